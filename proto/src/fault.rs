@@ -1,0 +1,72 @@
+//! Faults: what an operator asks for, and what that does to one agent's memory.
+
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::{Protocol, ProtocolName, Seed, codec, spec::words};
+
+words! {
+    "fault" Fault {
+        Random = "random",
+        Garbage = "garbage",
+        BitFlip = "bit-flip",
+        Wipe = "wipe",
+        CloneLeader = "clone-leader",
+        AllLeaders = "all-leaders",
+        NoLeader = "no-leader",
+        WorstCase = "worst-case",
+        Ghosts = "ghosts",
+        ForgedHistory = "forged-history",
+        Set = "set",
+    }
+}
+
+impl Fault {
+    pub fn applies_to(self, protocol: ProtocolName) -> bool {
+        protocol.has_rosters() || !matches!(self, Self::Ghosts | Self::ForgedHistory)
+    }
+}
+
+/// One agent's part of a fault.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Overwrite {
+    Random(Seed),
+    Garbage(Seed),
+    BitFlip(Seed),
+    Wipe(Seed),
+    WorstCase {
+        seat: u16,
+        shared: Seed,
+    },
+    Ghosts(Seed),
+    ForgedHistory(Seed),
+    /// An encoded state: another agent's, or one from a file.
+    Bytes(Vec<u8>),
+}
+
+impl Overwrite {
+    pub fn apply<P: Protocol>(&self, protocol: &P, state: &mut P::State) {
+        match self {
+            Self::Random(seed) => *state = protocol.arbitrary(&mut seed.rng()),
+            Self::Garbage(seed) => {
+                let mut bytes = codec::encode(state);
+                seed.rng().fill(bytes.as_mut_slice());
+                *state = protocol.read(&bytes);
+            }
+            Self::BitFlip(seed) => {
+                let mut bytes = codec::encode(state);
+                let bit = seed.rng().random_range(0..8 * bytes.len() as u64);
+                bytes[(bit / 8) as usize] ^= 1 << (bit % 8);
+                *state = protocol.read(&bytes);
+            }
+            Self::Wipe(seed) => *state = protocol.fresh(&mut seed.rng()),
+            Self::WorstCase { seat, shared } => {
+                *state = protocol.worst_case(*seat, &mut shared.rng());
+                protocol.legalize(state);
+            }
+            Self::Ghosts(seed) => protocol.plant_ghosts(state, &mut seed.rng()),
+            Self::ForgedHistory(seed) => protocol.forge_history(state, &mut seed.rng()),
+            Self::Bytes(bytes) => *state = protocol.read(bytes),
+        }
+    }
+}

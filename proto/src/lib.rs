@@ -1,0 +1,37 @@
+//! Self-stabilizing ranking protocols, the faults that corrupt them, and the judge of a recovery.
+//!
+//! Everything here is pure: no clock, socket, thread or ambient randomness. Agents and the
+//! simulator run this same code, so one seed gives one run in both.
+//!
+//! The protocols are those of Burman, Chen, Chen, Doty, Nowak, Severson and Xu, *Time-Optimal
+//! Self-Stabilizing Leader Election in Population Protocols* (PODC 2021). "Correction k" in a
+//! comment refers to the table in `docs/protocols.md`.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
+
+pub mod codec;
+mod fault;
+mod judge;
+mod memory;
+mod model;
+mod n_state;
+mod optimal_silent;
+mod protocol;
+mod random;
+mod reset;
+mod rules;
+mod spec;
+mod sublinear;
+mod targets;
+mod trial;
+
+pub use fault::{Fault, Overwrite};
+pub use judge::{Recovery, Tally};
+pub use memory::{DumpError, Memory, StateDump};
+pub use model::{FleetSize, Output, Phase, Rank, Side};
+pub use protocol::{Protocol, STATE_LIMIT_BYTES};
+pub use random::{Coin, Draw, Schedule, Seed};
+pub use rules::{ProtocolName, Rules, Visitor};
+pub use spec::{Coins, Constant, Constants, Depth, Preset, Spec, SpecError};
+pub use targets::{Plan, PlanError, Targets};
+pub use trial::{Sample, Stages, Trial};

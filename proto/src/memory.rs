@@ -1,0 +1,150 @@
+//! One agent's state, under whichever protocol its fleet runs.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Coin, Output, Overwrite, Protocol, ProtocolName, Rules, Seed, Side, Visitor, codec};
+
+/// A state that is always legal under its rules.
+pub struct Memory {
+    rules: Rules,
+    state: Box<dyn Erased>,
+}
+
+/// A state as JSON: what `dump` prints and `inject set` takes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct StateDump {
+    pub format: u32,
+    pub protocol: ProtocolName,
+    pub state: Value,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum DumpError {
+    #[error("the state has format {0}, which is newer than this rollcall; upgrade rollcall")]
+    Newer(u32),
+    #[error("the state is for {found}, but the fleet runs {expected}; dump one from this fleet")]
+    OtherProtocol { found: ProtocolName, expected: ProtocolName },
+    #[error("not a state of this protocol: {0}; `rollcall dump NAME` shows the form")]
+    Shape(#[from] serde_json::Error),
+}
+
+impl StateDump {
+    const FORMAT: u32 = 1;
+}
+
+impl Memory {
+    pub fn fresh(rules: &Rules, seed: Seed) -> Self {
+        struct Fresh(Seed);
+        impl Visitor for Fresh {
+            type Result = Box<dyn Erased>;
+
+            fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
+                let state = protocol.fresh(&mut self.0.rng());
+                Box::new(Typed { protocol: protocol.clone(), state })
+            }
+        }
+        Self { rules: rules.clone(), state: rules.visit(Fresh(seed)) }
+    }
+
+    /// The legal state that `bytes` stand for.
+    pub fn read(rules: &Rules, bytes: Vec<u8>) -> Self {
+        let mut memory = Self::fresh(rules, Seed(0));
+        memory.overwrite(&Overwrite::Bytes(bytes));
+        memory
+    }
+
+    pub fn from_dump(rules: &Rules, dump: &StateDump) -> Result<Self, DumpError> {
+        let expected = rules.spec().protocol;
+        if dump.format > StateDump::FORMAT {
+            return Err(DumpError::Newer(dump.format));
+        } else if dump.protocol != expected {
+            return Err(DumpError::OtherProtocol { found: dump.protocol, expected });
+        }
+        let mut memory = Self::fresh(rules, Seed(0));
+        memory.state.load(&dump.state)?;
+        Ok(memory)
+    }
+
+    /// This memory under other rules. It keeps what is still legal there, so that a change of n
+    /// is one more fault for the protocol to repair. Only another protocol starts afresh.
+    pub fn adopt(&self, rules: &Rules, seed: Seed) -> Self {
+        if self.rules.spec().protocol == rules.spec().protocol {
+            Self::read(rules, self.encode())
+        } else {
+            Self::fresh(rules, seed)
+        }
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    pub fn output(&self) -> Output {
+        self.state.output()
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        self.state.encode()
+    }
+
+    pub fn dump(&self) -> StateDump {
+        let protocol = self.rules.spec().protocol;
+        StateDump { format: StateDump::FORMAT, protocol, state: self.state.to_json() }
+    }
+
+    /// Applies this agent's `side` of a meeting with the encoded state `partner`.
+    pub fn meet(&mut self, side: Side, partner: &[u8], coin: Coin) {
+        self.state.meet(side, partner, coin);
+    }
+
+    pub fn overwrite(&mut self, overwrite: &Overwrite) {
+        self.state.overwrite(overwrite);
+    }
+}
+
+trait Erased: Send {
+    fn output(&self) -> Output;
+    fn encode(&self) -> Vec<u8>;
+    fn to_json(&self) -> Value;
+    fn load(&mut self, json: &Value) -> serde_json::Result<()>;
+    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin);
+    fn overwrite(&mut self, overwrite: &Overwrite);
+}
+
+struct Typed<P: Protocol> {
+    protocol: P,
+    state: P::State,
+}
+
+impl<P: Protocol> Erased for Typed<P> {
+    fn output(&self) -> Output {
+        self.protocol.announce(&self.state)
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        codec::encode(&self.state)
+    }
+
+    fn to_json(&self) -> Value {
+        serde_json::to_value(&self.state).expect("states hold no maps, so they are valid JSON")
+    }
+
+    fn load(&mut self, json: &Value) -> serde_json::Result<()> {
+        self.state = P::State::deserialize(json)?;
+        self.protocol.legalize(&mut self.state);
+        Ok(())
+    }
+
+    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin) {
+        let partner = &mut self.protocol.read(partner);
+        match side {
+            Side::Initiator => self.protocol.meet(&mut self.state, partner, coin),
+            Side::Responder => self.protocol.meet(partner, &mut self.state, coin),
+        }
+    }
+
+    fn overwrite(&mut self, overwrite: &Overwrite) {
+        overwrite.apply(&self.protocol, &mut self.state);
+    }
+}

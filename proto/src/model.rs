@@ -1,0 +1,136 @@
+//! The vocabulary of the population model.
+
+use std::{fmt, num::NonZeroU16, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+/// The number of agents, n.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct FleetSize(NonZeroU16);
+
+impl FleetSize {
+    pub fn new(n: usize) -> Option<Self> {
+        NonZeroU16::new(n.try_into().ok()?).map(Self)
+    }
+
+    #[inline]
+    pub fn get(self) -> u16 {
+        self.0.get()
+    }
+
+    #[inline]
+    pub fn count(self) -> usize {
+        self.get().into()
+    }
+
+    pub fn parallel_time(self, meetings: u64) -> f64 {
+        meetings as f64 / f64::from(self.get())
+    }
+
+    pub(crate) fn meetings_in(self, parallel_time: f64) -> u64 {
+        (parallel_time * f64::from(self.get())).ceil() as u64
+    }
+
+    pub(crate) fn ln(self) -> f64 {
+        f64::from(self.get()).ln()
+    }
+}
+
+impl FromStr for FleetSize {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        text.parse().map(Self).map_err(|_| format!("give a fleet size from 1 to {}", u16::MAX))
+    }
+}
+
+impl fmt::Display for FleetSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A place in the fleet, from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Rank(NonZeroU16);
+
+impl Rank {
+    pub const LEADER: Self = Self(NonZeroU16::MIN);
+
+    #[inline]
+    pub fn new(rank: u16) -> Option<Self> {
+        NonZeroU16::new(rank).map(Self)
+    }
+
+    #[inline]
+    pub fn get(self) -> u16 {
+        self.0.get()
+    }
+}
+
+impl fmt::Display for Rank {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// What an agent is doing, for people who watch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Phase {
+    /// Holds a rank.
+    Settled,
+    /// Waits to be given a rank.
+    Unsettled,
+    /// Gathers the names of the others.
+    Collecting,
+    /// Spreads a reset.
+    Propagating,
+    /// Waits for the reset to have reached everyone.
+    Dormant,
+}
+
+impl Phase {
+    pub const ALL: [Self; 5] =
+        [Self::Settled, Self::Unsettled, Self::Collecting, Self::Propagating, Self::Dormant];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Settled => "settled",
+            Self::Unsettled => "unsettled",
+            Self::Collecting => "collecting",
+            Self::Propagating => "propagating",
+            Self::Dormant => "dormant",
+        }
+    }
+}
+
+/// All that the world learns of an agent's state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Output {
+    pub rank: Option<Rank>,
+    pub phase: Phase,
+}
+
+impl Output {
+    #[inline]
+    pub fn settled(rank: u16) -> Self {
+        Self { rank: Rank::new(rank), phase: Phase::Settled }
+    }
+
+    #[inline]
+    pub fn unranked(phase: Phase) -> Self {
+        Self { rank: None, phase }
+    }
+
+    pub fn leads(self) -> bool {
+        self.rank == Some(Rank::LEADER)
+    }
+}
+
+/// An agent's part in a meeting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Side {
+    Initiator,
+    Responder,
+}

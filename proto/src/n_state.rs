@@ -1,0 +1,64 @@
+//! Silent-n-state-SSR, of Cai, Izumi and Wada: n states, and Θ(n²) time.
+
+use rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+
+use crate::{Coin, Constants, FleetSize, Output, Protocol, Spec, SpecError};
+
+#[derive(Clone, Debug)]
+pub struct NState {
+    n: FleetSize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct State {
+    /// 1..=n. The paper counts from 0.
+    pub rank: u16,
+}
+
+impl Protocol for NState {
+    type State = State;
+
+    fn new(_: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        Ok(Self { n })
+    }
+
+    fn n(&self) -> FleetSize {
+        self.n
+    }
+
+    fn constants(&self) -> Constants {
+        Constants::new()
+    }
+
+    #[inline]
+    fn meet(&self, a: &mut State, b: &mut State, _: Coin) {
+        if a.rank == b.rank {
+            b.rank = b.rank % self.n.get() + 1;
+        }
+    }
+
+    #[inline]
+    fn output(&self, state: &State) -> Output {
+        Output::settled(state.rank)
+    }
+
+    /// The last rank: it is the free one when the fleet has grown, and no newcomer leads.
+    fn fresh(&self, _: &mut impl Rng) -> State {
+        State { rank: self.n.get() }
+    }
+
+    fn legalize(&self, state: &mut State) {
+        state.rank = state.rank.clamp(1, self.n.get());
+    }
+
+    fn arbitrary(&self, rng: &mut impl Rng) -> State {
+        State { rank: rng.random_range(1..=self.n.get()) }
+    }
+
+    /// Two at the lowest rank and none at the highest: n − 1 particular pairs must meet in turn.
+    fn worst_case(&self, seat: u16, _: &mut impl Rng) -> State {
+        State { rank: seat.max(1) }
+    }
+}

@@ -1,0 +1,71 @@
+//! What a ranking protocol is.
+
+use std::fmt::Debug;
+
+use rand::Rng;
+use serde::{Serialize, de::DeserializeOwned};
+
+use crate::{Coin, Constants, FleetSize, Output, Seed, Spec, SpecError, codec};
+
+/// No legal state encodes to more than this.
+pub const STATE_LIMIT_BYTES: usize = 16 << 20;
+
+/// A self-stabilizing ranking protocol, with its constants fixed for one fleet size.
+pub trait Protocol: Clone + Debug + Send + Sync + 'static {
+    /// An agent's whole memory. It decodes from untrusted bytes, so it must not be recursive.
+    type State: Clone + Debug + PartialEq + Send + Serialize + DeserializeOwned;
+
+    /// Whether states hold other agents' names, so that ghosts and forged histories apply.
+    const HAS_ROSTERS: bool = false;
+
+    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
+
+    fn n(&self) -> FleetSize;
+
+    fn constants(&self) -> Constants;
+
+    /// For how many meetings a fleet must stay ranked before that is believed. Zero means that
+    /// the protocol is silent: no meeting changes a ranked fleet.
+    fn hold(&self) -> u64 {
+        0
+    }
+
+    /// The transition: `a` initiates, `b` responds. It takes legal states to legal states.
+    fn meet(&self, a: &mut Self::State, b: &mut Self::State, coin: Coin);
+
+    fn output(&self, state: &Self::State) -> Output;
+
+    /// The state of an agent that has just started.
+    fn fresh(&self, rng: &mut impl Rng) -> Self::State;
+
+    /// Maps any value to a legal state, and a legal state to itself (correction 9).
+    fn legalize(&self, state: &mut Self::State);
+
+    /// A legal state with every field drawn.
+    fn arbitrary(&self, rng: &mut impl Rng) -> Self::State;
+
+    /// The state at `seat` in the slowest configuration known. All seats are given equal `rng`s.
+    fn worst_case(&self, seat: u16, rng: &mut impl Rng) -> Self::State;
+
+    /// Adds names that nobody holds.
+    fn plant_ghosts(&self, _state: &mut Self::State, _rng: &mut impl Rng) {}
+
+    /// Records meetings that never happened.
+    fn forge_history(&self, _state: &mut Self::State, _rng: &mut impl Rng) {}
+
+    /// The legal state that `bytes` stand for, whatever they are (correction 9).
+    fn read(&self, bytes: &[u8]) -> Self::State {
+        match codec::decode(bytes) {
+            Ok(mut state) => {
+                self.legalize(&mut state);
+                state
+            }
+            Err(_) => self.arbitrary(&mut Seed(0).absorb(bytes).rng()),
+        }
+    }
+
+    /// [`Self::output`], but for the lone agent, which never meets and so leads in any state.
+    fn announce(&self, state: &Self::State) -> Output {
+        if self.n().get() == 1 { Output::settled(1) } else { self.output(state) }
+    }
+}

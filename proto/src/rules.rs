@@ -1,0 +1,111 @@
+//! The list of protocols, and the way from a name chosen at run time to its typed code.
+
+use crate::{
+    Constants, FleetSize, Protocol, Seed, Spec, SpecError, codec, n_state::NState,
+    optimal_silent::OptimalSilent, spec::words, sublinear::Sublinear,
+};
+
+macro_rules! protocols {
+    ($($(#[$doc:meta])* $protocol:ident = $word:literal,)*) => {
+        words! {
+            #[derive(Default)]
+            "protocol" ProtocolName { $($(#[$doc])* $protocol = $word,)* }
+        }
+
+        impl ProtocolName {
+            pub fn has_rosters(self) -> bool {
+                match self {
+                    $(Self::$protocol => $protocol::HAS_ROSTERS,)*
+                }
+            }
+        }
+
+        #[derive(Clone, Debug)]
+        enum Chosen {
+            $($protocol($protocol),)*
+        }
+
+        impl Chosen {
+            fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+                match spec.protocol {
+                    $(ProtocolName::$protocol => $protocol::new(spec, n).map(Self::$protocol),)*
+                }
+            }
+
+            fn visit<V: Visitor>(&self, visitor: V) -> V::Result {
+                match self {
+                    $(Self::$protocol(protocol) => visitor.visit(protocol),)*
+                }
+            }
+        }
+    };
+}
+
+protocols! {
+    NState = "n-state",
+    #[default]
+    OptimalSilent = "optimal-silent",
+    Sublinear = "sublinear",
+}
+
+/// Code that is generic over the protocol, and so compiled once for each.
+pub trait Visitor {
+    type Result;
+
+    fn visit<P: Protocol>(self, protocol: &P) -> Self::Result;
+}
+
+/// A [`Spec`] at one fleet size: all that two agents must share in order to meet.
+#[derive(Clone, Debug)]
+pub struct Rules {
+    spec: Spec,
+    n: FleetSize,
+    constants: Constants,
+    hold: u64,
+    fingerprint: u64,
+    chosen: Chosen,
+}
+
+impl Rules {
+    pub fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        struct Describe;
+        impl Visitor for Describe {
+            type Result = (Constants, u64);
+
+            fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
+                (protocol.constants(), protocol.hold())
+            }
+        }
+
+        let chosen = Chosen::new(spec, n)?;
+        let (constants, hold) = chosen.visit(Describe);
+        let fingerprint = Seed(0).absorb(&codec::encode(&(spec, n, &constants))).0;
+        Ok(Self { spec: spec.clone(), n, constants, hold, fingerprint, chosen })
+    }
+
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    pub fn n(&self) -> FleetSize {
+        self.n
+    }
+
+    pub fn constants(&self) -> &Constants {
+        &self.constants
+    }
+
+    /// See [`Protocol::hold`].
+    pub fn hold(&self) -> u64 {
+        self.hold
+    }
+
+    /// Differs between rules that differ in n, protocol or constants.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
+    }
+
+    pub fn visit<V: Visitor>(&self, visitor: V) -> V::Result {
+        self.chosen.visit(visitor)
+    }
+}

@@ -1,0 +1,166 @@
+//! A user's choice of protocol, before a fleet size turns it into [`Rules`](crate::Rules).
+
+use std::{collections::BTreeMap, fmt, ops::RangeInclusive, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{FleetSize, ProtocolName, STATE_LIMIT_BYTES};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Spec {
+    pub protocol: ProtocolName,
+    pub depth: Depth,
+    pub preset: Preset,
+    /// Constants set alone. Each protocol takes those that it has.
+    pub overrides: Constants,
+    pub coins: Coins,
+}
+
+pub type Constants = BTreeMap<Constant, u32>;
+
+/// Defines an enum whose variants are words on the command line and in JSON.
+macro_rules! words {
+    ($(#[$doc:meta])* $what:literal $name:ident {
+        $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)*
+    }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize)]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $word)] $variant,)*
+        }
+
+        impl $name {
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $word,)*
+                }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.as_str())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = String;
+
+            fn from_str(text: &str) -> Result<Self, String> {
+                match text {
+                    $($word => Ok(Self::$variant),)*
+                    _ => Err(format!("no such {}; choose from {}", $what, [$($word),*].join(", "))),
+                }
+            }
+        }
+    };
+}
+pub(crate) use words;
+
+words! {
+    /// A set of constants.
+    #[derive(Default)]
+    "set of constants" Preset {
+        Paper = "paper",
+        #[default]
+        Tuned = "tuned",
+    }
+}
+
+words! {
+    /// Where a transition's random bits come from.
+    #[derive(Default)]
+    "kind of coins" Coins {
+        /// From the meeting's coin.
+        #[default]
+        Random = "random",
+        /// From who initiated past meetings; the coin is ignored.
+        Synthetic = "synthetic",
+    }
+}
+
+words! {
+    /// A constant, by its letter in the paper.
+    "constant" Constant {
+        ResetCount = "R",
+        Delay = "D",
+        ErrorCount = "E",
+        SyncValues = "S",
+        EdgeTimer = "T",
+    }
+}
+
+/// The depth H of `sublinear`'s history trees.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Depth {
+    Fixed(u8),
+    /// ⌈log₂ n⌉.
+    Log,
+}
+
+impl Default for Depth {
+    fn default() -> Self {
+        Self::Fixed(1)
+    }
+}
+
+impl FromStr for Depth {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text {
+            "log" => Ok(Self::Log),
+            _ => text.parse().map(Self::Fixed).map_err(|_| "give 0, 1, 2, … or log".into()),
+        }
+    }
+}
+
+impl fmt::Display for Depth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Fixed(depth) => depth.fmt(f),
+            Self::Log => f.pad("log"),
+        }
+    }
+}
+
+/// Why a [`Spec`] cannot run at some fleet size.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SpecError {
+    #[error(
+        "at n = {n}, trees of depth {depth} could pass the state limit of {} MiB; \
+         the greatest depth that fits is {fits}, so use --depth {fits}",
+        STATE_LIMIT_BYTES >> 20
+    )]
+    TooDeep { n: FleetSize, depth: u8, fits: u8 },
+    #[error(
+        "at n = {n}, the protocol cannot finish with {constant} = {value}; \
+         give a value from {} to {}", workable.start(), workable.end()
+    )]
+    Unworkable { n: FleetSize, constant: Constant, value: u32, workable: RangeInclusive<u32> },
+    #[error(
+        "synthetic coins cannot work at n = 2, where both agents may stay in step for ever; \
+         use 3 agents or more, or --coins random"
+    )]
+    SyntheticPair,
+}
+
+impl Spec {
+    /// The user's value for `constant` if it is `workable`, or else `default`.
+    pub(crate) fn constant(
+        &self,
+        constant: Constant,
+        n: FleetSize,
+        default: u32,
+        workable: RangeInclusive<u32>,
+    ) -> Result<u32, SpecError> {
+        match self.overrides.get(&constant) {
+            None => Ok(default),
+            Some(value) if workable.contains(value) => Ok(*value),
+            Some(&value) => Err(SpecError::Unworkable { n, constant, value, workable }),
+        }
+    }
+}

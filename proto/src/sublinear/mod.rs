@@ -1,0 +1,253 @@
+//! Sublinear-Time-SSR: Θ(H·n^(1/(H+1))) time, and Θ(log n) at H = log n.
+//!
+//! Agents pick random names and gather each other's in a roster; an agent's rank is its name's
+//! place there. Too many names, or two agents with one name, reset the fleet. History trees let
+//! a third agent notice two namesakes long before those meet each other.
+
+mod corruption;
+mod name;
+mod size;
+mod tree;
+
+use rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+
+use self::{
+    name::{Name, Roster},
+    tree::{Shape, Tree},
+};
+use crate::{
+    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Spec, SpecError,
+    reset::{PropagateReset, Resettable, Timers},
+};
+
+#[derive(Clone, Debug)]
+pub struct Sublinear {
+    n: FleetSize,
+    /// B = ⌈3 log₂ n⌉.
+    name_bits: u32,
+    reset: PropagateReset,
+    shape: Shape,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct State {
+    /// At most B bits.
+    name: Name,
+    role: Role,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Role {
+    Collecting(Collection),
+    Resetting(Timers),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Collection {
+    /// 1..=n; none until the roster has first been full.
+    rank: Option<u16>,
+    /// At most n names.
+    roster: Roster,
+    /// Holds only names from the roster, and never the agent's own.
+    tree: Tree,
+}
+
+impl Collection {
+    fn starting_with(name: Name) -> Self {
+        Self { rank: None, roster: Roster::from_iter([name]), tree: Tree::default() }
+    }
+}
+
+/// The random values that one meeting may use.
+struct Chance {
+    /// 1..=S.
+    sync: u32,
+    /// A bit for each agent's name.
+    name_bits: [Option<bool>; 2],
+}
+
+impl Sublinear {
+    /// Two collecting agents meet. Returns false if they found an error.
+    fn collect(
+        &self,
+        (name_a, a): (Name, &mut Collection),
+        (name_b, b): (Name, &mut Collection),
+        sync: u32,
+    ) -> bool {
+        let collision = name_a == name_b // Correction 5.
+            || a.tree.accuses(name_a, name_b, &b.tree)
+            || b.tree.accuses(name_b, name_a, &a.tree);
+        // Correction 6: the union includes both agents' own names.
+        a.roster.insert(name_a);
+        b.roster.insert(name_b);
+        a.roster.unite(&mut b.roster);
+        let names = a.roster.names().len();
+        if collision || names > self.n.count() {
+            return false;
+        }
+
+        (a.tree, b.tree) = (
+            a.tree.after_meeting(name_a, name_b, &b.tree, sync, self.shape),
+            b.tree.after_meeting(name_b, name_a, &a.tree, sync, self.shape),
+        );
+        if names == self.n.count() {
+            for (name, agent) in [(name_a, a), (name_b, b)] {
+                agent.rank = agent.roster.position(name).map(|position| position as u16 + 1);
+            }
+        }
+        true
+    }
+
+    /// A name is cleared while the reset propagates, and grows again while the agent is dormant.
+    fn rename(&self, agent: &mut State, bit: Option<bool>) {
+        let Role::Resetting(timers) = agent.role else { return };
+        if timers.is_propagating() {
+            agent.name = Name::EMPTY;
+        } else if let Some(bit) = bit
+            && agent.name.len() < self.name_bits
+        {
+            agent.name.push(bit);
+        }
+    }
+
+    fn flip(&self, coin: Coin) -> Chance {
+        let mut flips = coin.flips();
+        Chance {
+            sync: flips.random_range(1..=self.shape.sync_max),
+            name_bits: [Some(flips.random()), Some(flips.random())],
+        }
+    }
+
+    /// The names that a tree may hold: at most n − 1, even if the roster lacks its owner.
+    fn others(&self, owner: Name, roster: &Roster) -> Vec<Name> {
+        let others = roster.names().iter().copied().filter(|&name| name != owner);
+        others.take(self.n.count() - 1).collect()
+    }
+}
+
+impl Resettable for Sublinear {
+    type Agent = State;
+
+    fn timers(agent: &mut State) -> Option<&mut Timers> {
+        match &mut agent.role {
+            Role::Resetting(timers) => Some(timers),
+            Role::Collecting(_) => None,
+        }
+    }
+
+    fn enter_reset(agent: &mut State, timers: Timers) {
+        agent.role = Role::Resetting(timers);
+    }
+
+    /// Correction 7: no tree and no rank survive.
+    fn reset(&self, agent: &mut State) {
+        agent.role = Role::Collecting(Collection::starting_with(agent.name));
+    }
+}
+
+impl Protocol for Sublinear {
+    type State = State;
+
+    const HAS_ROSTERS: bool = true;
+
+    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        let size = u32::from(n.get());
+        let name_bits = size::ceil_log2(u64::from(size).pow(3));
+        let depth = size::checked_depth(spec.depth, n)?;
+        let hops = f64::from(depth) + 1.0;
+        // The margin keeps exact roots, such as 64^(1/3), from rounding up on some machines.
+        let timer = (2.0 * hops * f64::from(size).powf(hops.recip()) - 1e-9).ceil() as u32;
+        let timer_limit = u16::MAX.into();
+        let shape = Shape {
+            depth,
+            sync_max: spec.constant(Constant::SyncValues, n, size * size, 1..=u32::MAX)?,
+            timer_max: spec.constant(
+                Constant::EdgeTimer,
+                n,
+                timer.min(timer_limit),
+                0..=timer_limit,
+            )? as u16,
+        };
+        // With a shorter delay, agents wake before their names are long enough to differ.
+        let reset = PropagateReset::new(spec, n, name_bits, name_bits)?;
+        Ok(Self { n, name_bits, reset, shape })
+    }
+
+    fn n(&self) -> FleetSize {
+        self.n
+    }
+
+    fn constants(&self) -> Constants {
+        Constants::from([
+            (Constant::ResetCount, self.reset.resetcount_max),
+            (Constant::Delay, self.reset.delay_max),
+            (Constant::SyncValues, self.shape.sync_max),
+            (Constant::EdgeTimer, self.shape.timer_max.into()),
+        ])
+    }
+
+    /// Long enough for planted histories to expire and for a ghost to be noticed.
+    fn hold(&self) -> u64 {
+        self.n.meetings_in(f64::from(self.shape.timer_max) + 10.0 * self.n.ln())
+    }
+
+    fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {
+        let chance = self.flip(coin);
+        if let (Role::Collecting(ours), Role::Collecting(theirs)) = (&mut a.role, &mut b.role) {
+            if !self.collect((a.name, ours), (b.name, theirs), chance.sync) {
+                Self::enter_reset(a, self.reset.triggered());
+                Self::enter_reset(b, self.reset.triggered());
+            }
+        } else {
+            self.reset.meet(self, a, b);
+            self.rename(a, chance.name_bits[0]);
+            self.rename(b, chance.name_bits[1]);
+        }
+    }
+
+    #[inline]
+    fn output(&self, state: &State) -> Output {
+        match &state.role {
+            Role::Collecting(Collection { rank: Some(rank), .. }) => Output::settled(*rank),
+            Role::Collecting(_) => Output::unranked(Phase::Collecting),
+            Role::Resetting(timers) => timers.output(),
+        }
+    }
+
+    fn fresh(&self, rng: &mut impl Rng) -> State {
+        let name = Name::random(self.name_bits, rng);
+        State { name, role: Role::Collecting(Collection::starting_with(name)) }
+    }
+
+    fn legalize(&self, state: &mut State) {
+        state.name = state.name.prefix(self.name_bits);
+        match &mut state.role {
+            Role::Resetting(timers) => self.reset.legalize(timers),
+            Role::Collecting(Collection { rank, roster, tree }) => {
+                *rank = rank.filter(|rank| (1..=self.n.get()).contains(rank));
+                roster.legalize(self.name_bits, self.n.count());
+                tree.legalize(&self.others(state.name, roster), self.shape);
+            }
+        }
+    }
+
+    fn arbitrary(&self, rng: &mut impl Rng) -> State {
+        corruption::arbitrary(self, rng)
+    }
+
+    fn worst_case(&self, seat: u16, rng: &mut impl Rng) -> State {
+        corruption::hidden_namesakes(self, seat, rng)
+    }
+
+    fn plant_ghosts(&self, state: &mut State, rng: &mut impl Rng) {
+        corruption::plant_ghosts(self, state, rng);
+    }
+
+    fn forge_history(&self, state: &mut State, rng: &mut impl Rng) {
+        corruption::forge_history(self, state, rng);
+    }
+}

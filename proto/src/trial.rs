@@ -1,0 +1,58 @@
+//! The record of one recovery, as it stands in a result file.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Phase, Rank};
+
+/// Times are parallel time unless a name says `seconds`. The hold is never part of a figure.
+/// In a trial that did not recover, the figures run up to the moment at which it was given up.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Trial {
+    pub recovered: bool,
+    pub meetings: u64,
+    pub parallel_time: f64,
+    /// None if simulated.
+    pub seconds: Option<f64>,
+    /// At the end, in the agents' order.
+    pub ranks: Vec<Option<Rank>>,
+    /// Whether the agent that led before the fault leads at the end.
+    pub leader_kept: bool,
+    /// Meetings that only one side applied.
+    pub torn: u64,
+    /// Meetings that neither side applied. They are not counted in `meetings`.
+    pub skipped: u64,
+    /// Encoded state that the agents sent each other. None if simulated.
+    #[serde(default)]
+    pub bytes: Option<u64>,
+    #[serde(default)]
+    pub time_without_leader: f64,
+    #[serde(default)]
+    pub time_with_several_leaders: f64,
+    #[serde(default)]
+    pub stages: Stages,
+    #[serde(default)]
+    pub timeline: Vec<Sample>,
+}
+
+/// A recovery in three parts, which add up to its parallel time. Without a reset it is all ranking.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stages {
+    /// Until an agent first resets.
+    pub detection: f64,
+    /// From then until the last agent has left the last reset.
+    pub reset: f64,
+    pub ranking: f64,
+}
+
+/// The fleet at one moment of a trial.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Sample {
+    pub meetings: u64,
+    pub leaders: u32,
+    /// How many of the ranks 1..n are held. The fleet is ranked when all are.
+    pub ranks_held: u32,
+    /// The number of agents in each phase that has any.
+    pub phases: BTreeMap<Phase, u32>,
+}
