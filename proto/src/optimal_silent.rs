@@ -90,8 +90,8 @@ impl Protocol for OptimalSilent {
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let size = u32::from(n.get());
         // The election and the ranking each end with one particular pair having to meet, which
-        // takes an agent about n meetings. Well below that they practically never both succeed.
-        let least_wait = size.div_ceil(2).max(2);
+        // takes an agent about n meetings. With half of that, nearly every reset ends in another.
+        let least_wait = size.max(2);
         Ok(Self {
             n,
             reset: PropagateReset::new(spec, n, 2 * size, least_wait)?,
