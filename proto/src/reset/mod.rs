@@ -1,5 +1,8 @@
 //! Propagate-Reset: the epidemic that restarts a whole fleet, shared by the two fast protocols.
 
+#[cfg(test)]
+mod tests;
+
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
