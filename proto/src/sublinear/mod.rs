@@ -7,6 +7,8 @@
 mod corruption;
 mod name;
 mod size;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 use rand::{Rng, RngExt};
@@ -192,6 +194,9 @@ impl Protocol for Sublinear {
 
     /// Long enough for planted histories to expire and for a ghost to be noticed.
     fn hold(&self) -> u64 {
+        if self.n.get() == 1 {
+            return 0; // The lone agent has no meetings with which to sit out a hold.
+        }
         self.n.meetings_in(f64::from(self.shape.timer_max) + 10.0 * self.n.ln())
     }
 

@@ -21,7 +21,7 @@ pub fn ceil_log2(value: u64) -> u32 {
 }
 
 /// The size of a full roster and of a tree that holds every path without a repeated name.
-fn state_limit_bytes(n: FleetSize, depth: u8) -> u64 {
+pub fn state_limit_bytes(n: FleetSize, depth: u8) -> u64 {
     const FIXED_FIELDS_BYTES: u64 = 64;
     const NAME_BYTES: u64 = 9;
     let n = u64::from(n.get());
