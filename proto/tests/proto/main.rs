@@ -1,0 +1,15 @@
+//! Tests of the crate's public face. They are one binary, because each binary is linked anew.
+
+#![allow(clippy::unwrap_used)]
+
+mod constants;
+mod corrections;
+mod fleet;
+mod judge;
+mod legality;
+mod memory;
+mod random;
+mod recovery;
+mod states;
+mod support;
+mod targets;

@@ -1,0 +1,74 @@
+//! Ways to name rules, and to run one check over many rules and seeds.
+
+use std::thread;
+
+use rollcall_proto::{Depth, FleetSize, Preset, ProtocolName, Rules, Seed, Spec};
+
+/// Calls `check::<P>(&protocol, &rules, seed)` with the typed protocol behind `rules`.
+macro_rules! typed {
+    ($check:ident($rules:expr, $seed:expr)) => {{
+        use rollcall_proto::{Protocol, Rules, Seed, Visitor};
+
+        struct Check<'a>(&'a Rules, Seed);
+        impl Visitor for Check<'_> {
+            type Result = ();
+
+            fn visit<P: Protocol>(self, protocol: &P) {
+                $check(protocol, self.0, self.1);
+            }
+        }
+        $rules.visit(Check($rules, $seed))
+    }};
+}
+pub(crate) use typed;
+
+pub fn size(n: usize) -> FleetSize {
+    FleetSize::new(n).unwrap()
+}
+
+pub fn spec(protocol: ProtocolName) -> Spec {
+    Spec { protocol, ..Spec::default() }
+}
+
+pub fn sublinear(depth: Depth) -> Spec {
+    Spec { depth, ..spec(ProtocolName::Sublinear) }
+}
+
+pub fn rules(spec: &Spec, n: usize) -> Rules {
+    Rules::new(spec, size(n)).unwrap()
+}
+
+/// Every protocol under every preset, and `sublinear` at its other depths too.
+fn specs() -> Vec<Spec> {
+    let protocols = ProtocolName::ALL.iter().copied().map(spec);
+    let depths = [Depth::Fixed(0), Depth::Fixed(2), Depth::Log].map(sublinear);
+    let presets =
+        |spec: Spec| Preset::ALL.iter().map(move |&preset| Spec { preset, ..spec.clone() });
+    protocols.chain(depths).flat_map(presets).collect()
+}
+
+/// Runs `check` for every kind of rules, at each of `sizes`, with `seeds` seeds.
+pub fn for_all_rules(sizes: &[usize], seeds: u64, check: impl Fn(&Rules, Seed)) {
+    for spec in specs() {
+        for &n in sizes {
+            for_seeds(&rules(&spec, n), seeds, &check);
+        }
+    }
+}
+
+/// Runs `check` with `seeds` seeds, and names the case in which it fails.
+pub fn for_seeds(rules: &Rules, seeds: u64, check: impl Fn(&Rules, Seed)) {
+    struct Case<'a>(&'a Rules, Seed);
+    impl Drop for Case<'_> {
+        fn drop(&mut self) {
+            if thread::panicking() {
+                eprintln!("failed with seed {} at n = {}, {:?}", self.1, self.0.n(), self.0.spec());
+            }
+        }
+    }
+
+    for seed in (0..seeds).map(Seed) {
+        let _case = Case(rules, seed);
+        check(rules, seed);
+    }
+}
