@@ -23,7 +23,7 @@ pub struct Trial {
     pub torn: u64,
     /// Meetings that neither side applied. They are not counted in `meetings`.
     pub skipped: u64,
-    /// Encoded state that the agents sent each other. None if simulated.
+    /// UDP payload that the agents sent, to each other and to the scheduler. None if simulated.
     #[serde(default)]
     pub bytes: Option<u64>,
     #[serde(default)]

@@ -1,0 +1,197 @@
+//! A fleet's three keys.
+//!
+//! A key is one line of text, so that it also serves as a bearer token or a container secret:
+//! `rollcall1.<role>.<base64url>`. The last part holds the role's Ed25519 seed, the public keys of
+//! all three roles, and a checksum. Holders so recognise each other with no certificate
+//! authority and no clock.
+
+use std::{
+    fmt, fs,
+    io::{self, Write},
+    os::unix::fs::{DirBuilderExt, OpenOptionsExt},
+    path::{Path, PathBuf},
+};
+
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64};
+use ring::{
+    digest::{SHA256, digest},
+    signature::{Ed25519KeyPair, KeyPair},
+};
+
+use crate::text;
+
+const FORMAT: &str = "rollcall1";
+const CHECKSUM_BYTES: usize = 4;
+const FILE_LIMIT_BYTES: u64 = 16 << 10;
+
+type Secret = [u8; 32];
+pub(crate) type PublicKey = [u8; 32];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Joins the fleet and meets other agents.
+    Agent,
+    /// Orders meetings, and carries the operator's faults to agents.
+    Scheduler,
+    /// Uses the HTTP API.
+    Operator,
+}
+
+impl Role {
+    pub const ALL: [Self; 3] = [Self::Agent, Self::Scheduler, Self::Operator];
+
+    pub fn file_in(self, dir: &Path) -> PathBuf {
+        dir.join(format!("{self}.key"))
+    }
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["agent", "scheduler", "operator"][*self as usize])
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum KeyError {
+    #[error("there is no key at {0:?}; make a fleet's keys with `rollcall keygen DIR`")]
+    Missing(PathBuf),
+    #[error("cannot read the key {0:?}: {1}; give a key file that this user may read")]
+    Unreadable(PathBuf, io::Error),
+    #[error("{0:?} is not a whole rollcall key; copy it again from where `keygen` wrote it")]
+    Damaged(PathBuf),
+    #[error("{0:?} was made by a newer rollcall; upgrade this one")]
+    Newer(PathBuf),
+    #[error("{path:?} is the {found}'s key; give {needed}.key instead")]
+    WrongRole { path: PathBuf, found: Role, needed: Role },
+    #[error("{0:?} exists, and keys are never overwritten; use it, or choose another directory")]
+    Exists(PathBuf),
+    #[error("cannot write {0:?}: {1}; choose a directory that this user may write to")]
+    Unwritable(PathBuf, io::Error),
+}
+
+#[derive(Clone)]
+pub struct Key {
+    role: Role,
+    secret: Secret,
+    /// In the order of [`Role::ALL`].
+    fleet: [PublicKey; 3],
+}
+
+/// Shows no secret, so that no log can.
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} key of fleet {}", self.role, self.fleet_id())
+    }
+}
+
+impl Key {
+    /// The keys of a new fleet, in the order of [`Role::ALL`].
+    pub fn generate() -> [Self; 3] {
+        let secrets: [Secret; 3] = rand::random();
+        let fleet = secrets.map(|secret| public_key(&secret));
+        Role::ALL.map(|role| Self { role, secret: secrets[role as usize], fleet })
+    }
+
+    /// Writes a new fleet's keys into `dir`: all three, or none.
+    pub fn generate_into(dir: &Path) -> Result<[PathBuf; 3], KeyError> {
+        let unwritable = |path: &Path, error| KeyError::Unwritable(path.into(), error);
+        let paths = Role::ALL.map(|role| role.file_in(dir));
+        if let Some(path) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
+            return Err(KeyError::Exists(path.clone()));
+        }
+        let mut builder = fs::DirBuilder::new();
+        builder.recursive(true).mode(0o700).create(dir).map_err(|e| unwritable(dir, e))?;
+
+        let mut created = Vec::new();
+        for (key, path) in Self::generate().iter().zip(&paths) {
+            let file = fs::File::options().write(true).create_new(true).mode(0o600).open(path);
+            let written = file.and_then(|mut file| {
+                created.push(path);
+                writeln!(file, "{}", key.reveal())?;
+                file.sync_all()
+            });
+            if let Err(error) = written {
+                created.into_iter().for_each(|path| _ = fs::remove_file(path));
+                return Err(unwritable(path, error));
+            }
+        }
+        Ok(paths)
+    }
+
+    /// Reads a key of any role.
+    pub fn load_any(path: &Path) -> Result<Self, KeyError> {
+        let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => KeyError::Missing(path.into()),
+            _ => KeyError::Unreadable(path.into(), error),
+        })?;
+        Self::parse(&text).ok_or_else(|| {
+            let prefix = text.trim_start().split('.').next().unwrap_or_default();
+            match prefix.strip_prefix("rollcall").map(str::parse::<u32>) {
+                Some(Ok(2..)) => KeyError::Newer(path.into()),
+                _ => KeyError::Damaged(path.into()),
+            }
+        })
+    }
+
+    pub fn load(path: &Path, needed: Role) -> Result<Self, KeyError> {
+        match Self::load_any(path)? {
+            key if key.role == needed => Ok(key),
+            key => Err(KeyError::WrongRole { path: path.into(), found: key.role, needed }),
+        }
+    }
+
+    /// White space is ignored everywhere, as mail and terminals wrap long lines.
+    pub fn parse(text: &str) -> Option<Self> {
+        let text: String = text.split_whitespace().collect();
+        let (role, payload) = text.strip_prefix(FORMAT)?.strip_prefix('.')?.split_once('.')?;
+        let role = Role::ALL.into_iter().find(|known| known.to_string() == role)?;
+        let payload = BASE64.decode(payload).ok()?;
+        let (&[secret, agent, scheduler, operator], _) = payload.as_chunks() else { return None };
+        let key = Self { role, secret, fleet: [agent, scheduler, operator] };
+        (key.payload() == payload && public_key(&secret) == key.public()).then_some(key)
+    }
+
+    /// The key as text, secret included.
+    pub fn reveal(&self) -> String {
+        format!("{FORMAT}.{}.{}", self.role, BASE64.encode(self.payload()))
+    }
+
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    /// A short public name that the three keys of one fleet share.
+    pub fn fleet_id(&self) -> String {
+        let hash = digest(&SHA256, self.fleet.as_flattened());
+        hash.as_ref()[..4].iter().map(|byte| format!("{byte:02x}")).collect()
+    }
+
+    /// Whether `token` is this fleet's operator key. Only public values are compared.
+    pub fn admits_operator(&self, token: &str) -> bool {
+        Self::parse(token).is_some_and(|key| self.role_of(&key.public()) == Some(Role::Operator))
+    }
+
+    pub(crate) fn role_of(&self, public: &[u8]) -> Option<Role> {
+        Role::ALL.into_iter().find(|&role| self.fleet[role as usize] == public)
+    }
+
+    pub(crate) fn public(&self) -> PublicKey {
+        self.fleet[self.role as usize]
+    }
+
+    pub(crate) fn secret(&self) -> &Secret {
+        &self.secret
+    }
+
+    fn payload(&self) -> Vec<u8> {
+        let mut payload = [&self.secret, self.fleet.as_flattened()].concat();
+        let checksum = digest(&SHA256, &payload);
+        payload.extend(&checksum.as_ref()[..CHECKSUM_BYTES]);
+        payload
+    }
+}
+
+fn public_key(secret: &Secret) -> PublicKey {
+    let pair = Ed25519KeyPair::from_seed_unchecked(secret).expect("any 32 bytes are a seed");
+    pair.public_key().as_ref().try_into().expect("an Ed25519 public key has 32 bytes")
+}

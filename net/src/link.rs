@@ -1,0 +1,181 @@
+//! A channel at work: messages both ways, and a watch on whether the other end is still there.
+
+use std::{
+    marker::PhantomData,
+    net::{IpAddr, SocketAddr},
+    sync::atomic::{AtomicU64, Ordering::Relaxed},
+    time::{Duration, Instant},
+};
+
+use quinn::{Connection, RecvStream, SendStream};
+use rollcall_proto::codec;
+use serde::{Serialize, de::DeserializeOwned};
+use tokio::sync::mpsc;
+
+use crate::{
+    Channel, Closing, LinkError, Timing,
+    address::canonical,
+    channel::{EMPTY_FRAME, decode, frame, punish, read_frame},
+};
+
+/// A peer that leaves this many messages unread is given up.
+const OUTBOX_LIMIT: usize = 4096;
+
+/// How long a dropped link goes on delivering what is on its way.
+const LINGER: Duration = Duration::from_secs(10);
+
+/// Unique within the process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct LinkId(u64);
+
+#[derive(Debug)]
+pub enum LinkEvent<In> {
+    Message(In),
+    Closed(LinkError),
+}
+
+/// Dropping a link ends it in good order: what either end has sent is still delivered.
+#[derive(Debug)]
+pub struct Link<Out> {
+    id: LinkId,
+    connection: Connection,
+    outbox: mpsc::Sender<Vec<u8>>,
+    /// How many frames had come when we last looked, and since when that has been so.
+    heard: (u64, Instant),
+    /// While probes go unanswered: when the last was sent, and for how long we have tried.
+    probing: Option<(Instant, Duration)>,
+    message: PhantomData<fn(Out)>,
+}
+
+impl<Out: Serialize> Link<Out> {
+    /// Starts the link's task, which sends `events` what `wrap` makes of all that comes in.
+    pub fn start<In, Event>(
+        channel: Channel,
+        events: mpsc::Sender<Event>,
+        wrap: impl Fn(LinkId, LinkEvent<In>) -> Event + Send + Sync + 'static,
+    ) -> Self
+    where
+        In: DeserializeOwned + Send,
+        Event: Send + 'static,
+    {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let id = LinkId(NEXT_ID.fetch_add(1, Relaxed));
+        let Channel { connection, send, receive } = channel;
+        let (outbox, frames) = mpsc::channel(OUTBOX_LIMIT);
+
+        let (ours, dropped) = (connection.clone(), outbox.downgrade());
+        tokio::spawn(async move {
+            let reading = async {
+                let error = read(receive, &events, |m| wrap(id, LinkEvent::Message(m))).await;
+                punish(&ours, &error);
+                _ = events.send(wrap(id, LinkEvent::Closed(error))).await;
+            };
+            let overdue = async {
+                while dropped.strong_count() > 0 {
+                    tokio::time::sleep(LINGER).await;
+                }
+                tokio::time::sleep(LINGER).await;
+            };
+            tokio::select! {
+                biased;
+                _ = async { tokio::join!(reading, write(send, frames)) } => {}
+                () = overdue => {}
+            }
+        });
+        let heard = (0, Instant::now());
+        Self { id, connection, outbox, heard, probing: None, message: PhantomData }
+    }
+
+    pub fn send(&self, message: &Out) {
+        self.enqueue(frame(message));
+    }
+
+    fn enqueue(&self, frame: Vec<u8>) {
+        if self.outbox.try_send(frame).is_err() {
+            self.close(Closing::Abandoned, "");
+        }
+    }
+
+    /// Ends the link at once. What is on its way may be lost.
+    pub fn close(&self, why: Closing, reason: &str) {
+        self.connection.close(why.into(), reason.as_bytes());
+    }
+
+    /// Probes the other end if it has been quiet for `quiet`, and says whether it is dead.
+    /// While [`Self::is_probing`], call this every [`Timing::probe_interval`].
+    ///
+    /// The peer's QUIC stack acknowledges probes however far behind its messages are. Many quick
+    /// probes tell a lossy path, where some get through, from a frozen or cut-off peer.
+    pub fn watch(&mut self, now: Instant, quiet: Duration, timing: Timing) -> bool {
+        let stats = self.connection.stats();
+        let frames = stats.frame_rx.acks + stats.frame_rx.stream;
+        if frames != self.heard.0 {
+            (self.heard, self.probing) = ((frames, now), None);
+        }
+        if now.duration_since(self.heard.1) < quiet {
+            return false;
+        }
+        let interval = timing.probe_interval();
+        let unanswered = match self.probing {
+            None => Duration::ZERO,
+            Some((last, _)) if now.duration_since(last) < interval * 3 / 4 => return false,
+            // If this process has stalled, that time is not the peer's silence.
+            Some((last, tried)) => tried + now.duration_since(last).min(2 * interval),
+        };
+        self.probing = Some((now, unanswered));
+        self.enqueue(EMPTY_FRAME.into());
+        unanswered >= timing.patience + (3 * stats.path.rtt).min(4 * timing.patience)
+    }
+
+    pub fn is_probing(&self) -> bool {
+        self.probing.is_some()
+    }
+
+    /// When [`Self::watch`] last found the other end to have spoken.
+    pub fn heard_at(&self) -> Instant {
+        self.heard.1
+    }
+
+    pub fn id(&self) -> LinkId {
+        self.id
+    }
+
+    /// Where the other end's packets come from now.
+    pub fn remote_addr(&self) -> SocketAddr {
+        canonical(self.connection.remote_address())
+    }
+
+    /// The address of ours that the other end dialled.
+    pub fn local_ip(&self) -> Option<IpAddr> {
+        self.connection.local_ip().map(|ip| ip.to_canonical())
+    }
+}
+
+async fn read<In: DeserializeOwned, Event>(
+    mut stream: RecvStream,
+    events: &mpsc::Sender<Event>,
+    wrap: impl Fn(In) -> Event,
+) -> LinkError {
+    loop {
+        let message = match read_frame(&mut stream, codec::LIMIT_BYTES).await {
+            Ok(body) if body.is_empty() => continue,
+            body => body.and_then(|body| decode(&body)),
+        };
+        match message {
+            Ok(message) => _ = events.send(wrap(message)).await,
+            Err(error) => return error,
+        }
+    }
+}
+
+/// A failure needs no report here: the reading half meets it too.
+async fn write(mut stream: SendStream, mut frames: mpsc::Receiver<Vec<u8>>) {
+    while let Some(frame) = frames.recv().await {
+        if stream.write_chunk(frame.into()).await.is_err() {
+            return;
+        }
+    }
+    if stream.finish().is_ok() {
+        _ = stream.stopped().await;
+    }
+}

@@ -1,0 +1,144 @@
+//! Everything that is said on a link. Any change here needs a new [`WIRE_VERSION`].
+//!
+//! [`WIRE_VERSION`]: crate::WIRE_VERSION
+
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
+use serde::{Deserialize, Serialize};
+
+use crate::{AgentName, Impairment, Timing};
+
+/// One life of one agent's process. A restart keeps the name and changes this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct AgentId(pub u64);
+
+/// One life of a scheduler's process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Session(pub u32);
+
+/// A task's place in the order in which the scheduler drew them.
+pub type Step = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct MeetingId {
+    pub session: Session,
+    pub step: Step,
+}
+
+/// The first message on every link, from the end that dialled.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Hello {
+    /// Only asks whether it gets through.
+    Check,
+    /// From an agent to the scheduler.
+    Join(Join),
+    /// From an agent to another.
+    Meet { from: AgentId, to: AgentId },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Join {
+    pub name: AgentName,
+    pub id: AgentId,
+    /// Where others reach the agent, if not at the address that this message came from.
+    pub advertise: Option<SocketAddr>,
+    /// The n that the agent last knew. From it a restarted scheduler learns how many to wait for.
+    pub last_n: Option<FleetSize>,
+    pub allows_faults: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ToAgent {
+    Welcome {
+        session: Session,
+        timing: Timing,
+    },
+    /// To be done in this order, after all earlier ones, and each reported.
+    Tasks(Vec<(Step, Task)>),
+    /// That agent is out of reach, so the meetings ordered with it so far are off.
+    Skip(AgentId),
+    /// An operator's request, which does not wait for earlier tasks.
+    Control {
+        request: u64,
+        control: Control,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Task {
+    Meet(Order),
+    /// Run this protocol at this n from here on.
+    Adopt(Box<(Spec, FleetSize)>),
+}
+
+/// One side of a meeting. The partner is sent the other.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Order {
+    pub partner: Contact,
+    pub side: Side,
+    pub coin: Coin,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Contact {
+    pub id: AgentId,
+    pub addr: SocketAddr,
+}
+
+/// The fault endpoint. Only a link to the scheduler carries it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Control {
+    Dump,
+    Overwrite(Overwrite),
+    Impair(Impairment),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ToScheduler {
+    Reports(Vec<Report>),
+    Answer { request: u64, answer: Answer },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    pub step: Step,
+    pub outcome: Outcome,
+    /// After the task. None if the agent has no rules yet.
+    pub output: Option<Output>,
+    /// UDP payload that the agent has sent since its last report.
+    pub sent_bytes: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    Applied,
+    /// One of the two declined.
+    Declined,
+    /// The partner did not answer.
+    Unreachable,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Answer {
+    State(Bytes),
+    Overwritten(Output),
+    Impaired,
+    Refused(String),
+}
+
+/// An agent's word on a meeting. A side applies the meeting if both have offered.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ToPeer {
+    pub meeting: MeetingId,
+    /// None declines: the sender has not applied the meeting, and never will.
+    pub offer: Option<Offer>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Offer {
+    /// The fingerprint of the sender's rules.
+    pub rules: u64,
+    pub state: Bytes,
+}

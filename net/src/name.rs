@@ -1,0 +1,54 @@
+//! Agents' names.
+
+use std::{fmt, str::FromStr};
+
+use rollcall_proto::Targets;
+use serde::{Deserialize, Serialize};
+
+/// What people call an agent, and what makes a restarted one the same member.
+/// No protocol ever sees it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct AgentName(String);
+
+impl AgentName {
+    const LIMIT_BYTES: usize = 64;
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl TryFrom<String> for AgentName {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        // Commas separate names in `--agents`.
+        let has_bad_char = name.chars().any(|c| c.is_control() || c == ',');
+        if name.is_empty() || name.len() > Self::LIMIT_BYTES || has_bad_char || name.trim() != name
+        {
+            Err(format!(
+                "give a name of 1 to {} bytes, without commas, control characters or outer spaces",
+                Self::LIMIT_BYTES
+            ))
+        } else if Targets::WORDS.contains(&name.as_str()) {
+            Err(format!("{name:?} has a meaning in --agents; choose another name"))
+        } else {
+            Ok(Self(name))
+        }
+    }
+}
+
+impl FromStr for AgentName {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        name.to_owned().try_into()
+    }
+}
+
+impl fmt::Display for AgentName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}

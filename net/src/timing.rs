@@ -1,0 +1,37 @@
+//! How long silence is borne.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Timing {
+    /// The scheduler probes an agent that has been quiet for this long.
+    pub heartbeat: Duration,
+    /// A link is dead once probes have gone unanswered for this long, plus a few round trips.
+    pub patience: Duration,
+}
+
+impl Timing {
+    pub const LAN: Self =
+        Self { heartbeat: Duration::from_millis(100), patience: Duration::from_millis(500) };
+    pub const FIELD: Self =
+        Self { heartbeat: Duration::from_secs(2), patience: Duration::from_secs(5) };
+
+    /// Sixteen probes fit the patience. With 20% loss each way, all fail once in ten million times.
+    pub fn probe_interval(self) -> Duration {
+        self.patience / 16
+    }
+
+    /// Stretched in a large fleet, so that the scheduler sends at most 500 heartbeats a second.
+    pub fn heartbeat_among(self, n: usize) -> Duration {
+        self.heartbeat.max(Duration::from_millis(2 * n as u64))
+    }
+
+    /// Within the range in which timers neither spin nor overflow.
+    pub fn bounded(self) -> Self {
+        let bound =
+            |time: Duration| time.clamp(Duration::from_millis(20), Duration::from_secs(600));
+        Self { heartbeat: bound(self.heartbeat), patience: bound(self.patience) }
+    }
+}
