@@ -1,1 +1,16 @@
+//! A rollcall agent: one machine's memory, its meetings, and what it tells local applications.
 
+mod agenda;
+mod agent;
+mod config;
+mod control;
+mod event_loop;
+mod http;
+mod inbox;
+mod peers;
+mod standing;
+mod uplink;
+
+pub use agent::Agent;
+pub use config::Config;
+pub use standing::Standing;

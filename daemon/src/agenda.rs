@@ -1,0 +1,223 @@
+//! An agent's memory, and the meetings that change it, one at a time and in the order given.
+//!
+//! When a meeting comes up, each side sends the other one word: it *offers* its state, or it
+//! *declines*. A side that has offered and holds the partner's offer applies the meeting; both
+//! compute the same transition and keep their own half. So lost packets only delay a meeting.
+//! It tears only if a side that has offered gives up waiting.
+//!
+//! No socket or clock is touched here: partners are behind [`Post`], and time is handed in.
+
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, ToPeer};
+use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Spec};
+
+use crate::inbox::Inbox;
+
+/// Far more than a scheduler orders ahead.
+const TASKS_LIMIT: usize = 4096;
+
+/// A partner that answers probes is waited for this long. A silent one is given up much sooner.
+pub const MEETING_DEADLINE: Duration = Duration::from_secs(60);
+
+/// The way to other agents.
+pub trait Post {
+    /// Whether the partner in `order` can be spoken to. Asking makes the post try.
+    fn reach(&mut self, order: &Order, now: Instant) -> Reach;
+
+    /// Sends if there is a link, and otherwise does nothing.
+    fn send(&mut self, to: AgentId, message: &ToPeer);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reach {
+    Linked,
+    Dialling,
+    /// Silent when last needed, and not heard from since.
+    Lost,
+}
+
+/// A task that is over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Done {
+    pub id: MeetingId,
+    pub outcome: Outcome,
+    pub output: Option<Output>,
+}
+
+struct Entry {
+    id: MeetingId,
+    task: Task,
+    /// It will be declined, unless the offer is already out.
+    cancelled: bool,
+}
+
+#[derive(Default)]
+pub struct Agenda {
+    /// None until the first rules arrive.
+    memory: Option<Memory>,
+    entries: VecDeque<Entry>,
+    /// Whether our offer for the first entry is out.
+    offered: bool,
+    last_done: Option<MeetingId>,
+    inbox: Inbox,
+}
+
+impl Agenda {
+    pub fn memory(&mut self) -> Option<&mut Memory> {
+        self.memory.as_mut()
+    }
+
+    pub fn n(&self) -> Option<FleetSize> {
+        self.memory.as_ref().map(|memory| memory.rules().n())
+    }
+
+    pub fn output(&self) -> Option<Output> {
+        self.memory.as_ref().map(Memory::output)
+    }
+
+    /// Returns false, and drops the task, if the agenda is full.
+    pub fn push(&mut self, id: MeetingId, task: Task) -> bool {
+        let fits = self.entries.len() < TASKS_LIMIT;
+        if fits {
+            self.entries.push_back(Entry { id, task, cancelled: false });
+        }
+        fits
+    }
+
+    /// Calls off the meetings ordered so far with every partner that `is_off`.
+    pub fn cancel(&mut self, is_off: impl Fn(AgentId) -> bool) {
+        for entry in &mut self.entries {
+            entry.cancelled |= matches!(entry.task, Task::Meet(order) if is_off(order.partner.id));
+        }
+    }
+
+    /// The meeting that the agenda is stuck at.
+    pub fn awaited(&self) -> Option<(MeetingId, Order)> {
+        match self.entries.front()? {
+            Entry { id, task: Task::Meet(order), .. } => Some((*id, *order)),
+            _ => None,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.entries.is_empty() && self.inbox.is_empty()
+    }
+
+    pub fn hear(&mut self, from: AgentId, word: ToPeer, post: &mut impl Post, now: Instant) {
+        let ToPeer { meeting, offer } = word;
+        let is_past = self
+            .last_done
+            .is_some_and(|done| done.session == meeting.session && meeting.step <= done.step);
+        let must_decline =
+            if is_past { offer.is_some() } else { !self.inbox.put((from, meeting), offer, now) };
+        if must_decline {
+            decline(post, from, meeting);
+        }
+    }
+
+    /// Declines offers whose order has not come within `patience`, so that their senders go on.
+    pub fn tidy(&mut self, patience: Duration, post: &mut impl Post, now: Instant) {
+        let is_ordered = |entries: &VecDeque<Entry>, id| entries.iter().any(|entry| entry.id == id);
+        for (topic @ (from, meeting), is_offer) in self.inbox.older_than(patience, now) {
+            if is_offer && !is_ordered(&self.entries, meeting) {
+                self.inbox.put(topic, None, now);
+                decline(post, from, meeting);
+            }
+        }
+        for (topic, _) in self.inbox.older_than(MEETING_DEADLINE, now) {
+            if !is_ordered(&self.entries, topic.1) {
+                self.inbox.take(topic);
+            }
+        }
+    }
+
+    /// Finishes the first task, if it can be finished now.
+    pub fn advance(&mut self, post: &mut impl Post, now: Instant) -> Option<Done> {
+        let entry = self.entries.front()?;
+        let outcome = match &entry.task {
+            Task::Meet(order) => self.meet(entry.id, *order, entry.cancelled, post, now)?,
+            Task::Adopt(rules) => {
+                let (spec, n) = *rules.clone();
+                self.adopt(&spec, n)
+            }
+        };
+        self.finish(outcome)
+    }
+
+    /// Stops waiting for the partner in the [`Self::awaited`] meeting.
+    pub fn give_up(&mut self, post: &mut impl Post) -> Option<Done> {
+        let (id, order) = self.awaited()?;
+        self.inbox.take((order.partner.id, id));
+        decline(post, order.partner.id, id);
+        self.finish(Outcome::Unreachable)
+    }
+
+    fn meet(
+        &mut self,
+        id: MeetingId,
+        order: Order,
+        cancelled: bool,
+        post: &mut impl Post,
+        now: Instant,
+    ) -> Option<Outcome> {
+        let topic @ (partner, _) = (order.partner.id, id);
+        let word = self.inbox.peek(topic);
+        // Agents under different rules never meet. Each sees that in the other's offer.
+        let willing = self.memory.as_mut().filter(|memory| {
+            let rules = memory.rules().fingerprint();
+            (self.offered || !cancelled)
+                && word.is_none_or(|offer| offer.is_some_and(|offer| offer.rules == rules))
+        });
+        let Some(memory) = willing else {
+            if self.inbox.take(topic) != Some(None) {
+                decline(post, partner, id);
+            }
+            return Some(Outcome::Declined);
+        };
+
+        if !self.offered {
+            match post.reach(&order, now) {
+                Reach::Linked => {}
+                Reach::Dialling => return None,
+                Reach::Lost => {
+                    self.inbox.take(topic);
+                    return Some(Outcome::Unreachable);
+                }
+            }
+            let offer =
+                Offer { rules: memory.rules().fingerprint(), state: memory.encode().into() };
+            post.send(partner, &ToPeer { meeting: id, offer: Some(offer) });
+            self.offered = true;
+        }
+        let theirs = self.inbox.take(topic)??;
+        memory.meet(order.side, &theirs.state, order.coin);
+        Some(Outcome::Applied)
+    }
+
+    fn adopt(&mut self, spec: &Spec, n: FleetSize) -> Outcome {
+        let Ok(rules) = Rules::new(spec, n) else { return Outcome::Declined };
+        let seed = Seed(rand::random());
+        self.memory = Some(match &self.memory {
+            Some(memory) => memory.adopt(&rules, seed),
+            None => Memory::fresh(&rules, seed),
+        });
+        Outcome::Applied
+    }
+
+    fn finish(&mut self, outcome: Outcome) -> Option<Done> {
+        let Entry { id, .. } = self.entries.pop_front()?;
+        (self.offered, self.last_done) = (false, Some(id));
+        Some(Done { id, outcome, output: self.output() })
+    }
+}
+
+fn decline(post: &mut impl Post, to: AgentId, meeting: MeetingId) {
+    post.send(to, &ToPeer { meeting, offer: None });
+}
+
+#[cfg(test)]
+mod tests;

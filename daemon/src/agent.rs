@@ -1,0 +1,55 @@
+//! Starts and stops an agent.
+
+use std::net::SocketAddr;
+
+use rollcall_net::{BindError, Endpoint, http::Server};
+use tokio::{sync::watch, task::JoinSet};
+
+use crate::{Config, Standing, event_loop, http};
+
+/// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
+#[derive(Debug)]
+pub struct Agent {
+    endpoint: Endpoint,
+    http: Option<SocketAddr>,
+    standing: watch::Receiver<Standing>,
+    tasks: JoinSet<()>,
+}
+
+impl Agent {
+    /// Opens the agent's sockets and lets it run on the current tokio runtime.
+    /// It joins its fleet as soon as the scheduler can be reached.
+    pub async fn start(config: Config) -> Result<Self, BindError> {
+        let endpoint = Endpoint::bind(config.listen, &config.key)?;
+        let (publish, standing) = watch::channel(Standing::alone(config.name.to_string()));
+        let mut tasks = JoinSet::new();
+        let mut http = None;
+        if let Some(addr) = config.http {
+            let server = Server::bind(addr).await?;
+            http = Some(server.addr());
+            tasks.spawn(server.serve(http::routes(config.key.clone(), standing.clone())));
+        }
+        tasks.spawn(event_loop::run(config, endpoint.clone(), publish));
+        Ok(Self { endpoint, http, standing, tasks })
+    }
+
+    /// The UDP address that the agent listens on.
+    pub fn addr(&self) -> SocketAddr {
+        self.endpoint.addr()
+    }
+
+    pub fn http_addr(&self) -> Option<SocketAddr> {
+        self.http
+    }
+
+    /// The agent's standing, now and whenever it changes.
+    pub fn watch(&self) -> watch::Receiver<Standing> {
+        self.standing.clone()
+    }
+
+    /// Stops the agent, and spares the fleet the wait for its silence.
+    pub async fn leave(mut self) {
+        self.tasks.shutdown().await;
+        self.endpoint.leave().await;
+    }
+}

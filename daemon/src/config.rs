@@ -1,0 +1,30 @@
+//! What an agent is told at its start. The protocol and n come from its scheduler.
+
+use std::net::{Ipv6Addr, SocketAddr};
+
+use rollcall_net::{AgentName, HostPort, Key};
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The fleet's `agent.key`.
+    pub key: Key,
+    /// Unique in the fleet, and the same after a restart.
+    pub name: AgentName,
+    pub scheduler: HostPort,
+    /// The UDP address for meetings. By default a free port on every interface.
+    pub listen: SocketAddr,
+    /// Where other agents reach this one, if not at the address that the scheduler sees.
+    pub advertise: Option<HostPort>,
+    /// Where to answer `GET /v1/self`. By default nowhere.
+    pub http: Option<SocketAddr>,
+    /// Whether an operator may overwrite this agent's memory and impair its network.
+    pub allow_faults: bool,
+}
+
+impl Config {
+    pub fn new(key: Key, name: AgentName, scheduler: HostPort) -> Self {
+        let listen = (Ipv6Addr::UNSPECIFIED, 0).into();
+        Self { key, name, scheduler, listen, advertise: None, http: None, allow_faults: false }
+    }
+}

@@ -1,0 +1,71 @@
+//! What partners have said about meetings that this agent has not come to yet.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::message::{AgentId, MeetingId, Offer};
+use rollcall_proto::STATE_LIMIT_BYTES;
+
+const WORDS_LIMIT: usize = 4096;
+const STATES_LIMIT_BYTES: usize = 4 * STATE_LIMIT_BYTES;
+
+/// A partner and a meeting.
+pub type Topic = (AgentId, MeetingId);
+
+#[derive(Debug, Default)]
+pub struct Inbox {
+    words: HashMap<Topic, Word>,
+    state_bytes: usize,
+}
+
+#[derive(Debug)]
+struct Word {
+    offer: Option<Offer>,
+    since: Instant,
+}
+
+fn size(offer: &Option<Offer>) -> usize {
+    offer.as_ref().map_or(0, |offer| offer.state.len())
+}
+
+impl Inbox {
+    /// Files a word. A decline is final: it replaces an offer, and no offer replaces it.
+    /// Returns false if the word is an offer that was not kept, which the caller must decline.
+    pub fn put(&mut self, topic: Topic, offer: Option<Offer>, now: Instant) -> bool {
+        let is_offer = offer.is_some();
+        let declined = matches!(self.take(topic), Some(None));
+        let offer = offer.filter(|offer| {
+            !declined && self.state_bytes + offer.state.len() <= STATES_LIMIT_BYTES
+        });
+        if self.words.len() >= WORDS_LIMIT {
+            return !is_offer;
+        }
+        let kept = offer.is_some() == is_offer;
+        self.state_bytes += size(&offer);
+        self.words.insert(topic, Word { offer, since: now });
+        kept
+    }
+
+    /// The partner's word, if it has spoken: an offer, or None for a decline.
+    pub fn peek(&self, topic: Topic) -> Option<Option<&Offer>> {
+        self.words.get(&topic).map(|word| word.offer.as_ref())
+    }
+
+    pub fn take(&mut self, topic: Topic) -> Option<Option<Offer>> {
+        let Word { offer, .. } = self.words.remove(&topic)?;
+        self.state_bytes -= size(&offer);
+        Some(offer)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
+    /// The topics that have lain here for `age`, and whether each is an offer.
+    pub fn older_than(&self, age: Duration, now: Instant) -> Vec<(Topic, bool)> {
+        let old = self.words.iter().filter(|(_, word)| now.duration_since(word.since) >= age);
+        old.map(|(&topic, word)| (topic, word.offer.is_some())).collect()
+    }
+}

@@ -1,0 +1,168 @@
+//! Links to other agents: dialled when first needed, kept for reuse, and bounded in number.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::{
+    Channel, Closing, Endpoint, Link, LinkId, Role, Timing,
+    message::{AgentId, Contact, Hello, Order, ToPeer},
+};
+use rollcall_proto::Side;
+use tokio::{sync::mpsc, task::JoinSet};
+
+use crate::{
+    agenda::{Post, Reach},
+    event_loop::Event,
+};
+
+/// An idle link holds about 35 KiB. Past this many peers, the one used longest ago is let go.
+pub const PEERS_LIMIT: usize = 256;
+
+const DIALS_LIMIT: usize = 32;
+
+/// Links that come up this close together are two agents dialling each other at once.
+const CROSSING: Duration = Duration::from_secs(2);
+
+pub struct Peers {
+    me: AgentId,
+    endpoint: Endpoint,
+    events: mpsc::Sender<Event>,
+    pub timing: Timing,
+    peers: HashMap<AgentId, Peer>,
+    dials: JoinSet<()>,
+}
+
+struct Peer {
+    link: Option<Link<ToPeer>>,
+    /// When the link came up, and which of the two dialled it.
+    linked: Option<(Instant, AgentId)>,
+    used_at: Instant,
+    dialled_at: Option<Instant>,
+    is_lost: bool,
+    /// The scheduler cannot reach it either.
+    is_doubted: bool,
+}
+
+impl Peers {
+    pub fn new(me: AgentId, endpoint: Endpoint, events: mpsc::Sender<Event>) -> Self {
+        let (peers, dials) = (HashMap::new(), JoinSet::new());
+        Self { me, endpoint, events, timing: Timing::LAN, peers, dials }
+    }
+
+    /// Takes up a new channel to `id`, which `dialler` opened.
+    pub fn link(&mut self, id: AgentId, dialler: AgentId, channel: Channel, now: Instant) {
+        let wrap = move |link, event| Event::Peer(id, link, event);
+        let link = Link::start(channel, self.events.clone(), wrap);
+        let peer = self.entry(id, now);
+        // Of two crossing links, both ends keep the one that the lesser id dialled.
+        let is_spare = peer.link.is_some()
+            && peer.linked.is_some_and(|(at, first)| first < dialler && now - at < CROSSING);
+        if !is_spare {
+            (peer.link, peer.linked) = (Some(link), Some((now, dialler)));
+        }
+        (peer.is_lost, peer.dialled_at) = (false, None);
+    }
+
+    /// Forgets a link that has ended, and says whether it was the one in use.
+    pub fn unlink(&mut self, id: AgentId, link: LinkId) -> bool {
+        let slot = self.peers.get_mut(&id).map(|peer| &mut peer.link);
+        slot.and_then(|slot| slot.take_if(|current| current.id() == link)).is_some()
+    }
+
+    /// The scheduler has lost `id`. Its link is let go, unless a meeting still waits on it.
+    pub fn doubt(&mut self, id: AgentId, is_awaited: bool) {
+        match self.peers.get_mut(&id) {
+            Some(peer) if is_awaited => peer.is_doubted = true,
+            _ => drop(self.peers.remove(&id)),
+        }
+    }
+
+    /// Checks on the partner of a meeting that has `waited`, and says whether it is lost.
+    pub fn watch(&mut self, order: &Order, waited: Duration, now: Instant) -> bool {
+        let mut timing = self.timing;
+        let peer = self.entry(order.partner.id, now);
+        if peer.is_doubted {
+            timing.patience /= 4;
+        }
+        peer.is_lost = match &mut peer.link {
+            Some(link) => link.watch(now, timing.probe_interval(), timing),
+            // A handshake cannot be hurried by probes, so it is given longer.
+            None => waited >= 4 * timing.patience,
+        };
+        if peer.is_lost {
+            peer.link.take().inspect(|link| link.close(Closing::Abandoned, ""));
+            return true;
+        }
+        // The responder dials too, in case the path is open in that direction only.
+        if peer.link.is_none() && (order.side == Side::Initiator || waited >= timing.patience / 2) {
+            self.dial(order.partner, now);
+        }
+        false
+    }
+
+    fn entry(&mut self, id: AgentId, now: Instant) -> &mut Peer {
+        if self.peers.len() >= PEERS_LIMIT && !self.peers.contains_key(&id) {
+            let oldest = self.peers.iter().min_by_key(|(_, peer)| peer.used_at).map(|(&id, _)| id);
+            oldest.map(|oldest| self.peers.remove(&oldest));
+        }
+        let peer = self.peers.entry(id).or_insert(Peer {
+            link: None,
+            linked: None,
+            used_at: now,
+            dialled_at: None,
+            is_lost: false,
+            is_doubted: false,
+        });
+        peer.used_at = now;
+        peer
+    }
+
+    fn dial(&mut self, Contact { id, addr }: Contact, now: Instant) {
+        while self.dials.try_join_next().is_some() {}
+        let (spacing, is_busy) = (2 * self.timing.patience, self.dials.len() >= DIALS_LIMIT);
+        let peer = self.entry(id, now);
+        if is_busy || peer.dialled_at.is_some_and(|at| now - at < spacing) {
+            return;
+        }
+        peer.dialled_at = Some(now);
+        let (me, endpoint, events) = (self.me, self.endpoint.clone(), self.events.clone());
+        self.dials.spawn(async move {
+            let dial = async {
+                let connection = endpoint.connect(addr, Role::Agent).await?;
+                Endpoint::greet(connection, &Hello::Meet { from: me, to: id }).await
+            };
+            match tokio::time::timeout(2 * spacing, dial).await {
+                Ok(Ok(channel)) => {
+                    _ = events.send(Event::Linked { peer: id, dialler: me, channel }).await;
+                }
+                Ok(Err(error)) => tracing::debug!(%addr, "cannot reach a partner: {error}"),
+                Err(_) => tracing::debug!(%addr, "a partner does not answer"),
+            }
+        });
+    }
+}
+
+impl Post for Peers {
+    fn reach(&mut self, order: &Order, now: Instant) -> Reach {
+        let peer = self.entry(order.partner.id, now);
+        peer.is_doubted = false;
+        let reach = match peer {
+            Peer { link: Some(_), .. } => return Reach::Linked,
+            Peer { is_lost: true, .. } => Reach::Lost,
+            _ => Reach::Dialling,
+        };
+        // A lost peer's meetings are skipped without a wait, while we look for it on the side.
+        if reach == Reach::Lost || order.side == Side::Initiator {
+            self.dial(order.partner, now);
+        }
+        reach
+    }
+
+    fn send(&mut self, to: AgentId, message: &ToPeer) {
+        if let Some(Peer { link: Some(link), .. }) = self.peers.get(&to) {
+            link.send(message);
+        }
+    }
+}
