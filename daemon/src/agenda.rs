@@ -112,8 +112,13 @@ impl Agenda {
         let is_past = self
             .last_done
             .is_some_and(|done| done.session == meeting.session && meeting.step <= done.step);
-        let must_decline =
-            if is_past { offer.is_some() } else { !self.inbox.put((from, meeting), offer, now) };
+        let is_awaited =
+            self.awaited().is_some_and(|(id, order)| (order.partner.id, id) == (from, meeting));
+        let must_decline = if is_past {
+            offer.is_some()
+        } else {
+            !self.inbox.put((from, meeting), offer, is_awaited, now)
+        };
         if must_decline {
             decline(post, from, meeting);
         }
@@ -124,7 +129,7 @@ impl Agenda {
         let is_ordered = |entries: &VecDeque<Entry>, id| entries.iter().any(|entry| entry.id == id);
         for (topic @ (from, meeting), is_offer) in self.inbox.older_than(patience, now) {
             if is_offer && !is_ordered(&self.entries, meeting) {
-                self.inbox.put(topic, None, now);
+                self.inbox.put(topic, None, false, now);
                 decline(post, from, meeting);
             }
         }

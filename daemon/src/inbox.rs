@@ -8,8 +8,8 @@ use std::{
 use rollcall_net::message::{AgentId, MeetingId, Offer};
 use rollcall_proto::STATE_LIMIT_BYTES;
 
-const WORDS_LIMIT: usize = 4096;
-const STATES_LIMIT_BYTES: usize = 4 * STATE_LIMIT_BYTES;
+pub const WORDS_LIMIT: usize = 4096;
+pub const STATES_LIMIT_BYTES: usize = 4 * STATE_LIMIT_BYTES;
 
 /// A partner and a meeting.
 pub type Topic = (AgentId, MeetingId);
@@ -33,13 +33,21 @@ fn size(offer: &Option<Offer>) -> usize {
 impl Inbox {
     /// Files a word. A decline is final: it replaces an offer, and no offer replaces it.
     /// Returns false if the word is an offer that was not kept, which the caller must decline.
-    pub fn put(&mut self, topic: Topic, offer: Option<Offer>, now: Instant) -> bool {
+    ///
+    /// The one word that `is_awaited` may pass the limits. Our own offer may be out, so to turn
+    /// that word away would tear the meeting.
+    pub fn put(
+        &mut self,
+        topic: Topic,
+        offer: Option<Offer>,
+        is_awaited: bool,
+        now: Instant,
+    ) -> bool {
         let is_offer = offer.is_some();
         let declined = matches!(self.take(topic), Some(None));
-        let offer = offer.filter(|offer| {
-            !declined && self.state_bytes + offer.state.len() <= STATES_LIMIT_BYTES
-        });
-        if self.words.len() >= WORDS_LIMIT {
+        let fits = is_awaited || self.state_bytes + size(&offer) <= STATES_LIMIT_BYTES;
+        let offer = offer.filter(|_| fits && !declined);
+        if self.words.len() >= WORDS_LIMIT && !is_awaited {
             return !is_offer;
         }
         let kept = offer.is_some() == is_offer;
