@@ -6,6 +6,7 @@ mod address;
 mod channel;
 mod endpoint;
 mod error;
+pub mod file;
 pub mod http;
 mod key;
 mod link;

@@ -1,6 +1,6 @@
 //! Agents' names.
 
-use std::{fmt, str::FromStr};
+use std::{cmp::Ordering, fmt, str::FromStr};
 
 use rollcall_proto::Targets;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,20 @@ impl AgentName {
 
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+}
+
+/// As people count: `agent-2` comes before `agent-10`.
+impl Ord for AgentName {
+    fn cmp(&self, other: &Self) -> Ordering {
+        // Natural order alone takes some different names for equal.
+        natord::compare(&self.0, &other.0).then_with(|| self.0.cmp(&other.0))
+    }
+}
+
+impl PartialOrd for AgentName {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

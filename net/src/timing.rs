@@ -18,6 +18,12 @@ impl Timing {
     pub const FIELD: Self =
         Self { heartbeat: Duration::from_secs(2), patience: Duration::from_secs(5) };
 
+    /// Great patience needs no quick heartbeat.
+    pub fn with_patience(self, patience: Duration) -> Self {
+        let heartbeat = (patience / 5).min(self.heartbeat.max(Duration::from_secs(1)));
+        Self { heartbeat, patience }.bounded()
+    }
+
     /// Sixteen probes fit the patience. With 20% loss each way, all fail once in ten million times.
     pub fn probe_interval(self) -> Duration {
         self.patience / 16

@@ -31,6 +31,9 @@ pub enum DumpError {
 
 impl StateDump {
     const FORMAT: u32 = 1;
+
+    /// The most JSON that is read as a state.
+    pub const LIMIT_BYTES: usize = 64 << 20;
 }
 
 impl Memory {

@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub struct FleetSize(NonZeroU16);
 
 impl FleetSize {
+    pub const ONE: Self = Self(NonZeroU16::MIN);
+
     pub fn new(n: usize) -> Option<Self> {
         NonZeroU16::new(n.try_into().ok()?).map(Self)
     }
@@ -21,6 +23,11 @@ impl FleetSize {
     #[inline]
     pub fn count(self) -> usize {
         self.get().into()
+    }
+
+    /// What the agents of a local or simulated fleet are called.
+    pub fn local_names(self) -> impl Iterator<Item = String> {
+        (1..=self.get()).map(|k| format!("agent-{k}"))
     }
 
     pub fn parallel_time(self, meetings: u64) -> f64 {

@@ -1,10 +1,10 @@
-//! A user's choice of protocol, before a fleet size turns it into [`Rules`](crate::Rules).
+//! A user's choice of protocol, before a fleet size turns it into [`Rules`].
 
 use std::{collections::BTreeMap, fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{FleetSize, ProtocolName, STATE_LIMIT_BYTES};
+use crate::{FleetSize, ProtocolName, Rules, STATE_LIMIT_BYTES};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spec {
@@ -149,6 +149,12 @@ pub enum SpecError {
 }
 
 impl Spec {
+    /// For a fleet whose size is not known yet: fails if no small one could run this.
+    pub fn check_for_some_size(&self) -> Result<(), SpecError> {
+        let rules = (2..=8).filter_map(FleetSize::new).map(|n| Rules::new(self, n).map(drop));
+        rules.reduce(|first, next| next.or(first)).unwrap_or(Ok(()))
+    }
+
     /// The user's value for `constant` if it is `workable`, or else `default`.
     pub(crate) fn constant(
         &self,

@@ -6,7 +6,7 @@ use rand::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{Fault, Overwrite, ProtocolName, Seed};
+use crate::{Fault, FleetSize, Overwrite, ProtocolName, Seed};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -35,6 +35,8 @@ pub enum PlanError {
     NotApplicable { fault: Fault, protocol: ProtocolName },
     #[error("set needs a state and its targets; give --state FILE and --agents NAME")]
     IncompleteSet,
+    #[error("set needs a state, which only `rollcall inject` takes; choose another fault")]
+    SetOutsideInject,
 }
 
 /// An agent as a fault sees it: its name, and whether it leads.
@@ -145,6 +147,21 @@ impl Plan {
         let targets = targets.cloned().or_else(|| Targets::default_for(fault));
         let targets = targets.ok_or(PlanError::IncompleteSet)?.choose(fleet, source, rng)?;
         Ok(Self { fault, seed: seed.derive("overwrites"), source, targets })
+    }
+
+    /// Fails as [`Self::new`] would on a ranked local fleet, before one is started.
+    pub fn rehearse(
+        fault: Fault,
+        targets: Option<&Targets>,
+        protocol: ProtocolName,
+        n: FleetSize,
+    ) -> Result<(), PlanError> {
+        if fault == Fault::Set {
+            return Err(PlanError::SetOutsideInject);
+        }
+        let names: Vec<_> = n.local_names().collect();
+        let fleet: Vec<_> = names.iter().enumerate().map(|(k, name)| (&**name, k == 0)).collect();
+        Self::new(fault, targets, protocol, &fleet, Seed(0)).map(drop)
     }
 
     /// What to write at which seat. `copied` is the encoded state of the source, or of `set`.

@@ -1,1 +1,17 @@
+//! The scheduler: who is in the fleet, who meets next, and what the fleet outputs.
+//!
+//! It never computes a transition, hands out a rank or picks a leader, and it keeps nothing that
+//! the agents cannot tell it again after a restart.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
+mod conductor;
+mod config;
+mod event_loop;
+mod ledger;
+mod pacer;
+mod roster;
+mod scheduler;
+
+pub use config::{Config, FLEET_LIMIT};
+pub use scheduler::{Scheduler, StartError};

@@ -1,0 +1,44 @@
+//! Why an operator's request was not carried out.
+
+use axum::{
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use rollcall_net::{AgentName, http::Problem};
+use rollcall_proto::{DumpError, PlanError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ApiError {
+    #[error("{0}")]
+    Malformed(String),
+    #[error(transparent)]
+    Plan(#[from] PlanError),
+    #[error(transparent)]
+    Dump(#[from] DumpError),
+    #[error("the fleet is not running: {0}")]
+    NotRunning(String),
+    #[error("{0} takes no faults, so nothing was done; start it with --allow-faults")]
+    FaultsNotAllowed(AgentName),
+    #[error("{0} does not answer; see `rollcall status`, or choose other agents")]
+    Unreachable(AgentName),
+    #[error("{0} refused: {1}")]
+    Refused(AgentName, String),
+    #[error("another fault was injected before the recovery; inject one at a time to measure")]
+    Interrupted,
+    #[error("the server is shutting down; try again once it is back")]
+    ShuttingDown,
+}
+
+impl IntoResponse for ApiError {
+    fn into_response(self) -> Response {
+        let status = match self {
+            Self::Plan(PlanError::UnknownAgent(_)) => StatusCode::NOT_FOUND,
+            Self::Plan(PlanError::NoLeader | PlanError::NoFollower) => StatusCode::CONFLICT,
+            Self::Malformed(_) | Self::Plan(_) | Self::Dump(_) => StatusCode::BAD_REQUEST,
+            Self::FaultsNotAllowed(_) | Self::Refused(..) => StatusCode::FORBIDDEN,
+            Self::NotRunning(_) | Self::Interrupted => StatusCode::CONFLICT,
+            Self::Unreachable(_) | Self::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
+        };
+        Problem::new(status, self).into_response()
+    }
+}

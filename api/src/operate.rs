@@ -1,0 +1,176 @@
+//! What an operator does to a fleet: inject, impair and dump.
+
+use std::{sync::Arc, time::Duration};
+
+use rollcall_net::{
+    AgentName,
+    message::{Answer, Control},
+    text::printable,
+};
+use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
+use tokio::{
+    sync::{Mutex, oneshot},
+    time::{Instant, timeout, timeout_at},
+};
+
+use crate::{
+    ApiError, Handle, Impair, Impaired, Injected, Injection, Roll, Seat, Seconds, Setup, Verdict,
+};
+
+/// An agent that falls silent is given up sooner; this is for one that only fails to answer.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(60);
+
+/// Longer than any one meeting may take.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// How long a recovery that nobody waits for is followed.
+const UNWATCHED_TRIAL: Duration = Duration::from_secs(3600);
+
+#[derive(Clone)]
+pub struct Operator {
+    pub fleet: Handle,
+    /// Held from halt to resume, so that two faults do not mix.
+    injecting: Arc<Mutex<()>>,
+}
+
+impl Operator {
+    pub fn new(fleet: Handle) -> Self {
+        Self { fleet, injecting: Arc::default() }
+    }
+
+    pub async fn inject(&self, injection: Injection) -> Result<Injected, ApiError> {
+        let (operator, waits) = (self.clone(), injection.wait.is_some());
+        let turn = self.injecting.clone().lock_owned().await;
+        // A task of its own, so that a client who hangs up cannot leave the fleet halted.
+        let struck = tokio::spawn(async move {
+            operator.fleet.once(|fleet, _| fleet.halt()).await?;
+            let struck = operator.strike(injection).await;
+            operator.fleet.once(|fleet, _| fleet.resume()).await?;
+            drop(turn);
+            struck
+        });
+        let (mut injected, verdict) = struck.await.map_err(|_| ApiError::ShuttingDown)??;
+        if waits {
+            injected.trial = Some(verdict.await.map_err(|_| ApiError::Interrupted)?);
+        }
+        Ok(injected)
+    }
+
+    /// Overwrites the memories of a halted fleet, and opens the trial.
+    async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
+        let Injection { fault, targets, state, seed, wait, then_pause } = injection;
+        let seed = seed.unwrap_or_else(|| Seed(rand::random::<u32>().into()));
+        let Roll { rules, seats } = self.drained().await?;
+        let plan = Plan::new(fault, targets.as_ref(), rules.spec().protocol, &roles(&seats), seed)?;
+        let copied = match (fault, state, plan.source) {
+            (Fault::Set, Some(state), _) => Memory::from_dump(&rules, &state)?.encode(),
+            (Fault::Set, None, _) => return Err(PlanError::IncompleteSet.into()),
+            (_, Some(_), _) => return Err(ApiError::Malformed("only set takes a state".into())),
+            (_, None, Some(source)) => self.read(&seats[source]).await?,
+            (_, None, None) => Vec::new(),
+        };
+        let overwrites = plan.overwrites(&copied);
+        let orders = overwrites.map(|(seat, write)| (&seats[seat], Control::Overwrite(write)));
+        let targets = self.disturb(orders.collect()).await?;
+
+        let struck = self.drained().await?.seats;
+        let former_leader = Seat::leader(&seats).map(|seat| seat.name.clone());
+        let limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
+        let opened = self.fleet.once(move |fleet, now| {
+            fleet.reseed(seed, then_pause);
+            (fleet.witness().open_trial(former_leader, limit, now), fleet.status(now).rate)
+        });
+        let (verdict, rate) = opened.await?;
+        tracing::info!(%fault, %seed, targets = targets.len(), "injected a fault");
+        let injected = Injected {
+            fault,
+            seed,
+            setup: Setup::of(&rules),
+            n: rules.n(),
+            rate: Some(rate),
+            ranks: struck.iter().map(|seat| seat.output.and_then(|output| output.rank)).collect(),
+            agents: struck.into_iter().map(|seat| seat.name).collect(),
+            targets,
+            trial: None,
+        };
+        Ok((injected, verdict))
+    }
+
+    pub async fn impair(&self, impair: Impair) -> Result<Impaired, ApiError> {
+        let impairment = impair.impairment()?;
+        let seats = self.roll().await?.seats;
+        let targets = impair.targets.unwrap_or_else(Targets::all);
+        let chosen = targets.choose(&roles(&seats), None, &mut rand::rng())?;
+        let orders = chosen.into_iter().map(|seat| (&seats[seat], Control::Impair(impairment)));
+        Ok(Impaired { targets: self.disturb(orders.collect()).await?, seconds: impair.seconds })
+    }
+
+    /// `name` may also be `leader` or `follower`.
+    pub async fn dump(&self, name: String) -> Result<StateDump, ApiError> {
+        if name == "all" {
+            return Err(PlanError::UnknownAgent(name).into());
+        }
+        let Roll { rules, seats } = self.roll().await?;
+        let chosen = Targets::Agents(vec![name]).choose(&roles(&seats), None, &mut rand::rng())?;
+        Ok(Memory::read(&rules, self.read(&seats[chosen[0]]).await?).dump())
+    }
+
+    async fn roll(&self) -> Result<Roll, ApiError> {
+        self.fleet.once(|fleet, _| fleet.roll()).await?
+    }
+
+    async fn drained(&self) -> Result<Roll, ApiError> {
+        let drained = self.fleet.until(|fleet, _| fleet.is_drained().then(|| fleet.roll()));
+        let stuck = |_| ApiError::NotRunning("a meeting does not end; see the logs".into());
+        timeout(DRAIN_TIMEOUT, drained).await.map_err(stuck)??
+    }
+
+    async fn read(&self, seat: &Seat) -> Result<Vec<u8>, ApiError> {
+        match self.ask(vec![(seat, Control::Dump)]).await?.pop() {
+            Some(Answer::State(bytes)) => Ok(bytes.into()),
+            _ => Err(ApiError::Refused(seat.name.clone(), "it sent no state".into())),
+        }
+    }
+
+    /// Sends nothing unless every target is there and willing. Returns their names.
+    async fn disturb(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<AgentName>, ApiError> {
+        let check = |&(seat, _): &(&Seat, _)| match seat {
+            Seat { allows_faults: false, .. } => Err(ApiError::FaultsNotAllowed(seat.name.clone())),
+            Seat { reachable: false, .. } => Err(ApiError::Unreachable(seat.name.clone())),
+            _ => Ok(seat.name.clone()),
+        };
+        let names = orders.iter().map(check).collect::<Result<_, _>>()?;
+        self.ask(orders).await?;
+        Ok(names)
+    }
+
+    async fn ask(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<Answer>, ApiError> {
+        let (mut requests, mut pending) = (Vec::new(), Vec::new());
+        for (seat, control) in orders {
+            let (reply, answer) = oneshot::channel();
+            requests.push((seat.id, control, reply));
+            pending.push((&seat.name, answer));
+        }
+        let sent = self.fleet.once(|fleet, _| {
+            requests.into_iter().for_each(|(id, control, reply)| fleet.control(id, control, reply));
+        });
+        sent.await?;
+
+        let deadline = Instant::now() + ANSWER_TIMEOUT;
+        let mut answers = Vec::new();
+        for (name, answer) in pending {
+            answers.push(match timeout_at(deadline, answer).await {
+                Ok(Ok(Answer::Refused(why))) => {
+                    Err(ApiError::Refused(name.clone(), printable(&why)))
+                }
+                Ok(Ok(answer)) => Ok(answer),
+                _ => Err(ApiError::Unreachable(name.clone())),
+            }?);
+        }
+        Ok(answers)
+    }
+}
+
+fn roles(seats: &[Seat]) -> Vec<(&str, bool)> {
+    seats.iter().map(|seat| (seat.name.as_str(), seat.leads())).collect()
+}

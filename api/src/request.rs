@@ -1,0 +1,143 @@
+//! The bodies of requests that act on the fleet, and of their answers.
+
+use std::{fmt, str::FromStr, time::Duration};
+
+use rollcall_net::{AgentName, Impairment};
+use rollcall_proto::{Fault, FleetSize, Rank, Seed, StateDump, Targets, Trial};
+use serde::{Deserialize, Serialize};
+
+use crate::{ApiError, Rate, Setup};
+
+/// `POST /v1/inject`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Injection {
+    pub fault: Fault,
+    /// By default, the fault's own.
+    pub targets: Option<Targets>,
+    /// What `set` writes.
+    pub state: Option<StateDump>,
+    /// Decides the targets, what is written, and the meetings that follow. By default, random.
+    pub seed: Option<Seed>,
+    /// Answer with the recovery, giving it up after this long.
+    pub wait: Option<Seconds>,
+    /// Let meetings run for the recovery alone, so that the next trial starts from a known state.
+    #[serde(default)]
+    pub then_pause: bool,
+}
+
+impl Injection {
+    pub fn of(fault: Fault) -> Self {
+        Self { fault, targets: None, state: None, seed: None, wait: None, then_pause: false }
+    }
+
+    /// On a paused fleet, the same states and `seed` then always give the same trial.
+    pub fn repeatable(fault: Fault, seed: Seed, wait: Seconds) -> Self {
+        Self { seed: Some(seed), wait: Some(wait), then_pause: true, ..Self::of(fault) }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Injected {
+    pub fault: Fault,
+    pub seed: Seed,
+    #[serde(flatten)]
+    pub setup: Setup,
+    pub n: FleetSize,
+    pub rate: Option<Rate>,
+    /// Every agent, in the order of `ranks`.
+    pub agents: Vec<AgentName>,
+    pub targets: Vec<AgentName>,
+    /// Just after the fault.
+    pub ranks: Vec<Option<Rank>>,
+    /// Only after a wait.
+    pub trial: Option<Trial>,
+}
+
+/// `POST /v1/impair`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Impair {
+    /// By default, all.
+    pub targets: Option<Targets>,
+    /// The share of the packets that a target sends that is lost.
+    #[serde(default)]
+    pub loss: f64,
+    /// The mean delay of those packets.
+    #[serde(default)]
+    pub delay_ms: f64,
+    #[serde(default)]
+    pub cut: bool,
+    pub seconds: Seconds,
+}
+
+impl Impair {
+    pub fn impairment(&self) -> Result<Impairment, ApiError> {
+        let refuse = |advice: String| Err(ApiError::Malformed(advice));
+        let Self { loss, cut, seconds: Seconds(duration), .. } = *self;
+        let (longest_delay, longest) = (Impairment::DELAY_LIMIT, Impairment::DURATION_LIMIT);
+        let delay = Duration::try_from_secs_f64(self.delay_ms / 1e3).ok();
+        let Some(delay) = delay.filter(|&delay| delay <= longest_delay) else {
+            return refuse(format!("give a delay from 0 to {} ms", longest_delay.as_millis()));
+        };
+        if !(0.0..=1.0).contains(&loss) {
+            refuse("give the loss as a share from 0 to 1, as in 0.2 for 20%".into())
+        } else if duration > longest {
+            refuse(format!("impair for at most {} seconds", longest.as_secs()))
+        } else {
+            Ok(Impairment { loss, delay, cut, duration })
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Impaired {
+    pub targets: Vec<AgentName>,
+    pub seconds: Seconds,
+}
+
+/// A time that can be added to any instant. In JSON and on the command line, a number.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "f64", into = "f64")]
+pub struct Seconds(Duration);
+
+impl Seconds {
+    const ADVICE: &str = "give a number of seconds from 0 to 10000000";
+
+    pub const fn whole(seconds: u16) -> Self {
+        Self(Duration::from_secs(seconds as u64))
+    }
+
+    pub fn get(self) -> Duration {
+        self.0
+    }
+}
+
+impl TryFrom<f64> for Seconds {
+    type Error = &'static str;
+
+    fn try_from(seconds: f64) -> Result<Self, Self::Error> {
+        let time = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds <= 1e7);
+        time.map(Self).ok_or(Self::ADVICE)
+    }
+}
+
+impl From<Seconds> for f64 {
+    fn from(seconds: Seconds) -> Self {
+        seconds.0.as_secs_f64()
+    }
+}
+
+impl FromStr for Seconds {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        text.parse::<f64>().map_err(|_| Self::ADVICE)?.try_into()
+    }
+}
+
+impl fmt::Display for Seconds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.as_secs_f64().fmt(f)
+    }
+}

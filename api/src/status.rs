@@ -1,0 +1,103 @@
+//! `GET /v1/status`.
+
+use rollcall_net::AgentName;
+use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
+use serde::{Deserialize, Serialize};
+
+use crate::{Counters, Rate, Seat};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    #[serde(flatten)]
+    pub setup: Setup,
+    pub n: usize,
+    /// Whether n agents can be reached, and output 1..n.
+    pub ranked: bool,
+    /// Whether that has been so for the protocol's whole hold.
+    pub confirmed: bool,
+    /// None if no agent, or several, output rank 1.
+    pub leader: Option<AgentName>,
+    #[serde(flatten)]
+    pub counters: Counters,
+    pub rate: Rate,
+    pub paused: bool,
+    /// Why no meetings can take place, if so.
+    pub problem: Option<String>,
+    /// How many of a fixed n have not joined.
+    pub absent: usize,
+    /// Agents that lost their seats through silence in the last minutes, and are not back.
+    pub dropped: Vec<AgentName>,
+    pub agents: Vec<AgentStatus>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AgentStatus {
+    pub name: AgentName,
+    /// The last that was heard, if the agent cannot be reached.
+    pub rank: Option<Rank>,
+    /// `unsettled` until the agent has first reported.
+    pub phase: Phase,
+    pub reachable: bool,
+    /// Partners that did not answer this agent when they were last to meet.
+    pub cannot_reach: Vec<AgentName>,
+}
+
+impl AgentStatus {
+    pub fn new(seat: &Seat, cannot_reach: Vec<AgentName>) -> Self {
+        Self {
+            name: seat.name.clone(),
+            rank: seat.output.and_then(|output| output.rank),
+            phase: seat.output.map_or(Phase::Unsettled, |output| output.phase),
+            reachable: seat.reachable,
+            cannot_reach,
+        }
+    }
+}
+
+/// The protocol that a fleet runs, as status and results state it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Setup {
+    pub protocol: ProtocolName,
+    /// As `--depth` takes it. Only for `sublinear`.
+    #[serde(default)]
+    pub depth: Option<String>,
+    /// As `--constants` takes it.
+    #[serde(default)]
+    pub preset: Preset,
+    #[serde(default)]
+    pub coins: Coins,
+    /// The values in force at this n.
+    #[serde(default)]
+    pub constants: Constants,
+}
+
+impl Setup {
+    pub fn new(spec: &Spec, rules: Option<&Rules>) -> Self {
+        Self {
+            protocol: spec.protocol,
+            depth: (spec.protocol == ProtocolName::Sublinear).then(|| spec.depth.to_string()),
+            preset: spec.preset,
+            coins: spec.coins,
+            constants: rules.map(Rules::constants).cloned().unwrap_or_default(),
+        }
+    }
+
+    pub fn of(rules: &Rules) -> Self {
+        Self::new(rules.spec(), Some(rules))
+    }
+}
+
+/// The protocol's name, and whatever sets this variant of it apart.
+impl std::fmt::Display for Setup {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut words = vec![self.protocol.to_string()];
+        words.extend(self.depth.iter().map(|depth| format!("depth {depth}")));
+        if self.preset != Preset::default() {
+            words.push(format!("{} constants", self.preset));
+        }
+        if self.coins != Coins::default() {
+            words.push(format!("{} coins", self.coins));
+        }
+        f.pad(&words.join(", "))
+    }
+}

@@ -1,0 +1,195 @@
+//! All of the scheduler's decisions. It is handed events and the time, and touches no socket.
+//!
+//! Meetings are drawn in one series. Each agent is sent its own in that order, so many run at once
+//! and yet the result is that of the series. Their reports are judged in that order too.
+
+mod membership;
+mod operator;
+#[cfg(test)]
+mod tests;
+
+use std::{collections::HashMap, time::Instant};
+
+use rollcall_api::{Ending, Witness};
+use rollcall_net::{
+    Timing,
+    message::{AgentId, Answer, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
+};
+use rollcall_proto::{Draw, FleetSize, Rules, Schedule, Side, SpecError};
+use tokio::sync::oneshot;
+
+pub use self::membership::Admission;
+use self::membership::Gathering;
+use crate::{
+    Config,
+    ledger::{Entry, Fate, Ledger, Part},
+    pacer::Pacer,
+    roster::Roster,
+};
+
+pub struct Conductor {
+    config: Config,
+    session: Session,
+    roster: Roster,
+    gathering: Gathering,
+    /// What the agents were last told to run.
+    rules: Option<Rules>,
+    /// Why the fleet's size has no rules, if so.
+    problem: Option<SpecError>,
+    /// The agents are not told of another size before this.
+    next_announcement: Instant,
+    /// Every agent has taken up the rules once the ledger has come this far.
+    adopted_by: Step,
+
+    schedule: Schedule,
+    pacer: Pacer,
+    ledger: Ledger,
+    witness: Witness,
+    /// When the last of the changes judged so far was reported.
+    changed_at: Instant,
+
+    is_halted: bool,
+    gate: Gate,
+    /// Operators' requests that agents have yet to answer.
+    requests: HashMap<(AgentId, u64), oneshot::Sender<Answer>>,
+    next_request: u64,
+    outbox: Vec<(AgentId, ToAgent)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Gate {
+    Open,
+    OpenForTrial,
+    Closed,
+}
+
+impl Conductor {
+    pub fn new(config: Config, session: Session, now: Instant) -> Self {
+        Self {
+            session,
+            roster: Roster::default(),
+            gathering: Gathering::NotBegun,
+            rules: None,
+            problem: None,
+            next_announcement: now,
+            adopted_by: 0,
+            schedule: Schedule::new(config.seed),
+            pacer: Pacer::new(config.rate, now),
+            ledger: Ledger::default(),
+            witness: Witness::default(),
+            changed_at: now,
+            is_halted: false,
+            gate: Gate::Open,
+            requests: HashMap::new(),
+            next_request: 0,
+            outbox: Vec::new(),
+            config,
+        }
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.config.timing
+    }
+
+    pub fn hear(&mut self, agent: AgentId, message: ToScheduler, now: Instant) {
+        match message {
+            ToScheduler::Reports(reports) => {
+                reports.into_iter().for_each(|report| self.ledger.file(agent, report, now));
+            }
+            ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
+        }
+    }
+
+    /// Does all that is due. Returns when to call again, if time alone will make more due.
+    pub fn advance(&mut self, now: Instant) -> Option<Instant> {
+        self.review_membership(now);
+        while let Some(entry) = self.ledger.pop() {
+            self.judge(&entry);
+        }
+        if self.is_in_step()
+            && self.witness.close_trial(self.roster.seats(), now)
+            && self.gate == Gate::OpenForTrial
+        {
+            self.gate = Gate::Closed;
+        }
+        let present = self.may_meet()?;
+        let (n, out) = (present.count(), self.ledger.meetings());
+        for _ in 0..self.pacer.take(n, out, self.horizon(), now) {
+            let draw = self.schedule.draw(present)?;
+            self.order(draw);
+        }
+        self.pacer.next_due(n)
+    }
+
+    /// What is to be sent, in order.
+    pub fn messages(&mut self) -> impl Iterator<Item = (AgentId, ToAgent)> {
+        self.post_tasks();
+        self.outbox.drain(..)
+    }
+
+    fn post_tasks(&mut self) {
+        for member in self.roster.members_mut().iter_mut().filter(|m| !m.outbox.is_empty()) {
+            self.outbox.push((member.seat.id, ToAgent::Tasks(std::mem::take(&mut member.outbox))));
+        }
+    }
+
+    /// Among how many agents to draw, unless no meeting may start.
+    fn may_meet(&self) -> Option<FleetSize> {
+        let is_free = !self.is_halted && self.gate != Gate::Closed;
+        let has_pair = self.roster.reachable().nth(1).is_some();
+        FleetSize::new(self.roster.len()).filter(|_| is_free && has_pair && self.is_assembled())
+    }
+
+    /// A repeatable trial orders no meeting past the end of its hold, since that would change
+    /// the states from which the next trial starts. A silent protocol has no hold, and no need.
+    fn horizon(&self) -> u64 {
+        match &self.rules {
+            Some(rules) if self.gate == Gate::OpenForTrial && rules.hold() > 0 => {
+                self.witness.meetings_until_confirmed().saturating_sub(self.ledger.meetings())
+            }
+            _ => u64::MAX,
+        }
+    }
+
+    fn order(&mut self, Draw { initiator, responder, coin }: Draw) {
+        let Ok([a, b]) = self.roster.members_mut().get_disjoint_mut([initiator, responder]) else {
+            return;
+        };
+        if !(a.seat.reachable && b.seat.reachable) {
+            return self.witness.count_meetings(Ending::Skipped, 1);
+        }
+        let step = self.ledger.push(Entry::Meeting([a.seat.id, b.seat.id].map(Part::awaiting)));
+        let task = |partner, side| (step, Task::Meet(Order { partner, side, coin }));
+        a.outbox.push(task(b.contact(), Side::Initiator));
+        b.outbox.push(task(a.contact(), Side::Responder));
+    }
+
+    fn judge(&mut self, entry: &Entry) {
+        if let Some(ending) = entry.ending() {
+            self.witness.count_meetings(ending, 1);
+            self.pacer.finished_one();
+        }
+        let mut has_changed = false;
+        for (index, part) in entry.parts().iter().enumerate() {
+            let Fate::Reported(report, at) = part.fate else { continue };
+            self.witness.count_bytes(report.sent_bytes);
+            let Some(member) = self.roster.get_mut(part.agent) else { continue };
+            match (entry.parts().get(index ^ 1), report.outcome) {
+                (Some(partner), Outcome::Unreachable) => {
+                    _ = member.unanswered.insert(partner.agent)
+                }
+                (Some(partner), Outcome::Applied) => _ = member.unanswered.remove(&partner.agent),
+                _ => {}
+            }
+            let old = member.output();
+            member.seat.output = report.output;
+            if old != member.output() {
+                self.witness.replace(old, member.output());
+                (has_changed, self.changed_at) = (true, self.changed_at.max(at));
+            }
+        }
+        if has_changed {
+            self.witness.observe(self.changed_at);
+        }
+    }
+}

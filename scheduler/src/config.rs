@@ -1,0 +1,29 @@
+//! What a scheduler is told at its start.
+
+use std::time::Duration;
+
+use rollcall_api::Rate;
+use rollcall_net::Timing;
+use rollcall_proto::{FleetSize, Seed, Spec};
+
+/// The most agents that one scheduler takes.
+pub const FLEET_LIMIT: usize = 4096;
+
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub spec: Spec,
+    /// If none, n follows the fleet.
+    pub fixed_n: Option<FleetSize>,
+    pub seed: Seed,
+    pub rate: Rate,
+    pub timing: Timing,
+    /// How long an unreachable agent keeps its seat, when n follows the fleet.
+    pub drop_after: Duration,
+}
+
+impl Config {
+    /// Time for every live agent to miss an old scheduler and find this one, with a second try.
+    pub(crate) fn gathering_time(&self) -> Duration {
+        4 * self.timing.heartbeat + 4 * self.timing.patience + Duration::from_secs(1)
+    }
+}

@@ -1,0 +1,190 @@
+//! The one task that owns the conductor. It holds the links, and carries out what is decided.
+
+use std::{
+    collections::HashMap,
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_api::Errands;
+use rollcall_net::{
+    Closing, Endpoint, Greeted, Link, LinkError, LinkEvent, LinkId, Throttle,
+    message::{AgentId, Hello, Join, Task, ToAgent, ToScheduler},
+};
+use tokio::{sync::mpsc, task::JoinSet, time::sleep_until};
+
+use crate::{
+    FLEET_LIMIT,
+    conductor::{Admission, Conductor},
+};
+
+const EVENTS_LIMIT: usize = 1024;
+const CONTENDERS_LIMIT: usize = 256;
+
+/// However great the patience, deadlines and arrivals are looked at this often.
+const LONGEST_TICK: Duration = Duration::from_millis(250);
+
+enum Event {
+    Greeted(Greeted<Join>),
+    Agent(AgentId, LinkId, LinkEvent<ToScheduler>),
+}
+
+struct Caller {
+    join: Join,
+    link: Link<ToAgent>,
+    since: Instant,
+}
+
+impl Caller {
+    fn addr(&self) -> SocketAddr {
+        self.join.advertise.unwrap_or_else(|| self.link.remote_addr())
+    }
+}
+
+struct EventLoop {
+    conductor: Conductor,
+    events: mpsc::Sender<Event>,
+    seated: HashMap<AgentId, Caller>,
+    /// Callers whose name is taken: each is a restart, or a clone of a live agent.
+    contenders: Vec<Caller>,
+    refusals: Throttle,
+}
+
+pub async fn run(conductor: Conductor, endpoint: Endpoint, mut errands: Errands) {
+    let (events, mut inbound) = mpsc::channel(EVENTS_LIMIT);
+    let mut background = JoinSet::new();
+    let screen = |hello| match hello {
+        Hello::Join(join) => Ok(join),
+        _ => Err("this is a scheduler; give its address to --scheduler"),
+    };
+    background.spawn(endpoint.listen(2 * FLEET_LIMIT, screen, events.clone(), Event::Greeted));
+
+    let tick_interval = conductor.timing().probe_interval().min(LONGEST_TICK);
+    let (seated, contenders, refusals) = Default::default();
+    let mut scheduler = EventLoop { conductor, events, seated, contenders, refusals };
+    let mut next_tick = Instant::now();
+    let mut alarm = std::pin::pin!(sleep_until(next_tick.into()));
+    let mut arrived = Vec::new();
+    loop {
+        tokio::select! {
+            () = &mut alarm => {}
+            () = errands.arrival() => {}
+            _ = inbound.recv_many(&mut arrived, EVENTS_LIMIT) => {}
+        }
+        let now = Instant::now();
+        arrived.drain(..).for_each(|event| scheduler.handle(event, now));
+        if now >= next_tick {
+            scheduler.tick(now);
+            next_tick = now + tick_interval;
+        }
+        // Errands see the fleet as judged, and what they ask for is then done at once.
+        scheduler.conductor.advance(now);
+        errands.run(&mut scheduler.conductor, now);
+        let due = scheduler.conductor.advance(now).map_or(next_tick, |due| due.min(next_tick));
+        scheduler.send();
+        if alarm.deadline() != due.into() {
+            alarm.as_mut().reset(due.into());
+        }
+    }
+}
+
+impl EventLoop {
+    fn handle(&mut self, event: Event, now: Instant) {
+        match event {
+            Event::Greeted(Greeted { caller: join, channel }) => {
+                let id = join.id;
+                let wrap = move |link, event| Event::Agent(id, link, event);
+                let link = Link::start(channel, self.events.clone(), wrap);
+                self.admit(Caller { join, link, since: now }, now);
+            }
+            Event::Agent(id, link, event)
+                if self.seated.get(&id).map(|c| c.link.id()) != Some(link) =>
+            {
+                if matches!(event, LinkEvent::Closed(_)) {
+                    self.contenders.retain(|contender| contender.link.id() != link);
+                }
+            }
+            Event::Agent(id, _, LinkEvent::Message(message)) => {
+                self.conductor.hear(id, message, now)
+            }
+            Event::Agent(id, _, LinkEvent::Closed(error)) => self.unseat(id, &error, now),
+        }
+    }
+
+    fn admit(&mut self, caller: Caller, now: Instant) {
+        let reason = match self.conductor.join(&caller.join, caller.addr(), now) {
+            Admission::Seated => {
+                let old = self.seated.insert(caller.join.id, caller);
+                return old.iter().for_each(|old| old.link.close(Closing::Abandoned, ""));
+            }
+            Admission::Refused(reason) => reason,
+            Admission::Contested(holder) => {
+                // What the holder said just before it died may be noticed a little after.
+                let proof = caller.since + self.conductor.timing().patience;
+                match self.seated.get(&holder) {
+                    Some(holder) if holder.link.heard_at() > proof => format!(
+                        "a live agent at {} has this name; give each its own with --name",
+                        holder.addr()
+                    ),
+                    _ if self.contenders.len() >= CONTENDERS_LIMIT => "its name is taken".into(),
+                    _ => return self.contenders.push(caller),
+                }
+            }
+        };
+        if let Some(suppressed) = self.refusals.admit(now) {
+            let (agent, from) = (caller.join.name.as_str(), caller.link.remote_addr());
+            tracing::warn!(?agent, %from, suppressed, "refused: {reason}");
+        }
+        caller.link.close(Closing::Refused, &reason);
+    }
+
+    fn unseat(&mut self, id: AgentId, why: &LinkError, now: Instant) {
+        self.seated.remove(&id).inspect(|caller| caller.link.close(Closing::Abandoned, ""));
+        let agent = self.conductor.name_of(id);
+        if *why == LinkError::Left {
+            tracing::info!(?agent, "left");
+            self.conductor.leave(id, now);
+        } else {
+            tracing::warn!(?agent, "unreachable: {why}");
+            self.conductor.lose(id, now);
+        }
+    }
+
+    fn tick(&mut self, now: Instant) {
+        let timing = self.conductor.timing();
+        let quiet = timing.heartbeat_among(self.seated.len());
+        let mut dead = Vec::new();
+        for (&id, caller) in &mut self.seated {
+            self.conductor.moved(id, caller.addr());
+            if caller.link.watch(now, quiet, timing) {
+                dead.push(id);
+            }
+        }
+        dead.into_iter().for_each(|id| self.unseat(id, &LinkError::NoAnswer, now));
+        // Before the dead are dropped, so that a restart takes over its seat and n stays.
+        std::mem::take(&mut self.contenders).into_iter().for_each(|caller| self.admit(caller, now));
+    }
+
+    fn send(&mut self) {
+        for (id, mut message) in self.conductor.messages() {
+            let Some(Caller { link, .. }) = self.seated.get(&id) else { continue };
+            if let ToAgent::Tasks(tasks) = &mut message {
+                readdress(tasks.iter_mut().map(|(_, task)| task), link);
+            }
+            link.send(&message);
+        }
+    }
+}
+
+/// A partner that we see on loopback lives on this host, so others find it where they found us.
+fn readdress<'a>(tasks: impl Iterator<Item = &'a mut Task>, link: &Link<ToAgent>) {
+    let Some(our_ip) = link.local_ip().filter(|ip| !ip.is_loopback()) else { return };
+    for task in tasks {
+        match task {
+            Task::Meet(order) if order.partner.addr.ip().is_loopback() => {
+                order.partner.addr.set_ip(our_ip);
+            }
+            _ => {}
+        }
+    }
+}

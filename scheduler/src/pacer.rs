@@ -1,0 +1,68 @@
+//! Decides how many meetings to order now.
+
+use std::time::{Duration, Instant};
+
+use rollcall_api::Rate;
+
+/// About this much work is kept out with the agents: enough that none runs dry and that orders
+/// travel in batches, and little enough that a halt is quick.
+const WINDOW_TIME: Duration = Duration::from_millis(50);
+
+/// The window's bounds, in meetings per agent.
+const WINDOW: (u64, u64) = (2, 64);
+
+/// A stall is made up for only this far, so that no burst follows it.
+const CATCH_UP: Duration = Duration::from_millis(50);
+
+#[derive(Debug)]
+pub struct Pacer {
+    pub rate: Rate,
+    /// Meetings that the rate allowed at `credited_at`, and that were not ordered.
+    credit: f64,
+    credited_at: Instant,
+    /// Meetings finished in the last whole `WINDOW_TIME`, and since it ended at `counted_at`.
+    finished: (u64, u64),
+    counted_at: Instant,
+}
+
+impl Pacer {
+    pub fn new(rate: Rate, now: Instant) -> Self {
+        Self { rate, credit: 0.0, credited_at: now, finished: (0, 0), counted_at: now }
+    }
+
+    pub fn finished_one(&mut self) {
+        self.finished.1 += 1;
+    }
+
+    /// How many meetings, `at_most`, to order among `n` agents, with `out` unfinished.
+    pub fn take(&mut self, n: usize, out: u64, at_most: u64, now: Instant) -> u64 {
+        let window = self.window(n as u64, now);
+        let room = window.saturating_sub(out).min(at_most);
+        if self.rate == Rate::MAX {
+            // Waiting for room to gather makes for fewer and fuller messages.
+            return if room >= window / 4 || room >= out { room } else { 0 };
+        }
+        let per_second = self.rate.get() * n as f64;
+        let earned = per_second * (now - self.credited_at).as_secs_f64();
+        self.credit = (self.credit + earned).min(1.0 + per_second * CATCH_UP.as_secs_f64());
+        self.credited_at = now;
+        let taken = room.min(self.credit as u64);
+        self.credit -= taken as f64;
+        taken
+    }
+
+    /// When the rate will next allow a meeting, unless it does already.
+    pub fn next_due(&self, n: usize) -> Option<Instant> {
+        let wait = (1.0 - self.credit) / (self.rate.get() * n as f64);
+        let wait = Duration::try_from_secs_f64(wait).ok().filter(|wait| !wait.is_zero())?;
+        Some(self.credited_at + wait)
+    }
+
+    fn window(&mut self, n: u64, now: Instant) -> u64 {
+        if now - self.counted_at >= WINDOW_TIME {
+            let share = WINDOW_TIME.div_duration_f64(now - self.counted_at);
+            (self.finished, self.counted_at) = (((self.finished.1 as f64 * share) as u64, 0), now);
+        }
+        self.finished.0.max(self.finished.1).clamp(WINDOW.0 * n, WINDOW.1 * n)
+    }
+}
