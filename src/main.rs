@@ -1,1 +1,54 @@
-fn main() {}
+//! The `rollcall` command line: parsing and printing only.
+
+mod board;
+mod command;
+mod failure;
+mod flags;
+mod layers;
+mod lifetime;
+mod local;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::{command::Command, failure::Failure, flags::LogFlags};
+
+/// Gives a fleet of machines the ranks 1..n and one leader, and gets them back by itself after any
+/// corruption of their memory.
+#[derive(Debug, Parser)]
+#[command(
+    name = "rollcall",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  rollcall demo                    Watch 16 agents rank themselves, break and recover
+  rollcall up -n 8 --dir fleet     Keep a local fleet running, and from another terminal:
+  rollcall inject random --dir fleet --wait 30
+
+Exit codes: 0 done; 1 it ran and failed; 2 wrong usage or configuration."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    #[command(flatten)]
+    log: LogFlags,
+}
+
+fn main() -> ExitCode {
+    layers::parse().and_then(run).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn run(Cli { command, log }: Cli) -> Result<(), Failure> {
+    log.install();
+    // One thread: a daemon's work is one event loop, and a fleet on one machine is many daemons.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.map_err(Failure::failed)?;
+    let outcome = runtime.block_on(command.run(&log));
+    // A resolver that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    outcome
+}

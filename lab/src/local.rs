@@ -1,0 +1,220 @@
+//! A fleet of real processes on this machine's loopback.
+
+use std::{
+    env, io,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    process::Stdio,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::{Key, KeyError, Role};
+use rollcall_proto::FleetSize;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use serde::{Deserialize, Serialize};
+use tokio::{
+    io::{AsyncBufReadExt, BufReader},
+    process::{Child, Command},
+    time::{sleep, timeout},
+};
+
+use crate::{Client, ClientError};
+
+const START_TIMEOUT: Duration = Duration::from_secs(60);
+const ANY_LOOPBACK_PORT: &str = "127.0.0.1:0";
+
+/// Agents that start together. More would only crowd the scheduler's handshakes.
+const BATCH: usize = 32;
+
+#[derive(Clone, Debug)]
+pub struct Recipe {
+    /// The `rollcall` binary.
+    pub program: PathBuf,
+    pub n: FleetSize,
+    pub scheduler_flags: Vec<String>,
+    /// For every process.
+    pub log_flags: Vec<String>,
+}
+
+impl Recipe {
+    /// With n fixed, where it would follow the fleet.
+    pub fn fixed(mut self) -> Self {
+        self.scheduler_flags.push(format!("-n={}", self.n));
+        self
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum LaunchError {
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error("cannot start {0}: {1}; try a smaller fleet")]
+    Start(String, io::Error),
+    #[error("only {0} agents joined the fleet in time; try a smaller one")]
+    Incomplete(usize),
+    #[error(transparent)]
+    Client(#[from] ClientError),
+}
+
+/// The line that a daemon prints with `--json`, once it listens.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Listening {
+    pub addr: SocketAddr,
+    pub http: Option<String>,
+}
+
+/// `DIR/fleet.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct FleetFile {
+    pub api: String,
+    pub scheduler: Option<SchedulerEntry>,
+    pub agents: Vec<AgentEntry>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SchedulerEntry {
+    pub addr: SocketAddr,
+    pub pid: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AgentEntry {
+    pub name: String,
+    pub pid: u32,
+    #[serde(flatten)]
+    pub listening: Listening,
+}
+
+/// Its processes end when it is dropped, and when this process ends in any way.
+#[derive(Debug)]
+pub struct LocalFleet {
+    pub file: FleetFile,
+    pub client: Client,
+    processes: Vec<Process>,
+}
+
+impl LocalFleet {
+    /// Starts a fleet with keys of its own, which are gone from the disk when this returns.
+    pub async fn start(recipe: &Recipe) -> Result<Self, LaunchError> {
+        let dir = tempfile::tempdir().map_err(|e| KeyError::Unwritable(env::temp_dir(), e))?;
+        Key::generate_into(dir.path())?;
+        Self::start_with_keys(recipe, dir.path()).await
+    }
+
+    /// Returns once every agent has joined.
+    pub async fn start_with_keys(recipe: &Recipe, keys: &Path) -> Result<Self, LaunchError> {
+        // Every child costs descriptors here, and the usual soft limit is low.
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+        let operator = Key::load(&Role::Operator.file_in(keys), Role::Operator)?;
+
+        let mut command = daemon(recipe, Role::Scheduler, keys);
+        let mut scheduler = Process::spawn("the scheduler", command.args(&recipe.scheduler_flags))?;
+        let Listening { addr, http } = scheduler.listening().await?;
+        let api = http.unwrap_or_default();
+        let url = api.parse().map_err(|advice| scheduler.failed(io::Error::other(advice)))?;
+        let entry = SchedulerEntry { addr, pid: scheduler.pid };
+        let mut fleet = Self {
+            file: FleetFile { api, scheduler: Some(entry), agents: Vec::new() },
+            client: Client::new(url, operator),
+            processes: vec![scheduler],
+        };
+
+        let names: Vec<_> = recipe.n.local_names().collect();
+        for batch in names.chunks(BATCH) {
+            let spawn = |name: &String| {
+                let mut command = daemon(recipe, Role::Agent, keys);
+                command.args(["--allow-faults", "--name", name, "--scheduler", &addr.to_string()]);
+                Process::spawn(name, &mut command)
+            };
+            for mut agent in batch.iter().map(spawn).collect::<Result<Vec<_>, _>>()? {
+                let (name, pid) = (agent.name.clone(), agent.pid);
+                fleet.file.agents.push(AgentEntry {
+                    name,
+                    pid,
+                    listening: agent.listening().await?,
+                });
+                fleet.processes.push(agent);
+            }
+        }
+        fleet.await_roll_call().await?;
+        Ok(fleet)
+    }
+
+    async fn await_roll_call(&self) -> Result<(), LaunchError> {
+        let deadline = Instant::now() + START_TIMEOUT;
+        loop {
+            let status = self.client.status().await?;
+            if status.agents.len() >= self.file.agents.len() && status.problem.is_none() {
+                return Ok(());
+            } else if Instant::now() > deadline {
+                return Err(LaunchError::Incomplete(status.agents.len()));
+            }
+            sleep(Duration::from_millis(10)).await;
+        }
+    }
+
+    /// The names of the processes that have ended since the last call. None is restarted.
+    pub fn reap(&mut self) -> Vec<String> {
+        let has_ended = |process: &mut Process| !matches!(process.child.try_wait(), Ok(None));
+        self.processes.extract_if(.., has_ended).map(|process| process.name).collect()
+    }
+
+    /// Returns once every process is gone.
+    pub async fn stop(mut self) {
+        self.processes.iter_mut().for_each(|process| _ = process.child.start_kill());
+        for process in &mut self.processes {
+            _ = process.child.wait().await;
+        }
+    }
+}
+
+fn daemon(recipe: &Recipe, role: Role, keys: &Path) -> Command {
+    let mut command = Command::new(&recipe.program);
+    command
+        .args([&role.to_string(), "--json", "--supervised"])
+        .args(["--listen", ANY_LOOPBACK_PORT, "--http", ANY_LOOPBACK_PORT, "--key"])
+        .arg(role.file_in(keys))
+        .args(&recipe.log_flags)
+        // A pipe that closes when we die, however we do.
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        // Ctrl-C reaches us alone, and we end them in order.
+        .process_group(0)
+        .kill_on_drop(true);
+    // Settings meant for the user's own daemons.
+    for (name, _) in
+        env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"ROLLCALL_"))
+    {
+        command.env_remove(name);
+    }
+    command
+}
+
+#[derive(Debug)]
+struct Process {
+    name: String,
+    pid: u32,
+    child: Child,
+}
+
+impl Process {
+    fn spawn(name: &str, command: &mut Command) -> Result<Self, LaunchError> {
+        let child = command.spawn().map_err(|error| LaunchError::Start(name.into(), error))?;
+        Ok(Self { name: name.into(), pid: child.id().unwrap_or_default(), child })
+    }
+
+    async fn listening(&mut self) -> Result<Listening, LaunchError> {
+        let stdout = self.child.stdout.take();
+        let read = async {
+            let mut lines = BufReader::new(stdout.ok_or(io::ErrorKind::BrokenPipe)?).lines();
+            let line = timeout(START_TIMEOUT, lines.next_line()).await??;
+            Ok(serde_json::from_str(&line.ok_or_else(|| io::Error::other("it ended at once"))?)?)
+        };
+        read.await.map_err(|error| self.failed(error))
+    }
+
+    fn failed(&self, error: io::Error) -> LaunchError {
+        LaunchError::Start(self.name.clone(), error)
+    }
+}

@@ -1,0 +1,81 @@
+//! The statistics of a run.
+
+use rollcall_proto::{Stages, Trial};
+use serde::{Deserialize, Serialize};
+use statrs::{
+    distribution::{ContinuousCDF, StudentsT},
+    statistics::{Data, OrderStatistics, Statistics},
+};
+
+/// Every figure but the counts is of the recovered trials alone, and none if there are none.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Summary {
+    pub trials: usize,
+    pub recovered: usize,
+    pub not_recovered: usize,
+    pub leader_kept: usize,
+    pub torn: u64,
+    pub skipped: u64,
+    pub meetings: Option<Spread>,
+    pub parallel_time: Option<Spread>,
+    pub seconds: Option<Spread>,
+    pub bytes: Option<Spread>,
+    pub time_without_leader: Option<Spread>,
+    pub time_with_several_leaders: Option<Spread>,
+    /// Means.
+    pub stages: Option<Stages>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Spread {
+    pub mean: f64,
+    /// Student's 95% interval for the mean. None for a single value.
+    pub ci95: Option<[f64; 2]>,
+    pub median: f64,
+    pub p95: f64,
+    pub max: f64,
+}
+
+impl Summary {
+    pub fn of(trials: &[Trial]) -> Self {
+        let recovered: Vec<_> = trials.iter().filter(|trial| trial.recovered).collect();
+        let spread = |figure: fn(&Trial) -> Option<f64>| {
+            Spread::of(recovered.iter().copied().filter_map(figure).collect())
+        };
+        let mean = |stage: fn(&Stages) -> f64| recovered.iter().map(|t| stage(&t.stages)).mean();
+        Self {
+            trials: trials.len(),
+            recovered: recovered.len(),
+            not_recovered: trials.len() - recovered.len(),
+            leader_kept: recovered.iter().filter(|trial| trial.leader_kept).count(),
+            torn: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.torn)),
+            skipped: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.skipped)),
+            meetings: spread(|trial| Some(trial.meetings as f64)),
+            parallel_time: spread(|trial| Some(trial.parallel_time)),
+            seconds: spread(|trial| trial.seconds),
+            bytes: spread(|trial| trial.bytes.map(|bytes| bytes as f64)),
+            time_without_leader: spread(|trial| Some(trial.time_without_leader)),
+            time_with_several_leaders: spread(|trial| Some(trial.time_with_several_leaders)),
+            stages: (!recovered.is_empty()).then(|| Stages {
+                detection: mean(|stages| stages.detection),
+                reset: mean(|stages| stages.reset),
+                ranking: mean(|stages| stages.ranking),
+            }),
+        }
+    }
+}
+
+impl Spread {
+    pub fn of(values: Vec<f64>) -> Option<Self> {
+        let count = values.len() as f64;
+        let max = values.iter().copied().reduce(f64::max)?;
+        let mean = values.iter().mean();
+        let ci95 = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|student| {
+            let margin = student.inverse_cdf(0.975) * values.iter().std_dev() / count.sqrt();
+            [mean - margin, mean + margin]
+        });
+        let mut data = Data::new(values);
+        Some(Self { mean, ci95, median: data.median(), p95: data.percentile(95), max })
+    }
+}

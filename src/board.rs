@@ -1,0 +1,85 @@
+//! A fleet's ranks, drawn for a terminal.
+
+use std::collections::HashMap;
+
+use console::{Term, style};
+use rollcall_api::Status;
+use rollcall_proto::{Phase, Rank, Trial};
+
+use crate::output::counted;
+
+/// Cells in rows that fit `columns`. A rank that several hold is starred.
+pub fn grid(cells: &[(Option<Rank>, Option<Phase>)], columns: usize) -> Vec<String> {
+    let mut holders = HashMap::<_, usize>::new();
+    cells.iter().for_each(|(rank, _)| *holders.entry(*rank).or_default() += 1);
+    let width = cells.len().to_string().len() + 2;
+    let draw = |&(rank, phase): &(Option<Rank>, Option<Phase>)| {
+        let cell = |text: String| style(format!("{text:>width$}"));
+        match (rank, phase) {
+            (Some(held), _) if holders[&rank] > 1 => cell(format!("{held}*")).red().bold(),
+            (Some(Rank::LEADER), _) => cell("1 ".into()).green().bold(),
+            (Some(held), _) => cell(format!("{held} ")),
+            (None, Some(Phase::Propagating)) => cell("! ".into()).yellow(),
+            (None, Some(Phase::Dormant)) => cell("z ".into()).blue(),
+            (None, _) => cell("- ".into()).dim(),
+        }
+    };
+    let row = |row: &[_]| row.iter().map(|cell| draw(cell).to_string()).collect::<String>();
+    cells.chunks((columns / width).max(1)).map(|cells| row(cells).trim_end().into()).collect()
+}
+
+pub fn ranks(ranks: &[Option<Rank>]) -> String {
+    let cells: Vec<_> = ranks.iter().map(|&rank| (rank, None)).collect();
+    grid(&cells, 80).join("\n")
+}
+
+/// "864 meetings, parallel time 54.0, 61.3 ms".
+pub fn figures(trial: &Trial) -> String {
+    let wall =
+        trial.seconds.map(|seconds| format!(", {:.1} ms", seconds * 1e3)).unwrap_or_default();
+    format!(
+        "{}, parallel time {:.1}{wall}",
+        counted(trial.meetings, "meeting"),
+        trial.parallel_time
+    )
+}
+
+/// Lines that are redrawn in place, and wiped when this is dropped.
+pub struct Live {
+    terminal: Term,
+    drawn: usize,
+}
+
+impl Live {
+    /// None unless stdout is a terminal.
+    pub fn open() -> Option<Self> {
+        Some(Self { terminal: Term::buffered_stdout(), drawn: 0 })
+            .filter(|live| live.terminal.is_term())
+    }
+
+    pub fn show_ranks(&mut self, status: &Status) {
+        let cells: Vec<_> =
+            status.agents.iter().map(|agent| (agent.rank, Some(agent.phase))).collect();
+        let mut lines = grid(&cells, usize::from(self.terminal.size().1).clamp(1, 80));
+        lines
+            .push(style("  * shared rank   ! resetting   z dormant   - no rank").dim().to_string());
+        self.show(&lines);
+    }
+
+    /// Only as much as fits: the cursor cannot go back to what has scrolled away or wrapped.
+    pub fn show(&mut self, lines: &[String]) {
+        let (rows, columns) = self.terminal.size();
+        _ = self.terminal.clear_last_lines(self.drawn);
+        self.drawn = lines.len().min(usize::from(rows).saturating_sub(1));
+        for line in &lines[..self.drawn] {
+            _ = self.terminal.write_line(&console::truncate_str(line, columns.into(), ""));
+        }
+        _ = self.terminal.flush();
+    }
+}
+
+impl Drop for Live {
+    fn drop(&mut self) {
+        self.show(&[]);
+    }
+}

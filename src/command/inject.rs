@@ -1,0 +1,92 @@
+use std::path::{Path, PathBuf};
+
+use rollcall_api::{Injection, Seconds};
+use rollcall_lab::{Results, Run};
+use rollcall_net::text;
+use rollcall_proto::{Fault, PlanError, Seed, StateDump};
+
+use crate::{
+    Failure, board,
+    flags::{FleetFlags, TargetFlags, one_of},
+    output::{Format, listed},
+};
+
+/// Overwrite agents' memory. They must run with --allow-faults
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Faults, and whom each strikes by default:
+  random          an arbitrary legal state                     all
+  garbage         random bytes                                 all
+  bit-flip        one flipped bit                              all
+  wipe            the state of a fresh start                   all
+  clone-leader    a copy of the leader's state                 one follower
+  all-leaders     the same                                     all
+  no-leader       a copy of a follower's state                 the leader
+  worst-case      the slowest configuration known              all
+  ghosts          names that nobody holds (needs rosters)      one follower
+  forged-history  meetings that never were (needs rosters)     one follower
+  set             the state in --state FILE                    must be given
+
+Examples:
+  rollcall inject random --dir fleet --wait 30
+  rollcall inject wipe --fraction 0.25 --api http://127.0.0.1:7480 --key operator.key")]
+pub struct Args {
+    #[arg(value_parser = one_of(Fault::ALL), hide_possible_values = true, help = "See below")]
+    fault: Fault,
+
+    /// For set: a state, as `rollcall dump` prints it
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
+
+    /// Print the recovery, and fail if there is none after this long
+    #[arg(long, value_name = "SECONDS")]
+    wait: Option<Seconds>,
+
+    /// Decides the targets, what is written, and the meetings that follow [default: random]
+    #[arg(long)]
+    seed: Option<Seed>,
+
+    #[command(flatten)]
+    format: Format,
+
+    #[command(flatten)]
+    targets: TargetFlags,
+
+    #[command(flatten)]
+    fleet: FleetFlags,
+}
+
+pub async fn run(args: Args) -> Result<(), Failure> {
+    let Args { fault, wait, seed, format, .. } = args;
+    let (targets, state) = (args.targets.targets(), args.state.as_deref().map(read).transpose()?);
+    if fault == Fault::Set && (targets.is_none() || state.is_none()) {
+        return Err(PlanError::IncompleteSet.into());
+    }
+    let injection = Injection { targets, state, seed, wait, ..Injection::of(fault) };
+    let injected = args.fleet.client()?.inject(&injection).await?;
+
+    let (seed, ranks) = (injected.seed, board::ranks(&injected.ranks));
+    let struck =
+        format!("Injected {fault} into {} (seed {seed}).\n{ranks}", listed(&injected.targets));
+    let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
+    let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };
+    format.print(
+        &Results::new(vec![Run::of(injected, seed)]),
+        format!("{struck}\n{verdict} {}.\n{}", board::figures(&trial), board::ranks(&trial.ranks)),
+    )?;
+    if trial.recovered {
+        Ok(())
+    } else {
+        Err(Failure::failed("no recovery in time; give a longer --wait, or see `rollcall status`"))
+    }
+}
+
+fn read(path: &Path) -> Result<StateDump, Failure> {
+    let text = text::read(path, StateDump::LIMIT_BYTES as u64)
+        .map_err(|error| Failure::usage(format!("cannot read {path:?}: {error}; check --state")))?;
+    serde_json::from_str(&text).map_err(|error| {
+        Failure::usage(format!(
+            "{path:?} is not a state: {error}; `rollcall dump NAME` shows the form"
+        ))
+    })
+}

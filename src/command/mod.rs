@@ -1,0 +1,39 @@
+//! One file per command.
+
+mod agent;
+mod demo;
+mod dump;
+mod inject;
+mod keygen;
+mod scheduler;
+mod status;
+mod up;
+
+use crate::{Failure, flags::LogFlags};
+
+#[derive(Debug, clap::Subcommand)]
+pub enum Command {
+    Demo(demo::Args),
+    Up(up::Args),
+    Keygen(keygen::Args),
+    Scheduler(scheduler::Args),
+    Agent(agent::Args),
+    Status(status::Args),
+    Inject(inject::Args),
+    Dump(dump::Args),
+}
+
+impl Command {
+    pub async fn run(self, log: &LogFlags) -> Result<(), Failure> {
+        match self {
+            Self::Demo(args) => demo::run(args, log).await,
+            Self::Up(args) => up::run(args, log).await,
+            Self::Keygen(args) => keygen::run(&args),
+            Self::Scheduler(args) => scheduler::run(args).await,
+            Self::Agent(args) => agent::run(args).await,
+            Self::Status(args) => status::run(args).await,
+            Self::Inject(args) => inject::run(args).await,
+            Self::Dump(args) => dump::run(args).await,
+        }
+    }
+}

@@ -1,0 +1,64 @@
+use std::{net::SocketAddr, path::PathBuf};
+
+use rollcall_net::{Key, Role};
+use rollcall_proto::FleetSize;
+use rollcall_scheduler::{Config, Scheduler};
+
+use crate::{
+    Failure,
+    flags::{DaemonFlags, PaceFlags, ProtocolFlags},
+};
+
+/// Run the service that draws the pairs, and serves status, inject and dump
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall scheduler --key keys/scheduler.key
+  rollcall scheduler --key keys/scheduler.key -n 16 --protocol sublinear --depth 2 --rate max")]
+pub struct Args {
+    /// The fleet's scheduler.key
+    #[arg(long, value_name = "FILE")]
+    key: PathBuf,
+
+    /// The UDP address for agents
+    #[arg(long, value_name = "ADDR", default_value = "[::]:7400")]
+    listen: SocketAddr,
+
+    /// The TCP address of the HTTP API
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7480")]
+    http: SocketAddr,
+
+    /// Fix the fleet's size [default: it follows the agents that are there]
+    #[arg(short)]
+    n: Option<FleetSize>,
+
+    #[command(flatten)]
+    daemon: DaemonFlags,
+
+    #[command(flatten)]
+    protocol: ProtocolFlags,
+
+    #[command(flatten)]
+    pace: PaceFlags,
+}
+
+pub async fn run(args: Args) -> Result<(), Failure> {
+    let mut stop = args.daemon.begin()?;
+    let key = Key::load(&args.key, Role::Scheduler)?;
+    let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
+    let protocol = spec.protocol;
+    let config = Config {
+        spec,
+        seed,
+        fixed_n: args.n,
+        rate: args.pace.rate(),
+        timing: args.pace.timing(),
+        drop_after: args.pace.drop_after(),
+    };
+    let scheduler = Scheduler::start(config, key, args.listen, args.http).await?;
+    tracing::info!(%protocol, %seed, "scheduling");
+    args.daemon.announce(scheduler.addr(), Some(scheduler.http_addr()))?;
+    stop.requested().await;
+    scheduler.leave().await;
+    Ok(())
+}

@@ -1,0 +1,85 @@
+use console::{Alignment, measure_text_width, pad_str};
+use rollcall_api::{AgentStatus, Counters, Seconds, Status};
+
+use crate::{
+    Failure,
+    flags::FleetFlags,
+    output::{Format, counted, listed},
+};
+
+/// Show the fleet now, or once it is ranked
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall status --dir fleet
+  rollcall status --api http://127.0.0.1:7480 --key operator.key --wait 30 --json")]
+pub struct Args {
+    /// Wait for the fleet to be ranked, and fail if it is not after this long
+    #[arg(long, value_name = "SECONDS")]
+    wait: Option<Seconds>,
+
+    #[command(flatten)]
+    format: Format,
+
+    #[command(flatten)]
+    fleet: FleetFlags,
+}
+
+pub async fn run(args: Args) -> Result<(), Failure> {
+    let client = args.fleet.client()?;
+    let status = match args.wait {
+        Some(wait) => client.ranked(wait).await?,
+        None => client.status().await?,
+    };
+    args.format.print(&status, lines(&status).join("\n"))?;
+    match args.wait {
+        Some(wait) if !status.ranked => Err(Failure::failed(format!(
+            "the fleet is not ranked after {wait} s; wait longer, or see who is missing"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn lines(status: &Status) -> Vec<String> {
+    let Counters { meetings, torn, skipped, .. } = status.counters;
+    let verdict = if status.ranked { "ranked" } else { "not ranked" };
+    let leader =
+        status.leader.as_ref().map_or("no single leader".into(), |name| format!("{name} leads"));
+    let mut lines = vec![
+        format!("{}, {verdict}, {leader}", counted(status.n, "agent")),
+        format!(
+            "{}; {}, {torn} torn, {skipped} skipped",
+            status.setup,
+            counted(meetings, "meeting")
+        ),
+    ];
+    lines.extend(status.paused.then(|| "meetings are paused".into()));
+    lines.extend(status.problem.clone());
+    if status.absent > 0 {
+        lines.push(format!("missing: {} that never joined", counted(status.absent, "agent")));
+    }
+    if !status.dropped.is_empty() {
+        lines.push(format!("dropped after a silence: {}", listed(&status.dropped)));
+    }
+
+    let names = status.agents.iter().map(|agent| measure_text_width(agent.name.as_str()));
+    let Some(width) = names.max().map(|width| width.max("NAME".len())) else { return lines };
+    let row = |name: &str, rank: &str, phase: &str, remark: &str| {
+        let name = pad_str(name, width, Alignment::Left, None);
+        format!("{name}  {rank:>4}  {phase:<11}  {remark}").trim_end().to_owned()
+    };
+    lines.extend([String::new(), row("NAME", "RANK", "PHASE", "")]);
+    lines.extend(status.agents.iter().map(|agent| {
+        let rank = agent.rank.map_or("-".into(), |rank| rank.to_string());
+        row(agent.name.as_str(), &rank, agent.phase.as_str(), &remark(agent))
+    }));
+    lines
+}
+
+fn remark(agent: &AgentStatus) -> String {
+    match agent.cannot_reach.as_slice() {
+        _ if !agent.reachable => "unreachable".into(),
+        [] => String::new(),
+        partners => format!("cannot reach {}", listed(partners)),
+    }
+}

@@ -1,0 +1,99 @@
+use std::{
+    fs::{self, File},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use rollcall_lab::LocalFleet;
+use rollcall_net::{Key, Role, file};
+use rollcall_proto::FleetSize;
+use tracing::level_filters::LevelFilter;
+
+use crate::{
+    Failure,
+    flags::{FleetFlags, LogFlags, PaceFlags, ProtocolFlags},
+    lifetime::Stop,
+    local::recipe,
+    output::{Format, counted},
+};
+
+const REAP_INTERVAL: Duration = Duration::from_millis(100);
+
+/// Keep a local fleet running until Ctrl-C. When a process dies the rest run on, and n follows
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall up -n 8 --dir fleet
+  rollcall up -n 16 --dir fleet --protocol sublinear --rate 5")]
+pub struct Args {
+    /// How many agents to start
+    #[arg(short)]
+    n: FleetSize,
+
+    /// Where to keep the keys, and fleet.json with every address and process id
+    #[arg(long)]
+    dir: PathBuf,
+
+    #[command(flatten)]
+    format: Format,
+
+    #[command(flatten)]
+    protocol: ProtocolFlags,
+
+    #[command(flatten)]
+    pace: PaceFlags,
+}
+
+pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
+    let mut stop = Stop::catch()?;
+    let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
+    let recipe = recipe(&spec, args.n, seed, &args.pace, log.passed_on(LevelFilter::WARN))?;
+    let _claim = claim(&args.dir)?;
+    let (keys, fleet_file) = (FleetFlags::keys_in(&args.dir), FleetFlags::fleet_file_in(&args.dir));
+    // That of a killed run would send clients to ports that are no longer ours.
+    _ = fs::remove_file(&fleet_file);
+    if Role::ALL.iter().any(|role| role.file_in(&keys).exists()) {
+        Role::ALL.iter().try_for_each(|&role| Key::load(&role.file_in(&keys), role).map(drop))?;
+    } else {
+        Key::generate_into(&keys)?;
+    }
+
+    let mut fleet = stop.unless(LocalFleet::start_with_keys(&recipe, &keys)).await?;
+    let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;
+    file::replace(&fleet_file, &json).map_err(|error| unusable(&args.dir, error))?;
+    let dir = args.dir.display();
+    args.format.print(
+        &fleet.file,
+        format_args!(
+            "{} running {} (seed {seed}). Ctrl-C stops the fleet. From another terminal, try:\n  \
+             rollcall status --dir {dir}\n  \
+             rollcall inject random --dir {dir} --wait 30",
+            counted(args.n, "agent"),
+            spec.protocol,
+        ),
+    )?;
+
+    while tokio::time::timeout(REAP_INTERVAL, stop.requested()).await.is_err() {
+        fleet.reap().iter().for_each(|name| tracing::warn!("{name} has ended"));
+    }
+    _ = fs::remove_file(&fleet_file);
+    fleet.stop().await;
+    Ok(())
+}
+
+/// Locks `dir` for as long as the returned handle lives.
+fn claim(dir: &Path) -> Result<File, Failure> {
+    let opened = fs::create_dir_all(dir).and_then(|()| File::open(dir));
+    let handle = opened.map_err(|error| unusable(dir, error))?;
+    match handle.try_lock() {
+        Err(fs::TryLockError::WouldBlock) => Err(Failure::usage(format!(
+            "a fleet is already running in {dir:?}; stop it, or choose another --dir"
+        ))),
+        // Some file systems have no locks.
+        _ => Ok(handle),
+    }
+}
+
+fn unusable(dir: &Path, error: std::io::Error) -> Failure {
+    Failure::usage(format!("cannot write in {dir:?}: {error}; choose another --dir"))
+}

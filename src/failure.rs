@@ -1,0 +1,64 @@
+//! How a command ends badly: one line, and an exit code.
+
+use std::{io::Write, process::ExitCode};
+
+use rollcall_api::ApiError;
+use rollcall_lab::{ClientError, LaunchError};
+use rollcall_net::{BindError, KeyError};
+use rollcall_proto::{PlanError, SpecError};
+use rollcall_scheduler::StartError;
+
+#[derive(Debug)]
+pub struct Failure {
+    code: u8,
+    message: String,
+}
+
+impl Failure {
+    /// It ran and failed.
+    pub fn failed(message: impl ToString) -> Self {
+        Self { code: 1, message: message.to_string() }
+    }
+
+    /// Wrong usage or configuration.
+    pub fn usage(message: impl ToString) -> Self {
+        Self { code: 2, message: message.to_string() }
+    }
+
+    pub fn report(self) -> ExitCode {
+        let line: String =
+            self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+        _ = writeln!(std::io::stderr(), "error: {line}");
+        self.code.into()
+    }
+}
+
+macro_rules! usage_errors {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Failure {
+            fn from(error: $error) -> Self {
+                Self::usage(error)
+            }
+        }
+    )*};
+}
+
+usage_errors!(ApiError, BindError, KeyError, PlanError, SpecError, StartError);
+
+impl From<ClientError> for Failure {
+    fn from(error: ClientError) -> Self {
+        match error {
+            ClientError::Invalid(_) => Self::usage(error),
+            _ => Self::failed(error),
+        }
+    }
+}
+
+impl From<LaunchError> for Failure {
+    fn from(error: LaunchError) -> Self {
+        match error {
+            LaunchError::Key(error) => error.into(),
+            _ => Self::failed(error),
+        }
+    }
+}

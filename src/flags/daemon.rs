@@ -1,0 +1,44 @@
+//! What agent and scheduler have in common.
+
+use std::{net::SocketAddr, path::PathBuf};
+
+use rollcall_lab::Listening;
+
+use crate::{
+    Failure,
+    lifetime::{Stop, end_with_parent},
+    output::print_json,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct DaemonFlags {
+    /// Read further settings from this TOML file, whose keys are the flags' names
+    ///
+    /// Each flag is also a variable, as in ROLLCALL_ALLOW_FAULTS=true. A flag beats a variable,
+    /// and a variable beats the file.
+    #[arg(long, value_name = "FILE.toml")]
+    config: Option<PathBuf>,
+
+    /// Print the addresses as one line of JSON, once listening
+    #[arg(long)]
+    json: bool,
+
+    /// End when stdin closes or the parent process dies
+    #[arg(long)]
+    supervised: bool,
+}
+
+impl DaemonFlags {
+    pub fn begin(&self) -> Result<Stop, Failure> {
+        if self.supervised {
+            end_with_parent();
+        }
+        Stop::catch()
+    }
+
+    pub fn announce(&self, addr: SocketAddr, http: Option<SocketAddr>) -> Result<(), Failure> {
+        let http = http.map(|http| format!("http://{http}"));
+        tracing::info!(udp = %addr, http, "listening");
+        if self.json { print_json(&Listening { addr, http }) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,64 @@
+//! The way to a running fleet.
+
+use std::path::{Path, PathBuf};
+
+use rollcall_lab::{ApiUrl, Client, FleetFile};
+use rollcall_net::{Key, Role, text};
+
+use crate::Failure;
+
+const FLEET_FILE_LIMIT_BYTES: u64 = 4 << 20;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Running fleet")]
+pub struct FleetFlags {
+    /// The directory of a fleet that `rollcall up` started
+    #[arg(long)]
+    dir: Option<PathBuf>,
+
+    /// The fleet's HTTP API
+    #[arg(long, value_name = "URL", env = "ROLLCALL_API", default_value = "http://127.0.0.1:7480")]
+    api: ApiUrl,
+
+    /// The fleet's operator.key
+    #[arg(long, value_name = "FILE", env = "ROLLCALL_OPERATOR_KEY")]
+    key: Option<PathBuf>,
+}
+
+impl FleetFlags {
+    pub fn fleet_file_in(dir: &Path) -> PathBuf {
+        dir.join("fleet.json")
+    }
+
+    pub fn keys_in(dir: &Path) -> PathBuf {
+        dir.join("keys")
+    }
+
+    pub fn client(&self) -> Result<Client, Failure> {
+        let (url, key) = match (&self.dir, &self.key) {
+            (Some(dir), _) => (api_of(dir)?, Role::Operator.file_in(&Self::keys_in(dir))),
+            (None, Some(key)) => (self.api.clone(), key.clone()),
+            (None, None) => {
+                return Err(Failure::usage(
+                    "name a fleet: --dir DIR for one that `rollcall up` started, \
+                     or --api URL --key operator.key",
+                ));
+            }
+        };
+        Ok(Client::new(url, Key::load(&key, Role::Operator)?))
+    }
+}
+
+fn api_of(dir: &Path) -> Result<ApiUrl, Failure> {
+    let path = FleetFlags::fleet_file_in(dir);
+    let advice = format!("start a fleet with `rollcall up -n 8 --dir {}`", dir.display());
+    let text = text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
+        if FleetFlags::keys_in(dir).is_dir() && !path.exists() {
+            Failure::failed(format!("no fleet is running in {dir:?}; {advice}"))
+        } else {
+            Failure::usage(format!("cannot read {path:?}: {error}; {advice}"))
+        }
+    })?;
+    let url = serde_json::from_str(&text).ok().and_then(|file: FleetFile| file.api.parse().ok());
+    url.ok_or_else(|| Failure::usage(format!("{path:?} does not describe a fleet; {advice}")))
+}

@@ -1,0 +1,51 @@
+//! Logs, which go to stderr.
+
+use std::io;
+
+use clap::ValueEnum;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::{filter::Targets, prelude::*};
+
+#[derive(Debug, clap::Args)]
+pub struct LogFlags {
+    /// How much to log [default: info, and less from the processes of a local fleet]
+    #[arg(long, global = true, value_name = "LEVEL", help_heading = "Logging")]
+    log: Option<Level>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Level {
+    Off,
+    Error,
+    Warn,
+    Info,
+    Debug,
+}
+
+impl LogFlags {
+    pub fn install(&self) {
+        // Libraries warn of single packets, at a rate that a stranger could choose.
+        let filter = Targets::new().with_target("rollcall", self.level(LevelFilter::INFO));
+        let lines = tracing_subscriber::fmt::layer()
+            .with_writer(io::stderr)
+            .with_ansi(console::colors_enabled_stderr())
+            .with_target(false)
+            .log_internal_errors(false);
+        tracing_subscriber::registry().with(lines).with(filter).init();
+    }
+
+    /// These flags, for the processes of a local fleet.
+    pub fn passed_on(&self, default: LevelFilter) -> Vec<String> {
+        vec![format!("--log={}", self.level(default))]
+    }
+
+    fn level(&self, default: LevelFilter) -> LevelFilter {
+        self.log.map_or(default, |level| match level {
+            Level::Off => LevelFilter::OFF,
+            Level::Error => LevelFilter::ERROR,
+            Level::Warn => LevelFilter::WARN,
+            Level::Info => LevelFilter::INFO,
+            Level::Debug => LevelFilter::DEBUG,
+        })
+    }
+}

@@ -1,0 +1,155 @@
+//! A daemon's settings come from flags, else `ROLLCALL_<FLAG>`, else `--config FILE.toml`.
+//!
+//! The lower two layers are turned into flags, so that one parser checks all three.
+
+use std::{
+    env,
+    ffi::OsString,
+    path::{Path, PathBuf},
+};
+
+use clap::{
+    Arg, ArgMatches, CommandFactory, Parser, ValueHint,
+    error::{ContextKind, ErrorKind},
+    parser::ValueSource,
+};
+use rollcall_net::text;
+use toml::{Table, Value};
+
+use crate::{Cli, Failure};
+
+const FILE_LIMIT_BYTES: u64 = 1 << 20;
+
+/// What a lower layer says of one flag.
+struct Setting<'a> {
+    arg: &'a Arg,
+    values: Vec<OsString>,
+    /// The variable, or the key and its file.
+    origin: String,
+}
+
+pub fn parse() -> Result<Cli, Failure> {
+    let mut words: Vec<_> = env::args_os().collect();
+    let mut cli = Cli::command();
+    cli.build();
+    let given = Cli::command().ignore_errors(true).try_get_matches_from(&words).unwrap_or_default();
+    let daemon =
+        given.subcommand().and_then(|(name, given)| Some((cli.find_subcommand(name)?, given)));
+    let settings = match daemon {
+        Some((command, given)) if command.get_arguments().any(|arg| arg.get_id() == "config") => {
+            let args = command.get_arguments().filter(|arg| arg.get_id() != "help");
+            settings(&args.collect::<Vec<_>>(), given)?
+        }
+        _ => Vec::new(),
+    };
+    for setting in &settings {
+        words.extend(setting.flags()?);
+    }
+    Cli::try_parse_from(words).map_err(|error| one_line(&error, &settings))
+}
+
+fn settings<'a>(args: &[&'a Arg], given: &ArgMatches) -> Result<Vec<Setting<'a>>, Failure> {
+    let variable = |key: &str| format!("ROLLCALL_{}", key.to_uppercase().replace('-', "_"));
+    // Compose passes on a variable that is not set as an empty one.
+    let look_up = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
+
+    let path = given.get_one::<PathBuf>("config").cloned();
+    let path = path.or_else(|| look_up(&variable("config")).map(PathBuf::from));
+    let mut from_file = path.map_or(Ok(Vec::new()), |path| read(&path, args))?;
+
+    let is_open =
+        |arg: &Arg| given.value_source(arg.get_id().as_str()) != Some(ValueSource::CommandLine);
+    let settings = args.iter().filter(|arg| is_open(arg)).filter_map(|&arg| {
+        let origin = variable(key(arg));
+        match look_up(&origin) {
+            Some(value) => Some(Setting { arg, values: vec![value], origin }),
+            None => from_file.extract_if(.., |setting| setting.arg == arg).next(),
+        }
+    });
+    Ok(settings.collect())
+}
+
+fn key(arg: &Arg) -> &str {
+    arg.get_long().unwrap_or(arg.get_id().as_str())
+}
+
+fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> {
+    let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| {
+        Failure::usage(format!("cannot read {path:?}: {error}; check --config"))
+    })?;
+    let table: Table = text.parse().map_err(|error: toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        let (line, problem) = (before.matches('\n').count() + 1, error.message());
+        Failure::usage(format!("line {line} of {path:?}: {problem}; write key = \"value\""))
+    })?;
+
+    let known = || args.iter().copied().filter(|arg| arg.get_id() != "config");
+    let mut settings: Vec<Setting> = Vec::new();
+    for (written, value) in table {
+        let (origin, name) = (format!("{written:?} in {path:?}"), written.replace('_', "-"));
+        let Some(arg) = known().find(|arg| key(arg) == name) else {
+            let distance = |key: &&str| strsim::damerau_levenshtein(key, &name.to_lowercase());
+            let nearest = known().map(key).min_by_key(distance).unwrap_or_default();
+            return Err(Failure::usage(format!("unknown key {origin}; did you mean {nearest:?}?")));
+        };
+        if settings.iter().any(|setting| setting.arg == arg) {
+            return Err(Failure::usage(format!("{origin} is set twice; keep one")));
+        }
+        let items = if let Value::Array(items) = value { items } else { vec![value] };
+        let values = items.into_iter().map(|item| word(item, arg, path)).collect::<Option<_>>();
+        let values = values.ok_or_else(|| {
+            Failure::usage(format!("{origin} must be a string, a number, true or false"))
+        })?;
+        settings.push(Setting { arg, values, origin });
+    }
+    Ok(settings)
+}
+
+fn word(value: Value, arg: &Arg, file: &Path) -> Option<OsString> {
+    Some(match value {
+        // A path is relative to the file that names it.
+        Value::String(path) if arg.get_value_hint() == ValueHint::AnyPath => {
+            file.parent()?.join(path).into()
+        }
+        Value::String(text) => text.into(),
+        Value::Integer(number) => number.to_string().into(),
+        Value::Float(number) => number.to_string().into(),
+        Value::Boolean(truth) => truth.to_string().into(),
+        _ => return None,
+    })
+}
+
+impl Setting<'_> {
+    fn flags(&self) -> Result<Vec<OsString>, Failure> {
+        let dashes = if self.arg.get_long().is_some() { "--" } else { "-" };
+        let flag = OsString::from(format!("{dashes}{}", key(self.arg)));
+        if self.arg.get_action().takes_values() {
+            let with = |value| OsString::from_iter([&*flag, "=".as_ref(), value]);
+            return Ok(self.values.iter().map(|value| with(value)).collect());
+        }
+        let truth = self.values.first().and_then(|value| value.to_str()).unwrap_or_default();
+        match truth.to_lowercase().as_str() {
+            "true" | "1" | "yes" | "on" => Ok(vec![flag]),
+            "false" | "0" | "no" | "off" => Ok(Vec::new()),
+            _ => Err(Failure::usage(format!("{} must be true or false", self.origin))),
+        }
+    }
+}
+
+/// Help and the version are printed whole, and end the process.
+fn one_line(error: &clap::Error, settings: &[Setting]) -> Failure {
+    if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
+        error.exit();
+    }
+    let rendered = error.render().to_string();
+    let is_footer = |line: &str| line.starts_with("Usage:") || line.starts_with("For more");
+    let lines = rendered.lines().take_while(|line| !is_footer(line)).map(str::trim);
+    let text = lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ");
+    let text = text.trim_start_matches("error: ").replace(" tip: ", "; ");
+
+    let culprit = error.get(ContextKind::InvalidArg).map(ToString::to_string);
+    match settings.iter().find(|setting| Some(setting.arg.to_string()) == culprit) {
+        Some(setting) => Failure::usage(format!("{}: {text}", setting.origin)),
+        None => Failure::usage(format!("{text}; see --help")),
+    }
+}

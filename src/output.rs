@@ -1,0 +1,58 @@
+//! Results on stdout, as text or JSON.
+
+use std::{
+    fmt::Display,
+    io::{self, ErrorKind, Write},
+};
+
+use serde::Serialize;
+
+use crate::Failure;
+
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct Format {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Format {
+    pub fn print(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
+        if self.json { print_json(value) } else { print(text) }
+    }
+
+    /// Prints what the JSON has no place for.
+    pub fn remark(self, text: impl Display) -> Result<(), Failure> {
+        if self.json { Ok(()) } else { print(text) }
+    }
+}
+
+pub fn print_json(value: &impl Serialize) -> Result<(), Failure> {
+    print(serde_json::to_string(value).map_err(Failure::failed)?)
+}
+
+/// Prints a line. A reader that has had enough, as `head` does, is no failure.
+pub fn print(text: impl Display) -> Result<(), Failure> {
+    match writeln!(io::stdout().lock(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::failed(format!("cannot write to stdout: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// "1 agent", "2 agents".
+pub fn counted(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// The first few of `names`.
+pub fn listed(names: &[impl Display]) -> String {
+    const SHOWN: usize = 4;
+    let shown: Vec<_> = names.iter().take(SHOWN).map(ToString::to_string).collect();
+    match names.len().saturating_sub(SHOWN) {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
