@@ -1,0 +1,18 @@
+//! The real binary over real sockets.
+//!
+//! A failed test shows each command that it ran, with its seed, and what its processes logged.
+//! `TEST_SEED=7 cargo test --test fleet` tries another seed.
+
+#![allow(clippy::unwrap_used)]
+
+mod demo;
+mod errors;
+mod faults;
+mod help;
+mod keys;
+#[cfg(target_os = "linux")]
+mod processes;
+mod ranking;
+mod recovery;
+mod support;
+mod up;

@@ -1,0 +1,134 @@
+//! A scheduler and its agents, each started as its own process so that a test can reach it.
+
+use serde_json::Value;
+
+use super::{Api, Finished, Process, Sandbox, assert_ranked, eventually, only_trial, parse, seed};
+
+/// Flags that put a daemon on free loopback ports.
+pub const LOOPBACK: &str = "--listen 127.0.0.1:0 --http 127.0.0.1:0";
+
+/// A scheduler or an agent that is listening.
+pub struct Daemon {
+    pub process: Process,
+    pub addr: String,
+    pub api: Api,
+}
+
+impl Daemon {
+    #[track_caller]
+    pub fn start(sandbox: &Sandbox, line: &str) -> Self {
+        let mut process = sandbox.spawn(&format!("{line} {LOOPBACK} --json --supervised"));
+        let listening = parse(&process.first_line());
+        let [addr, http] = ["addr", "http"].map(|field| listening[field].as_str().unwrap());
+        Self { process, addr: addr.into(), api: Api::new(http) }
+    }
+
+    /// What an agent says of itself.
+    pub fn standing(&self) -> Value {
+        self.api.get("/v1/self").ok()
+    }
+}
+
+pub struct Fleet {
+    /// `agent-1` and so on.
+    pub agents: Vec<Daemon>,
+    pub scheduler: Daemon,
+    pub sandbox: Sandbox,
+}
+
+impl Fleet {
+    /// A ranked fleet that meets as fast as it can and allows faults. `flags` are the scheduler's.
+    #[track_caller]
+    pub fn ranked(n: usize, flags: &str) -> Self {
+        let fleet = Self::joined(n, &format!("--rate max {flags}"));
+        fleet.wait_until_ranked();
+        fleet
+    }
+
+    /// A fleet that allows faults, as soon as every agent has a state.
+    #[track_caller]
+    pub fn joined(n: usize, flags: &str) -> Self {
+        let mut fleet = Self::without_agents(&format!("-n {n} {flags}"));
+        (0..n).for_each(|_| fleet.add_agent("--allow-faults"));
+        eventually("every agent knows n", || {
+            fleet.agents.iter().map(Daemon::standing).find(|own| own["n"] != n).map_or(Ok(()), Err)
+        });
+        fleet
+    }
+
+    /// The scheduler is patient, so that a loaded machine does not look like a dead agent.
+    #[track_caller]
+    pub fn without_agents(flags: &str) -> Self {
+        let sandbox = Sandbox::with_keys();
+        let seed = seed();
+        let line =
+            format!("scheduler --key keys/scheduler.key --patience 30s --seed {seed} {flags}");
+        Self { agents: Vec::new(), scheduler: Daemon::start(&sandbox, &line), sandbox }
+    }
+
+    #[track_caller]
+    pub fn add_agent(&mut self, flags: &str) {
+        let (scheduler, number) = (&self.scheduler.addr, self.agents.len() + 1);
+        let line = format!(
+            "agent --key keys/agent.key --scheduler {scheduler} --name agent-{number} {flags}"
+        );
+        self.agents.push(Daemon::start(&self.sandbox, &line));
+    }
+
+    /// Runs a command against this fleet, as its operator.
+    #[track_caller]
+    pub fn run(&self, line: &str) -> Finished {
+        let api = &self.scheduler.api.url;
+        self.sandbox.run(&format!("{line} --api {api} --key keys/operator.key"))
+    }
+
+    /// The scheduler's API, with the operator's key.
+    pub fn api(&self) -> Api {
+        self.scheduler.api.with_key(&self.sandbox.read("keys/operator.key"))
+    }
+
+    pub fn status(&self) -> Value {
+        self.api().get("/v1/status").ok()
+    }
+
+    /// Returns the first status that `holds`.
+    #[track_caller]
+    pub fn wait_until(&self, what: &str, holds: impl Fn(&Value) -> bool) -> Value {
+        eventually(what, || {
+            let status = self.status();
+            if holds(&status) { Ok(status) } else { Err(status.to_string()) }
+        })
+    }
+
+    /// Waits for the scheduler's verdict, and checks it with the agents.
+    #[track_caller]
+    pub fn wait_until_ranked(&self) {
+        let n = self.agents.len();
+        self.wait_until("it is ranked", |status| status["n"] == n && status["confirmed"] == true);
+        assert_ranked(&self.ranks(), n);
+    }
+
+    /// Each agent's rank, from the agent itself.
+    #[track_caller]
+    pub fn ranks(&self) -> Vec<Value> {
+        let ranks = self.agents.iter().map(|agent| {
+            let standing = agent.standing();
+            assert_eq!(standing["leader"], standing["rank"] == 1, "{standing}");
+            standing["rank"].clone()
+        });
+        ranks.collect()
+    }
+
+    /// Each agent's memory, in the form of `dump`.
+    pub fn dumps(&self) -> Vec<Value> {
+        let dump = |number| self.api().get(&format!("/v1/agents/agent-{number}/state")).ok();
+        (1..=self.agents.len()).map(dump).collect()
+    }
+
+    /// Injects `fault`, which may have flags, and returns the trial once the fleet has recovered.
+    #[track_caller]
+    pub fn trial(&self, fault: &str) -> Value {
+        let result = self.run(&format!("inject {fault} --seed {} --wait 60 --json", seed())).json();
+        only_trial(&result).clone()
+    }
+}

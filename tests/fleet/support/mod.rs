@@ -1,0 +1,78 @@
+//! The harness. A [`Sandbox`] runs commands as a user types them, and a [`Fleet`] is a scheduler
+//! and its agents in one. Dropping a value ends its processes and removes its files.
+
+mod fleet;
+mod http;
+mod process;
+#[cfg(target_os = "linux")]
+pub mod procfs;
+mod sandbox;
+
+use std::{
+    env,
+    fmt::Debug,
+    thread,
+    time::{Duration, Instant},
+};
+
+use serde_json::Value;
+
+pub use self::{
+    fleet::{Daemon, Fleet, LOOPBACK},
+    http::Api,
+    process::{Finished, Process},
+    sandbox::Sandbox,
+};
+
+/// Only a failing test waits this long, so it is generous enough for a loaded machine.
+const DEADLINE: Duration = Duration::from_secs(90);
+
+pub fn seed() -> u64 {
+    env::var("TEST_SEED").map_or(1, |seed| seed.parse().expect("TEST_SEED is a number"))
+}
+
+/// Repeats `look` until it succeeds. At the deadline, it panics with what `look` last saw.
+#[track_caller]
+pub fn eventually<T, Seen: Debug>(what: &str, mut look: impl FnMut() -> Result<T, Seen>) -> T {
+    let start = Instant::now();
+    loop {
+        match look() {
+            Ok(found) => return found,
+            Err(seen) if start.elapsed() > DEADLINE => {
+                panic!("waited in vain until {what}; last saw {seen:?}")
+            }
+            Err(_) => thread::sleep((start.elapsed() / 10).min(Duration::from_millis(50))),
+        }
+    }
+}
+
+#[track_caller]
+pub fn parse(text: &str) -> Value {
+    serde_json::from_str(text).unwrap_or_else(|error| panic!("{error} in {text:?}"))
+}
+
+/// The trial of a result that has only one.
+#[track_caller]
+pub fn only_trial(result: &Value) -> &Value {
+    let [run] = items(&result["runs"]) else { panic!("not one run: {result}") };
+    let [trial] = items(&run["trials"]) else { panic!("not one trial: {result}") };
+    trial
+}
+
+#[track_caller]
+pub fn items(array: &Value) -> &[Value] {
+    array.as_array().unwrap_or_else(|| panic!("not an array: {array}"))
+}
+
+#[track_caller]
+pub fn assert_ranked(ranks: &[Value], n: usize) {
+    let mut sorted = Vec::from_iter(ranks.iter().map(Value::as_u64));
+    sorted.sort_unstable();
+    assert_eq!(sorted, Vec::from_iter((1..=n as u64).map(Some)), "not the ranks 1..{n}");
+}
+
+#[track_caller]
+pub fn assert_recovered(trial: &Value, n: usize) {
+    assert_eq!(trial["recovered"], true, "{trial}");
+    assert_ranked(items(&trial["ranks"]), n);
+}
