@@ -5,6 +5,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod coins;
 mod demo;
 mod errors;
 mod faults;

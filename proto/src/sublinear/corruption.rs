@@ -4,6 +4,7 @@ use rand::{Rng, RngExt, seq::SliceRandom};
 
 use super::{
     Collection, Role, State, Sublinear,
+    harvest::Harvest,
     name::{Name, Roster},
     tree::{Edge, Tree},
 };
@@ -23,7 +24,7 @@ pub fn arbitrary(protocol: &Sublinear, rng: &mut impl Rng) -> State {
             roster,
         })
     };
-    State { name, role }
+    State { name, role, harvest: protocol.empty_harvest().map(|_| Harvest::arbitrary(rng)) }
 }
 
 /// Mostly of full length, as most names are; otherwise of any length.
@@ -43,7 +44,7 @@ pub fn hidden_namesakes(protocol: &Sublinear, seat: u16, rng: &mut impl Rng) -> 
     let rank = seat.clamp(1, protocol.n.get());
     let name = roster.names()[usize::from(rank) - 1];
     let collection = Collection { rank: Some(rank), roster, tree: Tree::default() };
-    State { name, role: Role::Collecting(collection) }
+    State { name, role: Role::Collecting(collection), harvest: protocol.empty_harvest() }
 }
 
 /// Replaces some of the roster's names, at least one, by new ones.

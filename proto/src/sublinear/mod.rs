@@ -5,6 +5,7 @@
 //! a third agent notice two namesakes long before those meet each other.
 
 mod corruption;
+mod harvest;
 mod name;
 mod size;
 #[cfg(test)]
@@ -15,11 +16,13 @@ use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
 use self::{
+    harvest::{Harvest, MEETINGS_PER_BIT},
     name::{Name, Roster},
     tree::{Shape, Tree},
 };
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Spec, SpecError,
+    Coin, Coins, Constant, Constants, FleetSize, Output, Phase, Protocol, Seed, Spec, SpecError,
+    codec,
     reset::{PropagateReset, Resettable, Timers},
 };
 
@@ -30,6 +33,7 @@ pub struct Sublinear {
     name_bits: u32,
     reset: PropagateReset,
     shape: Shape,
+    coins: Coins,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,6 +42,10 @@ pub struct State {
     /// At most B bits.
     name: Name,
     role: Role,
+    /// Held only with synthetic coins. Otherwise it takes no byte, so that a seed's `garbage` and
+    /// `bit-flip` do not depend on it; [`Sublinear::read`] knows which form to expect.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    harvest: Option<Harvest>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,7 +76,7 @@ impl Collection {
 struct Chance {
     /// 1..=S.
     sync: u32,
-    /// A bit for each agent's name.
+    /// A bit for each agent's name, if it gets one.
     name_bits: [Option<bool>; 2],
 }
 
@@ -116,12 +124,21 @@ impl Sublinear {
         }
     }
 
-    fn flip(&self, coin: Coin) -> Chance {
+    /// The only place that looks at the coin.
+    fn chance(&self, a: &mut State, b: &mut State, coin: Coin) -> Chance {
+        if let (Some(a), Some(b)) = (&mut a.harvest, &mut b.harvest) {
+            return Harvest::meet(a, b, self.shape.sync_max);
+        }
         let mut flips = coin.flips();
         Chance {
             sync: flips.random_range(1..=self.shape.sync_max),
             name_bits: [Some(flips.random()), Some(flips.random())],
         }
+    }
+
+    /// The harvest of an agent that has gained no bit yet.
+    fn empty_harvest(&self) -> Option<Harvest> {
+        (self.coins == Coins::Synthetic).then(Harvest::default)
     }
 
     /// The names that a tree may hold: at most n − 1, even if the roster lacks its owner.
@@ -175,8 +192,14 @@ impl Protocol for Sublinear {
             )? as u16,
         };
         // With a shorter delay, agents wake before their names are long enough to differ.
-        let reset = PropagateReset::new(spec, n, name_bits, name_bits)?;
-        Ok(Self { n, name_bits, reset, shape })
+        let (dormancy, least_delay) = match spec.coins {
+            Coins::Random => (name_bits, name_bits),
+            Coins::Synthetic if size == 2 => return Err(SpecError::SyntheticPair),
+            // Twice the mean wait lets nearly every agent finish its name.
+            Coins::Synthetic => (2 * MEETINGS_PER_BIT * name_bits, MEETINGS_PER_BIT * name_bits),
+        };
+        let reset = PropagateReset::new(spec, n, dormancy, least_delay)?;
+        Ok(Self { n, name_bits, reset, shape, coins: spec.coins })
     }
 
     fn n(&self) -> FleetSize {
@@ -201,7 +224,7 @@ impl Protocol for Sublinear {
     }
 
     fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {
-        let chance = self.flip(coin);
+        let chance = self.chance(a, b, coin);
         if let (Role::Collecting(ours), Role::Collecting(theirs)) = (&mut a.role, &mut b.role) {
             if !self.collect((a.name, ours), (b.name, theirs), chance.sync) {
                 Self::enter_reset(a, self.reset.triggered());
@@ -224,12 +247,20 @@ impl Protocol for Sublinear {
     }
 
     fn fresh(&self, rng: &mut impl Rng) -> State {
-        let name = Name::random(self.name_bits, rng);
-        State { name, role: Role::Collecting(Collection::starting_with(name)) }
+        let (name, role) = match self.coins {
+            Coins::Random => {
+                let name = Name::random(self.name_bits, rng);
+                (name, Role::Collecting(Collection::starting_with(name)))
+            }
+            // With no coin to draw a name from, the agent sleeps and grows one.
+            Coins::Synthetic => (Name::EMPTY, Role::Resetting(self.reset.dormant())),
+        };
+        State { name, role, harvest: self.empty_harvest() }
     }
 
     fn legalize(&self, state: &mut State) {
         state.name = state.name.prefix(self.name_bits);
+        state.harvest = self.empty_harvest().map(|empty| state.harvest.unwrap_or(empty));
         match &mut state.role {
             Role::Resetting(timers) => self.reset.legalize(timers),
             Role::Collecting(Collection { rank, roster, tree }) => {
@@ -238,6 +269,20 @@ impl Protocol for Sublinear {
                 tree.legalize(&self.others(state.name, roster), self.shape);
             }
         }
+    }
+
+    fn read(&self, bytes: &[u8]) -> State {
+        let decoded = match self.coins {
+            Coins::Random => {
+                codec::decode(bytes).map(|(name, role)| State { name, role, harvest: None })
+            }
+            Coins::Synthetic => codec::decode(bytes),
+        };
+        let Ok(mut state) = decoded else {
+            return self.arbitrary(&mut Seed(0).absorb(bytes).rng());
+        };
+        self.legalize(&mut state);
+        state
     }
 
     fn arbitrary(&self, rng: &mut impl Rng) -> State {

@@ -1,5 +1,5 @@
 use super::{tree::Edge, *};
-use crate::{Depth, codec};
+use crate::Depth;
 
 const A: usize = 0;
 const B: usize = 1;
@@ -116,7 +116,8 @@ fn the_largest_state_is_within_its_bound_and_decodes() {
         grow(&mut tree, &mut Vec::new(), &names[1..], depth);
         let collection =
             Collection { rank: Some(n), roster: names.iter().copied().collect(), tree };
-        let state = State { name: names[0], role: Role::Collecting(collection) };
+        let harvest = Some(Harvest::arbitrary(&mut Seed(0).rng()));
+        let state = State { name: names[0], role: Role::Collecting(collection), harvest };
 
         let n = FleetSize::new(n.into()).unwrap();
         let bytes = codec::encode(&state);

@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use rollcall_proto::{Depth, FleetSize, Preset, ProtocolName, Rules, Seed, Spec};
+use rollcall_proto::{Coins, Depth, FleetSize, Preset, ProtocolName, Rules, Seed, Spec};
 
 /// Calls `check::<P>(&protocol, &rules, seed)` with the typed protocol behind `rules`.
 macro_rules! typed {
@@ -34,23 +34,28 @@ pub fn sublinear(depth: Depth) -> Spec {
     Spec { depth, ..spec(ProtocolName::Sublinear) }
 }
 
+pub fn synthetic(depth: Depth) -> Spec {
+    Spec { coins: Coins::Synthetic, ..sublinear(depth) }
+}
+
 pub fn rules(spec: &Spec, n: usize) -> Rules {
     Rules::new(spec, size(n)).unwrap()
 }
 
-/// Every protocol under every preset, and `sublinear` at its other depths too.
+/// Every protocol under every preset, and `sublinear` at its other depths and with synthetic coins.
 fn specs() -> Vec<Spec> {
     let protocols = ProtocolName::ALL.iter().copied().map(spec);
     let depths = [Depth::Fixed(0), Depth::Fixed(2), Depth::Log].map(sublinear);
     let presets =
         |spec: Spec| Preset::ALL.iter().map(move |&preset| Spec { preset, ..spec.clone() });
-    protocols.chain(depths).flat_map(presets).collect()
+    protocols.chain(depths).chain([synthetic(Depth::default())]).flat_map(presets).collect()
 }
 
 /// Runs `check` for every kind of rules, at each of `sizes`, with `seeds` seeds.
+/// Synthetic coins are left out at n = 2, where they are refused.
 pub fn for_all_rules(sizes: &[usize], seeds: u64, check: impl Fn(&Rules, Seed)) {
     for spec in specs() {
-        for &n in sizes {
+        for &n in sizes.iter().filter(|&&n| n != 2 || spec.coins == Coins::Random) {
             for_seeds(&rules(&spec, n), seeds, &check);
         }
     }
