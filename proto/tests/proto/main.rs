@@ -5,6 +5,7 @@
 mod coins;
 mod constants;
 mod corrections;
+mod exhaustive;
 mod fleet;
 mod judge;
 mod legality;
