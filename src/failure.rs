@@ -3,7 +3,7 @@
 use std::{io::Write, process::ExitCode};
 
 use rollcall_api::ApiError;
-use rollcall_lab::{ClientError, LaunchError};
+use rollcall_lab::{ClientError, LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError};
 use rollcall_proto::{PlanError, SpecError};
 use rollcall_scheduler::StartError;
@@ -25,6 +25,11 @@ impl Failure {
         Self { code: 2, message: message.to_string() }
     }
 
+    /// Adds another way out to the advice.
+    pub fn or(self, advice: &str) -> Self {
+        Self { message: format!("{}; or {advice}", self.message), ..self }
+    }
+
     pub fn report(self) -> ExitCode {
         let line: String =
             self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
@@ -43,7 +48,7 @@ macro_rules! usage_errors {
     )*};
 }
 
-usage_errors!(ApiError, BindError, KeyError, PlanError, SpecError, StartError);
+usage_errors!(ApiError, BindError, KeyError, PlanError, ReadError, SpecError, StartError);
 
 impl From<ClientError> for Failure {
     fn from(error: ClientError) -> Self {
@@ -59,6 +64,15 @@ impl From<LaunchError> for Failure {
         match error {
             LaunchError::Key(error) => error.into(),
             _ => Self::failed(error),
+        }
+    }
+}
+
+impl From<MeasureError> for Failure {
+    fn from(error: MeasureError) -> Self {
+        match error {
+            MeasureError::Client(error) => error.into(),
+            MeasureError::NotRanked(_) => Self::failed(error),
         }
     }
 }

@@ -8,6 +8,7 @@ mod layers;
 mod lifetime;
 mod local;
 mod output;
+mod recorder;
 
 use std::process::ExitCode;
 

@@ -5,6 +5,7 @@ use std::{
     io::{self, ErrorKind, Write},
 };
 
+use console::{Alignment, measure_text_width, pad_str};
 use serde::Serialize;
 
 use crate::Failure;
@@ -55,4 +56,22 @@ pub fn listed(names: &[impl Display]) -> String {
         0 => shown.join(", "),
         more => format!("{} and {more} more", shown.join(", ")),
     }
+}
+
+/// Columns under `heads`. The first `words` of them are set to the left, and the rest to the right.
+pub fn table<const N: usize>(
+    heads: [&str; N],
+    words: usize,
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
+    let rows: Vec<_> = std::iter::once(heads.map(String::from)).chain(rows).collect();
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| measure_text_width(&row[column])).max().unwrap_or_default()
+    });
+    let line = |row: &[String; N]| {
+        let side = |column| if column < words { Alignment::Left } else { Alignment::Right };
+        let cells = (0..N).map(|column| pad_str(&row[column], widths[column], side(column), None));
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

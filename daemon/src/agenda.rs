@@ -200,6 +200,7 @@ impl Agenda {
         }
         let theirs = self.inbox.take(topic)??;
         memory.meet(order.side, &theirs.state, order.coin);
+        tracing::debug!(partner = %order.partner.addr, side = ?order.side, "met");
         Some(Outcome::Applied)
     }
 

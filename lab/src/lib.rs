@@ -1,15 +1,25 @@
-//! Experiments: local fleets, a client for any fleet, and the results of trials.
+//! Experiments: campaigns of trials on real fleets and in the simulator, and their results.
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
+mod campaign;
 mod client;
+mod hardware;
 mod local;
+mod measure;
 mod results;
 mod seeds;
+mod simulator;
+mod spreadsheet;
 mod summary;
 
+pub use campaign::{Campaign, Cell, Finished, Logbook};
 pub use client::{ApiUrl, Client, ClientError};
+pub use hardware::Hardware;
 pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Recipe};
-pub use results::{Results, Run};
+pub use measure::{MeasureError, Measurer};
+pub use results::{Conditions, ReadError, Results, Run, Source};
 pub use seeds::TrialSeeds;
+pub use simulator::{simulate, simulate_trial};
+pub use spreadsheet::to_csv;
 pub use summary::{Spread, Summary};

@@ -1,11 +1,18 @@
 //! The JSON in which results are printed and stored.
 
-use rollcall_api::{Injected, Rate, Setup};
-use rollcall_net::AgentName;
-use rollcall_proto::{Fault, FleetSize, Seed, Trial};
+use std::{
+    fmt, io,
+    path::{Path, PathBuf},
+};
+
+use rollcall_api::{Injected, Rate, Seconds, Setup};
+use rollcall_net::{AgentName, text};
+use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial};
 use serde::{Deserialize, Serialize};
 
-use crate::Summary;
+use crate::{Hardware, Summary};
+
+const FILE_LIMIT_BYTES: u64 = 2 << 30;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Results {
@@ -13,14 +20,55 @@ pub struct Results {
     /// Of the rollcall that made them.
     #[serde(default)]
     pub version: String,
+    #[serde(default)]
+    pub hardware: Option<Hardware>,
+    /// Whether the campaign had trials left to run when this was written.
+    #[serde(default)]
+    pub unfinished: bool,
     pub runs: Vec<Run>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReadError {
+    #[error("cannot read {0:?}: {1}; give a file that `measure` or `simulate` wrote with --out")]
+    Unreadable(PathBuf, io::Error),
+    #[error(
+        "{0:?} is not a result: {1}; give a file that `measure` or `simulate` wrote with --out"
+    )]
+    NotAResult(PathBuf, String),
+    #[error("{0:?} has format {1}, and this rollcall reads up to {max}; upgrade it", max = Results::FORMAT)]
+    Newer(PathBuf, u64),
 }
 
 impl Results {
     pub const FORMAT: u32 = 1;
 
     pub fn new(runs: Vec<Run>) -> Self {
-        Self { format: Self::FORMAT, version: env!("CARGO_PKG_VERSION").into(), runs }
+        let (version, hardware) = (env!("CARGO_PKG_VERSION").into(), Some(Hardware::here()));
+        Self { format: Self::FORMAT, version, hardware, unfinished: false, runs }
+    }
+
+    /// Summaries are worked out anew, so they fit the trials of a file that someone has edited.
+    pub fn read(path: &Path) -> Result<Self, ReadError> {
+        /// All that a later format is sure to share with this one.
+        #[derive(Deserialize)]
+        struct Cover {
+            format: u64,
+        }
+
+        let text = text::read(path, FILE_LIMIT_BYTES)
+            .map_err(|error| ReadError::Unreadable(path.into(), error))?;
+        let invalid = |error: serde_json::Error| {
+            let kind = if error.is_data() { "" } else { "it is not whole JSON: " };
+            ReadError::NotAResult(path.into(), text::printable(&format!("{kind}{error}")))
+        };
+        let Cover { format } = serde_json::from_str(&text).map_err(invalid)?;
+        if format > Self::FORMAT.into() {
+            return Err(ReadError::Newer(path.into(), format));
+        }
+        let mut results: Self = serde_json::from_str(&text).map_err(invalid)?;
+        results.runs.iter_mut().for_each(|run| run.summary = Summary::of(&run.trials));
+        Ok(results)
     }
 }
 
@@ -32,27 +80,91 @@ pub struct Run {
     pub n: FleetSize,
     pub fault: Fault,
     pub seed: Seed,
+    #[serde(default)]
+    pub source: Source,
     /// The pace, if it was fixed.
     #[serde(default)]
     pub rate: Option<Rate>,
-    /// In the order of each trial's `ranks`.
+    #[serde(flatten)]
+    pub conditions: Conditions,
+    /// In the order of each trial's `ranks`. Empty if simulated.
     #[serde(default)]
     pub agents: Vec<AgentName>,
-    /// During the recoveries.
+    /// During the recoveries. If simulated, on one core.
     pub meetings_per_second: f64,
     pub summary: Summary,
     pub trials: Vec<Trial>,
 }
 
-impl Run {
-    /// The run of one injection, under the seed that repeats it.
-    pub fn of(injected: Injected, seed: Seed) -> Self {
-        let Injected { setup, n, fault, rate, agents, trial, .. } = injected;
-        let trials = Vec::from_iter(trial);
-        let meetings: f64 = trials.iter().map(|trial| trial.meetings as f64).sum();
-        let seconds: f64 = trials.iter().filter_map(|trial| trial.seconds).sum();
-        let meetings_per_second = if seconds > 0.0 { meetings / seconds } else { 0.0 };
-        let summary = Summary::of(&trials);
-        Self { setup, n, fault, seed, rate, agents, meetings_per_second, summary, trials }
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Source {
+    Simulated,
+    /// A fleet started for the purpose. The seed repeats its trials.
+    Local,
+    /// A fleet that was there before, in whatever state.
+    #[default]
+    Running,
+}
+
+/// What else it takes to repeat a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Conditions {
+    /// None for the fault's own.
+    pub targets: Option<Targets>,
+    pub loss: f64,
+    pub delay_ms: f64,
+    pub timeout: Option<Seconds>,
+}
+
+/// Only what bears on the figures, so usually nothing.
+impl fmt::Display for Conditions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let targets = self.targets.as_ref().map(|targets| match targets {
+            Targets::Agents(names) => format!("on {}", names.join(", ")),
+            Targets::Count(count) => format!("on {count}"),
+            Targets::Fraction(share) => format!("on a share of {share}"),
+        });
+        let loss = (self.loss > 0.0).then(|| format!("loss {}", self.loss));
+        let delay = (self.delay_ms > 0.0).then(|| format!("delay {} ms", self.delay_ms));
+        f.pad(&Vec::from_iter([targets, loss, delay].into_iter().flatten()).join(", "))
     }
+}
+
+impl Run {
+    /// A run that has no trial yet.
+    pub fn new(setup: Setup, n: FleetSize, fault: Fault, seed: Seed, source: Source) -> Self {
+        Self {
+            setup,
+            n,
+            fault,
+            seed,
+            source,
+            rate: None,
+            conditions: Conditions::default(),
+            agents: Vec::new(),
+            meetings_per_second: 0.0,
+            summary: Summary::default(),
+            trials: Vec::new(),
+        }
+    }
+
+    /// The run of one injection, under the seed that repeats it.
+    pub fn of(injected: Injected, seed: Seed, source: Source, conditions: Conditions) -> Self {
+        let Injected { setup, n, fault, rate, agents, trial, .. } = injected;
+        let speed = |trial: &Trial| Some(per_second(trial.meetings, trial.seconds?));
+        let meetings_per_second = trial.as_ref().and_then(speed).unwrap_or_default();
+        let trials = Vec::from_iter(trial);
+        let (summary, empty) = (Summary::of(&trials), Self::new(setup, n, fault, seed, source));
+        Self { rate, conditions, agents, meetings_per_second, summary, trials, ..empty }
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.source == Source::Simulated || self.trials.iter().any(|trial| trial.seconds.is_none())
+    }
+}
+
+pub(crate) fn per_second(meetings: u64, seconds: f64) -> f64 {
+    if seconds > 0.0 { meetings as f64 / seconds } else { 0.0 }
 }

@@ -10,6 +10,9 @@ use crate::{Phase, Rank};
 /// In a trial that did not recover, the figures run up to the moment at which it was given up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trial {
+    /// Its place in its run, from 0. With the run's seed, it decides the trial.
+    #[serde(default)]
+    pub number: u32,
     pub recovered: bool,
     pub meetings: u64,
     pub parallel_time: f64,

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use rollcall_api::{Injected, Injection, Seconds, Setup};
-use rollcall_lab::{Client, LocalFleet, Results, Run, TrialSeeds};
+use rollcall_lab::{Client, Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
 use rollcall_proto::{Fault, FleetSize, Plan, Seed, Trial};
 use tracing::level_filters::LevelFilter;
 
@@ -76,7 +76,8 @@ async fn show(args: &Args, seed: Seed, client: &Client) -> Result<(), Failure> {
     format.remark(board::ranks(&injected.ranks))?;
     format.remark(format_args!("That struck {}.\n", listed(&injected.targets)))?;
     if format.json {
-        print_json(&Results::new(vec![Run::of(injected, seed)]))?;
+        let conditions = Conditions { timeout: Some(args.timeout), ..Conditions::default() };
+        print_json(&Results::new(vec![Run::of(injected, seed, Source::Local, conditions)]))?;
     }
     tell(format, "Recovered", &recovery)
 }

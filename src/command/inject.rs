@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use rollcall_api::{Injection, Seconds};
-use rollcall_lab::{Results, Run};
+use rollcall_lab::{Conditions, Results, Run, Source};
 use rollcall_net::text;
 use rollcall_proto::{Fault, PlanError, Seed, StateDump};
 
@@ -69,9 +69,11 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let struck =
         format!("Injected {fault} into {} (seed {seed}).\n{ranks}", listed(&injected.targets));
     let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
+    let conditions =
+        Conditions { targets: injection.targets, timeout: wait, ..Conditions::default() };
     let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };
     format.print(
-        &Results::new(vec![Run::of(injected, seed)]),
+        &Results::new(vec![Run::of(injected, seed, Source::Running, conditions)]),
         format!("{struck}\n{verdict} {}.\n{}", board::figures(&trial), board::ranks(&trial.ranks)),
     )?;
     if trial.recovered {

@@ -5,7 +5,9 @@ mod demo;
 mod dump;
 mod inject;
 mod keygen;
+mod measure;
 mod scheduler;
+mod simulate;
 mod status;
 mod up;
 
@@ -21,6 +23,8 @@ pub enum Command {
     Status(status::Args),
     Inject(inject::Args),
     Dump(dump::Args),
+    Measure(measure::Args),
+    Simulate(simulate::Args),
 }
 
 impl Command {
@@ -34,6 +38,8 @@ impl Command {
             Self::Status(args) => status::run(args).await,
             Self::Inject(args) => inject::run(args).await,
             Self::Dump(args) => dump::run(args).await,
+            Self::Measure(args) => measure::run(args, log).await,
+            Self::Simulate(args) => simulate::run(args).await,
         }
     }
 }

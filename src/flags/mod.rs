@@ -1,8 +1,10 @@
 //! Groups of flags that several commands share.
 
+mod campaign;
 mod daemon;
 mod fleet;
 mod log;
+mod network;
 mod pace;
 mod protocol;
 mod targets;
@@ -12,9 +14,11 @@ use std::{str::FromStr, time::Duration};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use self::{
+    campaign::{CampaignFlags, Outputs},
     daemon::DaemonFlags,
     fleet::FleetFlags,
     log::LogFlags,
+    network::NetworkFlags,
     pace::PaceFlags,
     protocol::{ProtocolFlags, Tuning},
     targets::TargetFlags,

@@ -11,24 +11,24 @@ pub struct ProtocolFlags {
     #[arg(long, value_parser = one_of(ProtocolName::ALL))]
     pub protocol: Option<ProtocolName>,
 
+    /// The depth of sublinear's history trees: 0, 1, 2, … or log
+    #[arg(long, value_name = "H", default_value = "1")]
+    depth: Depth,
+
     #[command(flatten)]
     pub tuning: Tuning,
 }
 
 impl ProtocolFlags {
     pub fn spec(&self) -> Spec {
-        self.tuning.spec(self.protocol.unwrap_or_default())
+        self.tuning.spec(self.protocol.unwrap_or_default(), self.depth)
     }
 }
 
-/// All of a choice but the protocol's name.
+/// The part of a choice that no campaign sweeps over.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
 pub struct Tuning {
-    /// The depth of sublinear's history trees: 0, 1, 2, … or log
-    #[arg(long, value_name = "H", default_value = "1")]
-    depth: Depth,
-
     /// The set of constants
     #[arg(long, value_name = "SET", default_value = "tuned", value_parser = one_of(Preset::ALL))]
     constants: Preset,
@@ -47,8 +47,8 @@ pub struct Tuning {
 }
 
 impl Tuning {
-    pub fn spec(&self, protocol: ProtocolName) -> Spec {
-        let Self { depth, constants: preset, coins, .. } = *self;
+    pub fn spec(&self, protocol: ProtocolName, depth: Depth) -> Spec {
+        let Self { constants: preset, coins, .. } = *self;
         Spec { protocol, depth, preset, overrides: self.constant.iter().copied().collect(), coins }
     }
 

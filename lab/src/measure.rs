@@ -1,0 +1,82 @@
+//! Trials on real processes.
+
+use rollcall_api::{Impair, Injected, Injection, Seconds};
+use rollcall_proto::{Fault, Trial};
+use tokio::sync::mpsc;
+
+use crate::{Campaign, Client, ClientError, Finished, Run, Source, TrialSeeds};
+
+#[derive(Debug, thiserror::Error)]
+pub enum MeasureError {
+    #[error(transparent)]
+    Client(#[from] ClientError),
+    #[error("a trial needs a ranked fleet, and after {0} s this one is not; see `rollcall status`")]
+    NotRanked(Seconds),
+}
+
+/// Runs a campaign's trials on one fleet.
+pub struct Measurer<'a> {
+    pub campaign: &'a Campaign,
+    pub client: &'a Client,
+    pub source: Source,
+}
+
+impl Measurer<'_> {
+    /// Runs the trials of each of `faults`, whose runs take the places from `first_place` on.
+    pub async fn run(
+        &self,
+        faults: &[Fault],
+        first_place: usize,
+        finished: &mpsc::Sender<Finished>,
+    ) -> Result<(), MeasureError> {
+        let Campaign { trials, seed, conditions, .. } = self.campaign;
+        for (place, &fault) in (first_place..).zip(faults) {
+            for number in 0..*trials {
+                let mut injected = self.trial(fault, TrialSeeds::new(*seed, number)).await?;
+                let trial = Trial { number, ..injected.trial.take().unwrap_or_default() };
+                let work = (trial.meetings, trial.seconds.unwrap_or_default());
+                let run =
+                    Run { fault, ..Run::of(injected, *seed, self.source, conditions.clone()) };
+                _ = finished.send(Finished { place, run, trial, work }).await;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the fleet its good network back. It would get it by itself, one timeout later.
+    pub async fn heal(&self) -> Result<(), ClientError> {
+        self.impair(Seconds::whole(0)).await
+    }
+
+    async fn trial(&self, fault: Fault, seeds: TrialSeeds) -> Result<Injected, MeasureError> {
+        let Campaign { timeout, conditions, .. } = self.campaign;
+        if self.source == Source::Local {
+            self.heal().await?;
+            let wipe = Injection::repeatable(Fault::Wipe, seeds.wipe, *timeout);
+            let wiped = self.client.inject(&wipe).await?;
+            if !wiped.trial.as_ref().is_some_and(|trial| trial.recovered) {
+                return Ok(wiped);
+            }
+        } else if !self.client.confirmed(*timeout).await?.ranked {
+            return Err(MeasureError::NotRanked(*timeout));
+        }
+        self.impair(*timeout).await?;
+        let injection = Injection {
+            targets: conditions.targets.clone(),
+            // A fleet that others use is never left paused.
+            then_pause: self.source == Source::Local,
+            ..Injection::repeatable(fault, seeds.fault, *timeout)
+        };
+        Ok(self.client.inject(&injection).await?)
+    }
+
+    async fn impair(&self, seconds: Seconds) -> Result<(), ClientError> {
+        let (loss, delay_ms) = (self.campaign.conditions.loss, self.campaign.conditions.delay_ms);
+        if loss > 0.0 || delay_ms > 0.0 {
+            self.client
+                .impair(&Impair { targets: None, loss, delay_ms, cut: false, seconds })
+                .await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+use clap::ArgGroup;
+use rollcall_api::{Impair, Seconds};
+use rollcall_lab::{Campaign, LocalFleet, Measurer, Source};
+use rollcall_proto::FleetSize;
+use tracing::level_filters::LevelFilter;
+
+use crate::{
+    Failure,
+    flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags},
+    lifetime::Stop,
+    local::recipe,
+    recorder::Recorder,
+};
+
+/// Run a campaign on real processes: a fresh local fleet with -n, or else a running one
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall measure -n 4,8,16 --protocol optimal-silent,sublinear --trials 50 --out real.json
+  rollcall measure -n 8 --loss 0.2 --delay 5
+  rollcall measure --api http://127.0.0.1:7480 --key operator.key --fault wipe --count 1")]
+#[command(group = ArgGroup::new("of-a-new-fleet").multiple(true).requires("n").args([
+    "protocol", "depth", "constants", "constant", "coins", "profile", "rate", "patience", "drop_after",
+]))]
+pub struct Args {
+    /// Start local fleets of these sizes, at --rate max unless told otherwise
+    #[arg(short, value_name = "N,…", value_delimiter = ',', conflicts_with_all = ["dir", "api"])]
+    n: Vec<FleetSize>,
+
+    #[command(flatten)]
+    network: NetworkFlags,
+
+    #[command(flatten)]
+    campaign: CampaignFlags,
+
+    #[command(flatten)]
+    pace: PaceFlags,
+
+    #[command(flatten)]
+    fleet: FleetFlags,
+}
+
+pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
+    let mut campaign = args.campaign.campaign();
+    let NetworkFlags { loss, delay: delay_ms } = args.network;
+    (campaign.conditions.loss, campaign.conditions.delay_ms) = (loss, delay_ms);
+    let seconds = if loss > 0.0 || delay_ms > 0.0 { campaign.timeout } else { Seconds::whole(0) };
+    Impair { targets: None, loss, delay_ms, cut: false, seconds }.impairment()?;
+
+    if args.n.is_empty() {
+        on_running_fleet(&args, &campaign).await
+    } else {
+        on_local_fleets(&args, &campaign, log).await
+    }
+}
+
+async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
+    let mut stop = Stop::catch()?;
+    let (cells, pace) = (args.campaign.cells(&args.n)?, args.pace.clone().for_experiment());
+    let recipes = cells.iter().map(|cell| {
+        let log = log.passed_on(LevelFilter::ERROR);
+        Ok(recipe(cell.rules.spec(), cell.rules.n(), campaign.seed, &pace, log)?.fixed())
+    });
+    let recipes = recipes.collect::<Result<Vec<_>, Failure>>()?;
+    let work = async |finished| {
+        let mut place = 0;
+        for (cell, recipe) in cells.iter().zip(&recipes) {
+            let fleet = LocalFleet::start(recipe).await?;
+            let measurer = Measurer { campaign, client: &fleet.client, source: Source::Local };
+            measurer.run(&cell.faults, place, &finished).await?;
+            place += cell.faults.len();
+            fleet.stop().await;
+        }
+        Ok(())
+    };
+    Recorder::new(&args.campaign.outputs)?.record(campaign.total(&cells), &mut stop, work).await
+}
+
+async fn on_running_fleet(args: &Args, campaign: &Campaign) -> Result<(), Failure> {
+    let client = args.fleet.client().map_err(|failure| failure.or("start a local one with -n"))?;
+    let recorder = Recorder::new(&args.campaign.outputs)?;
+    let faults = args.campaign.faults(&client.status().await?.setup)?;
+    let measurer = Measurer { campaign, client: &client, source: Source::Running };
+    let total = faults.len() as u64 * u64::from(campaign.trials);
+    let mut stop = Stop::catch()?;
+    let work = async |finished| Ok(measurer.run(&faults, 0, &finished).await?);
+    let outcome = recorder.record(total, &mut stop, work).await;
+    outcome.and(stop.unless(measurer.heal()).await)
+}

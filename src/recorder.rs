@@ -1,0 +1,165 @@
+//! Follows a campaign: shows its progress, keeps its files up to date, and prints its result.
+
+use std::{
+    path::{self, Path},
+    time::Duration,
+};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use rollcall_lab::{Finished, Logbook, Results, Run, to_csv};
+use rollcall_net::file;
+use tokio::{
+    sync::mpsc,
+    time::{Instant, sleep_until},
+};
+
+use crate::{
+    Failure,
+    flags::Outputs,
+    lifetime::Stop,
+    output::{counted, table},
+};
+
+const QUEUE_LIMIT: usize = 256;
+
+/// Files are rewritten whole, so the pause between writes grows with them: it is this many times
+/// what the last write took.
+const PAUSE_PER_WRITE: u32 = 20;
+
+pub struct Recorder<'a> {
+    outputs: &'a Outputs,
+    logbook: Logbook,
+}
+
+impl<'a> Recorder<'a> {
+    /// Fails if the results could not be kept.
+    pub fn new(outputs: &'a Outputs) -> Result<Self, Failure> {
+        let paths = || outputs.out.iter().chain(&outputs.csv);
+        for path in paths() {
+            file::check_replaceable(path)
+                .map_err(|error| Failure::usage(unwritable(path, error)))?;
+        }
+        if let [out, csv] =
+            paths().map(|path| path::absolute(path).ok()).collect::<Vec<_>>().as_slice()
+            && out == csv
+        {
+            return Err(Failure::usage("--out and --csv name the same file; give each its own"));
+        }
+        Ok(Self { outputs, logbook: Logbook::default() })
+    }
+
+    /// Runs `work`, which sends `total` trials. However it ends, the finished ones are kept.
+    pub async fn record(
+        mut self,
+        total: u64,
+        stop: &mut Stop,
+        work: impl AsyncFnOnce(mpsc::Sender<Finished>) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let (sender, mut finished) = mpsc::channel(QUEUE_LIMIT);
+        let bar = progress_bar(total);
+        let mut work = Box::pin(stop.unless(work(sender)));
+        let (mut next_write, mut is_saved) = (Instant::now(), true);
+        let outcome = loop {
+            tokio::select! {
+                outcome = &mut work => break outcome,
+                Some(trial) = finished.recv() => {
+                    bar.set_message(title(&trial.run));
+                    bar.inc(1);
+                    self.logbook.enter(trial);
+                    is_saved = false;
+                }
+                () = sleep_until(next_write), if !is_saved => {
+                    let began = Instant::now();
+                    if let Err(failure) = self.save_progress() {
+                        break Err(failure);
+                    }
+                    (next_write, is_saved) = (began + PAUSE_PER_WRITE * began.elapsed(), true);
+                }
+            }
+        };
+        drop(work);
+        finished.close();
+        while let Ok(trial) = finished.try_recv() {
+            self.logbook.enter(trial);
+        }
+        bar.finish_and_clear();
+        self.conclude(outcome)
+    }
+
+    fn conclude(&self, outcome: Result<(), Failure>) -> Result<(), Failure> {
+        let results = self.logbook.results(outcome.is_err());
+        if results.runs.is_empty() {
+            // An earlier result at these paths is worth more than an empty one.
+            return outcome;
+        }
+        let saved = self.save(&results);
+        self.outputs.format.print(&results, summary(&results))?;
+        saved.and(outcome)?;
+        match results.runs.iter().map(|run| run.summary.not_recovered).sum() {
+            0usize => Ok(()),
+            missed => Err(Failure::failed(format!(
+                "{} did not recover in time; give a longer --timeout",
+                counted(missed, "trial")
+            ))),
+        }
+    }
+
+    fn save_progress(&self) -> Result<(), Failure> {
+        let has_files = self.outputs.out.is_some() || self.outputs.csv.is_some();
+        if has_files { self.save(&self.logbook.results(true)) } else { Ok(()) }
+    }
+
+    fn save(&self, results: &Results) -> Result<(), Failure> {
+        let write = |path, bytes: &[u8]| {
+            file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
+        };
+        if let Some(path) = &self.outputs.out {
+            write(path, &serde_json::to_vec(results).map_err(Failure::failed)?)?;
+        }
+        if let Some(path) = &self.outputs.csv {
+            write(path, &to_csv(results).map_err(Failure::failed)?)?;
+        }
+        Ok(())
+    }
+}
+
+fn unwritable(path: &Path, error: std::io::Error) -> String {
+    format!("cannot write {path:?}: {error}; choose another path")
+}
+
+/// Drawn only if stderr is a terminal.
+fn progress_bar(total: u64) -> ProgressBar {
+    let template = "{bar:24} {pos}/{len} trials  {elapsed}  {wide_msg}";
+    let style = ProgressStyle::with_template(template).expect("the template is well formed");
+    let bar = ProgressBar::new(total).with_style(style);
+    bar.enable_steady_tick(Duration::from_millis(250));
+    bar
+}
+
+fn title(run: &Run) -> String {
+    format!("{}, n = {}, {}", run.setup, run.n, run.fault)
+}
+
+fn summary(results: &Results) -> String {
+    let heads =
+        ["PROTOCOL", "FAULT", "N", "RECOVERED", "MEAN", "±95%", "MEDIAN", "P95", "MAX", "MEAN MS"];
+    let figure = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.1}"));
+    let row = |Run { setup, fault, n, summary, .. }: &Run| {
+        let time = summary.parallel_time;
+        [
+            setup.to_string(),
+            fault.to_string(),
+            n.to_string(),
+            format!("{}/{}", summary.recovered, summary.trials),
+            figure(time.map(|time| time.mean)),
+            figure(time.and_then(|time| Some(time.ci95?[1] - time.mean))),
+            figure(time.map(|time| time.median)),
+            figure(time.map(|time| time.p95)),
+            figure(time.map(|time| time.max)),
+            figure(summary.seconds.map(|seconds| seconds.mean * 1e3)),
+        ]
+    };
+    let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
+    let rows = table(heads, 2, results.runs.iter().map(row));
+    format!("Recovery in parallel time (meetings / n){seed}:\n\n{rows}")
+}
