@@ -19,9 +19,9 @@ Examples:
   rollcall measure -n 4,8,16 --protocol optimal-silent,sublinear --trials 50 --out real.json
   rollcall measure -n 8 --loss 0.2 --delay 5
   rollcall measure --api http://127.0.0.1:7480 --key operator.key --fault wipe --count 1")]
-#[command(group = ArgGroup::new("of-a-new-fleet").multiple(true).requires("n").args([
+#[command(group = ArgGroup::new("of-a-new-fleet").multiple(true).args([
     "protocol", "depth", "constants", "constant", "coins", "profile", "rate", "patience", "drop_after",
-]))]
+]).requires("n").conflicts_with_all(["dir", "api"]))]
 pub struct Args {
     /// Start local fleets of these sizes, at --rate max unless told otherwise
     #[arg(short, value_name = "N,…", value_delimiter = ',', conflicts_with_all = ["dir", "api"])]

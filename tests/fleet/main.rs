@@ -5,12 +5,14 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod campaign;
 mod coins;
 mod demo;
 mod errors;
 mod faults;
 mod help;
 mod keys;
+mod pairs;
 #[cfg(target_os = "linux")]
 mod processes;
 mod ranking;

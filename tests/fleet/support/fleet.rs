@@ -68,10 +68,14 @@ impl Fleet {
 
     #[track_caller]
     pub fn add_agent(&mut self, flags: &str) {
-        let (scheduler, number) = (&self.scheduler.addr, self.agents.len() + 1);
-        let line = format!(
-            "agent --key keys/agent.key --scheduler {scheduler} --name agent-{number} {flags}"
-        );
+        self.add_named_agent(&format!("agent-{}", self.agents.len() + 1), flags);
+    }
+
+    #[track_caller]
+    pub fn add_named_agent(&mut self, name: &str, flags: &str) {
+        let scheduler = &self.scheduler.addr;
+        let line =
+            format!("agent --key keys/agent.key --scheduler {scheduler} --name {name} {flags}");
         self.agents.push(Daemon::start(&self.sandbox, &line));
     }
 

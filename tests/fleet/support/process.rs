@@ -58,10 +58,14 @@ impl Process {
         })
     }
 
+    pub fn log(&self) -> String {
+        text(&self.stderr)
+    }
+
     #[track_caller]
     pub fn wait_for_log(&mut self, words: &str) {
         self.runs_until(&format!("it logs {words:?}"), |process| {
-            text(&process.stderr).contains(words).then_some(())
+            process.log().contains(words).then_some(())
         });
     }
 

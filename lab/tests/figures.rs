@@ -1,0 +1,95 @@
+//! The simulator against figures that were worked out, or measured with a separate model.
+
+use rollcall_api::Seconds;
+use rollcall_lab::{Campaign, Conditions, Spread, Summary, simulate_trial};
+use rollcall_proto::{
+    Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Schedule, Seed, Spec, Trial,
+};
+
+const SEED: Seed = Seed(1);
+
+fn size(n: usize) -> FleetSize {
+    FleetSize::new(n).expect("a fleet size")
+}
+
+fn recovery(spec: &Spec, n: usize, fault: Fault, trials: u32) -> Spread {
+    let (timeout, conditions) = (Seconds::whole(600), Conditions::default());
+    let campaign = Campaign { trials, seed: SEED, timeout, conditions };
+    let rules = Rules::new(spec, size(n)).expect("rules");
+    let trial = |number| simulate_trial(&campaign, &rules, fault, number).expect("a plan").0;
+    let summary = Summary::of(&Vec::from_iter((0..trials).map(trial)));
+    assert_eq!(summary.not_recovered, 0);
+    summary.parallel_time.expect("trials")
+}
+
+/// Within three standard errors, or the share `margin` if that is more.
+#[track_caller]
+fn assert_near(found: Spread, expected: f64, margin: f64) {
+    let standard_error = (found.ci95.expect("several trials")[1] - found.mean) / 2.0;
+    let allowed = (3.0 * standard_error).max(margin * expected);
+    assert!((found.mean - expected).abs() <= allowed, "seed {SEED}: {found:?} is not {expected}");
+}
+
+#[test]
+fn n_state_takes_half_of_n_minus_one_squared_from_its_worst_case() {
+    let spec = Spec { protocol: ProtocolName::NState, ..Spec::default() };
+    assert_near(recovery(&spec, 16, Fault::WorstCase, 3000), 112.5, 0.0);
+    assert_near(recovery(&spec, 5, Fault::WorstCase, 3000), 8.0, 0.0);
+}
+
+#[test]
+fn an_epidemic_on_the_schedule_takes_its_exact_time() {
+    const N: usize = 64;
+    let mut schedule = Schedule::new(SEED);
+    let mut epidemic = || {
+        let (mut infected, mut meetings) = (1u64, 0);
+        while infected != u64::MAX {
+            let draw = schedule.draw(size(N)).expect("a pair");
+            let pair = 1 << draw.initiator | 1 << draw.responder;
+            infected |= if infected & pair == 0 { 0 } else { pair };
+            meetings += 1;
+        }
+        size(N).parallel_time(meetings)
+    };
+    let harmonic: f64 = (1..N).map(|k| 1.0 / k as f64).sum();
+    let times = Spread::of((0..20_000).map(|_| epidemic()).collect()).expect("times");
+    assert_near(times, (N - 1) as f64 * harmonic / N as f64, 0.0);
+}
+
+#[test]
+fn a_cloned_leader_is_repaired_in_the_reference_time() {
+    use Preset::{Paper, Tuned};
+    use ProtocolName::{OptimalSilent, Sublinear};
+
+    for (protocol, depth, n, preset, trials, reference) in [
+        (OptimalSilent, 0, 16, Paper, 500, 292.0),
+        (OptimalSilent, 0, 16, Tuned, 2000, 54.0),
+        (OptimalSilent, 0, 64, Paper, 500, 567.0),
+        (OptimalSilent, 0, 64, Tuned, 1000, 207.0),
+        (Sublinear, 0, 16, Paper, 200, 276.0),
+        (Sublinear, 0, 16, Tuned, 200, 34.0),
+        (Sublinear, 0, 64, Tuned, 60, 67.0),
+        (Sublinear, 1, 16, Paper, 50, 271.0),
+        (Sublinear, 1, 16, Tuned, 100, 28.0),
+        (Sublinear, 1, 64, Tuned, 10, 41.0),
+        (Sublinear, 2, 16, Tuned, 20, 27.0),
+    ] {
+        let spec = Spec { protocol, depth: Depth::Fixed(depth), preset, ..Spec::default() };
+        assert_near(recovery(&spec, n, Fault::CloneLeader, trials), reference, 0.08);
+    }
+}
+
+#[test]
+fn a_summary_is_of_the_recovered_trials_alone() {
+    let trial = |recovered, parallel_time| Trial { recovered, parallel_time, ..Trial::default() };
+    let times = [2.0, 4.0, 4.0, 4.0, 5.0, 5.0, 7.0, 9.0];
+    let trials = times.map(|time| trial(true, time)).into_iter().chain([trial(false, 1e9)]);
+    let summary = Summary::of(&Vec::from_iter(trials));
+    assert_eq!((summary.trials, summary.recovered, summary.not_recovered), (9, 8, 1));
+
+    let Spread { mean, ci95, median, p95, max } = summary.parallel_time.expect("a spread");
+    assert_eq!((mean, median, p95, max), (5.0, 4.5, 9.0, 9.0));
+    // t(0.975, 7) · √(32/7) / √8
+    assert!((ci95.expect("an interval")[1] - mean - 1.787_49).abs() < 1e-4);
+    assert_eq!(Spread::of(vec![3.0]).map(|spread| spread.ci95), Some(None));
+}
