@@ -36,6 +36,15 @@ fn sockets_and_the_simulator_give_the_same_trials() {
 }
 
 #[test]
+fn so_they_do_on_synthetic_coins() {
+    let sandbox = Sandbox::new();
+    let flags = format!("-n 3 --protocol sublinear --coins synthetic --trials 3 --seed {}", seed());
+    let [real, simulated] =
+        ["measure", "simulate"].map(|c| sandbox.run(&format!("{c} {flags} --json")).json());
+    assert_eq!((decided(&real).len(), decided(&real)), (3, decided(&simulated)));
+}
+
+#[test]
 fn demo_is_the_first_trial_of_its_seed() {
     let sandbox = Sandbox::new();
     let demo = sandbox.run(&format!("demo -n 5 --seed {} --json", seed())).json();
