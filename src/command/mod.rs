@@ -6,6 +6,7 @@ mod dump;
 mod inject;
 mod keygen;
 mod measure;
+mod report;
 mod scheduler;
 mod simulate;
 mod status;
@@ -25,6 +26,7 @@ pub enum Command {
     Dump(dump::Args),
     Measure(measure::Args),
     Simulate(simulate::Args),
+    Report(report::Args),
 }
 
 impl Command {
@@ -40,6 +42,7 @@ impl Command {
             Self::Dump(args) => dump::run(args).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,
+            Self::Report(args) => report::run(&args),
         }
     }
 }

@@ -17,5 +17,6 @@ mod pairs;
 mod processes;
 mod ranking;
 mod recovery;
+mod report;
 mod support;
 mod up;

@@ -1,0 +1,167 @@
+//! What each chart shows.
+
+use rollcall_proto::{Phase, Sample};
+
+use super::{
+    axis::{Axis, is_drawable},
+    chart::{Chart, Curve, STYLES, Size, Xy},
+    growth::{Growth, Measure},
+    series::{Pool, Series, Twins},
+    tables,
+};
+
+const TIME: &str = "parallel time";
+
+/// One chart if it can hold every series, and otherwise some for each fault.
+pub fn growth(all: &[Growth], measure: Measure) -> Vec<Chart> {
+    let mut all = Vec::from_iter(all.iter().filter(|growth| growth.measure == measure));
+    let together = all.len() <= STYLES;
+    if !together {
+        all.sort_by_key(|growth| growth.fault);
+    }
+    let groups = all.chunk_by(|a, b| together || a.fault == b.fault);
+    let charts = groups.flat_map(|group| group.chunks(STYLES)).filter_map(|group| {
+        let curves = Vec::from_iter(group.iter().enumerate().map(|(k, g)| growth_curve(k, g)));
+        let sizes = curves.iter().flat_map(|curve| &curve.markers).map(|&(n, _)| n);
+        sizes.clone().next()?;
+        let (x, y) = (Axis::sizes(sizes), Axis::log("mean parallel time", heights(&curves)));
+        let title = format!("Time to {} against fleet size", measure.as_str());
+        Some(Chart { title, size: Size::Full, x, y, curves })
+    });
+    charts.collect()
+}
+
+fn growth_curve(style: usize, growth: &Growth) -> Curve {
+    let mut curve = Curve { style, label: growth.series.clone(), ..Curve::default() };
+    for point in &growth.points {
+        let Some(time) = point.time.filter(|time| is_drawable(time.mean)) else { continue };
+        let n = f64::from(point.n.get());
+        curve.markers.push((n, time.mean));
+        curve.bars.extend(time.ci95.map(|ends| ends.map(|end| (n, end))));
+    }
+    let mut remarks = Vec::new();
+    if let (Some(fit), [first, .., last]) = (growth.fit, &growth.estimates()[..]) {
+        curve.line = [first.n, last.n].map(|n| (n, fit.at(n))).into();
+        remarks.push(format!("exponent {}", tables::exponent(&fit)));
+        if let Some(law) = &growth.expected {
+            let pieces = if law.exponent.is_some() { 1 } else { 4 };
+            let sizes = (0..=pieces)
+                .map(|k| first.n * (last.n / first.n).powf(f64::from(k) / f64::from(pieces)));
+            let scale = fit.at(last.n) / law.at(last.n);
+            curve.dashed = sizes.map(|n| (n, scale * law.at(n))).collect();
+        }
+    }
+    remarks.extend(growth.expected.as_ref().map(|law| format!("expected {}", law.formula)));
+    let lost: usize = growth.points.iter().map(|point| point.not_recovered).sum();
+    if lost > 0 {
+        remarks.insert(0, format!("{lost} not recovered"));
+    }
+    Curve { remark: remarks.join("; "), ..curve }
+}
+
+fn points(curves: &[Curve]) -> impl Iterator<Item = Xy> {
+    curves.iter().flat_map(|curve| {
+        let lines = curve.line.iter().chain(&curve.dashed);
+        lines.chain(&curve.markers).chain(curve.bars.iter().flatten()).copied()
+    })
+}
+
+fn heights(curves: &[Curve]) -> impl Iterator<Item = f64> {
+    points(curves).map(|(_, y)| y)
+}
+
+/// The share of trials that had recovered by each time, with a curve for each size.
+pub fn distributions(series: &Series) -> Vec<Chart> {
+    let sizes = Vec::from_iter(&series.sizes);
+    let charts = sizes.chunks(STYLES).filter_map(|sizes| {
+        let curves = sizes.iter().enumerate().map(|(style, (n, pool))| {
+            let line = staircase(pool);
+            let markers = Vec::from_iter(line.get(line.len() / 4 * 2 + 1).copied());
+            Curve { style, label: format!("n = {n}"), line, markers, ..Curve::default() }
+        });
+        let curves = Vec::from_iter(curves);
+        points(&curves).next()?;
+        let x = Axis::log(TIME, points(&curves).map(|(time, _)| time));
+        let y = Axis::linear("trials recovered, %", [100.0].into_iter());
+        Some(Chart { title: series.label(), size: Size::Half, x, y, curves })
+    });
+    charts.collect()
+}
+
+fn staircase(pool: &Pool) -> Vec<Xy> {
+    const STEP_LIMIT: usize = 200;
+    let (trials, all) = (pool.recovered(), pool.trials().count() as f64);
+    let stride = trials.len().div_ceil(STEP_LIMIT).max(1);
+    let (mut line, mut done) = (Vec::new(), 0);
+    for step in trials.chunks(stride) {
+        let counts = [done, done + step.len()];
+        done += step.len();
+        if let Some(time) = step.last().map(|t| t.parallel_time).filter(|&t| is_drawable(t)) {
+            line.extend(counts.map(|count| (time, 100.0 * count as f64 / all)));
+        }
+    }
+    line
+}
+
+/// The median trial at the largest size that has a timeline; if none recovered, one that did not.
+pub fn timeline(series: &Series) -> Option<Chart> {
+    let (n, trial) = series.sizes.iter().rev().find_map(|(&n, pool)| {
+        let recovered = pool.recovered();
+        let median = recovered.get(recovered.len() / 2).copied();
+        let mut candidates = median.into_iter().chain(pool.trials());
+        Some((n, candidates.find(|trial| trial.timeline.len() > 1)?))
+    })?;
+    let curve = |style: usize, label: &str, count: &dyn Fn(&Sample) -> u32| {
+        let samples = trial.timeline.iter();
+        let line =
+            Vec::<Xy>::from_iter(samples.map(|s| (n.parallel_time(s.meetings), count(s).into())));
+        // Staggered, so that the markers of curves that coincide do not hide each other.
+        let stride = line.len().div_ceil(7);
+        let marked = line.iter().skip(style * stride / 6).step_by(stride);
+        let mut markers = Vec::from_iter(marked.copied().filter(|&(_, agents)| agents > 0.0));
+        // A short phase may fall between them, so its peak has one too.
+        markers.extend(line.iter().max_by(|a, b| a.1.total_cmp(&b.1)));
+        Curve { style, label: label.into(), line, markers, ..Curve::default() }
+    };
+    let phases = Phase::ALL.iter().enumerate().map(|(style, phase)| {
+        curve(style, phase.as_str(), &|sample| sample.phases.get(phase).copied().unwrap_or(0))
+    });
+    let mut curves =
+        Vec::from_iter(phases.filter(|curve| curve.line.iter().any(|&(_, y)| y > 0.0)));
+    curves.push(curve(Phase::ALL.len(), "ranks held", &|sample| sample.ranks_held));
+    let outcome = if trial.recovered { "" } else { ", not recovered" };
+    Some(Chart {
+        title: format!("{}, n = {n}{outcome}", series.label()),
+        size: Size::Half,
+        x: Axis::linear("parallel time since the fault", points(&curves).map(|(time, _)| time)),
+        y: Axis::linear("agents", heights(&curves).chain([n.get().into()])),
+        curves,
+    })
+}
+
+/// Real means against simulated ones, about the diagonal on which they are equal.
+pub fn agreement(twins: &[Twins]) -> Vec<Chart> {
+    let experiments = Vec::from_iter(twins.chunk_by(|a, b| std::ptr::eq(a.series, b.series)));
+    let charts = experiments.chunks(STYLES).filter_map(|group| {
+        let mut curves = Vec::from_iter(group.iter().enumerate().map(|(k, t)| twin_curve(k, t)));
+        points(&curves).next()?;
+        let axis = |title| Axis::log(title, points(&curves).flat_map(<[f64; 2]>::from));
+        let (x, y) = (axis("simulated: mean parallel time"), axis("real: mean parallel time"));
+        curves.first_mut()?.dashed = x.ends().map(|end| (end, end)).into();
+        Some(Chart { title: "Real against simulated".into(), size: Size::Full, x, y, curves })
+    });
+    charts.collect()
+}
+
+fn twin_curve(style: usize, sizes: &[Twins]) -> Curve {
+    let label = sizes.first().map(|twins| twins.series.experiment()).unwrap_or_default();
+    let mut curve = Curve { style, label, ..Curve::default() };
+    let means =
+        sizes.iter().filter_map(|twins| twins.simulated.recovery().zip(twins.real.recovery()));
+    for (x, y) in means.filter(|(x, y)| is_drawable(x.mean) && is_drawable(y.mean)) {
+        curve.markers.push((x.mean, y.mean));
+        curve.bars.extend(x.ci95.map(|ends| ends.map(|end| (end, y.mean))));
+        curve.bars.extend(y.ci95.map(|ends| ends.map(|end| (x.mean, end))));
+    }
+    curve
+}

@@ -1,0 +1,135 @@
+//! How a time grows with n: as measured, and as the paper has it.
+
+use rollcall_proto::{Depth, FleetSize, ProtocolName, Trial};
+use serde::Serialize;
+
+use super::{
+    axis::is_drawable,
+    fit::{Estimate, Fit},
+    series::{Choice, Series},
+};
+use crate::Spread;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Measure {
+    Recovery,
+    Detection,
+}
+
+impl Measure {
+    pub fn applies_to(self, protocol: ProtocolName) -> bool {
+        self == Self::Recovery || protocol == ProtocolName::Sublinear
+    }
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Recovery => "recovery",
+            Self::Detection => "detection",
+        }
+    }
+
+    fn of(self, trial: &Trial) -> f64 {
+        match self {
+            Self::Recovery => trial.parallel_time,
+            Self::Detection => trial.stages.detection,
+        }
+    }
+}
+
+/// The expected time from the worst start.
+#[derive(Clone, Debug, Serialize)]
+pub struct Law {
+    pub formula: String,
+    /// None if it is logarithmic.
+    pub exponent: Option<f64>,
+}
+
+impl Law {
+    fn of(choice: &Choice) -> Option<Self> {
+        let law = |formula: &str, exponent| Self { formula: formula.into(), exponent };
+        Some(match choice.protocol {
+            ProtocolName::NState => law("Θ(n²)", Some(2.0)),
+            ProtocolName::OptimalSilent => law("Θ(n)", Some(1.0)),
+            ProtocolName::Sublinear => match choice.parsed_depth()? {
+                Depth::Log => law("Θ(log n)", None),
+                Depth::Fixed(0) => law("Θ(n)", Some(1.0)),
+                Depth::Fixed(depth) => {
+                    let root = f64::from(depth) + 1.0;
+                    law(&format!("Θ(n^(1/{root}))"), Some(root.recip()))
+                }
+            },
+        })
+    }
+
+    /// Up to a constant factor.
+    pub fn at(&self, n: f64) -> f64 {
+        self.exponent.map_or(n.ln(), |exponent| n.powf(exponent))
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Point {
+    pub n: FleetSize,
+    pub trials: usize,
+    pub not_recovered: usize,
+    /// Of the recovered trials.
+    pub time: Option<Spread>,
+    pub fitted: bool,
+}
+
+/// One time of one series against n.
+#[derive(Clone, Debug, Serialize)]
+pub struct Growth {
+    pub(super) measure: Measure,
+    pub(super) series: String,
+    protocol: ProtocolName,
+    depth: Option<String>,
+    pub(super) fault: rollcall_proto::Fault,
+    simulated: bool,
+    pub(super) fit: Option<Fit>,
+    pub(super) expected: Option<Law>,
+    /// The exponent that a time of exactly log n would be given at the fitted sizes.
+    pub(super) log_n_exponent: Option<f64>,
+    pub(super) points: Vec<Point>,
+}
+
+impl Growth {
+    pub(super) fn of(series: &Series, measure: Measure) -> Self {
+        let points = series.sizes.iter().map(|(&n, pool)| {
+            let time = Spread::of(pool.recovered().into_iter().map(|t| measure.of(t)).collect());
+            let not_recovered = pool.not_recovered();
+            // Where trials were given up, the mean of the rest is too low.
+            let fitted = not_recovered == 0
+                && n > FleetSize::ONE
+                && time.is_some_and(|time| is_drawable(time.mean));
+            Point { n, trials: pool.trials().count(), not_recovered, time, fitted }
+        });
+        let points = Vec::from_iter(points);
+        let estimates = Vec::from_iter(points.iter().filter_map(Point::estimate));
+        let logarithm = estimates.iter().map(|e| Estimate { mean: e.n.ln(), ..*e });
+        Self {
+            measure,
+            series: series.label(),
+            protocol: series.setup.protocol,
+            depth: series.setup.depth.clone(),
+            fault: series.fault,
+            simulated: series.simulated,
+            fit: Fit::through(&estimates),
+            expected: Law::of(&series.setup),
+            log_n_exponent: Fit::through(&Vec::from_iter(logarithm)).map(|fit| fit.exponent),
+            points,
+        }
+    }
+
+    pub(super) fn estimates(&self) -> Vec<Estimate> {
+        self.points.iter().filter_map(Point::estimate).collect()
+    }
+}
+
+impl Point {
+    fn estimate(&self) -> Option<Estimate> {
+        let Spread { mean, ci95, .. } = self.time.filter(|_| self.fitted)?;
+        Some(Estimate { n: self.n.get().into(), mean, margin: ci95.map(|[_, high]| high - mean) })
+    }
+}

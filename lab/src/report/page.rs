@@ -1,0 +1,119 @@
+//! The page's sections, and the words that explain them.
+
+use rollcall_net::text::printable;
+
+use super::{
+    Report,
+    chart::DrawError,
+    figures,
+    growth::{Growth, Measure},
+    html::Html,
+    series::Twins,
+    tables,
+};
+
+pub fn render(report: &Report) -> Result<String, DrawError> {
+    let mut html = Html::new("How fast the fleet recovers");
+    overview(&mut html, report);
+    growth(&mut html, &report.growth())?;
+
+    html.heading("Distributions");
+    html.paragraph(
+        "The share of trials that had recovered by each time. A curve that ends below 100% has \
+         trials that did not recover.",
+    );
+    html.charts(&Vec::from_iter(report.series.iter().flat_map(figures::distributions)))?;
+
+    html.heading("One trial's timeline");
+    html.paragraph(
+        "The agents in each phase, and how many of the ranks 1..n are held, \
+         during the median trial at each series' largest size. The \
+         samples are thinned, so a short phase may fall between two.",
+    );
+    html.charts(&Vec::from_iter(report.series.iter().filter_map(figures::timeline)))?;
+
+    agreement(&mut html, &Twins::among(&report.series))?;
+
+    html.heading("Runs");
+    html.paragraph(
+        "Times are of the recovered trials, and in parallel time unless they are seconds. The \
+         stages are means.",
+    );
+    html.table(&tables::runs(report.files));
+    html.heading("How to repeat them");
+    html.table(&tables::settings(report.files));
+    html.table(&tables::files(report.files));
+    Ok(html.finish())
+}
+
+fn overview(html: &mut Html, report: &Report) {
+    let runs = report.files.iter().flat_map(|file| &file.results.runs);
+    let trials = runs.clone().flat_map(|run| &run.trials);
+    let (all, lost) = (trials.clone().count(), trials.filter(|trial| !trial.recovered).count());
+    html.paragraph(&format!(
+        "Runs: {}. Trials: {all}, of which {} recovered. A trial strikes a ranked fleet of n \
+         agents with a fault, and lasts until they hold the ranks 1..n again for good. Parallel \
+         time is meetings divided by n. Made by rollcall {}.",
+        runs.count(),
+        all - lost,
+        env!("CARGO_PKG_VERSION"),
+    ));
+    for file in report.files.iter().filter(|file| file.results.unfinished) {
+        let name = printable(&file.name);
+        html.warning(&format!("The campaign in {name} had trials left to run."));
+    }
+    if lost > 0 {
+        html.warning(&format!(
+            "Not recovered: {lost} of {all} trials. They are in no mean, so the means at their \
+             sizes are too low, and those sizes are in no fit."
+        ));
+    }
+}
+
+fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
+    html.heading("Recovery");
+    html.paragraph(
+        "Markers are means, with Student's 95% intervals; a log axis has no place for a mean of 0. \
+         A solid line is the fitted power of n. A dashed one is the expected growth, drawn to meet \
+         the fit at the largest size. Unless it says otherwise, that is from Table 1 of Burman et \
+         al., Time-Optimal Self-Stabilizing Leader Election in Population Protocols (PODC 2021). \
+         It holds for large n and the worst start: a mild fault or a small fleet may show less.",
+    );
+    html.charts(&figures::growth(all, Measure::Recovery))?;
+    if all.iter().any(|growth| growth.measure == Measure::Detection) {
+        html.heading("Detection");
+        html.paragraph(
+            "The time until the first agent of a sublinear fleet resets, or 0 if none does. Depth \
+             shortens this part; in a small fleet, the reset that follows hides the gain.",
+        );
+        html.charts(&figures::growth(all, Measure::Detection))?;
+    }
+    html.heading("Fitted exponents");
+    html.paragraph(
+        "Least squares on the logarithms of n and the mean. The interval is the wider of two: from \
+         the spread of the trials, and from the scatter of the means about the line. The last \
+         column is the exponent that a time of exactly log n would get at these sizes; where the \
+         interval holds it, the exponent cannot tell a power from a logarithm. Runs of one \
+         experiment and size are pooled, and a run that repeats another counts once.",
+    );
+    html.table(&tables::growth(all));
+    Ok(())
+}
+
+fn agreement(html: &mut Html, twins: &[Twins]) -> Result<(), DrawError> {
+    html.heading("Real against simulated");
+    if twins.is_empty() {
+        html.paragraph(
+            "No experiment here ran both ways. To compare them, report the results of rollcall \
+             measure and rollcall simulate for the same protocol, fault and n.",
+        );
+        return Ok(());
+    }
+    html.paragraph(
+        "On the dashed line, real processes and the simulator agree. Trials under the same seed \
+         are identical if they took the same number of meetings and ended in the same ranks.",
+    );
+    html.charts(&figures::agreement(twins))?;
+    html.table(&tables::agreement(twins));
+    Ok(())
+}

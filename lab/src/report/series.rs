@@ -1,0 +1,183 @@
+//! Sorts runs into series: the same experiment at several sizes.
+
+use std::{collections::BTreeMap, fmt};
+
+use rollcall_net::text::printable;
+use rollcall_proto::{
+    Coins, Constants, Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Spec, Trial,
+};
+
+use crate::{Run, Source, Spread};
+
+/// A choice of protocol, as the flags that hold at every size.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Choice {
+    pub protocol: ProtocolName,
+    pub depth: Option<String>,
+    preset: Preset,
+    coins: Coins,
+    overrides: Constants,
+}
+
+impl Choice {
+    pub fn of(run: &Run) -> Self {
+        let setup = &run.setup;
+        let (protocol, preset, coins) = (setup.protocol, setup.preset, setup.coins);
+        let mut choice =
+            Self { protocol, depth: setup.depth.clone(), preset, coins, overrides: [].into() };
+        // A file has the values in force. One at a time, as D follows from an R that was set alone.
+        for (&letter, &value) in &setup.constants {
+            let depth = choice.parsed_depth().unwrap_or_default();
+            let spec = Spec { protocol, depth, preset, coins, overrides: choice.overrides.clone() };
+            let rules = Rules::new(&spec, run.n);
+            if !rules.is_ok_and(|rules| rules.constants().get(&letter) == Some(&value)) {
+                choice.overrides.insert(letter, value);
+            }
+        }
+        choice
+    }
+
+    pub fn parsed_depth(&self) -> Option<Depth> {
+        self.depth.as_ref()?.parse().ok()
+    }
+}
+
+/// Names only what is not the default.
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.protocol)?;
+        if let Some(depth) = &self.depth {
+            write!(f, " depth {}", printable(depth))?;
+        }
+        if self.preset != Preset::default() {
+            write!(f, ", {} constants", self.preset)?;
+        }
+        if self.coins != Coins::default() {
+            write!(f, ", {} coins", self.coins)?;
+        }
+        self.overrides.iter().try_for_each(|(letter, value)| write!(f, ", {letter}={value}"))
+    }
+}
+
+#[derive(Debug)]
+pub struct Series<'a> {
+    pub setup: Choice,
+    pub fault: Fault,
+    pub conditions: String,
+    pub simulated: bool,
+    pub sizes: BTreeMap<FleetSize, Pool<'a>>,
+}
+
+impl<'a> Series<'a> {
+    pub fn gather(runs: impl Iterator<Item = &'a Run>) -> Vec<Self> {
+        let mut groups = BTreeMap::<_, BTreeMap<_, Pool>>::new();
+        for run in runs.filter(|run| !run.trials.is_empty()) {
+            let conditions = printable(&run.conditions.to_string());
+            let key = (Choice::of(run), run.fault, conditions, run.is_simulated());
+            groups.entry(key).or_default().entry(run.n).or_default().add(run);
+        }
+        let series = groups.into_iter().map(|((setup, fault, conditions, simulated), sizes)| {
+            Self { setup, fault, conditions, simulated, sizes }
+        });
+        series.collect()
+    }
+
+    /// What was done, without where.
+    pub fn experiment(&self) -> String {
+        let separator = if self.conditions.is_empty() { "" } else { ", " };
+        format!("{}, {}{separator}{}", self.setup, self.fault, self.conditions)
+    }
+
+    pub fn label(&self) -> String {
+        format!("{} ({})", self.experiment(), engine(self.simulated))
+    }
+}
+
+pub fn engine(simulated: bool) -> &'static str {
+    if simulated { "simulated" } else { "real" }
+}
+
+/// The runs of one series at one size.
+#[derive(Debug, Default)]
+pub struct Pool<'a> {
+    pub runs: Vec<&'a Run>,
+}
+
+impl<'a> Pool<'a> {
+    /// One seed gives the same trials again, and counting them twice would narrow the intervals.
+    /// A fleet that was already running starts from its own state, so there only a copy repeats.
+    fn add(&mut self, run: &'a Run) {
+        let repeats = |known: &Run| {
+            let seeded = |run: &Run| run.is_simulated() || run.source != Source::Running;
+            known.seed == run.seed && (seeded(known) && seeded(run) || known.trials == run.trials)
+        };
+        match self.runs.iter_mut().find(|known| repeats(known)) {
+            Some(known) if known.trials.len() < run.trials.len() => *known = run,
+            Some(_) => {}
+            None => self.runs.push(run),
+        }
+    }
+
+    pub fn trials(&self) -> impl Iterator<Item = &'a Trial> {
+        self.runs.iter().flat_map(|&run| &run.trials)
+    }
+
+    /// From the fastest to the slowest.
+    pub fn recovered(&self) -> Vec<&'a Trial> {
+        let mut trials = Vec::from_iter(self.trials().filter(|trial| trial.recovered));
+        trials.sort_by(|a, b| a.parallel_time.total_cmp(&b.parallel_time));
+        trials
+    }
+
+    pub fn not_recovered(&self) -> usize {
+        self.trials().filter(|trial| !trial.recovered).count()
+    }
+
+    pub fn recovery(&self) -> Option<Spread> {
+        Spread::of(self.recovered().iter().map(|trial| trial.parallel_time).collect())
+    }
+}
+
+/// One experiment at one size, on real processes and in the simulator.
+pub struct Twins<'a> {
+    pub series: &'a Series<'a>,
+    pub n: FleetSize,
+    pub real: &'a Pool<'a>,
+    pub simulated: &'a Pool<'a>,
+}
+
+impl<'a> Twins<'a> {
+    pub fn among(all: &'a [Series<'a>]) -> Vec<Self> {
+        let mut twins = Vec::new();
+        for series in all.iter().filter(|series| !series.simulated) {
+            let models = all.iter().filter(|other| {
+                other.simulated && other.setup == series.setup && other.fault == series.fault
+            });
+            for (&n, real) in &series.sizes {
+                let mut pools = models.clone().filter_map(|model| model.sizes.get(&n));
+                let twin = pools.find(|pool| pool.strikes_as(real));
+                twins.extend(twin.map(|simulated| Self { series, n, real, simulated }));
+            }
+        }
+        twins
+    }
+
+    /// Of the trials that ran under one seed on both sides: those that agree, and all.
+    pub fn identical(&self) -> (usize, usize) {
+        let pairs = self.real.runs.iter().filter_map(|real| {
+            let simulated = self.simulated.runs.iter().find(|run| run.seed == real.seed)?;
+            Some(real.trials.iter().zip(&simulated.trials))
+        });
+        pairs.flatten().fold((0, 0), |(same, all), (a, b)| {
+            (same + usize::from(a.meetings == b.meetings && a.ranks == b.ranks), all + 1)
+        })
+    }
+}
+
+impl Pool<'_> {
+    /// Whether the fault had the same targets. The network may differ: the simulator has none.
+    fn strikes_as(&self, other: &Self) -> bool {
+        let runs = self.runs.first().zip(other.runs.first());
+        runs.is_some_and(|(a, b)| a.conditions.targets == b.conditions.targets)
+    }
+}
