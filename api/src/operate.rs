@@ -3,14 +3,14 @@
 use std::{sync::Arc, time::Duration};
 
 use rollcall_net::{
-    AgentName,
+    AgentName, Impairment,
     message::{Answer, Control},
     text::printable,
 };
 use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
 use tokio::{
     sync::{Mutex, oneshot},
-    time::{Instant, timeout, timeout_at},
+    time::{Instant, sleep, timeout, timeout_at},
 };
 
 use crate::{
@@ -102,7 +102,9 @@ impl Operator {
         let targets = impair.targets.unwrap_or_else(Targets::all);
         let chosen = targets.choose(&roles(&seats), None, &mut rand::rng())?;
         let orders = chosen.into_iter().map(|seat| (&seats[seat], Control::Impair(impairment)));
-        Ok(Impaired { targets: self.disturb(orders.collect()).await?, seconds: impair.seconds })
+        let targets = self.disturb(orders.collect()).await?;
+        sleep(Impairment::NOTICE).await;
+        Ok(Impaired { targets, seconds: impair.seconds })
     }
 
     /// `name` may also be `leader` or `follower`.

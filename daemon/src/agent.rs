@@ -49,7 +49,8 @@ impl Agent {
 
     /// Stops the agent, and spares the fleet the wait for its silence.
     pub async fn leave(mut self) {
-        self.tasks.shutdown().await;
+        // Not awaited: links that ended before the farewell would pass for a mere loss.
+        self.tasks.abort_all();
         self.endpoint.leave().await;
     }
 }

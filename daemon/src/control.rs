@@ -1,7 +1,7 @@
 //! The fault endpoint: what an operator may do to this agent, through its scheduler.
 
 use rollcall_net::{
-    Endpoint,
+    Endpoint, Impairment,
     message::{Answer, Control},
 };
 use rollcall_proto::Memory;
@@ -18,7 +18,11 @@ pub fn obey(
         }
         (Control::Impair(impairment), _) => {
             tracing::info!("an operator impairs the network: {impairment:?}");
-            endpoint.impair(impairment);
+            let endpoint = endpoint.clone();
+            tokio::spawn(async move {
+                tokio::time::sleep(Impairment::NOTICE).await;
+                endpoint.impair(impairment);
+            });
             Answer::Impaired
         }
         (_, None) => Answer::Refused("it has no state yet".into()),

@@ -61,7 +61,8 @@ impl Scheduler {
 
     /// Stops the scheduler, and tells the agents, so that they look for the next at once.
     pub async fn leave(mut self) {
-        self.tasks.shutdown().await;
+        // Not awaited: links that ended before the farewell would pass for a mere loss.
+        self.tasks.abort_all();
         self.endpoint.leave().await;
     }
 }

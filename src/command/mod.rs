@@ -3,6 +3,7 @@
 mod agent;
 mod demo;
 mod dump;
+mod impair;
 mod inject;
 mod keygen;
 mod measure;
@@ -23,6 +24,7 @@ pub enum Command {
     Agent(agent::Args),
     Status(status::Args),
     Inject(inject::Args),
+    Impair(impair::Args),
     Dump(dump::Args),
     Measure(measure::Args),
     Simulate(simulate::Args),
@@ -39,6 +41,7 @@ impl Command {
             Self::Agent(args) => agent::run(args).await,
             Self::Status(args) => status::run(args).await,
             Self::Inject(args) => inject::run(args).await,
+            Self::Impair(args) => impair::run(args).await,
             Self::Dump(args) => dump::run(args).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,

@@ -11,12 +11,16 @@ mod demo;
 mod errors;
 mod faults;
 mod help;
+mod impair;
 mod keys;
+mod membership;
 mod pairs;
 #[cfg(target_os = "linux")]
 mod processes;
 mod ranking;
 mod recovery;
 mod report;
+#[cfg(target_os = "linux")]
+mod soak;
 mod support;
 mod up;

@@ -1,8 +1,11 @@
 //! A scheduler and its agents, each started as its own process so that a test can reach it.
 
+use rustix::process::Signal;
 use serde_json::Value;
 
-use super::{Api, Finished, Process, Sandbox, assert_ranked, eventually, only_trial, parse, seed};
+use super::{
+    Api, Finished, Process, Sandbox, assert_ranked, eventually, items, only_trial, parse, seed,
+};
 
 /// Flags that put a daemon on free loopback ports.
 pub const LOOPBACK: &str = "--listen 127.0.0.1:0 --http 127.0.0.1:0";
@@ -17,16 +20,32 @@ pub struct Daemon {
 impl Daemon {
     #[track_caller]
     pub fn start(sandbox: &Sandbox, line: &str) -> Self {
-        let mut process = sandbox.spawn(&format!("{line} {LOOPBACK} --json --supervised"));
+        let mut process = sandbox.spawn(&format!("{} --json --supervised", or(line, LOOPBACK)));
         let listening = parse(&process.first_line());
         let [addr, http] = ["addr", "http"].map(|field| listening[field].as_str().unwrap());
         Self { process, addr: addr.into(), api: Api::new(http) }
+    }
+
+    pub fn freeze(&self) {
+        self.process.signal(Signal::STOP);
+    }
+
+    pub fn thaw(&self) {
+        self.process.signal(Signal::CONT);
     }
 
     /// What an agent says of itself.
     pub fn standing(&self) -> Value {
         self.api.get("/v1/self").ok()
     }
+}
+
+/// `line`, and those of the `defaults`, each a flag and its value, that it does not set itself.
+fn or(line: &str, defaults: &str) -> String {
+    let defaults = Vec::from_iter(defaults.split_whitespace());
+    let unset =
+        defaults.chunks(2).filter(|flag| !line.split_whitespace().any(|word| word == flag[0]));
+    format!("{line} {}", Vec::from_iter(unset.flatten().copied()).join(" "))
 }
 
 pub struct Fleet {
@@ -45,14 +64,21 @@ impl Fleet {
         fleet
     }
 
+    /// A ranked fleet whose n follows its agents, and that soon misses a silent one.
+    #[track_caller]
+    pub fn watchful(n: usize, flags: &str) -> Self {
+        let mut fleet = Self::without_agents(&or(flags, "--rate 200 --patience 1s"));
+        (0..n).for_each(|_| fleet.add_agent("--allow-faults"));
+        fleet.wait_until_ranked();
+        fleet
+    }
+
     /// A fleet that allows faults, as soon as every agent has a state.
     #[track_caller]
     pub fn joined(n: usize, flags: &str) -> Self {
         let mut fleet = Self::without_agents(&format!("-n {n} {flags}"));
         (0..n).for_each(|_| fleet.add_agent("--allow-faults"));
-        eventually("every agent knows n", || {
-            fleet.agents.iter().map(Daemon::standing).find(|own| own["n"] != n).map_or(Ok(()), Err)
-        });
+        fleet.wait_until_all_say("n", n);
         fleet
     }
 
@@ -60,10 +86,24 @@ impl Fleet {
     #[track_caller]
     pub fn without_agents(flags: &str) -> Self {
         let sandbox = Sandbox::with_keys();
-        let seed = seed();
-        let line =
-            format!("scheduler --key keys/scheduler.key --patience 30s --seed {seed} {flags}");
-        Self { agents: Vec::new(), scheduler: Daemon::start(&sandbox, &line), sandbox }
+        Self { agents: Vec::new(), scheduler: start_scheduler(&sandbox, flags), sandbox }
+    }
+
+    /// Kills the scheduler, if it still runs, and starts another at its address.
+    #[track_caller]
+    pub fn restart_scheduler(&mut self, flags: &str) {
+        self.scheduler.process.kill();
+        let flags = format!("--listen {} {flags}", self.scheduler.addr);
+        self.scheduler = start_scheduler(&self.sandbox, &flags);
+    }
+
+    /// `kill -9`. The later agents move up.
+    pub fn kill(&mut self, index: usize) {
+        self.agents.remove(index);
+    }
+
+    pub fn holder_of(&self, rank: u16) -> usize {
+        self.ranks().iter().position(|held| *held == rank).unwrap()
     }
 
     #[track_caller]
@@ -108,8 +148,34 @@ impl Fleet {
     #[track_caller]
     pub fn wait_until_ranked(&self) {
         let n = self.agents.len();
-        self.wait_until("it is ranked", |status| status["n"] == n && status["confirmed"] == true);
-        assert_ranked(&self.ranks(), n);
+        // Until a death is noticed, the scheduler's verdict is an old one.
+        eventually("the fleet is ranked", || {
+            let status = self.status();
+            let is_whole = status["n"] == n && status["confirmed"] == true;
+            let own = Vec::from_iter(self.agents.iter().map(Daemon::standing));
+            let agrees = |own: &Value| {
+                let says_so =
+                    |agent: &Value| agent["name"] == own["name"] && agent["rank"] == own["rank"];
+                own["n"] == n && items(&status["agents"]).iter().any(says_so)
+            };
+            if is_whole && own.iter().all(agrees) {
+                assert_ranked(&Vec::from_iter(own.iter().map(|own| own["rank"].clone())), n);
+                return Ok(());
+            }
+            Err(format!("{status}, and the agents say {}", Value::from(own)))
+        });
+    }
+
+    #[track_caller]
+    pub fn wait_until_all_say(&self, field: &str, value: impl Into<Value>) {
+        let value = value.into();
+        eventually(&format!("every agent has {field} = {value}"), || {
+            self.agents
+                .iter()
+                .map(Daemon::standing)
+                .find(|own| own[field] != value)
+                .map_or(Ok(()), Err)
+        });
     }
 
     /// Each agent's rank, from the agent itself.
@@ -135,4 +201,10 @@ impl Fleet {
         let result = self.run(&format!("inject {fault} --seed {} --wait 60 --json", seed())).json();
         only_trial(&result).clone()
     }
+}
+
+#[track_caller]
+fn start_scheduler(sandbox: &Sandbox, flags: &str) -> Daemon {
+    let flags = or(flags, &format!("--patience 30s --seed {}", seed()));
+    Daemon::start(sandbox, &format!("scheduler --key keys/scheduler.key {flags}"))
 }

@@ -31,6 +31,11 @@ pub fn seed() -> u64 {
     env::var("TEST_SEED").map_or(1, |seed| seed.parse().expect("TEST_SEED is a number"))
 }
 
+/// A size that a long run raises through the environment.
+pub fn setting(name: &str, default: usize) -> usize {
+    env::var(name).map_or(default, |value| value.parse().expect("a whole number"))
+}
+
 /// Repeats `look` until it succeeds. At the deadline, it panics with what `look` last saw.
 #[track_caller]
 pub fn eventually<T, Seen: Debug>(what: &str, mut look: impl FnMut() -> Result<T, Seen>) -> T {

@@ -38,6 +38,11 @@ impl Process {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
+    pub fn kill(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+
     pub fn close_stdin(&mut self) {
         self.child.stdin = None;
     }
@@ -78,8 +83,7 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        _ = self.child.kill();
-        _ = self.child.wait();
+        self.kill();
         if thread::panicking() {
             println!("--- rollcall {}\n{}{}", self.line, text(&self.stdout), text(&self.stderr));
         }

@@ -44,3 +44,13 @@ fn address(field: &str) -> IpAddr {
         Err(v6) => <[u8; 16]>::try_from(v6).unwrap().into(),
     }
 }
+
+pub fn resident_kib(pid: u32) -> u64 {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let field = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+    field.trim().trim_end_matches(" kB").parse().unwrap()
+}
+
+pub fn descriptors(pid: u32) -> usize {
+    fs::read_dir(format!("/proc/{pid}/fd")).unwrap().count()
+}

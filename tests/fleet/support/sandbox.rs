@@ -33,7 +33,9 @@ impl Sandbox {
     /// The environment is otherwise bare, so that no `ROLLCALL_…` of the developer's counts.
     pub fn spawn_with_env(&self, line: &str, env: &[(&str, &str)]) -> Process {
         let dir = self.0.path();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_rollcall"));
+        let mut command = Command::new(
+            std::env::var_os("ROLLCALL_BIN").unwrap_or(env!("CARGO_BIN_EXE_rollcall").into()),
+        );
         command.args(line.split_whitespace()).current_dir(dir);
         command.env_clear().env("HOME", dir).env("TMPDIR", dir).envs(env.iter().copied());
         Process::spawn(line, command)

@@ -1,0 +1,73 @@
+//! Random kills, freezes, loss and corruption, with a quiet spell after each burst.
+//! `bench/soak` runs this at length.
+
+use std::time::{Duration, Instant};
+
+use rand::{Rng, RngExt, seq::IndexedRandom};
+use rollcall_proto::Seed;
+
+use crate::support::{Daemon, Fleet, procfs, seed, setting};
+
+/// The first agents are never killed, so that a leak in them would show.
+const ELDERS: usize = 3;
+
+fn disturb(fleet: &mut Fleet, rng: &mut impl Rng) {
+    let victim = rng.random_range(0..fleet.agents.len());
+    // A command may find its target gone, which is part of the weather.
+    match rng.random_range(0..5) {
+        0 | 1 if victim >= ELDERS => {
+            let name = fleet.agents[victim].standing()["name"].as_str().unwrap().to_owned();
+            fleet.kill(victim);
+            if rng.random() {
+                fleet.wait_until_ranked();
+            }
+            fleet.add_named_agent(&name, "--allow-faults");
+        }
+        2 => {
+            fleet.wait_until_ranked();
+            fleet.agents[victim].freeze();
+            fleet.wait_until("it is dropped", |status| status["n"] != fleet.agents.len());
+            fleet.agents[victim].thaw();
+        }
+        3 => drop(fleet.run("impair --fraction 0.5 --loss 0.2 --delay 5 --for 1")),
+        _ => {
+            let faults = ["random", "garbage", "bit-flip", "wipe", "all-leaders", "worst-case"];
+            let (fault, count) = (faults.choose(rng).unwrap(), victim + 1);
+            drop(fleet.run(&format!("inject {fault} --count {count}")));
+        }
+    }
+}
+
+/// Resident KiB and open descriptors of the processes that have lived from the start.
+fn footprints(fleet: &Fleet) -> Vec<(u64, usize)> {
+    let footprint = |daemon: &Daemon| {
+        (procfs::resident_kib(daemon.process.pid()), procfs::descriptors(daemon.process.pid()))
+    };
+    fleet.agents[..ELDERS].iter().chain([&fleet.scheduler]).map(footprint).collect()
+}
+
+#[test]
+fn the_fleet_is_ranked_after_every_burst_and_grows_no_larger() {
+    let length = Duration::from_secs(setting("SOAK_SECONDS", 10) as u64);
+    let flags = std::env::var("SOAK_FLAGS").unwrap_or_default();
+    let mut fleet = Fleet::watchful(setting("SOAK_AGENTS", 8), &flags);
+    let (rng, start) = (&mut Seed(seed()).rng(), Instant::now());
+    let (mut bursts, mut warm) = (0, None);
+    while start.elapsed() < length {
+        (0..rng.random_range(1..=3)).for_each(|_| disturb(&mut fleet, rng));
+        // This asks every agent, and so also finds one that has crashed.
+        fleet.wait_until_ranked();
+        bursts += 1;
+        if start.elapsed() > length / 3 {
+            warm.get_or_insert_with(|| footprints(&fleet));
+        }
+    }
+
+    let (warm, end, status) = (warm.unwrap(), footprints(&fleet), fleet.status());
+    println!("{bursts} bursts, {} meetings, {} torn", status["meetings"], status["torn"]);
+    println!("KiB and descriptors a third of the way in: {warm:?}; at the end: {end:?}");
+    for (warm, end) in warm.into_iter().zip(end) {
+        // A few descriptors are this test's own requests, as they close.
+        assert!(end.0 <= warm.0 + 3072 && end.1 <= warm.1 + 4, "{warm:?} grew to {end:?}");
+    }
+}
