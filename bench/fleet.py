@@ -1,0 +1,106 @@
+"""A rollcall fleet of separate processes on loopback, for the benchmarks to disturb."""
+
+import http.client
+import json
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def binary() -> str:
+    """ROLLCALL_BIN, or else a release build of this checkout."""
+    if "ROLLCALL_BIN" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
+        os.environ["ROLLCALL_BIN"] = str(ROOT / "target/release/rollcall")
+    return os.environ["ROLLCALL_BIN"]
+
+
+def seconds_until(holds: Callable[[], bool], step: float = 0.005, limit: float = 300) -> float:
+    start = time.monotonic()
+    while not holds():
+        if time.monotonic() - start > limit:
+            raise TimeoutError(f"waited {limit} s in vain")
+        time.sleep(step)
+    return time.monotonic() - start
+
+
+@dataclass
+class Daemon:
+    process: "subprocess.Popen[bytes]"
+    addr: str
+    http: str
+
+    def call(self, path: str, key: str = "", body: object = None) -> Any:
+        connection = http.client.HTTPConnection(self.http.removeprefix("http://"), timeout=900)
+        try:
+            method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
+            connection.request(method, path, content, {"Authorization": f"Bearer {key}"})
+            response = connection.getresponse()
+            if response.status != http.client.OK:
+                raise RuntimeError(f"{path}: {response.read().decode()}")
+            return json.load(response)
+        finally:
+            connection.close()
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+
+class Fleet:
+    """A context manager. `flags` are the scheduler's."""
+
+    def __init__(self, n: int, *flags: str) -> None:
+        self.n, self.flags = n, flags
+        self.agents: dict[str, Daemon] = {}
+
+    def __enter__(self) -> Self:
+        self.keys = tempfile.TemporaryDirectory()
+        subprocess.run([binary(), "keygen", self.keys.name], stdout=subprocess.DEVNULL, check=True)
+        self.key = Path(self.keys.name, "operator.key").read_text().strip()
+        self.start_scheduler("127.0.0.1:0")
+        for number in range(1, self.n + 1):
+            self.start_agent(f"agent-{number}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for daemon in [self.scheduler, *self.agents.values()]:
+            daemon.kill()
+        self.keys.cleanup()
+
+    def start_scheduler(self, addr: str) -> None:
+        self.scheduler = self._start("scheduler", addr, *self.flags)
+
+    def start_agent(self, name: str) -> None:
+        flags = ["--name", name, "--scheduler", self.scheduler.addr, "--allow-faults"]
+        self.agents[name] = self._start("agent", "127.0.0.1:0", *flags)
+
+    def call(self, path: str, body: object = None) -> Any:
+        return self.scheduler.call(path, self.key, body)
+
+    def status(self) -> Any:
+        return self.call("/v1/status")
+
+    def settle(self) -> None:
+        """Waits until every agent has held its rank through the protocol's hold."""
+
+        def is_settled() -> bool:
+            status = self.status()
+            return bool(status["confirmed"] and status["n"] == len(self.agents))
+
+        seconds_until(is_settled, step=0.05)
+
+    def _start(self, role: str, listen: str, *flags: str) -> Daemon:
+        command = [binary(), role, "--key", f"{self.keys.name}/{role}.key", "--listen", listen]
+        command += ["--http", "127.0.0.1:0", "--json", "--supervised", "--log", "error", *flags]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert process.stdout
+        with process.stdout:
+            return Daemon(process, **json.loads(process.stdout.readline()))
