@@ -161,6 +161,15 @@ impl Agenda {
         self.finish(Outcome::Unreachable)
     }
 
+    /// Sends the offer that is out once more. A partner that is past the meeting declines it.
+    pub fn repeat_offer(&self, post: &mut impl Post) {
+        if let (Some((id, order)), Some(memory), true) =
+            (self.awaited(), &self.memory, self.offered)
+        {
+            offer(post, order.partner.id, id, memory);
+        }
+    }
+
     fn meet(
         &mut self,
         id: MeetingId,
@@ -193,9 +202,7 @@ impl Agenda {
                     return Some(Outcome::Unreachable);
                 }
             }
-            let offer =
-                Offer { rules: memory.rules().fingerprint(), state: memory.encode().into() };
-            post.send(partner, &ToPeer { meeting: id, offer: Some(offer) });
+            offer(post, partner, id, memory);
             self.offered = true;
         }
         let theirs = self.inbox.take(topic)??;
@@ -219,6 +226,11 @@ impl Agenda {
         (self.offered, self.last_done) = (false, Some(id));
         Some(Done { id, outcome, output: self.output() })
     }
+}
+
+fn offer(post: &mut impl Post, to: AgentId, meeting: MeetingId, memory: &Memory) {
+    let offer = Offer { rules: memory.rules().fingerprint(), state: memory.encode().into() };
+    post.send(to, &ToPeer { meeting, offer: Some(offer) });
 }
 
 fn decline(post: &mut impl Post, to: AgentId, meeting: MeetingId) {

@@ -192,6 +192,8 @@ impl EventLoop {
                 let waited = now - since;
                 if self.peers.watch(&order, waited, now) || waited >= MEETING_DEADLINE {
                     self.give_up();
+                } else if self.peers.is_repeat_due(order.partner.id, waited, now) {
+                    self.agenda.repeat_offer(&mut self.peers);
                 }
             }
             (awaited, _) => self.waiting = awaited.map(|(id, _)| (id, now)),

@@ -38,6 +38,8 @@ struct Peer {
     link: Option<Link<ToPeer>>,
     /// When the link came up, and which of the two dialled it.
     linked: Option<(Instant, AgentId)>,
+    /// A word may have been lost with an earlier link, and no offer has been repeated since.
+    may_have_missed: bool,
     used_at: Instant,
     dialled_at: Option<Instant>,
     is_lost: bool,
@@ -62,7 +64,7 @@ impl Peers {
         if !is_spare {
             (peer.link, peer.linked) = (Some(link), Some((now, dialler)));
         }
-        (peer.is_lost, peer.dialled_at) = (false, None);
+        (peer.is_lost, peer.dialled_at, peer.may_have_missed) = (false, None, true);
     }
 
     /// Forgets a link that has ended, and says whether it was the one in use.
@@ -102,6 +104,17 @@ impl Peers {
         false
     }
 
+    /// Says, once for each new link, whether a meeting that has `waited` should repeat its offer.
+    ///
+    /// A link that replaces a dead one looks healthy, but what was sent on the dead one is gone.
+    /// An old link that is merely being let go is given time to deliver first.
+    pub fn is_repeat_due(&mut self, id: AgentId, waited: Duration, now: Instant) -> bool {
+        let Some(peer) = self.peers.get_mut(&id) else { return false };
+        let linked_for = peer.linked.map_or(Duration::ZERO, |(at, _)| now - at);
+        waited.min(linked_for) >= 2 * self.timing.patience
+            && std::mem::take(&mut peer.may_have_missed)
+    }
+
     fn entry(&mut self, id: AgentId, now: Instant) -> &mut Peer {
         if self.peers.len() >= PEERS_LIMIT && !self.peers.contains_key(&id) {
             let oldest = self.peers.iter().min_by_key(|(_, peer)| peer.used_at).map(|(&id, _)| id);
@@ -110,6 +123,7 @@ impl Peers {
         let peer = self.peers.entry(id).or_insert(Peer {
             link: None,
             linked: None,
+            may_have_missed: false,
             used_at: now,
             dialled_at: None,
             is_lost: false,

@@ -172,6 +172,33 @@ fn an_offer_withdrawn_in_time_is_not_taken_up() {
     assert_ends(fleet, [Unreachable, Declined]);
 }
 
+#[test]
+fn offers_that_were_lost_with_a_link_are_repeated() {
+    let mut fleet = pair();
+    fleet.order_both(1, A_MEETS_B);
+    for agent in &mut fleet.agents {
+        agent.work();
+        agent.post.unsent.clear();
+        agent.agenda.repeat_offer(&mut agent.post);
+    }
+    fleet.settle();
+    fleet.expect_applied(A_MEETS_B);
+    assert_eq!(fleet.outcomes(), [[Applied], [Applied]]);
+    assert_eq!(fleet.states(), fleet.expected_states());
+}
+
+#[test]
+fn a_repeated_offer_learns_of_a_decline_that_was_lost() {
+    let mut fleet = pair();
+    fleet.order_both(1, A_MEETS_B);
+    fleet.agents[A].work();
+    fleet.agents[B].give_up();
+    fleet.agents.iter_mut().for_each(|agent| agent.post.unsent.clear());
+    let waiting = &mut fleet.agents[A];
+    waiting.agenda.repeat_offer(&mut waiting.post);
+    assert_ends(fleet, [Declined, Unreachable]);
+}
+
 /// Tries every sequence of six moves.
 #[test]
 fn only_giving_up_after_offering_tears_a_meeting() {
