@@ -160,6 +160,14 @@ impl EventLoop {
                 dead.push(id);
             }
         }
+        // If nobody is heard, the fault is likely ours, and the agents may still hear us. To lose
+        // them one by one would tell the rest of a smaller n, so all are lost together or none.
+        let last_heard = self.seated.values().map(|caller| caller.link.heard_at()).max();
+        let silence = last_heard.map_or(Duration::ZERO, |at| now.duration_since(at));
+        if !dead.is_empty() && silence >= timing.patience / 2 {
+            let is_over = silence >= quiet + timing.patience;
+            dead = self.seated.keys().copied().filter(|_| is_over).collect();
+        }
         dead.into_iter().for_each(|id| self.unseat(id, &LinkError::NoAnswer, now));
         // Before the dead are dropped, so that a restart takes over its seat and n stays.
         std::mem::take(&mut self.contenders).into_iter().for_each(|caller| self.admit(caller, now));
