@@ -22,7 +22,7 @@ pub struct Process {
 
 impl Process {
     /// Stdin is held open, so that a `--supervised` daemon ends with the test, however that ends.
-    pub(super) fn spawn(line: &str, mut command: Command) -> Self {
+    pub fn spawn(line: &str, mut command: Command) -> Self {
         println!("$ rollcall {line}");
         let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
         let [out, err] = [&stdout, &stderr].map(|file| file.as_file().try_clone().unwrap());

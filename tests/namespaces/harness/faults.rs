@@ -1,0 +1,89 @@
+//! What goes wrong between hosts. Packets are dropped where they arrive, so no sender is told.
+
+use super::{Host, Lan};
+use crate::support::parse;
+
+/// A chain for each kind of fault, so that each is undone by itself.
+pub(super) const FIREWALL: &str = "table inet faults {
+    counter lost {}
+    counter full {}
+    chain nat_in { type filter hook prerouting priority 0; }
+    chain nat_out { type filter hook output priority 0; }
+    chain cuts { type filter hook input priority 0; }
+    chain loss { type filter hook input priority 1; }
+    chain sizes {
+        type filter hook input priority 2
+        udp length >= 1200 @th,64,1 0 counter name full
+    }
+}";
+
+/// Nothing passes between the two groups, either way.
+pub fn cut(these: &[&Host], those: &[&Host]) {
+    cut_one_way(these, those);
+    cut_one_way(those, these);
+}
+
+/// Nothing that `senders` send on the first network arrives at `receivers`.
+pub fn cut_one_way(senders: &[&Host], receivers: &[&Host]) {
+    let list = |ip: fn(&Host) -> String| Vec::from_iter(senders.iter().copied().map(ip)).join(", ");
+    let (ipv4, ipv6) = (list(Host::ipv4), list(Host::ipv6));
+    for receiver in receivers {
+        receiver.nft(&format!(
+            "add rule inet faults cuts ip saddr {{ {ipv4} }} drop
+             add rule inet faults cuts ip6 saddr {{ {ipv6} }} drop"
+        ));
+    }
+}
+
+/// Undoes every cut that keeps packets from these hosts.
+pub fn heal(hosts: &[&Host]) {
+    hosts.iter().for_each(|host| host.nft("flush chain inet faults cuts"));
+}
+
+impl Host {
+    /// Loses this share of the UDP packets that arrive, from now on. 0 ends the loss.
+    pub fn lose_percent(&self, percent: u8) {
+        self.nft(&format!(
+            "flush chain inet faults loss
+             add rule inet faults loss meta l4proto udp numgen random mod 100 < {percent} \
+                 counter name lost drop"
+        ));
+    }
+
+    pub fn lost_packets(&self) -> u64 {
+        self.counter("lost")
+    }
+
+    /// QUIC packets that arrived filled to the brim, apart from those of handshakes.
+    pub fn full_packets(&self) -> u64 {
+        self.counter("full")
+    }
+
+    /// Others see UDP port `inner` as `outer`, and any earlier mapping is gone: a NAT rebinds.
+    pub fn map_port(&self, inner: u16, outer: u16) {
+        self.nft(&format!(
+            "flush chain inet faults nat_in
+             flush chain inet faults nat_out
+             add rule inet faults nat_in udp dport {inner} drop
+             add rule inet faults nat_in udp dport {outer} udp dport set {inner}
+             add rule inet faults nat_out udp sport {inner} udp sport set {outer}"
+        ));
+    }
+
+    /// Its card neither segments nor sums, and so cannot take a batch of UDP packets.
+    pub fn disable_offload(&self) {
+        let card = Lan::First.device();
+        self.sh(&format!("ethtool -K {card} tx off gso off tso off tx-udp-segmentation off"));
+    }
+
+    /// The commands take effect at one instant.
+    #[track_caller]
+    fn nft(&self, commands: &str) {
+        self.sh(&format!("nft '{commands}'"));
+    }
+
+    fn counter(&self, name: &str) -> u64 {
+        let listing = parse(&self.sh(&format!("nft --json list counter inet faults {name}")));
+        listing["nftables"][1]["counter"]["packets"].as_u64().unwrap()
+    }
+}

@@ -1,0 +1,120 @@
+//! One machine, with its own addresses, firewall, hosts file and wall clock.
+
+use std::{
+    cell::Cell,
+    fs,
+    rc::Rc,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use serde_json::Value;
+
+use super::{Lan, faults::FIREWALL, namespace::Namespace};
+use crate::support::{Process, Sandbox, parse};
+
+/// A clone is the same host. It lasts until the last clone is dropped.
+#[derive(Clone)]
+pub struct Host(Rc<Machine>);
+
+struct Machine {
+    namespace: Namespace,
+    files: Sandbox,
+    number: u8,
+    /// The last part of its addresses.
+    lease: Cell<u8>,
+}
+
+impl Host {
+    /// Names resolve by the host's own hosts file alone, so no DNS query is ever made.
+    pub(super) fn new(number: u8) -> Self {
+        let (namespace, files) = (Namespace::new(), Sandbox::new());
+        for (name, contents) in [("hosts", ""), ("nsswitch.conf", "hosts: files\n")] {
+            files.write(name, contents);
+            namespace.sh(&format!("mount --bind {:?} /etc/{name}", files.path(name)));
+        }
+        // A killed process leaves libfaketime's files in /dev/shm.
+        namespace.sh(&format!("mount -t tmpfs shm /dev/shm; ip link set lo up; nft '{FIREWALL}'"));
+        Self(Rc::new(Machine { namespace, files, number, lease: Cell::new(number) }))
+    }
+
+    pub(super) fn namespace(&self) -> &Namespace {
+        &self.0.namespace
+    }
+
+    pub(super) fn number(&self) -> u8 {
+        self.0.number
+    }
+
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> String {
+        self.namespace().sh(script)
+    }
+
+    pub fn ipv4(&self) -> String {
+        self.ipv4_on(Lan::First)
+    }
+
+    pub fn ipv4_on(&self, lan: Lan) -> String {
+        lan.ipv4(self.0.lease.get())
+    }
+
+    pub fn ipv6(&self) -> String {
+        Lan::First.ipv6(self.0.lease.get())
+    }
+
+    pub(super) fn take_addresses(&self, lan: Lan) {
+        let (device, ipv4, ipv6) = (lan.device(), self.ipv4_on(lan), lan.ipv6(self.0.lease.get()));
+        self.sh(&format!(
+            "ip address add {ipv4}/24 dev {device}; ip address add {ipv6}/64 dev {device} nodad"
+        ));
+    }
+
+    /// Swaps its addresses on the first network for new ones, as a new DHCP lease does.
+    pub fn renumber(&self) {
+        self.sh(&format!("ip address flush dev {} scope global", Lan::First.device()));
+        self.0.lease.set(self.0.lease.get() + 100);
+        self.take_addresses(Lan::First);
+    }
+
+    pub fn remove_ipv4(&self) {
+        self.sh(&format!("ip -4 address flush dev {}", Lan::First.device()));
+    }
+
+    /// Replaces the hosts file.
+    pub fn resolve(&self, name: &str, ips: &[&str]) {
+        self.0
+            .files
+            .write("hosts", String::from_iter(ips.iter().map(|ip| format!("{ip} {name}\n"))));
+    }
+
+    /// Sets the wall clock, which then runs on. The monotonic clock is left alone.
+    /// It holds for the processes that start after the first call.
+    pub fn set_clock(&self, unix_seconds: i64) {
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs() as i64;
+        let files = &self.0.files;
+        files.write("clock.new", format!("{:+}\n", unix_seconds - now));
+        fs::rename(files.path("clock.new"), files.path("clock")).unwrap();
+    }
+
+    /// Starts `rollcall` on this host, in `sandbox`, with a bare environment.
+    pub fn spawn(&self, sandbox: &Sandbox, line: &str) -> Process {
+        let mut command = self.namespace().enter();
+        command.current_dir(sandbox.path(".")).args(["env", "-i"]);
+        let clock = self.0.files.path("clock");
+        if clock.exists() {
+            command.arg(format!("FAKETIME_TIMESTAMP_FILE={}", clock.display())).args([
+                "FAKETIME_NO_CACHE=1",
+                "FAKETIME_DONT_FAKE_MONOTONIC=1",
+                "LD_PRELOAD=/usr/$LIB/faketime/libfaketimeMT.so.1",
+            ]);
+        }
+        command.arg(env!("CARGO_BIN_EXE_rollcall")).args(line.split_whitespace());
+        Process::spawn(line, command)
+    }
+
+    /// Asks a server on this host's loopback.
+    #[track_caller]
+    pub fn get(&self, url: &str) -> Value {
+        parse(&self.sh(&format!("exec curl -q -sSf --noproxy '*' --max-time 60 {url}")))
+    }
+}

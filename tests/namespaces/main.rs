@@ -1,0 +1,15 @@
+//! The real binary on hosts that are network namespaces, with faults made from outside.
+//!
+//! It needs Linux, root and the packages that `.ci/run` names, so plain `cargo test` leaves it
+//! out. Run it with `cargo test --test namespaces`.
+
+#![allow(clippy::unwrap_used)]
+
+mod addresses;
+mod clocks;
+mod harness;
+mod links;
+mod partitions;
+#[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
+#[path = "../fleet/support/mod.rs"]
+mod support;
