@@ -34,14 +34,17 @@ impl Channel {
     }
 
     /// Reads the greeting. The caller then accepts or refuses.
-    pub(crate) async fn hear(connection: Connection) -> Result<(Self, Hello), LinkError> {
+    pub(crate) async fn hear(
+        connection: Connection,
+        ours: u16,
+    ) -> Result<(Self, Hello), LinkError> {
         let (send, mut receive) = connection.accept_bi().await?;
         let mut version = [0; 2];
         receive.read_exact(&mut version).await?;
         let version = u16::from_be_bytes(version);
-        if version != WIRE_VERSION {
+        if version != ours {
             let reason = format!(
-                "the caller speaks wire version {version} and the listener {WIRE_VERSION}; \
+                "the caller speaks wire version {version} and the listener {ours}; \
                  install the same rollcall on both"
             );
             connection.close(Closing::Version.into(), reason.as_bytes());

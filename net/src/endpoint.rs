@@ -10,8 +10,8 @@ use quinn::{ClientConfig, Connection, EndpointConfig, Incoming, ServerConfig, To
 use tokio::{sync::mpsc, task::JoinSet, time::timeout};
 
 use crate::{
-    BindError, Channel, Closing, Impairment, Key, LinkError, Role, Throttle, address::canonical,
-    message::Hello, socket::Socket, tls, transport,
+    BindError, Channel, Closing, Impairment, Key, LinkError, Role, Throttle, WIRE_VERSION,
+    address::canonical, message::Hello, socket::Socket, tls, transport,
 };
 
 const PENDING_HANDSHAKES_LIMIT: usize = 256;
@@ -26,6 +26,7 @@ pub struct Endpoint {
     socket: Arc<Socket>,
     key: Arc<Key>,
     addr: SocketAddr,
+    accepted_version: u16,
 }
 
 /// A caller with an agent's key, whose greeting has been accepted.
@@ -57,7 +58,13 @@ impl Endpoint {
         .map_err(failed)?;
         quic.set_default_client_config(client);
         let addr = quic.local_addr().map_err(failed)?;
-        Ok(Self { quic, socket, key: Arc::new(key.clone()), addr })
+        Ok(Self { quic, socket, key: Arc::new(key.clone()), addr, accepted_version: WIRE_VERSION })
+    }
+
+    /// Listens as a rollcall of another wire version would, so that a mismatch can be tested.
+    #[doc(hidden)]
+    pub fn accepting_version(self, accepted_version: u16) -> Self {
+        Self { accepted_version, ..self }
     }
 
     pub fn addr(&self) -> SocketAddr {
@@ -111,22 +118,29 @@ impl Endpoint {
     ) {
         let mut handshakes = JoinSet::new();
         let mut refusals = Throttle::default();
+        let mut log_refusal = |from: SocketAddr, error: LinkError| {
+            if let Some(suppressed) = refusals.admit(Instant::now()) {
+                tracing::warn!(%from, suppressed, "refused a caller: {error}");
+            }
+        };
         loop {
             tokio::select! {
                 incoming = self.quic.accept() => {
                     let Some(incoming) = incoming else { return };
+                    let from = canonical(incoming.remote_address());
                     if handshakes.len() >= PENDING_HANDSHAKES_LIMIT
                         || self.quic.open_connections() >= connections_limit
                     {
                         incoming.refuse();
+                        log_refusal(from, LinkError::Full);
                     } else if handshakes.len() >= PENDING_HANDSHAKES_LIMIT / 2
                         && !incoming.remote_address_validated()
                     {
                         // The remaining places go to callers who prove their address.
                         _ = incoming.retry();
                     } else {
-                        let from = canonical(incoming.remote_address());
-                        let welcome = welcome(self.key.clone(), incoming, screen);
+                        let (key, version) = (self.key.clone(), self.accepted_version);
+                        let welcome = welcome(key, version, incoming, screen);
                         handshakes.spawn(async move {
                             (from, within(HANDSHAKE_TIMEOUT, welcome).await)
                         });
@@ -136,11 +150,7 @@ impl Endpoint {
                     Ok(Some(greeted)) => _ = events.send(wrap(greeted)).await,
                     // A caller that only checked, or that has given up.
                     Ok(None) | Err(LinkError::NoAnswer | LinkError::Lost(_) | LinkError::Left) => {}
-                    Err(error) => {
-                        if let Some(suppressed) = refusals.admit(Instant::now()) {
-                            tracing::warn!(%from, suppressed, "refused a caller: {error}");
-                        }
-                    }
+                    Err(error) => log_refusal(from, error),
                 },
             }
         }
@@ -155,12 +165,13 @@ impl Endpoint {
 
 async fn welcome<T>(
     key: Arc<Key>,
+    version: u16,
     incoming: Incoming,
     screen: impl Fn(Hello) -> Result<T, &'static str>,
 ) -> Result<Option<Greeted<T>>, LinkError> {
     let connection = incoming.await?;
     let role = tls::peer_role(&key, &connection).ok_or(LinkError::OtherFleet)?;
-    let (mut channel, hello) = Channel::hear(connection).await?;
+    let (mut channel, hello) = Channel::hear(connection, version).await?;
     if hello == Hello::Check {
         channel.accept().await?;
         channel.connection.closed().await;

@@ -47,6 +47,8 @@ pub enum LinkError {
     Version(String),
     #[error("refused: {0}")]
     Refused(String),
+    #[error("too many connections or handshakes are open; try again shortly")]
+    Full,
     #[error("it broke the protocol: {0}")]
     Violation(String),
     #[error("it has shut down")]
@@ -65,6 +67,11 @@ impl From<ConnectionError> for LinkError {
             ConnectionError::TransportError(error) if is_tls(error.code) => Self::OtherFleet,
             ConnectionError::ConnectionClosed(close) if is_tls(close.error_code) => {
                 Self::OtherFleet
+            }
+            ConnectionError::ConnectionClosed(close)
+                if close.error_code == quinn::TransportErrorCode::CONNECTION_REFUSED =>
+            {
+                Self::Full
             }
             ConnectionError::ApplicationClosed(close) => {
                 let reason = printable(&String::from_utf8_lossy(&close.reason));

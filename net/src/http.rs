@@ -1,24 +1,41 @@
 //! An HTTP server with bounds, and the check of the operator's key.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    convert::Infallible,
+    net::SocketAddr,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
 
 use axum::{
-    Extension, Json, Router,
-    http::{HeaderMap, StatusCode, header},
+    Json, Router,
+    http::{HeaderMap, Request, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use hyper::server::conn::http1;
+use hyper::{
+    body::{Body, Incoming},
+    server::conn::http1,
+    service::{Service, service_fn},
+};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     service::TowerToHyperService,
 };
+use rollcall_proto::StateDump;
 use serde::{Deserialize, Serialize};
-use tokio::{net::TcpListener, task::JoinSet};
+use tokio::{
+    net::TcpListener,
+    task::{AbortHandle, JoinSet},
+};
 
-use crate::{BindError, Key, address::canonical};
+use crate::{BindError, Key, Throttle, address::canonical};
 
 const CONNECTIONS_LIMIT: usize = 128;
 const HEAD_LIMIT_BYTES: usize = 16 << 10;
+const BODY_LIMIT_BYTES: u64 = StateDump::LIMIT_BYTES as u64;
 
 /// Also ends a connection that stays idle between requests.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -44,10 +61,13 @@ impl Server {
         self.addr
     }
 
-    /// Serves until dropped. Past the limit, new connections are closed at once.
+    /// Serves until dropped. Past the limit, a new connection takes the place of an idle one,
+    /// so that callers without a key cannot keep the operator out by holding every place.
     pub async fn serve(self, routes: Router) {
         let routes = routes.fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route"));
+        let refusals = Arc::new(Mutex::new(Throttle::default()));
         let mut connections = JoinSet::new();
+        let mut places = Vec::new();
         loop {
             let Ok((stream, from)) = self.listener.accept().await else {
                 // Out of descriptors, most likely; accepting again at once would spin.
@@ -55,16 +75,74 @@ impl Server {
                 continue;
             };
             while connections.try_join_next().is_some() {}
-            if connections.len() < CONNECTIONS_LIMIT {
-                let routes = routes.clone().layer(Extension(Caller(canonical(from))));
-                let connection = http1::Builder::new()
-                    .timer(TokioTimer::new())
-                    .header_read_timeout(HEAD_TIMEOUT)
-                    .max_buf_size(HEAD_LIMIT_BYTES)
-                    .serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes));
-                connections.spawn(connection);
+            if !make_room(&mut places) {
+                continue;
             }
+            let visit = Arc::new(Visit {
+                from: canonical(from),
+                routes: TowerToHyperService::new(routes.clone()),
+                refusals: refusals.clone(),
+                is_waiting: AtomicBool::new(false),
+                was_served: AtomicBool::new(false),
+            });
+            let visitor = visit.clone();
+            let service = service_fn(move |request| visitor.clone().answer(request));
+            let connection = http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(HEAD_TIMEOUT)
+                .max_buf_size(HEAD_LIMIT_BYTES)
+                .serve_connection(TokioIo::new(stream), service);
+            places.push((visit, connections.spawn(connection)));
+            // A burst of callers must not push this one out before it has been heard.
+            tokio::task::yield_now().await;
         }
+    }
+}
+
+/// Whether there is a place for one more. The oldest that has never been served goes first.
+fn make_room(places: &mut Vec<(Arc<Visit>, AbortHandle)>) -> bool {
+    places.retain(|(_, task)| !task.is_finished());
+    if places.len() < CONNECTIONS_LIMIT {
+        return true;
+    }
+    let visits = places.iter().map(|(visit, _)| visit).enumerate();
+    let idle = visits.filter(|(_, visit)| !visit.is_waiting.load(Relaxed));
+    let leaver = idle.min_by_key(|(_, visit)| visit.was_served.load(Relaxed)).map(|(at, _)| at);
+    leaver.map(|at| places.remove(at).1.abort()).is_some()
+}
+
+/// One connection's requests.
+struct Visit {
+    from: SocketAddr,
+    routes: TowerToHyperService<Router>,
+    refusals: Arc<Mutex<Throttle>>,
+    /// For a route to answer. Only the operator's requests take any time.
+    is_waiting: AtomicBool,
+    was_served: AtomicBool,
+}
+
+impl Visit {
+    async fn answer(
+        self: Arc<Self>,
+        mut request: Request<Incoming>,
+    ) -> Result<Response, Infallible> {
+        // A route would find this out only after it had taken in the limit's worth.
+        if request.body().size_hint().lower() > BODY_LIMIT_BYTES {
+            let problem = format!("the body passes the limit of {BODY_LIMIT_BYTES} bytes");
+            return Ok(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, problem).into_response());
+        }
+        request.extensions_mut().insert(Caller(self.from));
+        self.is_waiting.store(true, Relaxed);
+        let response = self.routes.call(request).await?;
+        self.is_waiting.store(false, Relaxed);
+        self.was_served.fetch_or(response.status().is_success(), Relaxed);
+        if response.status() == StatusCode::UNAUTHORIZED
+            && let Ok(mut refusals) = self.refusals.lock()
+            && let Some(suppressed) = refusals.admit(Instant::now())
+        {
+            tracing::warn!(from = %self.from, suppressed, "refused a request without operator.key");
+        }
+        Ok(response)
     }
 }
 

@@ -55,6 +55,8 @@ impl fmt::Display for Role {
 pub enum KeyError {
     #[error("there is no key at {0:?}; make a fleet's keys with `rollcall keygen DIR`")]
     Missing(PathBuf),
+    #[error("a key itself stands where the path of its file belongs; save it, and give the path")]
+    NotAPath,
     #[error("cannot read the key {0:?}: {1}; give a key file that this user may read")]
     Unreadable(PathBuf, io::Error),
     #[error("{0:?} is not a whole rollcall key; copy it again from where `keygen` wrote it")]
@@ -120,7 +122,10 @@ impl Key {
 
     /// Reads a key of any role.
     pub fn load_any(path: &Path) -> Result<Self, KeyError> {
+        // The other errors show the path, and would carry the secret into a log.
+        let is_key = |role| path.to_string_lossy().contains(&format!("{FORMAT}.{role}."));
         let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| match error.kind() {
+            _ if Role::ALL.into_iter().any(is_key) => KeyError::NotAPath,
             io::ErrorKind::NotFound => KeyError::Missing(path.into()),
             _ => KeyError::Unreadable(path.into(), error),
         })?;

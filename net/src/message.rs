@@ -2,13 +2,17 @@
 //!
 //! [`WIRE_VERSION`]: crate::WIRE_VERSION
 
-use std::net::SocketAddr;
+use std::{fmt, marker::PhantomData, net::SocketAddr};
 
 use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::{AgentName, Impairment, Timing};
+
+/// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
+/// takes many times its bytes, so the limit on bytes alone would be too loose.
+pub const BATCH_LIMIT: usize = 8192;
 
 /// One life of one agent's process. A restart keeps the name and changes this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -56,7 +60,7 @@ pub enum ToAgent {
         timing: Timing,
     },
     /// To be done in this order, after all earlier ones, and each reported.
-    Tasks(Vec<(Step, Task)>),
+    Tasks(#[serde(deserialize_with = "batch")] Vec<(Step, Task)>),
     /// That agent is out of reach, so the meetings ordered with it so far are off.
     Skip(AgentId),
     /// An operator's request, which does not wait for earlier tasks.
@@ -97,7 +101,7 @@ pub enum Control {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ToScheduler {
-    Reports(Vec<Report>),
+    Reports(#[serde(deserialize_with = "batch")] Vec<Report>),
     Answer { request: u64, answer: Answer },
 }
 
@@ -141,4 +145,24 @@ pub struct Offer {
     /// The fingerprint of the sender's rules.
     pub rules: u64,
     pub state: Bytes,
+}
+
+fn batch<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<Vec<T>, D::Error> {
+    struct Batch<T>(PhantomData<T>);
+    impl<'de, T: Deserialize<'de>> de::Visitor<'de> for Batch<T> {
+        type Value = Vec<T>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            write!(f, "a batch within the limit of {BATCH_LIMIT}")
+        }
+
+        fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Vec<T>, A::Error> {
+            // On the wire, the count comes first.
+            match items.size_hint().unwrap_or(usize::MAX) {
+                ..=BATCH_LIMIT => std::iter::from_fn(|| items.next_element().transpose()).collect(),
+                count => Err(de::Error::invalid_length(count, &self)),
+            }
+        }
+    }
+    from.deserialize_seq(Batch(PhantomData))
 }

@@ -1,7 +1,9 @@
 //! Keys, handshakes and links, over real sockets on loopback.
 
+mod fuzz;
 mod handshake;
 mod keys;
 mod link;
+mod mutate;
 mod support;
 mod values;
