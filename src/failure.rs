@@ -30,6 +30,10 @@ impl Failure {
         Self { message: format!("{}; or {advice}", self.message), ..self }
     }
 
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
     pub fn report(self) -> ExitCode {
         let line: String =
             self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();

@@ -9,7 +9,7 @@ use std::{
 };
 
 use clap::{
-    Arg, ArgMatches, CommandFactory, Parser, ValueHint,
+    Arg, ArgMatches, Command, CommandFactory, FromArgMatches, ValueHint,
     error::{ContextKind, ErrorKind},
     parser::ValueSource,
 };
@@ -29,30 +29,60 @@ struct Setting<'a> {
 }
 
 pub fn parse() -> Result<Cli, Failure> {
-    let mut words: Vec<_> = env::args_os().collect();
+    Cli::from_arg_matches(&matches(env::args_os().collect())?).map_err(|e| one_line(&e, &[]))
+}
+
+/// The command line `words`, with what the lower layers add to it.
+pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
     let mut cli = Cli::command();
     cli.build();
     let given = Cli::command().ignore_errors(true).try_get_matches_from(&words).unwrap_or_default();
     let daemon =
         given.subcommand().and_then(|(name, given)| Some((cli.find_subcommand(name)?, given)));
     let settings = match daemon {
-        Some((command, given)) if command.get_arguments().any(|arg| arg.get_id() == "config") => {
-            let args = command.get_arguments().filter(|arg| arg.get_id() != "help");
-            settings(&args.collect::<Vec<_>>(), given)?
+        Some((command, given)) if is_daemon(command) => {
+            settings(&Vec::from_iter(layered_args(command)), given)?
         }
         _ => Vec::new(),
     };
     for setting in &settings {
         words.extend(setting.flags()?);
     }
-    Cli::try_parse_from(words).map_err(|error| one_line(&error, &settings))
+    Cli::command().try_get_matches_from(words).map_err(|error| one_line(&error, &settings))
+}
+
+/// What the lower layers say of the flag `name`, when it is not yet known which daemon they are for.
+pub fn beneath(name: &str, config: Option<&Path>) -> Result<Option<OsString>, Failure> {
+    let mut cli = Cli::command();
+    cli.build();
+    let daemons = cli.get_subcommands().filter(|command| is_daemon(command));
+    let args: Vec<_> = daemons.flat_map(layered_args).collect();
+    let from_file = config.map_or(Ok(Vec::new()), |path| read(path, &args))?;
+    let setting = from_file.into_iter().find(|setting| key(setting.arg) == name);
+    Ok(look_up(&variable(name)).or_else(|| setting?.values.pop()))
+}
+
+fn is_daemon(command: &Command) -> bool {
+    command.get_arguments().any(|arg| arg.get_id() == "config")
+}
+
+fn layered_args(command: &Command) -> impl Iterator<Item = &Arg> {
+    command.get_arguments().filter(|arg| arg.get_id() != "help")
+}
+
+fn variable(key: &str) -> String {
+    format!("ROLLCALL_{}", key.to_uppercase().replace('-', "_"))
+}
+
+fn look_up(variable: &str) -> Option<OsString> {
+    let value = env::var_os(variable)?;
+    // A file of variables that was saved on Windows leaves a carriage return on each.
+    let value = value.to_str().map_or_else(|| value.clone(), |text| text.trim().into());
+    // Compose passes on a variable that is not set as an empty one.
+    Some(value).filter(|value| !value.is_empty())
 }
 
 fn settings<'a>(args: &[&'a Arg], given: &ArgMatches) -> Result<Vec<Setting<'a>>, Failure> {
-    let variable = |key: &str| format!("ROLLCALL_{}", key.to_uppercase().replace('-', "_"));
-    // Compose passes on a variable that is not set as an empty one.
-    let look_up = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
-
     let path = given.get_one::<PathBuf>("config").cloned();
     let path = path.or_else(|| look_up(&variable("config")).map(PathBuf::from));
     let mut from_file = path.map_or(Ok(Vec::new()), |path| read(&path, args))?;
@@ -109,9 +139,9 @@ fn word(value: Value, arg: &Arg, file: &Path) -> Option<OsString> {
     Some(match value {
         // A path is relative to the file that names it.
         Value::String(path) if arg.get_value_hint() == ValueHint::AnyPath => {
-            file.parent()?.join(path).into()
+            file.parent()?.join(path.trim()).into()
         }
-        Value::String(text) => text.into(),
+        Value::String(text) => text.trim().into(),
         Value::Integer(number) => number.to_string().into(),
         Value::Float(number) => number.to_string().into(),
         Value::Boolean(truth) => truth.to_string().into(),

@@ -23,6 +23,12 @@ const SLOW: Duration = Duration::from_secs(200);
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ApiUrl(HostPort);
 
+impl ApiUrl {
+    pub fn host(&self) -> &HostPort {
+        &self.0
+    }
+}
+
 impl FromStr for ApiUrl {
     type Err = &'static str;
 

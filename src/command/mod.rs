@@ -2,6 +2,7 @@
 
 mod agent;
 mod demo;
+mod doctor;
 mod dump;
 mod impair;
 mod inject;
@@ -29,6 +30,7 @@ pub enum Command {
     Measure(measure::Args),
     Simulate(simulate::Args),
     Report(report::Args),
+    Doctor(doctor::Args),
 }
 
 impl Command {
@@ -42,6 +44,7 @@ impl Command {
             Self::Status(args) => status::run(args).await,
             Self::Inject(args) => inject::run(args).await,
             Self::Impair(args) => impair::run(args).await,
+            Self::Doctor(args) => doctor::run(args).await,
             Self::Dump(args) => dump::run(args).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,

@@ -8,8 +8,12 @@
 mod campaign;
 mod coins;
 mod demo;
+mod doctor;
 mod errors;
 mod faults;
+mod files;
+#[cfg(target_os = "linux")]
+mod guards;
 mod help;
 mod impair;
 mod keys;

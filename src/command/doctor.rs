@@ -1,0 +1,153 @@
+mod finding;
+mod way;
+
+use std::{
+    env,
+    ffi::OsString,
+    fs,
+    net::SocketAddr,
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use clap::ArgMatches;
+use rollcall_lab::ApiUrl;
+use rollcall_net::{HostPort, Key, Role};
+
+use self::{
+    finding::{Findings, Problem, Trouble},
+    way::Prober,
+};
+use crate::{Failure, flags::duration, layers, output::Format};
+
+/// Check this host's key, configuration and way to the fleet. It changes nothing
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+It reads the same ROLLCALL_ variables and file as the agent or scheduler that it checks.
+
+Examples:
+  rollcall doctor --key agent.key --scheduler pi-1.local:7400
+  rollcall doctor --config scheduler.toml
+  rollcall doctor --key operator.key --api http://127.0.0.1:7480")]
+pub struct Args {
+    /// Any of the fleet's keys
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
+
+    /// With agent.key: where the scheduler listens
+    #[arg(long, value_name = "HOST:PORT")]
+    scheduler: Option<HostPort>,
+
+    /// With operator.key: the fleet's HTTP API
+    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "file"])]
+    api: Option<ApiUrl>,
+
+    /// An agent's or a scheduler's settings
+    // Under the id `config`, a bad file would end the command before it could be a finding.
+    #[arg(long = "config", value_name = "FILE.toml")]
+    file: Option<PathBuf>,
+
+    /// Give up on silence after this long
+    #[arg(long, value_name = "DURATION", default_value = "4s", value_parser = duration)]
+    timeout: Duration,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+pub async fn run(args: Args) -> Result<(), Failure> {
+    let mut findings = Findings::default();
+    examine(&args, &mut findings).await;
+    args.format.print(&findings, &findings)?;
+    findings.verdict()
+}
+
+/// Stops at the first failure that leaves the later checks nothing to go on.
+async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
+    let wishes = findings.require("configuration", Wishes::of(args))?;
+    let path = findings.require("key", wishes.key.clone().ok_or_else(no_key))?;
+    let key = wishes.role.map_or_else(|| Key::load_any(&path), |role| Key::load(&path, role));
+    let key = findings.require("key", key.map_err(Trouble::from))?;
+    findings.pass("key", format!("{path:?} is the {key:?}"));
+    findings.note("permissions", privacy(&path));
+
+    let prober = Prober { key: &key, patience: args.timeout };
+    match key.role() {
+        Role::Operator => match findings.require("configuration", api_url(args))? {
+            Some(url) => prober.api(url, findings).await,
+            None => findings.skip("api", "give --api URL to check the way to the fleet"),
+        },
+        Role::Agent if wishes.role.is_none() && wishes.file.is_none() => {
+            findings.skip("scheduler", "give --scheduler HOST:PORT to check the way to the fleet")
+        }
+        role => {
+            let settings = findings.require("configuration", settings(role, &path, args))?;
+            findings.pass("configuration", format!("`rollcall {role}` accepts these settings"));
+            if role == Role::Scheduler {
+                return prober.own_port(*settings.get_one::<SocketAddr>("listen")?, findings).await;
+            }
+            if let Some(advertised) = settings.get_one::<HostPort>("advertise") {
+                prober.resolve("advertise", advertised, findings).await;
+            }
+            prober.scheduler(settings.get_one("scheduler")?, findings).await
+        }
+    }
+}
+
+/// What can be told from the settings before it is known whose they are.
+struct Wishes {
+    file: Option<PathBuf>,
+    key: Option<PathBuf>,
+    /// None if only the key can say.
+    role: Option<Role>,
+}
+
+impl Wishes {
+    fn of(args: &Args) -> Result<Self, Trouble> {
+        let operators_key = env::var_os("ROLLCALL_OPERATOR_KEY").filter(|path| !path.is_empty());
+        let operators_key = operators_key.map(PathBuf::from);
+        if args.api.is_some() {
+            let key = args.key.clone().or(operators_key);
+            return Ok(Self { file: None, key, role: Some(Role::Operator) });
+        }
+        let file = args.file.clone().or(layers::beneath("config", None)?.map(PathBuf::from));
+        let beneath = |name| layers::beneath(name, file.as_deref());
+        let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
+        let has_scheduler = args.scheduler.is_some() || beneath("scheduler")?.is_some();
+        Ok(Self { file, key, role: has_scheduler.then_some(Role::Agent) })
+    }
+}
+
+fn no_key() -> Trouble {
+    Problem::KeyMissing.with("no key is named; give --key FILE, or --config FILE.toml")
+}
+
+fn api_url(args: &Args) -> Result<Option<ApiUrl>, Trouble> {
+    match env::var("ROLLCALL_API") {
+        Ok(url) if args.api.is_none() && !url.is_empty() => url
+            .parse()
+            .map(Some)
+            .map_err(|advice| Problem::Configuration.with(format!("ROLLCALL_API: {advice}"))),
+        _ => Ok(args.api.clone()),
+    }
+}
+
+/// The settings as the daemon of `role` would read them, through its own parser.
+fn settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> {
+    let flag = |name: &str, value: OsString| OsString::from_iter([name.into(), value]);
+    let mut words = vec!["rollcall".into(), role.to_string().into(), flag("--key=", key.into())];
+    words.extend(args.file.as_ref().map(|file| flag("--config=", file.into())));
+    words.extend(args.scheduler.as_ref().map(|at| flag("--scheduler=", at.to_string().into())));
+    Ok(layers::matches(words)?.remove_subcommand().unwrap_or_default().1)
+}
+
+fn privacy(key: &Path) -> Result<String, Trouble> {
+    let unreadable =
+        |error| Problem::KeyUnreadable.with(format!("cannot look at {key:?}: {error}"));
+    match fs::metadata(key).map_err(unreadable)?.permissions().mode() & 0o777 {
+        mode if mode & 0o077 == 0 => Ok("only its owner may read the key".into()),
+        mode => Err(Problem::KeyExposed
+            .with(format!("the key is open to others (mode {mode:o}); run chmod 600 {key:?}"))),
+    }
+}
