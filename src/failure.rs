@@ -4,7 +4,7 @@ use std::{io::Write, process::ExitCode};
 
 use rollcall_api::ApiError;
 use rollcall_lab::{ClientError, LaunchError, MeasureError, ReadError};
-use rollcall_net::{BindError, KeyError};
+use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
 use rollcall_scheduler::StartError;
 
@@ -52,7 +52,17 @@ macro_rules! usage_errors {
     )*};
 }
 
-usage_errors!(ApiError, BindError, KeyError, PlanError, ReadError, SpecError, StartError);
+usage_errors!(
+    ApiError,
+    BindError,
+    KeyError,
+    MdnsError,
+    rollcall_daemon::StartError,
+    PlanError,
+    ReadError,
+    SpecError,
+    StartError
+);
 
 impl From<ClientError> for Failure {
     fn from(error: ClientError) -> Self {

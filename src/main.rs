@@ -9,6 +9,7 @@ mod lifetime;
 mod local;
 mod output;
 mod recorder;
+mod systemd;
 
 use std::process::ExitCode;
 

@@ -2,10 +2,19 @@
 
 use std::net::SocketAddr;
 
-use rollcall_net::{BindError, Endpoint, http::Server};
+use rollcall_net::{BindError, Endpoint, Mdns, MdnsError, http::Server};
 use tokio::{sync::watch, task::JoinSet};
 
-use crate::{Config, Standing, event_loop, http};
+use crate::{Config, Rendezvous, Standing, event_loop, http, uplink::Locator};
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    #[error(transparent)]
+    Bind(#[from] BindError),
+    #[error(transparent)]
+    Mdns(#[from] MdnsError),
+}
 
 /// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
 #[derive(Debug)]
@@ -19,8 +28,12 @@ pub struct Agent {
 impl Agent {
     /// Opens the agent's sockets and lets it run on the current tokio runtime.
     /// It joins its fleet as soon as the scheduler can be reached.
-    pub async fn start(config: Config) -> Result<Self, BindError> {
+    pub async fn start(config: Config) -> Result<Self, StartError> {
         let endpoint = Endpoint::bind(config.listen, &config.key)?;
+        let scheduler = match &config.rendezvous {
+            Rendezvous::Scheduler(name) => Locator::Named(name.clone()),
+            Rendezvous::Mdns => Locator::Announced(Mdns::start(&config.key)?),
+        };
         let (publish, standing) = watch::channel(Standing::alone(config.name.to_string()));
         let mut tasks = JoinSet::new();
         let mut http = None;
@@ -29,7 +42,7 @@ impl Agent {
             http = Some(server.addr());
             tasks.spawn(server.serve(http::routes(config.key.clone(), standing.clone())));
         }
-        tasks.spawn(event_loop::run(config, endpoint.clone(), publish));
+        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), publish));
         Ok(Self { endpoint, http, standing, tasks })
     }
 

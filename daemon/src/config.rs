@@ -11,7 +11,7 @@ pub struct Config {
     pub key: Key,
     /// Unique in the fleet, and the same after a restart.
     pub name: AgentName,
-    pub scheduler: HostPort,
+    pub rendezvous: Rendezvous,
     /// The UDP address for meetings. By default a free port on every interface.
     pub listen: SocketAddr,
     /// Where other agents reach this one, if not at the address that the scheduler sees.
@@ -22,9 +22,18 @@ pub struct Config {
     pub allow_faults: bool,
 }
 
+/// How an agent finds its fleet.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Rendezvous {
+    Scheduler(HostPort),
+    /// By the announcement that `scheduler --mdns` makes on the local network.
+    Mdns,
+}
+
 impl Config {
-    pub fn new(key: Key, name: AgentName, scheduler: HostPort) -> Self {
+    pub fn new(key: Key, name: AgentName, rendezvous: Rendezvous) -> Self {
         let listen = (Ipv6Addr::UNSPECIFIED, 0).into();
-        Self { key, name, scheduler, listen, advertise: None, http: None, allow_faults: false }
+        Self { key, name, rendezvous, listen, advertise: None, http: None, allow_faults: false }
     }
 }

@@ -18,7 +18,7 @@ use crate::{
     agenda::{Agenda, Done, MEETING_DEADLINE},
     control,
     peers::{PEERS_LIMIT, Peers},
-    uplink::Search,
+    uplink::{Locator, Search},
 };
 
 const EVENTS_LIMIT: usize = 64;
@@ -36,7 +36,12 @@ pub enum Event {
     Peer(AgentId, LinkId, LinkEvent<ToPeer>),
 }
 
-pub async fn run(config: Config, endpoint: Endpoint, standing: watch::Sender<Standing>) {
+pub async fn run(
+    config: Config,
+    scheduler: Locator,
+    endpoint: Endpoint,
+    standing: watch::Sender<Standing>,
+) {
     let me = AgentId(rand::random());
     let (events, mut inbound) = mpsc::channel(EVENTS_LIMIT);
     let mut background = JoinSet::new();
@@ -59,6 +64,7 @@ pub async fn run(config: Config, endpoint: Endpoint, standing: watch::Sender<Sta
         waiting: None,
         me,
         config,
+        scheduler,
         endpoint,
         events,
         standing,
@@ -92,6 +98,7 @@ pub async fn run(config: Config, endpoint: Endpoint, standing: watch::Sender<Sta
 struct EventLoop {
     me: AgentId,
     config: Config,
+    scheduler: Locator,
     endpoint: Endpoint,
     events: mpsc::Sender<Event>,
     standing: watch::Sender<Standing>,
@@ -138,7 +145,7 @@ impl EventLoop {
     fn obey(&mut self, message: ToAgent) {
         match (message, self.session) {
             (ToAgent::Welcome { session, timing }, _) => {
-                tracing::info!("joined the fleet at {}", self.config.scheduler);
+                tracing::info!("joined the fleet of the scheduler {}", self.scheduler);
                 (self.session, self.peers.timing) = (Some(session), timing.bounded());
             }
             (ToAgent::Tasks(tasks), Some(session)) => {
@@ -264,7 +271,7 @@ impl EventLoop {
     }
 
     fn lose_scheduler(&mut self, error: &LinkError) {
-        tracing::warn!("no link to the scheduler at {}: {error}", self.config.scheduler);
+        tracing::warn!("no link to the scheduler {}: {error}", self.scheduler);
         self.uplink.take().inspect(|link| link.close(Closing::Abandoned, ""));
         self.session = None;
         self.reports.clear();
@@ -274,11 +281,11 @@ impl EventLoop {
     }
 
     fn search(&mut self, delay: Duration) {
-        let Config { name, scheduler, advertise, allow_faults, .. } = self.config.clone();
+        let Config { name, advertise, allow_faults, .. } = self.config.clone();
         let last_n = self.agenda.n();
         let search = Search {
             endpoint: self.endpoint.clone(),
-            scheduler,
+            scheduler: self.scheduler.clone(),
             advertise,
             join: Join { name, id: self.me, advertise: None, last_n, allows_faults: allow_faults },
             period: self.peers.timing.patience,

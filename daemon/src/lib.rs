@@ -11,6 +11,6 @@ mod peers;
 mod standing;
 mod uplink;
 
-pub use agent::Agent;
-pub use config::Config;
+pub use agent::{Agent, StartError};
+pub use config::{Config, Rendezvous};
 pub use standing::Standing;

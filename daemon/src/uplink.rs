@@ -1,17 +1,52 @@
 //! Finds the scheduler, however long that takes.
 
-use std::time::{Duration, Instant};
+use std::{
+    fmt,
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use rollcall_net::{
-    Channel, Endpoint, HostPort, LinkError, Role, Throttle,
+    Channel, Endpoint, HostPort, LinkError, Mdns, Role, Throttle,
     message::{Hello, Join},
 };
-use tokio::{task::JoinSet, time::sleep};
+use tokio::{
+    task::JoinSet,
+    time::{sleep, timeout},
+};
+
+#[derive(Clone, Debug)]
+pub enum Locator {
+    Named(HostPort),
+    Announced(Mdns),
+}
+
+impl Locator {
+    /// Never empty.
+    async fn resolve(&self) -> Result<Vec<SocketAddr>, LinkError> {
+        match self {
+            Self::Named(name) => name.resolve().await,
+            Self::Announced(mdns) => {
+                let found = timeout(Duration::from_secs(5), mdns.find(Role::Scheduler)).await;
+                found.ok().filter(|found| !found.is_empty()).ok_or(LinkError::Unannounced)
+            }
+        }
+    }
+}
+
+impl fmt::Display for Locator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Named(name) => write!(f, "at {name}"),
+            Self::Announced(_) => f.pad("on the local network"),
+        }
+    }
+}
 
 /// One search for the scheduler.
 pub struct Search {
     pub endpoint: Endpoint,
-    pub scheduler: HostPort,
+    pub scheduler: Locator,
     pub advertise: Option<HostPort>,
     pub join: Join,
     /// The mean time between attempts.
@@ -51,7 +86,7 @@ impl Search {
                         Ok(channel) => return channel,
                         Err(error) if complaints.admit(Instant::now()).is_some() => {
                             let scheduler = &self.scheduler;
-                            tracing::warn!("still trying the scheduler at {scheduler}: {error}");
+                            tracing::warn!("still trying the scheduler {scheduler}: {error}");
                         }
                         Err(_) => {}
                     }

@@ -2,7 +2,7 @@
 
 use std::{net::Ipv4Addr, time::Duration};
 
-use rollcall_daemon::{Agent, Config};
+use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_net::{
     Closing, Endpoint, Greeted, Impairment, Key, Link, LinkEvent, Timing,
     message::{
@@ -50,7 +50,11 @@ impl Scheduler {
     /// A new agent, which runs `n-state` at n = 2.
     async fn admit(&mut self, name: &str, allow_faults: bool, timing: Timing) -> Member {
         let name = name.parse().expect("a plain name");
-        let mut config = Config::new(self.agent_key.clone(), name, self.endpoint.addr().into());
+        let mut config = Config::new(
+            self.agent_key.clone(),
+            name,
+            Rendezvous::Scheduler(self.endpoint.addr().into()),
+        );
         (config.listen, config.allow_faults) = ((Ipv4Addr::LOCALHOST, 0).into(), allow_faults);
         let agent = Agent::start(config).await.expect("a free port");
 

@@ -37,6 +37,8 @@ impl From<Closing> for VarInt {
 pub enum LinkError {
     #[error("{0} does not resolve; check the name and this host's DNS")]
     Unresolved(String),
+    #[error("none of this fleet is announced; start it with --mdns, and let UDP port 5353 through")]
+    Unannounced,
     #[error("no answer; check that it is running, and that UDP to that port is not blocked")]
     NoAnswer,
     #[error("the two ends hold no keys of one fleet; take all keys from one `rollcall keygen`")]

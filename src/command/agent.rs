@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf};
 
-use rollcall_daemon::{Agent, Config};
+use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_net::{AgentName, HostPort, Key, Role};
 
 use crate::{Failure, flags::DaemonFlags};
@@ -17,8 +17,12 @@ pub struct Args {
     key: PathBuf,
 
     /// Where the scheduler listens
-    #[arg(long, value_name = "HOST:PORT")]
-    scheduler: HostPort,
+    #[arg(long, value_name = "HOST:PORT", required_unless_present = "mdns")]
+    scheduler: Option<HostPort>,
+
+    /// Find the scheduler on the local network, unless --scheduler names it
+    #[arg(long)]
+    mdns: bool,
 
     /// Unique in the fleet [default: the host's name]
     #[arg(long)]
@@ -47,7 +51,8 @@ pub struct Args {
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin()?;
     let name = args.name.map_or_else(host_name, Ok)?;
-    let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, args.scheduler);
+    let rendezvous = args.scheduler.map_or(Rendezvous::Mdns, Rendezvous::Scheduler);
+    let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, rendezvous);
     config.listen = args.listen;
     config.advertise = args.advertise;
     config.http = args.http;

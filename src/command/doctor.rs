@@ -39,8 +39,12 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT")]
     scheduler: Option<HostPort>,
 
+    /// With agent.key: look for the scheduler on the local network
+    #[arg(long)]
+    mdns: bool,
+
     /// With operator.key: the fleet's HTTP API
-    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "file"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "mdns", "file"])]
     api: Option<ApiUrl>,
 
     /// An agent's or a scheduler's settings
@@ -90,7 +94,11 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             if let Some(advertised) = settings.get_one::<HostPort>("advertise") {
                 prober.resolve("advertise", advertised, findings).await;
             }
-            prober.scheduler(settings.get_one("scheduler")?, findings).await
+            let addrs = match settings.get_one("scheduler") {
+                Some(name) => prober.resolve("name", name, findings).await,
+                None => prober.browse(findings).await,
+            };
+            prober.scheduler(addrs?, findings).await
         }
     }
 }
@@ -114,7 +122,8 @@ impl Wishes {
         let file = args.file.clone().or(layers::beneath("config", None)?.map(PathBuf::from));
         let beneath = |name| layers::beneath(name, file.as_deref());
         let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
-        let has_scheduler = args.scheduler.is_some() || beneath("scheduler")?.is_some();
+        let has_scheduler =
+            args.scheduler.is_some() || args.mdns || beneath("scheduler")?.is_some();
         Ok(Self { file, key, role: has_scheduler.then_some(Role::Agent) })
     }
 }
@@ -139,6 +148,7 @@ fn settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> 
     let mut words = vec!["rollcall".into(), role.to_string().into(), flag("--key=", key.into())];
     words.extend(args.file.as_ref().map(|file| flag("--config=", file.into())));
     words.extend(args.scheduler.as_ref().map(|at| flag("--scheduler=", at.to_string().into())));
+    words.extend(args.mdns.then(|| "--mdns".into()));
     Ok(layers::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }
 

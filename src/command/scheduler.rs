@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf};
 
-use rollcall_net::{Key, Role};
+use rollcall_net::{Key, Mdns, Role};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
 
@@ -27,6 +27,10 @@ pub struct Args {
     /// The TCP address of the HTTP API
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7480")]
     http: SocketAddr,
+
+    /// Announce this scheduler on the local network, for agents that run with --mdns
+    #[arg(long)]
+    mdns: bool,
 
     /// Fix the fleet's size [default: it follows the agents that are there]
     #[arg(short)]
@@ -55,7 +59,9 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         timing: args.pace.timing(),
         drop_after: args.pace.drop_after(),
     };
+    let mdns = args.mdns.then(|| Mdns::start(&key)).transpose()?;
     let scheduler = Scheduler::start(config, key, args.listen, args.http).await?;
+    mdns.iter().try_for_each(|mdns| mdns.announce(Role::Scheduler, scheduler.addr()))?;
     tracing::info!(%protocol, %seed, "scheduling");
     args.daemon.announce(scheduler.addr(), Some(scheduler.http_addr()))?;
     stop.requested().await;

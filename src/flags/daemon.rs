@@ -39,6 +39,7 @@ impl DaemonFlags {
     pub fn announce(&self, addr: SocketAddr, http: Option<SocketAddr>) -> Result<(), Failure> {
         let http = http.map(|http| format!("http://{http}"));
         tracing::info!(udp = %addr, http, "listening");
+        crate::systemd::ready();
         if self.json { print_json(&Listening { addr, http }) } else { Ok(()) }
     }
 }

@@ -27,4 +27,5 @@ mod report;
 #[cfg(target_os = "linux")]
 mod soak;
 mod support;
+mod systemd;
 mod up;

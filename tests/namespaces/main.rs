@@ -9,6 +9,7 @@ mod addresses;
 mod clocks;
 mod harness;
 mod links;
+mod mdns;
 mod partitions;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]

@@ -7,7 +7,7 @@ use std::{
 };
 
 use rollcall_lab::{ApiUrl, Client, ClientError};
-use rollcall_net::{Endpoint, HostPort, Key, LinkError, Role, WIRE_VERSION, message::Hello};
+use rollcall_net::{Endpoint, HostPort, Key, LinkError, Mdns, Role, WIRE_VERSION, message::Hello};
 use tokio::{io::Interest, net::UdpSocket, task::JoinSet, time::timeout};
 
 use super::finding::{Findings, Problem, Trouble};
@@ -32,9 +32,18 @@ impl Prober<'_> {
         Some(addrs)
     }
 
-    /// An agent tries every address of the name, so one that works is enough.
-    pub async fn scheduler(&self, name: &HostPort, findings: &mut Findings) -> Option<()> {
-        let addrs = self.resolve("name", name, findings).await?;
+    pub async fn browse(&self, findings: &mut Findings) -> Option<Vec<SocketAddr>> {
+        let mdns = Mdns::start(self.key).map_err(|error| Problem::Unresolved.with(error));
+        let mdns = findings.require("mdns", mdns)?;
+        let found = timeout(self.patience, mdns.find(Role::Scheduler)).await;
+        let found = found.map_err(|_| Problem::Unresolved.with(LinkError::Unannounced));
+        let addrs = findings.require("mdns", found)?;
+        findings.pass("mdns", format!("the scheduler is announced at {}", listed(&addrs)));
+        Some(addrs)
+    }
+
+    /// An agent tries every address, so one that works is enough.
+    pub async fn scheduler(&self, addrs: Vec<SocketAddr>, findings: &mut Findings) -> Option<()> {
         let probe = |addr| probe(self.key.clone(), addr, Role::Scheduler, self.patience);
         let mut probes = JoinSet::from_iter(addrs.into_iter().map(probe));
         let mut troubles = Vec::new();

@@ -68,9 +68,14 @@ impl Fleet {
     #[track_caller]
     pub fn add_agent(&mut self, host: &Host, scheduler: &str, flags: &str) {
         let scheduler = if scheduler.contains(':') { &format!("[{scheduler}]") } else { scheduler };
+        self.add_agent_with(host, &format!("--scheduler {scheduler}:7400 {flags}"));
+    }
+
+    /// `flags` must say how it finds the fleet.
+    #[track_caller]
+    pub fn add_agent_with(&mut self, host: &Host, flags: &str) {
         let line = format!(
-            "agent --key keys/agent.key --scheduler {scheduler}:7400 --name agent-{} \
-             --http 127.0.0.1:0 --allow-faults {flags}",
+            "agent --key keys/agent.key --name agent-{} --http 127.0.0.1:0 --allow-faults {flags}",
             self.agents.len() + 1
         );
         self.agents.push(Daemon::start(host, &self.sandbox, &line));

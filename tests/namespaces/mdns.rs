@@ -1,0 +1,32 @@
+//! Fleets that find each other with no address given.
+
+use crate::harness::{Fleet, Network};
+
+#[test]
+fn agents_find_their_own_scheduler_among_two() {
+    let network = Network::new();
+    let [ours, theirs, a, b, c] = &network.hosts();
+    let (mut fleet, mut other) = (Fleet::new(), Fleet::new());
+    other.start_scheduler(theirs, "--mdns");
+    other.add_agent_with(c, "--mdns");
+    fleet.add_agent_with(a, "--mdns");
+    fleet.start_scheduler(ours, "--mdns");
+    fleet.add_agent_with(b, "--mdns");
+    fleet.add_agent_with(ours, "--mdns");
+    fleet.wait_until_every_pair_meets();
+    other.wait_until_ranked();
+}
+
+#[test]
+fn agents_follow_their_scheduler_to_another_host() {
+    let network = Network::new();
+    let [first, second, agents @ ..] = &network.hosts::<5>();
+    let mut fleet = Fleet::new();
+    fleet.start_scheduler(first, "--mdns");
+    agents.iter().for_each(|host| fleet.add_agent_with(host, "--mdns"));
+    let ranks = fleet.wait_until_ranked();
+
+    fleet.start_scheduler(second, "--mdns");
+
+    assert_eq!(fleet.wait_until_ranked(), ranks);
+}
