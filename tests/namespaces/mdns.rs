@@ -30,3 +30,21 @@ fn agents_follow_their_scheduler_to_another_host() {
 
     assert_eq!(fleet.wait_until_ranked(), ranks);
 }
+
+#[test]
+fn doctor_says_whether_a_scheduler_is_announced() {
+    let network = Network::new();
+    let [scheduler, host] = &network.hosts();
+    let mut fleet = Fleet::new();
+    let doctor = |fleet: &Fleet, timeout: &str| {
+        let line = format!("doctor --key keys/agent.key --mdns --timeout {timeout}");
+        host.spawn(&fleet.sandbox, &line).finish()
+    };
+    let unannounced = doctor(&fleet, "200ms");
+    assert_eq!(unannounced.code, Some(1));
+    assert!(unannounced.stdout.contains("start it with --mdns"), "{unannounced:?}");
+
+    fleet.start_scheduler(scheduler, "--mdns");
+
+    assert!(doctor(&fleet, "60s").succeeds().contains(&scheduler.ipv4()));
+}

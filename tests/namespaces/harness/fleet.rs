@@ -32,7 +32,7 @@ pub struct Fleet {
     /// `agent-1` and so on.
     pub agents: Vec<Daemon>,
     scheduler: Option<Daemon>,
-    sandbox: Sandbox,
+    pub sandbox: Sandbox,
 }
 
 impl Fleet {
