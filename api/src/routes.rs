@@ -1,4 +1,4 @@
-//! The routes. All of them need the operator's key, which is checked before a body is read.
+//! The routes. All but `/healthz` need the operator's key, which is checked before a body is read.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use axum::{
 };
 use rollcall_net::{
     Key,
-    http::{Problem, require_operator},
+    http::{Health, Problem, require_operator},
     text::printable,
 };
 use rollcall_proto::StateDump;
@@ -36,6 +36,7 @@ pub fn routes(key: Key, fleet: Handle) -> Router {
         .route("/v1/impair", post(impair))
         .route("/v1/agents/{name}/state", get(dump))
         .route_layer(middleware::from_fn_with_state(key, operators_only))
+        .route("/healthz", get(health))
         .with_state(Operator::new(fleet))
 }
 
@@ -46,6 +47,11 @@ async fn operators_only(
 ) -> Result<Response, Problem> {
     require_operator(&key, request.headers())?;
     Ok(next.run(request).await)
+}
+
+/// The answer comes from inside the event loop, and so shows that it turns.
+async fn health(State(Operator { fleet, .. }): State<Operator>) -> Result<Json<Health>, ApiError> {
+    fleet.once(|_, _| Json(Health::Ok)).await
 }
 
 #[derive(Deserialize)]

@@ -8,7 +8,11 @@ use hyper::{Method, Request, StatusCode, client::conn::http1, header};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use rollcall_api::{Impair, Impaired, Injected, Injection, Seconds, Status};
-use rollcall_net::{HostPort, Key, http::Problem, text::printable};
+use rollcall_net::{
+    HostPort, Key,
+    http::{Health, Problem},
+    text::printable,
+};
 use rollcall_proto::StateDump;
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::{net::TcpStream, time::timeout};
@@ -63,14 +67,19 @@ pub enum ClientError {
 #[derive(Clone, Debug)]
 pub struct Client {
     url: ApiUrl,
-    key: Key,
+    key: Option<Key>,
 }
 
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
 impl Client {
     pub fn new(url: ApiUrl, operator: Key) -> Self {
-        Self { url, key: operator }
+        Self { url, key: Some(operator) }
+    }
+
+    /// Passes if the scheduler or agent at `url` says within `limit` that it runs. Needs no key.
+    pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health, ClientError> {
+        Self { url, key: None }.get("/healthz", limit).await
     }
 
     pub async fn status(&self) -> Result<Status, ClientError> {
@@ -154,11 +163,14 @@ impl Client {
         let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
         // It ends with the exchange, also when that is dropped.
         tokio::spawn(connection);
-        let request = Request::builder()
+        let mut request = Request::builder();
+        if let Some(key) = &self.key {
+            request = request.header(header::AUTHORIZATION, format!("Bearer {}", key.reveal()));
+        }
+        let request = request
             .method(method)
             .uri(path)
             .header(header::HOST, host)
-            .header(header::AUTHORIZATION, format!("Bearer {}", self.key.reveal()))
             .header(header::CONTENT_TYPE, "application/json")
             .body(Full::new(Bytes::from(body)))?;
         let (head, body) = sender.send_request(request).await?.into_parts();

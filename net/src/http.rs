@@ -44,6 +44,13 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
 #[derive(Clone, Copy, Debug)]
 pub struct Caller(pub SocketAddr);
 
+/// The body of `GET /healthz`. The route needs no key, so it tells nothing about the fleet.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(tag = "health", rename_all = "lowercase")]
+pub enum Health {
+    Ok,
+}
+
 #[derive(Debug)]
 pub struct Server {
     listener: TcpListener,

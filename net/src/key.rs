@@ -120,6 +120,25 @@ impl Key {
         Ok(paths)
     }
 
+    /// Writes this key into `dir` in one step, unless it is there already. Another key stays.
+    pub fn copy_into(&self, dir: &Path) -> Result<(), KeyError> {
+        let path = self.role.file_in(dir);
+        if Self::load_any(&path).is_ok_and(|there| there.reveal() == self.reveal()) {
+            return Ok(());
+        }
+        let write = || {
+            fs::DirBuilder::new().recursive(true).mode(0o700).create(dir)?;
+            let mut draft = tempfile::NamedTempFile::new_in(dir).map_err(|error| error.kind())?;
+            writeln!(draft, "{}", self.reveal())?;
+            draft.as_file().sync_all()?;
+            draft.persist_noclobber(&path).map(drop).map_err(|failed| failed.error)
+        };
+        write().map_err(|error| match path.symlink_metadata() {
+            Ok(_) => KeyError::Exists(path),
+            Err(_) => KeyError::Unwritable(path, error),
+        })
+    }
+
     /// Reads a key of any role.
     pub fn load_any(path: &Path) -> Result<Self, KeyError> {
         // The other errors show the path, and would carry the secret into a log.

@@ -4,6 +4,7 @@ mod agent;
 mod demo;
 mod doctor;
 mod dump;
+mod health;
 mod impair;
 mod inject;
 mod keygen;
@@ -24,6 +25,7 @@ pub enum Command {
     Scheduler(scheduler::Args),
     Agent(agent::Args),
     Status(status::Args),
+    Health(health::Args),
     Inject(inject::Args),
     Impair(impair::Args),
     Dump(dump::Args),
@@ -42,6 +44,7 @@ impl Command {
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
             Self::Status(args) => status::run(args).await,
+            Self::Health(args) => health::run(args).await,
             Self::Inject(args) => inject::run(args).await,
             Self::Impair(args) => impair::run(args).await,
             Self::Doctor(args) => doctor::run(args).await,

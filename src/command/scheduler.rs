@@ -20,6 +20,14 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     key: PathBuf,
 
+    /// If --key does not exist, make a new fleet's three keys in its directory
+    #[arg(long)]
+    keygen: bool,
+
+    /// Copy the agent.key that lies beside --key into this directory, for agents to read
+    #[arg(long, value_name = "DIR")]
+    share_agent_key: Option<PathBuf>,
+
     /// The UDP address for agents
     #[arg(long, value_name = "ADDR", default_value = "[::]:7400")]
     listen: SocketAddr,
@@ -46,9 +54,30 @@ pub struct Args {
     pace: PaceFlags,
 }
 
+impl Args {
+    /// Does at the start what a container without a shell has no script for.
+    fn prepare_keys(&self) -> Result<Key, Failure> {
+        let dir = self.key.parent().unwrap_or(&self.key);
+        if self.keygen && self.key.symlink_metadata().is_err() {
+            if self.key != Role::Scheduler.file_in(dir) {
+                return Err(Failure::usage(
+                    "--keygen writes scheduler.key; end --key in that name",
+                ));
+            }
+            Key::generate_into(dir)?;
+            tracing::info!(?dir, "made the keys of a new fleet");
+        }
+        let key = Key::load(&self.key, Role::Scheduler)?;
+        if let Some(shared) = &self.share_agent_key {
+            Key::load(&Role::Agent.file_in(dir), Role::Agent)?.copy_into(shared)?;
+        }
+        Ok(key)
+    }
+}
+
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin()?;
-    let key = Key::load(&args.key, Role::Scheduler)?;
+    let key = args.prepare_keys()?;
     let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
     let protocol = spec.protocol;
     let config = Config {

@@ -34,6 +34,27 @@ fn keygen_never_overwrites() {
 }
 
 #[test]
+fn a_scheduler_makes_keys_once_and_shares_only_the_agents() {
+    let sandbox = Sandbox::new();
+    let line = "scheduler --key keys/scheduler.key --keygen --share-agent-key shared";
+    drop(Daemon::start(&sandbox, line));
+    let keys = FILES.map(|file| sandbox.read(file));
+    drop(Daemon::start(&sandbox, line));
+    assert_eq!(FILES.map(|file| sandbox.read(file)), keys);
+    assert_eq!(sandbox.list("shared"), ["agent.key"]);
+    assert_eq!(sandbox.read("shared/agent.key"), keys[0]);
+    let mode = fs::metadata(sandbox.path("shared/agent.key")).unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o600);
+
+    let start = |flags| {
+        sandbox.run(&format!("scheduler --keygen {flags} {LOOPBACK} --supervised --log error"))
+    };
+    start("--key other/scheduler.key --share-agent-key shared").is_refused(&["never overwritten"]);
+    assert_eq!(sandbox.read("shared/agent.key"), keys[0]);
+    start("--key misnamed.key").is_refused(&["scheduler.key"]);
+}
+
+#[test]
 fn the_api_admits_only_this_fleets_operator() {
     let fleet = Fleet::ranked(2, "");
     fleet.sandbox.run("keygen other").succeeds();

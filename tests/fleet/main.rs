@@ -14,6 +14,7 @@ mod faults;
 mod files;
 #[cfg(target_os = "linux")]
 mod guards;
+mod health;
 mod help;
 mod impair;
 mod keys;

@@ -1,0 +1,44 @@
+use std::{env, time::Duration};
+
+use rollcall_lab::{ApiUrl, Client, ClientError};
+
+use crate::{Failure, output::Format};
+
+const TIMEOUT: Duration = Duration::from_secs(3);
+
+/// Check that a scheduler or an agent is alive, ranked or not. It needs no key
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall health
+  rollcall health http://127.0.0.1:7481")]
+pub struct Args {
+    /// The daemon's --http [default: ROLLCALL_HTTP, or else http://127.0.0.1:7480]
+    url: Option<ApiUrl>,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+pub async fn run(args: Args) -> Result<(), Failure> {
+    let url = args.url.map_or_else(local_daemon, Ok)?;
+    let health = Client::check_health(url.clone(), TIMEOUT).await.map_err(|error| {
+        let cause = match error {
+            ClientError::Unreachable(_, cause) | ClientError::Foreign(_, cause) => cause,
+            refusal => refusal.to_string(),
+        };
+        Failure::failed(format!("no healthy daemon at {url} ({cause}); check its log and --http"))
+    })?;
+    args.format.print(&health, "ok")
+}
+
+/// A container's health check runs with its daemon's variables, and so finds it unaided.
+fn local_daemon() -> Result<ApiUrl, Failure> {
+    let listen = env::var("ROLLCALL_HTTP").ok().filter(|listen| !listen.is_empty());
+    let addr = match listen.as_deref().map(|listen| listen.rsplit_once(':')) {
+        Some(Some(("0.0.0.0", port))) => format!("127.0.0.1:{port}"),
+        Some(Some(("[::]", port))) => format!("[::1]:{port}"),
+        _ => listen.unwrap_or("127.0.0.1:7480".into()),
+    };
+    addr.parse().map_err(|advice| Failure::usage(format!("ROLLCALL_HTTP: {advice}")))
+}

@@ -1,0 +1,34 @@
+//! `health`, and the route that it asks.
+
+use serde_json::json;
+
+use crate::support::{Fleet, Sandbox};
+
+#[test]
+fn a_daemon_is_healthy_while_it_runs_even_if_its_fleet_is_not_ranked() {
+    let mut fleet = Fleet::without_agents("-n 2");
+    fleet.add_agent("");
+    for daemon in [&fleet.agents[0], &fleet.scheduler] {
+        assert_eq!(daemon.api.get("/healthz").ok(), json!({"health": "ok"}));
+        let line = format!("health {}", daemon.api.url);
+        assert_eq!(fleet.sandbox.run(&line).succeeds().trim(), "ok");
+        daemon.freeze();
+        fleet.sandbox.run(&line).fails(&["no healthy daemon", "timed out"]);
+        daemon.thaw();
+    }
+}
+
+#[test]
+fn health_finds_the_daemon_by_its_variable() {
+    let fleet = Fleet::without_agents("");
+    let listen = fleet.scheduler.api.url.replace("http://127.0.0.1", "0.0.0.0");
+    let health = fleet.sandbox.spawn_with_env("health --json", &[("ROLLCALL_HTTP", &listen)]);
+    assert_eq!(health.finish().json(), json!({"health": "ok"}));
+}
+
+#[test]
+fn health_names_a_bad_variable() {
+    let sandbox = Sandbox::new();
+    let health = sandbox.spawn_with_env("health", &[("ROLLCALL_HTTP", "nonsense")]);
+    health.finish().is_refused(&["ROLLCALL_HTTP"]);
+}
