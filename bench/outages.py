@@ -44,7 +44,9 @@ def main() -> None:
             for _ in range(TRIALS):
                 fleet.settle()
                 times.append(measure(fleet))
-        print(f"{measure.__name__}: median {statistics.median(times):.2f} s, max {max(times):.2f} s")
+        print(
+            f"{measure.__name__}: median {statistics.median(times):.2f} s, max {max(times):.2f} s"
+        )
 
 
 if __name__ == "__main__":
