@@ -1,6 +1,7 @@
 //! One file per command.
 
 mod agent;
+mod completions;
 mod demo;
 mod doctor;
 mod dump;
@@ -8,6 +9,7 @@ mod health;
 mod impair;
 mod inject;
 mod keygen;
+mod man;
 mod measure;
 mod report;
 mod scheduler;
@@ -33,6 +35,8 @@ pub enum Command {
     Simulate(simulate::Args),
     Report(report::Args),
     Doctor(doctor::Args),
+    Completions(completions::Args),
+    Man(man::Args),
 }
 
 impl Command {
@@ -52,6 +56,8 @@ impl Command {
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,
             Self::Report(args) => report::run(&args),
+            Self::Completions(args) => completions::run(&args),
+            Self::Man(args) => man::run(&args),
         }
     }
 }

@@ -21,3 +21,18 @@ fn every_command_has_an_example() {
         assert!(examples.contains(&format!("rollcall {command}")), "no example in {help}");
     }
 }
+
+#[test]
+fn man_pages_and_completions_hold_the_flags() {
+    let sandbox = Sandbox::new();
+    let dir = tempfile::tempdir().expect("a temporary directory");
+    let pages = dir.path().join("man1");
+    sandbox.run(&format!("man {}", pages.display())).succeeds();
+    let page = |name| std::fs::read_to_string(pages.join(name)).expect("a man page");
+    assert!(page("rollcall.1").contains(r"rollcall\-agent(1)"));
+    assert!(page("rollcall-agent.1").contains(r"allow\-faults"));
+    for shell in ["bash", "zsh", "fish"] {
+        let script = sandbox.run(&format!("completions {shell}")).succeeds();
+        assert!(script.contains("allow-faults"), "{shell}: {script}");
+    }
+}
