@@ -33,6 +33,14 @@ pub fn ranks(ranks: &[Option<Rank>]) -> String {
     grid(&cells, 80).join("\n")
 }
 
+/// "5 agents, ranked, agent-2 leads".
+pub fn headline(status: &Status) -> String {
+    let verdict = if status.ranked { "ranked" } else { "not ranked" };
+    let leader =
+        status.leader.as_ref().map_or("no single leader".into(), |name| format!("{name} leads"));
+    format!("{}, {verdict}, {leader}", counted(status.n, "agent"))
+}
+
 /// "864 meetings, parallel time 54.0, 61.3 ms".
 pub fn figures(trial: &Trial) -> String {
     let wall =
@@ -57,10 +65,10 @@ impl Live {
             .filter(|live| live.terminal.is_term())
     }
 
-    pub fn show_ranks(&mut self, status: &Status) {
-        let cells: Vec<_> =
-            status.agents.iter().map(|agent| (agent.rank, Some(agent.phase))).collect();
-        let mut lines = grid(&cells, usize::from(self.terminal.size().1).clamp(1, 80));
+    pub fn show_ranks(&mut self, mut lines: Vec<String>, status: &Status) {
+        let present = status.agents.iter().filter(|agent| agent.reachable);
+        let cells = Vec::from_iter(present.map(|agent| (agent.rank, Some(agent.phase))));
+        lines.extend(grid(&cells, usize::from(self.terminal.size().1).clamp(1, 80)));
         lines
             .push(style("  * shared rank   ! resetting   z dormant   - no rank").dim().to_string());
         self.show(&lines);

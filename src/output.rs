@@ -34,11 +34,16 @@ pub fn print_json(value: &impl Serialize) -> Result<(), Failure> {
 
 /// Prints a line. A reader that has had enough, as `head` does, is no failure.
 pub fn print(text: impl Display) -> Result<(), Failure> {
+    try_print(text).map(drop)
+}
+
+/// As [`print`], and says whether anybody still reads.
+pub fn try_print(text: impl Display) -> Result<bool, Failure> {
     match writeln!(io::stdout().lock(), "{text}") {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             Err(Failure::failed(format!("cannot write to stdout: {error}")))
         }
-        _ => Ok(()),
+        written => Ok(written.is_ok()),
     }
 }
 

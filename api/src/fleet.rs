@@ -9,7 +9,7 @@ use rollcall_net::{
 use rollcall_proto::{Output, Rules, Seed};
 use tokio::sync::oneshot;
 
-use crate::{ApiError, Status, Witness};
+use crate::{ApiError, Status, Steer, Witness};
 
 /// Implemented by the state of an event loop, which lends it to [`Errands`](crate::Errands).
 pub trait Fleet {
@@ -24,6 +24,8 @@ pub trait Fleet {
 
     /// The sender is dropped if the agent is, or becomes, unreachable.
     fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>);
+
+    fn steer(&mut self, steer: Steer);
 
     /// Starts no meeting until [`Self::resume`].
     fn halt(&mut self);

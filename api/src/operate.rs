@@ -76,9 +76,10 @@ impl Operator {
         let struck = self.drained().await?.seats;
         let former_leader = Seat::leader(&seats).map(|seat| seat.name.clone());
         let limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
+        let cause = (fault, targets.len());
         let opened = self.fleet.once(move |fleet, now| {
             fleet.reseed(seed, then_pause);
-            (fleet.witness().open_trial(former_leader, limit, now), fleet.status(now).rate)
+            (fleet.witness().open_trial(cause, former_leader, limit, now), fleet.status(now).rate)
         });
         let (verdict, rate) = opened.await?;
         tracing::info!(%fault, %seed, targets = targets.len(), "injected a fault");

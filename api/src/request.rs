@@ -96,6 +96,40 @@ pub struct Impaired {
     pub seconds: Seconds,
 }
 
+/// `POST /v1/pace`. What is left out stays as it is.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Steer {
+    pub paused: Option<bool>,
+    pub rate: Option<RateChoice>,
+    /// Pauses, and lets this many more meetings take place.
+    pub step: Option<u16>,
+}
+
+impl Steer {
+    pub fn pauses(&self) -> Option<bool> {
+        self.step.map(|_| true).or(self.paused)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(rename_all = "lowercase", expecting = "a rate from 0.001 to 1000000, max or default")]
+pub enum RateChoice {
+    /// The pace that the fleet was started with.
+    Default,
+    #[serde(untagged)]
+    Fixed(Rate),
+}
+
+impl RateChoice {
+    pub fn fixed(self) -> Option<Rate> {
+        match self {
+            Self::Default => None,
+            Self::Fixed(rate) => Some(rate),
+        }
+    }
+}
+
 /// A time that can be added to any instant. In JSON and on the command line, a number.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "f64", into = "f64")]

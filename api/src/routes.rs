@@ -1,21 +1,24 @@
-//! The routes. All but `/healthz` need the operator's key, which is checked before a body is read.
+//! The routes. The operator's key is checked before a body is read.
 
-use std::time::Duration;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use axum::{
-    Json, Router,
+    Extension, Json, Router,
     body::Bytes,
     extract::{
         DefaultBodyLimit, FromRequest, Path, Query, Request, State, rejection::QueryRejection,
     },
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
     middleware::{self, Next},
     response::Response,
     routing::{get, post},
 };
 use rollcall_net::{
     Key,
-    http::{Health, Problem, require_operator},
+    http::{Caller, Health, Problem},
     text::printable,
 };
 use rollcall_proto::StateDump;
@@ -23,34 +26,64 @@ use serde::{Deserialize, de::DeserializeOwned};
 use tokio::time::timeout;
 
 use crate::{
-    ApiError, Handle, Impair, Impaired, Injected, Injection, Seconds, Status, operate::Operator,
+    ApiError, Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds, Status, Steer,
+    Ticket, access::Access, chronicle::History, operate::Operator, page,
 };
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
+/// The operator's routes, and the page that uses them.
 pub fn routes(key: Key, fleet: Handle) -> Router {
     let with_state = DefaultBodyLimit::max(StateDump::LIMIT_BYTES);
+    let access = Arc::new(Access::new(key));
     Router::new()
         .route("/v1/status", get(status))
+        .route("/v1/history", get(history))
         .route("/v1/inject", post(inject).layer(with_state))
         .route("/v1/impair", post(impair))
+        .route("/v1/pace", post(steer))
         .route("/v1/agents/{name}/state", get(dump))
-        .route_layer(middleware::from_fn_with_state(key, operators_only))
-        .route("/healthz", get(health))
+        .route_layer(middleware::from_fn_with_state(access.clone(), operators_only))
+        .route("/v1/tickets", post(ticket).with_state(access))
         .with_state(Operator::new(fleet))
+        .merge(page::routes())
+}
+
+/// For a process that has no other job than the fleet. An agent answers these for itself.
+pub fn process_routes(key: Key, fleet: Handle) -> Router {
+    Router::new()
+        .route("/healthz", get(health))
+        .route("/metrics", get(metrics))
+        .with_state((key, fleet))
 }
 
 async fn operators_only(
-    State(key): State<Key>,
+    State(access): State<Arc<Access>>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    require_operator(&key, request.headers())?;
+    access.admit(request.headers(), Instant::now())?;
     Ok(next.run(request).await)
 }
 
+async fn ticket(
+    State(access): State<Arc<Access>>,
+    headers: HeaderMap,
+) -> Result<Json<Ticket>, Problem> {
+    access.issue(&headers, Instant::now()).map(Json)
+}
+
+async fn metrics(
+    State((key, fleet)): State<(Key, Handle)>,
+    Extension(caller): Extension<Caller>,
+    headers: HeaderMap,
+) -> Result<Result<Metrics, ApiError>, Problem> {
+    caller.require_local_or_operator(&key, &headers)?;
+    Ok(fleet.once(Metrics::of_fleet).await)
+}
+
 /// The answer comes from inside the event loop, and so shows that it turns.
-async fn health(State(Operator { fleet, .. }): State<Operator>) -> Result<Json<Health>, ApiError> {
+async fn health(State((_, fleet)): State<(Key, Handle)>) -> Result<Json<Health>, ApiError> {
     fleet.once(|_, _| Json(Health::Ok)).await
 }
 
@@ -79,6 +112,31 @@ async fn status(
         }
     }
     fleet.once(|fleet, now| fleet.status(now)).await.map(Json)
+}
+
+#[derive(Deserialize)]
+struct HistoryQuery {
+    #[serde(default)]
+    since: u64,
+}
+
+async fn history(
+    State(Operator { fleet, .. }): State<Operator>,
+    query: Result<Query<HistoryQuery>, QueryRejection>,
+) -> Result<Json<History>, ApiError> {
+    let Query(query) = query.map_err(|rejection| malformed(rejection.body_text()))?;
+    fleet.once(move |fleet, now| Json(fleet.witness().chronicle().history(query.since, now))).await
+}
+
+async fn steer(
+    State(Operator { fleet, .. }): State<Operator>,
+    Body(steer): Body<Steer>,
+) -> Result<Json<Status>, ApiError> {
+    let steered = fleet.once(move |fleet, now| {
+        fleet.steer(steer);
+        Json(fleet.status(now))
+    });
+    steered.await
 }
 
 async fn inject(

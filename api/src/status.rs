@@ -4,7 +4,7 @@ use rollcall_net::AgentName;
 use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
 use serde::{Deserialize, Serialize};
 
-use crate::{Counters, Rate, Seat};
+use crate::{Counters, Rate, Recovered, Seat};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Status {
@@ -27,6 +27,8 @@ pub struct Status {
     pub absent: usize,
     /// Agents that lost their seats through silence in the last minutes, and are not back.
     pub dropped: Vec<AgentName>,
+    #[serde(default)]
+    pub last_recovery: Option<Recovered>,
     pub agents: Vec<AgentStatus>,
 }
 

@@ -3,11 +3,11 @@
 use std::time::{Duration, Instant};
 
 use rollcall_net::AgentName;
-use rollcall_proto::{FleetSize, Output, Recovery, Rules, Tally, Trial};
+use rollcall_proto::{Fault, FleetSize, Output, Recovery, Rules, Tally, Trial};
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
-use crate::Seat;
+use crate::{Recovered, Seat, chronicle::Chronicle};
 
 /// Totals since the start of the process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,12 +40,13 @@ pub struct Witness {
     /// Since when the fleet has been ranked, if it is.
     ranked: Option<Moment>,
     trial: Option<OpenTrial>,
+    chronicle: Chronicle,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Moment {
-    at: Instant,
-    counters: Counters,
+pub struct Moment {
+    pub at: Instant,
+    pub counters: Counters,
 }
 
 #[derive(Debug)]
@@ -57,14 +58,20 @@ struct OpenTrial {
     verdict: oneshot::Sender<Trial>,
 }
 
-impl Default for Witness {
-    fn default() -> Self {
-        let tally = Tally::new(FleetSize::ONE, []);
-        Self { tally, hold: 0, counters: Counters::default(), ranked: None, trial: None }
-    }
-}
-
 impl Witness {
+    pub fn new(now: Instant) -> Self {
+        let (tally, chronicle) = (Tally::new(FleetSize::ONE, []), Chronicle::new(now));
+        Self { tally, hold: 0, counters: Counters::default(), ranked: None, trial: None, chronicle }
+    }
+
+    pub(crate) fn chronicle(&self) -> &Chronicle {
+        &self.chronicle
+    }
+
+    pub fn last_recovery(&self) -> Option<Recovered> {
+        self.chronicle.last_recovery()
+    }
+
     pub fn counters(&self) -> Counters {
         self.counters
     }
@@ -113,20 +120,23 @@ impl Witness {
     pub fn observe(&mut self, at: Instant) {
         let now = Moment { at, counters: self.counters };
         self.ranked = self.tally.is_ranked().then(|| self.ranked.unwrap_or(now));
+        self.chronicle.observe(&self.tally, now);
         if let Some(OpenTrial { recovery, began, .. }) = &mut self.trial {
             recovery.observe(self.counters.meetings - began.counters.meetings, &self.tally);
         }
     }
 
-    /// Starts a trial from the fleet as it is. One still open ends without a verdict.
-    pub fn open_trial(
+    /// Starts a trial from the fleet as `fault` has left it. One still open ends without a verdict.
+    pub(crate) fn open_trial(
         &mut self,
+        (fault, targets): (Fault, usize),
         former_leader: Option<AgentName>,
         limit: Duration,
         now: Instant,
     ) -> Verdict {
         let (verdict, awaited) = oneshot::channel();
         let began = Moment { at: now, counters: self.counters };
+        self.chronicle.strike(fault, targets, began);
         // Ranks that outlast a fault prove nothing until they have held anew.
         self.ranked = self.ranked.map(|_| began);
         let recovery = Recovery::new(&self.tally, self.hold);
@@ -135,13 +145,18 @@ impl Witness {
         awaited
     }
 
-    /// Gives the open trial its verdict, if it is confirmed or out of time, and says whether.
-    pub fn close_trial<'a>(
+    /// Records a recovery once it is confirmed. Gives the open trial its verdict then, or when it
+    /// is out of time, and says whether it did.
+    pub fn conclude<'a>(
         &mut self,
         seats: impl Iterator<Item = &'a Seat> + Clone,
         now: Instant,
     ) -> bool {
         let confirmed = self.ranked.filter(|_| self.is_confirmed());
+        if let Some(end) = confirmed.filter(|_| self.chronicle.is_upset()) {
+            let leader = Seat::leader(seats.clone()).map(|seat| seat.name.clone());
+            self.chronicle.settle(self.tally.n(), leader, end);
+        }
         let Some(open) = self.trial.take_if(|open| confirmed.is_some() || now >= open.deadline)
         else {
             return false;

@@ -7,7 +7,7 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::{Method, Request, StatusCode, client::conn::http1, header};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use rollcall_api::{Impair, Impaired, Injected, Injection, Seconds, Status};
+use rollcall_api::{Impair, Impaired, Injected, Injection, Seconds, Status, Ticket};
 use rollcall_net::{
     HostPort, Key,
     http::{Health, Problem},
@@ -103,6 +103,12 @@ impl Client {
 
     pub async fn impair(&self, impair: &Impair) -> Result<Impaired, ClientError> {
         self.post("/v1/impair", impair, SLOW).await
+    }
+
+    /// The ticket is in the fragment, which a browser sends to nobody.
+    pub async fn page_link(&self) -> Result<String, ClientError> {
+        let Ticket { ticket } = self.post("/v1/tickets", &(), QUICK).await?;
+        Ok(format!("{}/#ticket={}", self.url, utf8_percent_encode(&ticket, NON_ALPHANUMERIC)))
     }
 
     pub async fn dump(&self, name: &str) -> Result<StateDump, ClientError> {

@@ -76,6 +76,10 @@ impl Endpoint {
         self.socket.sent_bytes()
     }
 
+    pub fn connections(&self) -> usize {
+        self.quic.open_connections()
+    }
+
     pub fn impair(&self, impairment: Impairment) {
         self.socket.impair(impairment);
     }

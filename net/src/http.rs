@@ -175,18 +175,24 @@ impl IntoResponse for Problem {
     }
 }
 
-/// Passes if the request carries the operator's key of `key`'s fleet.
-pub fn require_operator(key: &Key, headers: &HeaderMap) -> Result<(), Problem> {
-    let credentials = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
-    match credentials.and_then(|credentials| credentials.split_once(' ')) {
-        Some((scheme, token))
-            if scheme.eq_ignore_ascii_case("bearer") && key.admits_operator(token) =>
-        {
-            Ok(())
-        }
-        _ => Err(Problem::new(
+pub fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(token)
+}
+
+/// The operator's key of `key`'s fleet, if the request carries it.
+pub fn require_operator(key: &Key, headers: &HeaderMap) -> Result<Key, Problem> {
+    bearer(headers).and_then(|token| key.operator_from(token)).ok_or_else(|| {
+        Problem::new(
             StatusCode::UNAUTHORIZED,
             "this needs the fleet's own operator.key, sent as `Authorization: Bearer <key>`",
-        )),
+        )
+    })
+}
+
+impl Caller {
+    /// For routes that only tell, and that programs on the same host should reach with no key.
+    pub fn require_local_or_operator(self, key: &Key, headers: &HeaderMap) -> Result<(), Problem> {
+        if self.0.ip().is_loopback() { Ok(()) } else { require_operator(key, headers).map(drop) }
     }
 }

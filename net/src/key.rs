@@ -190,9 +190,9 @@ impl Key {
         hash.as_ref()[..4].iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
-    /// Whether `token` is this fleet's operator key. Only public values are compared.
-    pub fn admits_operator(&self, token: &str) -> bool {
-        Self::parse(token).is_some_and(|key| self.role_of(&key.public()) == Some(Role::Operator))
+    /// `token` as a key, if it is this fleet's operator's. Only public values are compared.
+    pub fn operator_from(&self, token: &str) -> Option<Self> {
+        Self::parse(token).filter(|key| self.role_of(&key.public()) == Some(Role::Operator))
     }
 
     pub(crate) fn role_of(&self, public: &[u8]) -> Option<Role> {

@@ -55,6 +55,10 @@ impl Tally {
         self.counts.leaders = self.holders[0];
     }
 
+    pub fn n(&self) -> FleetSize {
+        self.n
+    }
+
     pub fn is_ranked(&self) -> bool {
         self.counts.ranks_held == u32::from(self.n.get())
     }

@@ -133,7 +133,7 @@ impl EventLoop {
         };
         if let Some(suppressed) = self.refusals.admit(now) {
             let (agent, from) = (caller.join.name.as_str(), caller.link.remote_addr());
-            tracing::warn!(?agent, %from, suppressed, "refused: {reason}");
+            tracing::warn!(agent, %from, suppressed, "refused: {reason}");
         }
         caller.link.close(Closing::Refused, &reason);
     }
@@ -142,10 +142,10 @@ impl EventLoop {
         self.seated.remove(&id).inspect(|caller| caller.link.close(Closing::Abandoned, ""));
         let agent = self.conductor.name_of(id);
         if *why == LinkError::Left {
-            tracing::info!(?agent, "left");
+            tracing::info!(agent, "left");
             self.conductor.leave(id, now);
         } else {
-            tracing::warn!(?agent, "unreachable: {why}");
+            tracing::warn!(agent, "unreachable: {why}");
             self.conductor.lose(id, now);
         }
     }

@@ -46,7 +46,8 @@ impl Scheduler {
         let (errands, handle) = Errands::new();
         let conductor = Conductor::new(config, Session(rand::random()), Instant::now());
         let mut tasks = JoinSet::new();
-        tasks.spawn(server.serve(rollcall_api::routes(key, handle)));
+        let own_routes = rollcall_api::process_routes(key.clone(), handle.clone());
+        tasks.spawn(server.serve(rollcall_api::routes(key, handle).merge(own_routes)));
         tasks.spawn(event_loop::run(conductor, endpoint.clone(), errands));
         Ok(Self { endpoint, http, tasks })
     }

@@ -106,7 +106,7 @@ async fn inject(
         };
         loop {
             match client.status().await {
-                Ok(status) => live.show_ranks(&status),
+                Ok(status) => live.show_ranks(Vec::new(), &status),
                 Err(error) => return error,
             }
             tokio::time::sleep(FRAME).await;

@@ -11,11 +11,13 @@ mod inject;
 mod keygen;
 mod man;
 mod measure;
+mod page;
 mod report;
 mod scheduler;
 mod simulate;
 mod status;
 mod up;
+mod watch;
 
 use crate::{Failure, flags::LogFlags};
 
@@ -27,6 +29,8 @@ pub enum Command {
     Scheduler(scheduler::Args),
     Agent(agent::Args),
     Status(status::Args),
+    Watch(watch::Args),
+    Page(page::Args),
     Health(health::Args),
     Inject(inject::Args),
     Impair(impair::Args),
@@ -48,6 +52,8 @@ impl Command {
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
             Self::Status(args) => status::run(args).await,
+            Self::Watch(args) => watch::run(args).await,
+            Self::Page(args) => page::run(args).await,
             Self::Health(args) => health::run(args).await,
             Self::Inject(args) => inject::run(args).await,
             Self::Impair(args) => impair::run(args).await,

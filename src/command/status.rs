@@ -3,6 +3,7 @@ use rollcall_api::{AgentStatus, Counters, Seconds, Status};
 
 use crate::{
     Failure,
+    board::headline,
     flags::FleetFlags,
     output::{Format, counted, listed},
 };
@@ -42,11 +43,8 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 
 fn lines(status: &Status) -> Vec<String> {
     let Counters { meetings, torn, skipped, .. } = status.counters;
-    let verdict = if status.ranked { "ranked" } else { "not ranked" };
-    let leader =
-        status.leader.as_ref().map_or("no single leader".into(), |name| format!("{name} leads"));
     let mut lines = vec![
-        format!("{}, {verdict}, {leader}", counted(status.n, "agent")),
+        headline(status),
         format!(
             "{}; {}, {torn} torn, {skipped} skipped",
             status.setup,

@@ -59,13 +59,16 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     }
 
     let mut fleet = stop.unless(LocalFleet::start_with_keys(&recipe, &keys)).await?;
+    let link = fleet.client.page_link().await?;
     let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;
     file::replace(&fleet_file, &json).map_err(|error| unusable(&args.dir, error))?;
     let dir = args.dir.display();
     args.format.print(
         &fleet.file,
         format_args!(
-            "{} running {} (seed {seed}). Ctrl-C stops the fleet. From another terminal, try:\n  \
+            "{} running {} (seed {seed}). Ctrl-C stops the fleet.\n\
+             Watch it at {link}\n\
+             From another terminal, try:\n  \
              rollcall status --dir {dir}\n  \
              rollcall inject random --dir {dir} --wait 30",
             counted(args.n, "agent"),

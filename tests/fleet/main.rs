@@ -19,6 +19,7 @@ mod help;
 mod impair;
 mod keys;
 mod membership;
+mod openapi;
 mod pairs;
 #[cfg(target_os = "linux")]
 mod processes;
@@ -30,3 +31,4 @@ mod soak;
 mod support;
 mod systemd;
 mod up;
+mod watching;

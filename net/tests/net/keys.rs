@@ -112,7 +112,7 @@ fn only_this_fleets_operator_key_is_admitted_as_the_operator() {
         with_public_key_of(&foreign_operator, &operator, Role::Operator),
     ];
     for key in [&agent, &scheduler, &operator] {
-        assert!(key.admits_operator(&operator.reveal()));
+        assert!(key.operator_from(&operator.reveal()).is_some());
         for token in &others {
             assert!(!key.admits_operator(token), "{token}");
         }

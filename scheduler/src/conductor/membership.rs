@@ -59,7 +59,7 @@ impl Conductor {
                 }
             }
         }
-        tracing::info!(agent = ?name.as_str(), %addr, "joined");
+        tracing::info!(agent = name.as_str(), %addr, "joined");
         let seat = Seat { name, id, output: None, reachable: true, allows_faults };
         self.roster.insert(Member::new(seat, addr));
         self.gather(self.config.fixed_n.or(join.last_n.filter(|_| is_news)), now);
@@ -217,7 +217,7 @@ impl Conductor {
         let overdue =
             self.roster.longest_lost().filter(|&(at, _)| now - at >= self.config.drop_after);
         let Some(member) = overdue.and_then(|(_, id)| self.roster.remove(id)) else { return false };
-        tracing::warn!(agent = ?member.seat.name.as_str(), "dropped");
+        tracing::warn!(agent = member.seat.name.as_str(), "dropped");
         self.roster.note_dropped(member.seat.name, now);
         true
     }

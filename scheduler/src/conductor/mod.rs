@@ -50,6 +50,8 @@ pub struct Conductor {
 
     is_halted: bool,
     gate: Gate,
+    /// While an operator has paused the meetings: how many more may take place.
+    steps_left: Option<u64>,
     /// Operators' requests that agents have yet to answer.
     requests: HashMap<(AgentId, u64), oneshot::Sender<Answer>>,
     next_request: u64,
@@ -76,10 +78,11 @@ impl Conductor {
             schedule: Schedule::new(config.seed),
             pacer: Pacer::new(config.rate, now),
             ledger: Ledger::default(),
-            witness: Witness::default(),
+            witness: Witness::new(now),
             changed_at: now,
             is_halted: false,
             gate: Gate::Open,
+            steps_left: None,
             requests: HashMap::new(),
             next_request: 0,
             outbox: Vec::new(),
@@ -107,14 +110,17 @@ impl Conductor {
             self.judge(&entry);
         }
         if self.is_in_step()
-            && self.witness.close_trial(self.roster.seats(), now)
+            && self.witness.conclude(self.roster.seats(), now)
             && self.gate == Gate::OpenForTrial
         {
             self.gate = Gate::Closed;
         }
         let present = self.may_meet()?;
         let (n, out) = (present.count(), self.ledger.meetings());
-        for _ in 0..self.pacer.take(n, out, self.horizon(), now) {
+        let at_most = self.horizon().min(self.steps_left.unwrap_or(u64::MAX));
+        let count = self.pacer.take(n, out, at_most, now);
+        self.steps_left = self.steps_left.map(|left| left - count);
+        for _ in 0..count {
             let draw = self.schedule.draw(present)?;
             self.order(draw);
         }
@@ -135,7 +141,7 @@ impl Conductor {
 
     /// Among how many agents to draw, unless no meeting may start.
     fn may_meet(&self) -> Option<FleetSize> {
-        let is_free = !self.is_halted && self.gate != Gate::Closed;
+        let is_free = !self.is_halted && self.gate != Gate::Closed && self.steps_left != Some(0);
         let has_pair = self.roster.reachable().nth(1).is_some();
         FleetSize::new(self.roster.len()).filter(|_| is_free && has_pair && self.is_assembled())
     }

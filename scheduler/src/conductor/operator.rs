@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use rollcall_api::{ApiError, Fleet, Roll, Seat, Setup, Status, Witness};
+use rollcall_api::{ApiError, Fleet, Roll, Seat, Setup, Status, Steer, Witness};
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
 use rollcall_proto::{Schedule, Seed};
 use tokio::sync::oneshot;
@@ -42,10 +42,11 @@ impl Fleet for Conductor {
             leader: Seat::leader(self.roster.seats()).map(|seat| seat.name.clone()),
             counters: self.witness.counters(),
             rate: self.pacer.rate,
-            paused: self.gate == Gate::Closed,
+            paused: self.gate == Gate::Closed || self.steps_left.is_some(),
             problem: self.obstacle(),
             absent: self.size() - self.roster.len(),
             dropped: self.roster.dropped(now),
+            last_recovery: self.witness.last_recovery(),
             agents: self.roster.statuses(),
         }
     }
@@ -76,6 +77,16 @@ impl Fleet for Conductor {
             self.next_request += 1;
             self.requests.insert((agent, self.next_request), answer);
             self.outbox.push((agent, ToAgent::Control { request: self.next_request, control }));
+        }
+    }
+
+    fn steer(&mut self, steer: Steer) {
+        if let Some(choice) = steer.rate {
+            self.pacer.rate = choice.fixed().unwrap_or(self.config.rate);
+        }
+        if let Some(pauses) = steer.pauses() {
+            let steps = steer.step.map(|more| u64::from(more) + self.steps_left.unwrap_or(0));
+            (self.gate, self.steps_left) = (Gate::Open, pauses.then_some(steps.unwrap_or(0)));
         }
     }
 

@@ -35,7 +35,7 @@ impl Api {
         self.send("POST", path, body.to_string())
     }
 
-    fn send(&self, method: &str, path: &str, body: String) -> Reply {
+    pub fn send(&self, method: &str, path: &str, body: String) -> Reply {
         let mut request = Request::builder()
             .method(method)
             .uri(format!("{}{path}", self.url))
@@ -48,7 +48,9 @@ impl Api {
             .http_status_as_error(false)
             .timeout_global(Some(DEADLINE));
         let mut response = config.build().new_agent().run(request.body(body).unwrap()).unwrap();
-        let body = parse(&response.body_mut().read_to_string().unwrap());
+        let text = response.body_mut().read_to_string().unwrap();
+        let is_text = response.body().mime_type().is_some_and(|kind| kind.starts_with("text/"));
+        let body = if is_text { text.into() } else { parse(&text) };
         Reply { status: response.status().as_u16(), body }
     }
 }

@@ -63,6 +63,10 @@ impl Process {
         })
     }
 
+    pub fn printed(&self) -> String {
+        text(&self.stdout)
+    }
+
     pub fn log(&self) -> String {
         text(&self.stderr)
     }

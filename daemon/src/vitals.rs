@@ -1,0 +1,91 @@
+//! What an agent counts of its own life, for `GET /metrics`.
+
+use std::time::Instant;
+
+use prometheus::Histogram;
+use rollcall_api::{Metrics, recovery_histogram};
+use rollcall_net::{Endpoint, message::Outcome};
+use rollcall_proto::{Output, Phase};
+
+use crate::Standing;
+
+#[derive(Clone, Debug)]
+pub struct Vitals {
+    meetings: u64,
+    /// Given up after this agent's state was sent, so the partner may have applied them.
+    torn: u64,
+    skipped: u64,
+    resets: u64,
+    leader_changes: u64,
+    output: Option<Output>,
+    unranked_since: Option<Instant>,
+    recovery_seconds: Histogram,
+}
+
+impl Default for Vitals {
+    fn default() -> Self {
+        Self {
+            meetings: 0,
+            torn: 0,
+            skipped: 0,
+            resets: 0,
+            leader_changes: 0,
+            output: None,
+            unranked_since: None,
+            recovery_seconds: recovery_histogram(
+                "rollcall_agent_recovery_seconds",
+                "Time from the loss of its rank until it has one again.",
+            ),
+        }
+    }
+}
+
+impl Vitals {
+    pub fn count_meeting(&mut self, outcome: Outcome, had_offered: bool) {
+        match outcome {
+            Outcome::Applied => self.meetings += 1,
+            Outcome::Unreachable if had_offered => self.torn += 1,
+            _ => self.skipped += 1,
+        }
+    }
+
+    pub fn observe(&mut self, output: Option<Output>, now: Instant) {
+        let old = std::mem::replace(&mut self.output, output);
+        let resets = |output: Option<Output>| {
+            output.is_some_and(|output| matches!(output.phase, Phase::Propagating | Phase::Dormant))
+        };
+        self.resets += u64::from(resets(output) && !resets(old));
+        self.leader_changes +=
+            u64::from(output.is_some_and(Output::leads) != old.is_some_and(Output::leads));
+        if output.and_then(|output| output.rank).is_none() {
+            self.unranked_since.get_or_insert(now);
+        } else if let Some(since) = self.unranked_since.take() {
+            self.recovery_seconds.observe((now - since).as_secs_f64());
+        }
+    }
+
+    pub fn metrics(&self, standing: &Standing, endpoint: &Endpoint) -> Metrics {
+        let (connections, bytes) = (endpoint.connections() as u32, endpoint.sent_bytes());
+        Metrics::default()
+            .gauge("rollcall_agent_fleet_size", "The n that it knows.", standing.n.unwrap_or(0))
+            .gauge("rollcall_agent_rank", "Its rank, or 0 if none.", standing.rank.unwrap_or(0))
+            .gauge("rollcall_agent_leader", "1 if it leads.", standing.leader)
+            .gauge("rollcall_agent_stale", "1 if it is cut off from its fleet.", standing.stale)
+            .gauge("rollcall_agent_connections", "Open QUIC connections.", connections)
+            .counter("rollcall_agent_meetings_total", "Meetings that it applied.", self.meetings)
+            .counter(
+                "rollcall_agent_torn_meetings_total",
+                "Meetings that it gave up after sending its state.",
+                self.torn,
+            )
+            .counter("rollcall_agent_skipped_meetings_total", "Others that failed.", self.skipped)
+            .counter("rollcall_agent_sent_bytes_total", "UDP payload that it sent.", bytes)
+            .counter("rollcall_agent_resets_total", "Resets that it took part in.", self.resets)
+            .counter(
+                "rollcall_agent_leader_changes_total",
+                "Times that it took or lost rank 1.",
+                self.leader_changes,
+            )
+            .with(&self.recovery_seconds)
+    }
+}
