@@ -13,7 +13,7 @@ use std::{
 };
 
 use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, ToPeer};
-use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Spec};
+use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Side, Spec};
 
 use crate::inbox::Inbox;
 
@@ -44,6 +44,9 @@ pub enum Reach {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Done {
     pub id: MeetingId,
+    /// None unless it was a meeting.
+    pub side: Option<Side>,
+    pub had_offered: bool,
     pub outcome: Outcome,
     pub output: Option<Output>,
 }
@@ -222,9 +225,11 @@ impl Agenda {
     }
 
     fn finish(&mut self, outcome: Outcome) -> Option<Done> {
+        let side = self.awaited().map(|(_, order)| order.side);
         let Entry { id, .. } = self.entries.pop_front()?;
-        (self.offered, self.last_done) = (false, Some(id));
-        Some(Done { id, outcome, output: self.output() })
+        self.last_done = Some(id);
+        let had_offered = std::mem::take(&mut self.offered);
+        Some(Done { id, side, had_offered, outcome, output: self.output() })
     }
 }
 

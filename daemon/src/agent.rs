@@ -5,7 +5,11 @@ use std::net::SocketAddr;
 use rollcall_net::{BindError, Endpoint, Mdns, MdnsError, http::Server};
 use tokio::{sync::watch, task::JoinSet};
 
-use crate::{Config, Rendezvous, Standing, event_loop, http, uplink::Locator};
+use crate::{
+    Config, Rendezvous, Standing, event_loop, http,
+    uplink::Locator,
+    vitals::{self, Vitals},
+};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -35,14 +39,18 @@ impl Agent {
             Rendezvous::Mdns => Locator::Announced(Mdns::start(&config.key)?),
         };
         let (publish, standing) = watch::channel(Standing::alone(config.name.to_string()));
+        let (count, vitals) = watch::channel(Vitals::default());
         let mut tasks = JoinSet::new();
         let mut http = None;
         if let Some(addr) = config.http {
             let server = Server::bind(addr).await?;
             http = Some(server.addr());
-            tasks.spawn(server.serve(http::routes(config.key.clone(), standing.clone())));
+            let metrics = vitals::route(config.key.clone(), vitals, standing.clone(), &endpoint);
+            tasks.spawn(
+                server.serve(http::routes(config.key.clone(), standing.clone()).merge(metrics)),
+            );
         }
-        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), publish));
+        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), publish, count));
         Ok(Self { endpoint, http, standing, tasks })
     }
 

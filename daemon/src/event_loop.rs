@@ -19,6 +19,7 @@ use crate::{
     control,
     peers::{PEERS_LIMIT, Peers},
     uplink::{Locator, Search},
+    vitals::Vitals,
 };
 
 const EVENTS_LIMIT: usize = 64;
@@ -41,6 +42,7 @@ pub async fn run(
     scheduler: Locator,
     endpoint: Endpoint,
     standing: watch::Sender<Standing>,
+    vitals: watch::Sender<Vitals>,
 ) {
     let me = AgentId(rand::random());
     let (events, mut inbound) = mpsc::channel(EVENTS_LIMIT);
@@ -68,6 +70,7 @@ pub async fn run(
         endpoint,
         events,
         standing,
+        vitals,
         background,
     };
     agent.search(Duration::ZERO);
@@ -102,6 +105,7 @@ struct EventLoop {
     endpoint: Endpoint,
     events: mpsc::Sender<Event>,
     standing: watch::Sender<Standing>,
+    vitals: watch::Sender<Vitals>,
     background: JoinSet<()>,
     agenda: Agenda,
     peers: Peers,
@@ -233,7 +237,9 @@ impl EventLoop {
     }
 
     /// Queues the report on a task, and says whether the output has changed.
-    fn report(&mut self, Done { id, outcome, output }: Done) -> bool {
+    fn report(&mut self, done: Done) -> bool {
+        self.vitals.send_modify(|vitals| vitals.count(&done, Instant::now()));
+        let Done { id, outcome, output, .. } = done;
         if self.session != Some(id.session) {
             return false;
         }

@@ -10,6 +10,7 @@ mod inbox;
 mod peers;
 mod standing;
 mod uplink;
+mod vitals;
 
 pub use agent::{Agent, StartError};
 pub use config::{Config, Rendezvous};

@@ -2,12 +2,14 @@
 
 use std::time::Instant;
 
+use axum::{Extension, Router, http::HeaderMap, routing::get};
 use prometheus::Histogram;
 use rollcall_api::{Metrics, recovery_histogram};
-use rollcall_net::{Endpoint, message::Outcome};
+use rollcall_net::{Endpoint, Key, http::Caller, message::Outcome};
 use rollcall_proto::{Output, Phase};
+use tokio::sync::watch;
 
-use crate::Standing;
+use crate::{Standing, agenda::Done};
 
 #[derive(Clone, Debug)]
 pub struct Vitals {
@@ -41,15 +43,17 @@ impl Default for Vitals {
 }
 
 impl Vitals {
-    pub fn count_meeting(&mut self, outcome: Outcome, had_offered: bool) {
-        match outcome {
+    pub fn count(&mut self, done: &Done, now: Instant) {
+        match done.outcome {
+            _ if done.side.is_none() => {}
             Outcome::Applied => self.meetings += 1,
-            Outcome::Unreachable if had_offered => self.torn += 1,
+            Outcome::Unreachable if done.had_offered => self.torn += 1,
             _ => self.skipped += 1,
         }
+        self.observe(done.output, now);
     }
 
-    pub fn observe(&mut self, output: Option<Output>, now: Instant) {
+    fn observe(&mut self, output: Option<Output>, now: Instant) {
         let old = std::mem::replace(&mut self.output, output);
         let resets = |output: Option<Output>| {
             output.is_some_and(|output| matches!(output.phase, Phase::Propagating | Phase::Dormant))
@@ -64,7 +68,7 @@ impl Vitals {
         }
     }
 
-    pub fn metrics(&self, standing: &Standing, endpoint: &Endpoint) -> Metrics {
+    fn metrics(&self, standing: &Standing, endpoint: &Endpoint) -> Metrics {
         let (connections, bytes) = (endpoint.connections() as u32, endpoint.sent_bytes());
         Metrics::default()
             .gauge("rollcall_agent_fleet_size", "The n that it knows.", standing.n.unwrap_or(0))
@@ -88,4 +92,18 @@ impl Vitals {
             )
             .with(&self.recovery_seconds)
     }
+}
+
+pub fn route(
+    key: Key,
+    vitals: watch::Receiver<Vitals>,
+    standing: watch::Receiver<Standing>,
+    endpoint: &Endpoint,
+) -> Router {
+    let endpoint = endpoint.clone();
+    let scrape = move |Extension(caller): Extension<Caller>, headers: HeaderMap| async move {
+        let admitted = caller.require_local_or_operator(&key, &headers);
+        admitted.map(|()| vitals.borrow().metrics(&standing.borrow(), &endpoint))
+    };
+    Router::new().route("/metrics", get(scrape))
 }
