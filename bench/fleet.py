@@ -52,6 +52,8 @@ class Daemon:
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+        if self.process.stdin:
+            self.process.stdin.close()
 
 
 class Fleet:
@@ -82,8 +84,12 @@ class Fleet:
         flags = ["--name", name, "--scheduler", self.scheduler.addr, "--allow-faults"]
         self.agents[name] = self._start("agent", "127.0.0.1:0", *flags)
 
+    @property
+    def api(self) -> Daemon:
+        return self.scheduler
+
     def call(self, path: str, body: object = None) -> Any:
-        return self.scheduler.call(path, self.key, body)
+        return self.api.call(path, self.key, body)
 
     def status(self) -> Any:
         return self.call("/v1/status")

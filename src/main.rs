@@ -4,6 +4,7 @@ mod board;
 mod command;
 mod failure;
 mod flags;
+mod host;
 mod layers;
 mod lifetime;
 mod local;

@@ -1,0 +1,176 @@
+// Polls the fleet, draws it, and carries out what the operator asks. Names only ever become text.
+
+import { Unauthorized, hasTicket, logIn, send, takeTicketFromLink } from "./api.js";
+import { SIGNS, drawTiles, element } from "./tiles.js";
+import { drawTimeline, duration, swatch } from "./timeline.js";
+
+/** @typedef {import("./api.js").Status} Status */
+/** @typedef {import("./api.js").History} History */
+
+const POLL_MS = 250;
+const SAMPLES_LIMIT = 2048;
+
+/** @type {History} */
+let past = { now_ms: 0, samples: [], faults: [], recoveries: [] };
+let isPaused = false;
+
+/** @param {string} id */
+const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
+/** @param {string} id */
+const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
+
+/**
+ * Shows what `action` throws.
+ * @param {() => Promise<unknown>} action
+ */
+async function attempt(action) {
+  byId("notice").hidden = true;
+  try {
+    await action();
+  } catch (error) {
+    Object.assign(byId("notice"), { hidden: false, textContent: /** @type {Error} */ (error).message });
+  }
+}
+
+/**
+ * @param {string} id
+ * @param {string} type
+ * @param {(event: Event) => Promise<unknown>} action
+ */
+function on(id, type, action) {
+  byId(id).addEventListener(type, (event) => {
+    event.preventDefault();
+    attempt(() => action(event));
+  });
+}
+
+/**
+ * Leaves an unchanged list alone, since it may be open.
+ * @param {string} id
+ * @param {[string, string][]} choices each one's label and value
+ */
+function offer(id, choices) {
+  const [select, chosen] = [field(id), field(id).value];
+  if (select.dataset.choices === String(choices)) return;
+  select.dataset.choices = String(choices);
+  select.replaceChildren(...choices.map(([label, value]) => new Option(label, value, false, value === chosen)));
+}
+
+/** @param {Status} status */
+function drawStatus(status) {
+  const { protocol, n, ranked, leader, meetings, torn, skipped, rate, problem, agents } = status;
+  const verdict = ranked ? `✓ Ranked, ${leader} leads` : `Not ranked${problem ? `: ${problem}` : ""}`;
+  if (byId("verdict").textContent !== verdict) byId("verdict").textContent = verdict;
+  byId("verdict").className = ranked ? "ranked" : "";
+  isPaused = status.paused;
+  const pace = typeof rate === "number" ? `${Number(rate.toPrecision(2))} / agent / s` : "full speed";
+  byId("facts").textContent = [
+    protocol, `n = ${n}`, `${meetings.toLocaleString()} meetings`, `${torn} torn`, `${skipped} skipped`,
+    isPaused ? "paused, so nothing is repaired" : pace,
+  ].join(" · ");
+  byId("pause").textContent = isPaused ? "Resume" : "Pause";
+  drawTiles(byId("tiles"), agents);
+  const names = ["all", "leader", "follower", ...agents.map((agent) => agent.name)];
+  offer("targets", [
+    ["the fault's usual targets", "null"],
+    ["half, at random", '{"fraction": 0.5}'],
+    ...names.map((name) => /** @type {[string, string]} */ ([name, JSON.stringify({ agents: [name] })])),
+  ]);
+}
+
+function drawPast() {
+  drawTimeline(byId("timeline"), past);
+  byId("recoveries").replaceChildren(...[...past.recoveries].reverse().map((recovery) => {
+    const { number, fault, n, seconds, meetings, parallel_time, leader_kept } = recovery;
+    const cause = fault || (number === 1 ? "start" : "not injected");
+    const cells = [cause, n, duration(seconds), meetings, parallel_time.toFixed(1), leader_kept ? "kept" : "new"];
+    const row = element("tr", "");
+    row.append(...cells.map((cell) => element("td", "", cell.toLocaleString())));
+    return row;
+  }));
+}
+
+async function look() {
+  const last = past.samples[past.samples.length - 1];
+  const since = last ? last.at_ms : 0;
+  const status = JSON.parse(await send("v1/status"));
+  remember(JSON.parse(await send(`v1/history?since=${since}`)), since);
+  byId("fleet").hidden = false;
+  drawStatus(status);
+  drawPast();
+}
+
+/**
+ * @param {History} news
+ * @param {number} since the time from which it has the samples
+ */
+function remember(news, since) {
+  const kept = past.samples.filter((sample) => sample.at_ms < since);
+  // The clock of a server that has restarted begins anew.
+  const samples = news.now_ms < past.now_ms ? [] : [...kept, ...news.samples].slice(-SAMPLES_LIMIT);
+  past = { ...news, samples };
+}
+
+/** One request at a time, and none from a tab that nobody sees. */
+async function poll() {
+  takeTicketFromLink();
+  try {
+    if (hasTicket() && !document.hidden) await look();
+  } catch (error) {
+    if (error instanceof Unauthorized) attempt(() => Promise.reject(error));
+    Object.assign(byId("verdict"), { className: "", textContent: "No answer; this is the last that was seen" });
+  }
+  byId("login").hidden = hasTicket();
+  if (!hasTicket()) {
+    byId("fleet").hidden = true;
+    byId("verdict").textContent = "Locked";
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+/**
+ * Lays out JSON without parsing it, which would round its 64-bit numbers.
+ * @param {string} json
+ */
+function indented(json) {
+  const marked = json.replace(/"(?:[^"\\]|\\.)*"|(\d{16,})/g, (text, digits) => (digits ? `"#${digits}"` : text));
+  return JSON.stringify(JSON.parse(marked), null, 2).replace(/"#(\d{16,})"/g, "$1");
+}
+
+/** @param {object} change */
+const steer = (change) => send("v1/pace", JSON.stringify(change));
+
+on("login", "submit", () => logIn(field("key").value.trim()).finally(() => (field("key").value = "")));
+on("pause", "click", () => steer({ paused: !isPaused }));
+on("step", "click", () => steer({ step: 1 }));
+on("rate", "change", () => steer({ rate: Number(field("rate").value) || field("rate").value }));
+on("fault", "change", async () => (byId("state").hidden = field("fault").value !== "set"));
+on("injection", "submit", () => {
+  const state = (!byId("state").hidden && field("state").value) || "null";
+  const [fault, targets] = [JSON.stringify(field("fault").value), field("targets").value];
+  return send("v1/inject", `{"fault": ${fault}, "targets": ${targets}, "state": ${state}}`);
+});
+on("tiles", "click", async (event) => {
+  const tile = /** @type {Element} */ (event.target).closest("button");
+  if (!tile) return;
+  const name = String(tile.dataset.name);
+  byId("memory-text").textContent = indented(await send(`v1/agents/${encodeURIComponent(name)}/state`));
+  byId("memory-title").textContent = `The memory of ${name}`;
+  /** @type {HTMLDialogElement} */ (byId("memory")).showModal();
+});
+
+byId("legend").append(
+  ...["★ leader", "! duplicate rank", "× unreachable"].map((text) => element("span", "", text)),
+  ...Object.entries(SIGNS).map(([phase, sign]) => element("span", phase, `${sign} ${phase}`)),
+);
+for (const phase of Object.keys(SIGNS)) {
+  const entry = element("span", "", phase);
+  entry.prepend(swatch(phase));
+  byId("hatches").append(entry);
+}
+attempt(async () => {
+  /** @type {string[]} */
+  const faults = JSON.parse(await send("openapi.json")).components.schemas.Fault.enum;
+  offer("fault", faults.map((fault) => [fault, fault]));
+});
+poll();

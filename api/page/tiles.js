@@ -1,0 +1,50 @@
+// One tile for each agent.
+
+/** @type {Record<string, string>} */
+export const SIGNS = { settled: "", unsettled: "○", collecting: "…", propagating: "»", dormant: "z" };
+
+/** Past this many agents, a tile has room for its rank and signs alone. */
+const DENSE = 48;
+
+/**
+ * @param {string} tag
+ * @param {string} className
+ * @param {string} [text]
+ */
+export function element(tag, className, text = "") {
+  return Object.assign(document.createElement(tag), { className, textContent: text });
+}
+
+/**
+ * Tiles are reused, so that focus and a click under way outlast a redraw.
+ * @param {HTMLElement} grid
+ * @param {import("./api.js").Agent[]} agents
+ */
+export function drawTiles(grid, agents) {
+  /** @type {Map<number | null, number>} */
+  const holders = new Map();
+  agents.filter((agent) => agent.reachable)
+    .forEach(({ rank }) => holders.set(rank, (holders.get(rank) || 0) + 1));
+
+  const isDense = grid.classList.toggle("dense", agents.length > DENSE);
+  [...grid.children].slice(agents.length).forEach((tile) => tile.remove());
+  agents.forEach(({ name, rank, phase, reachable }, index) => {
+    const leads = reachable && rank === 1;
+    const isShared = reachable && rank !== null && holders.get(rank) !== 1;
+    const state = reachable ? phase : "unreachable";
+    const marks = [state, leads ? "leader" : "", isShared ? "duplicate" : ""].filter(Boolean);
+    const title = `${name}: rank ${rank || "none"}, ${marks.join(", ")}`;
+
+    const tile = /** @type {HTMLElement} */ (grid.children[index] || grid.appendChild(element("button", "")));
+    if (tile.title === title && tile.dataset.dense === String(isDense)) return;
+    const sign = !reachable ? "×" : isDense || rank === null ? SIGNS[phase] : "";
+    Object.assign(tile, { title, className: `tile ${marks.join(" ")}` });
+    Object.assign(tile.dataset, { name, dense: isDense });
+    tile.setAttribute("aria-label", title);
+    tile.replaceChildren(
+      element("span", "rank", `${leads ? "★" : ""}${rank || ""}${isShared ? "!" : sign}`),
+      element("span", "name", name),
+      element("span", "state", state),
+    );
+  });
+}

@@ -1,12 +1,14 @@
 //! Starts and stops an agent.
 
-use std::net::SocketAddr;
+use std::{net::SocketAddr, time::Instant};
 
 use rollcall_net::{BindError, Endpoint, Mdns, MdnsError, http::Server};
 use tokio::{sync::watch, task::JoinSet};
 
 use crate::{
-    Config, Rendezvous, Standing, event_loop, http,
+    Config, Rendezvous, Standing, event_loop,
+    herald::Herald,
+    http,
     uplink::Locator,
     vitals::{self, Vitals},
 };
@@ -38,7 +40,8 @@ impl Agent {
             Rendezvous::Scheduler(name) => Locator::Named(name.clone()),
             Rendezvous::Mdns => Locator::Announced(Mdns::start(&config.key)?),
         };
-        let (publish, standing) = watch::channel(Standing::alone(config.name.to_string()));
+        let herald = Herald::new(&config, Instant::now());
+        let standing = herald.subscribe();
         let (count, vitals) = watch::channel(Vitals::default());
         let mut tasks = JoinSet::new();
         let mut http = None;
@@ -50,7 +53,7 @@ impl Agent {
                 server.serve(http::routes(config.key.clone(), standing.clone()).merge(metrics)),
             );
         }
-        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), publish, count));
+        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), herald, count));
         Ok(Self { endpoint, http, standing, tasks })
     }
 
@@ -63,7 +66,7 @@ impl Agent {
         self.http
     }
 
-    /// The agent's standing, now and whenever it changes.
+    /// The agent's standing, now and whenever it changes. The last, once it stops, has no rank.
     pub fn watch(&self) -> watch::Receiver<Standing> {
         self.standing.clone()
     }
@@ -73,5 +76,6 @@ impl Agent {
         // Not awaited: links that ended before the farewell would pass for a mere loss.
         self.tasks.abort_all();
         self.endpoint.leave().await;
+        self.tasks.shutdown().await;
     }
 }

@@ -1,6 +1,9 @@
 //! What an agent is told at its start. The protocol and n come from its scheduler.
 
-use std::net::{Ipv6Addr, SocketAddr};
+use std::{
+    net::{Ipv6Addr, SocketAddr},
+    time::Duration,
+};
 
 use rollcall_net::{AgentName, HostPort, Key};
 
@@ -20,6 +23,10 @@ pub struct Config {
     pub http: Option<SocketAddr>,
     /// Whether an operator may overwrite this agent's memory and impair its network.
     pub allow_faults: bool,
+    /// A new rank is told only once it has lasted this long. A lost lead is told at once.
+    pub settle: Duration,
+    /// A leader that has been cut off for this long says that it has no rank. By default never.
+    pub step_down_after: Option<Duration>,
 }
 
 /// How an agent finds its fleet.
@@ -33,7 +40,16 @@ pub enum Rendezvous {
 
 impl Config {
     pub fn new(key: Key, name: AgentName, rendezvous: Rendezvous) -> Self {
-        let listen = (Ipv6Addr::UNSPECIFIED, 0).into();
-        Self { key, name, rendezvous, listen, advertise: None, http: None, allow_faults: false }
+        Self {
+            key,
+            name,
+            rendezvous,
+            listen: (Ipv6Addr::UNSPECIFIED, 0).into(),
+            advertise: None,
+            http: None,
+            allow_faults: false,
+            settle: Duration::ZERO,
+            step_down_after: None,
+        }
     }
 }

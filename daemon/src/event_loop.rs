@@ -14,9 +14,10 @@ use tokio::{
 };
 
 use crate::{
-    Config, Standing,
+    Config,
     agenda::{Agenda, Done, MEETING_DEADLINE},
     control,
+    herald::Herald,
     peers::{PEERS_LIMIT, Peers},
     uplink::{Locator, Search},
     vitals::Vitals,
@@ -41,7 +42,7 @@ pub async fn run(
     config: Config,
     scheduler: Locator,
     endpoint: Endpoint,
-    standing: watch::Sender<Standing>,
+    herald: Herald,
     vitals: watch::Sender<Vitals>,
 ) {
     let me = AgentId(rand::random());
@@ -69,7 +70,7 @@ pub async fn run(
         scheduler,
         endpoint,
         events,
-        standing,
+        herald,
         vitals,
         background,
     };
@@ -91,7 +92,8 @@ pub async fn run(
         if inbound.is_empty() || is_tick {
             agent.work(now);
         }
-        let due = (now + agent.tick_interval()).into();
+        let next_tick = now + agent.tick_interval();
+        let due = agent.publish(now).map_or(next_tick, |due| due.min(next_tick)).into();
         if is_tick || due < alarm.deadline() {
             alarm.as_mut().reset(due);
         }
@@ -104,7 +106,7 @@ struct EventLoop {
     scheduler: Locator,
     endpoint: Endpoint,
     events: mpsc::Sender<Event>,
-    standing: watch::Sender<Standing>,
+    herald: Herald,
     vitals: watch::Sender<Vitals>,
     background: JoinSet<()>,
     agenda: Agenda,
@@ -126,7 +128,7 @@ impl EventLoop {
                 self.uplink = Some(Link::start(channel, self.events.clone(), Event::Scheduler));
             }
             Event::Scheduler(link, _) if self.uplink.as_ref().map(Link::id) != Some(link) => {}
-            Event::Scheduler(_, LinkEvent::Message(message)) => self.obey(message),
+            Event::Scheduler(_, LinkEvent::Message(message)) => self.obey(message, now),
             Event::Scheduler(_, LinkEvent::Closed(error)) => self.lose_scheduler(&error),
             Event::Linked { peer, dialler, channel } => {
                 self.peers.link(peer, dialler, channel, now)
@@ -146,7 +148,7 @@ impl EventLoop {
         }
     }
 
-    fn obey(&mut self, message: ToAgent) {
+    fn obey(&mut self, message: ToAgent, now: Instant) {
         match (message, self.session) {
             (ToAgent::Welcome { session, timing }, _) => {
                 tracing::info!("joined the fleet of the scheduler {}", self.scheduler);
@@ -167,7 +169,7 @@ impl EventLoop {
                 let answer = control::obey(control, allowed, self.agenda.memory(), &self.endpoint);
                 self.flush_reports();
                 self.reported.0 = self.agenda.output();
-                self.publish();
+                self.publish(now);
                 self.tell_scheduler(&ToScheduler::Answer { request, answer });
             }
             (ToAgent::Tasks(_), None) => {}
@@ -181,7 +183,7 @@ impl EventLoop {
             has_news |= self.report(done);
         }
         // Applications hear first: once the scheduler calls the fleet ranked, every agent does.
-        self.publish();
+        self.publish(now);
         if has_news || self.agenda.awaited().is_none() {
             self.flush_reports();
         }
@@ -261,19 +263,10 @@ impl EventLoop {
         self.uplink.iter().for_each(|link| link.send(message));
     }
 
-    fn publish(&self) {
+    fn publish(&mut self, now: Instant) -> Option<Instant> {
         let n = self.agenda.n().map(FleetSize::get);
         let rank = self.agenda.output().and_then(|output| output.rank).map(Rank::get);
-        let stale = self.session.is_none();
-        self.standing.send_if_modified(|standing| {
-            let changed = (standing.n, standing.rank, standing.stale) != (n, rank, stale);
-            if changed {
-                tracing::debug!(n, rank, stale, "standing changed");
-                (standing.n, standing.rank, standing.stale) = (n, rank, stale);
-                standing.leader = rank == Some(1);
-            }
-            changed
-        });
+        self.herald.publish((n, rank), self.session.is_none(), now)
     }
 
     fn lose_scheduler(&mut self, error: &LinkError) {

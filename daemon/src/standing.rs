@@ -13,12 +13,16 @@ pub struct Standing {
     pub rank: Option<u16>,
     /// Whether the rank is 1. During a recovery or a partition, others may say so too.
     pub leader: bool,
-    /// Whether the agent is cut off from its scheduler, so that nothing would correct the above.
+    /// Whether the agent is cut off from its fleet, so that nothing would correct the above.
     pub stale: bool,
 }
 
 impl Standing {
     pub(crate) fn alone(name: String) -> Self {
         Self { name, n: None, rank: None, leader: false, stale: true }
+    }
+
+    pub(crate) fn resigned(self) -> Self {
+        Self { rank: None, leader: false, stale: true, ..self }
     }
 }

@@ -77,9 +77,17 @@ impl Client {
         Self { url, key: Some(operator) }
     }
 
-    /// Passes if the scheduler or agent at `url` says within `limit` that it runs. Needs no key.
+    /// Passes if the scheduler or agent at `url` says within `limit` that it runs.
     pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health, ClientError> {
-        Self { url, key: None }.get("/healthz", limit).await
+        Self::get_without_key(url, "/healthz", limit).await
+    }
+
+    pub async fn get_without_key<T: DeserializeOwned>(
+        url: ApiUrl,
+        path: &str,
+        limit: Duration,
+    ) -> Result<T, ClientError> {
+        Self { url, key: None }.get(path, limit).await
     }
 
     pub async fn status(&self) -> Result<Status, ClientError> {

@@ -3,7 +3,10 @@ use std::{net::SocketAddr, path::PathBuf};
 use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_net::{AgentName, HostPort, Key, Role};
 
-use crate::{Failure, flags::DaemonFlags};
+use crate::{
+    Failure,
+    flags::{ApplicationFlags, DaemonFlags},
+};
 
 /// Run one agent. It takes the protocol and n from its scheduler, and writes nothing to disk
 #[derive(Debug, clap::Args)]
@@ -46,6 +49,9 @@ pub struct Args {
 
     #[command(flatten)]
     daemon: DaemonFlags,
+
+    #[command(flatten)]
+    application: ApplicationFlags,
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
@@ -57,11 +63,17 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     config.advertise = args.advertise;
     config.http = args.http;
     config.allow_faults = args.allow_faults;
+    args.application.configure(&mut config)?;
 
     let agent = Agent::start(config).await?;
     args.daemon.announce(agent.addr(), agent.http_addr())?;
+    let tellers = args.application.follow(&agent);
     stop.requested().await;
     agent.leave().await;
+    tokio::select! {
+        _ = tellers.join_all() => {}
+        () = stop.requested() => {}
+    }
     Ok(())
 }
 

@@ -13,6 +13,7 @@ mod man;
 mod measure;
 mod page;
 mod report;
+mod run;
 mod scheduler;
 mod simulate;
 mod status;
@@ -28,6 +29,7 @@ pub enum Command {
     Keygen(keygen::Args),
     Scheduler(scheduler::Args),
     Agent(agent::Args),
+    Run(run::Args),
     Status(status::Args),
     Watch(watch::Args),
     Page(page::Args),
@@ -51,6 +53,7 @@ impl Command {
             Self::Keygen(args) => keygen::run(&args),
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
+            Self::Run(args) => run::run(args).await,
             Self::Status(args) => status::run(args).await,
             Self::Watch(args) => watch::run(args).await,
             Self::Page(args) => page::run(args).await,

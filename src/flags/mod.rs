@@ -1,5 +1,6 @@
 //! Groups of flags that several commands share.
 
+mod application;
 mod campaign;
 mod daemon;
 mod fleet;
@@ -14,6 +15,7 @@ use std::{str::FromStr, time::Duration};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 pub use self::{
+    application::ApplicationFlags,
     campaign::{CampaignFlags, Outputs},
     daemon::DaemonFlags,
     fleet::FleetFlags,

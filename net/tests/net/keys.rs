@@ -114,7 +114,7 @@ fn only_this_fleets_operator_key_is_admitted_as_the_operator() {
     for key in [&agent, &scheduler, &operator] {
         assert!(key.operator_from(&operator.reveal()).is_some());
         for token in &others {
-            assert!(!key.admits_operator(token), "{token}");
+            assert!(key.operator_from(token).is_none(), "{token}");
         }
     }
 }

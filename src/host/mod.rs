@@ -1,0 +1,23 @@
+//! What rollcall does for other programs on an agent's host.
+
+pub mod escort;
+mod group;
+pub mod hook;
+pub mod state_file;
+
+use std::process::Stdio;
+
+use rollcall_daemon::Standing;
+use tokio::process::Command;
+
+/// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
+fn brief<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
+    let or_empty = |number: Option<u16>| number.map(|n| n.to_string()).unwrap_or_default();
+    command
+        .env("ROLLCALL_NAME", &standing.name)
+        .env("ROLLCALL_N", or_empty(standing.n))
+        .env("ROLLCALL_RANK", or_empty(standing.rank))
+        .env("ROLLCALL_LEADER", standing.leader.to_string())
+        .env("ROLLCALL_STALE", standing.stale.to_string())
+        .stdin(Stdio::null())
+}
