@@ -17,7 +17,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def binary() -> str:
     """ROLLCALL_BIN, or else a release build of this checkout."""
     if "ROLLCALL_BIN" not in os.environ:
-        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
+        build = ["cargo", "build", "--release", "--locked", "--bins", "--examples"]
+        subprocess.run(build, cwd=ROOT, check=True)
         os.environ["ROLLCALL_BIN"] = str(ROOT / "target/release/rollcall")
     return os.environ["ROLLCALL_BIN"]
 
@@ -48,6 +49,9 @@ class Daemon:
             return json.load(response)
         finally:
             connection.close()
+
+    def standing(self) -> Any:
+        return self.call("/v1/self")
 
     def kill(self) -> None:
         self.process.kill()
@@ -93,6 +97,19 @@ class Fleet:
 
     def status(self) -> Any:
         return self.call("/v1/status")
+
+    def pids(self) -> list[int]:
+        return [agent.process.pid for agent in self.agents.values()]
+
+    def is_ranked(self) -> bool:
+        """By the agents' own word."""
+        ranks = set()
+        for agent in self.agents.values():
+            standing = agent.standing()
+            if standing["n"] != len(self.agents) or standing["rank"] in {None, *ranks}:
+                return False
+            ranks.add(standing["rank"])
+        return True
 
     def settle(self) -> None:
         """Waits until every agent has held its rank through the protocol's hold."""

@@ -72,7 +72,7 @@ function drawStatus(status) {
   drawTiles(byId("tiles"), agents);
   const names = ["all", "leader", "follower", ...agents.map((agent) => agent.name)];
   offer("targets", [
-    ["the fault's usual targets", "null"],
+    ["its usual targets", "null"],
     ["half, at random", '{"fraction": 0.5}'],
     ...names.map((name) => /** @type {[string, string]} */ ([name, JSON.stringify({ agents: [name] })])),
   ]);

@@ -25,8 +25,8 @@ use crate::{
 
 const EVENTS_LIMIT: usize = 64;
 
-/// Reports that carry no news wait this long for company.
-const REPORT_DELAY: Duration = Duration::from_millis(10);
+/// Reports that carry no news wait this long for company, for each agent in the fleet.
+const REPORT_DELAY: Duration = Duration::from_micros(1500);
 
 /// A scheduler that has turned this agent away is not asked again sooner.
 const RETRY_AFTER_REFUSAL: Duration = Duration::from_secs(5);
@@ -216,7 +216,7 @@ impl EventLoop {
     fn tick_interval(&self) -> Duration {
         let probe_interval = self.peers.timing.probe_interval();
         if !self.reports.is_empty() {
-            REPORT_DELAY.min(probe_interval)
+            (REPORT_DELAY * self.agenda.n().map_or(1, FleetSize::get).into()).min(probe_interval)
         } else if !self.agenda.is_idle() || self.uplink.as_ref().is_some_and(Link::is_probing) {
             probe_interval
         } else {

@@ -80,6 +80,14 @@ fn a_cloned_leader_is_repaired_in_the_reference_time() {
 }
 
 #[test]
+fn census_recovers_from_random_states_in_the_reference_time() {
+    let spec = Spec { protocol: ProtocolName::Census, ..Spec::default() };
+    for (n, trials, reference) in [(5, 2000, 4.8), (16, 400, 9.8), (64, 40, 18.5)] {
+        assert_near(recovery(&spec, n, Fault::Random, trials), reference, 0.1);
+    }
+}
+
+#[test]
 fn a_summary_is_of_the_recovered_trials_alone() {
     let trial = |recovered, parallel_time| Trial { recovered, parallel_time, ..Trial::default() };
     let times = [2.0, 4.0, 4.0, 4.0, 5.0, 5.0, 7.0, 9.0];

@@ -14,7 +14,7 @@ pub struct Timing {
 
 impl Timing {
     pub const LAN: Self =
-        Self { heartbeat: Duration::from_millis(100), patience: Duration::from_millis(500) };
+        Self { heartbeat: Duration::from_millis(100), patience: Duration::from_millis(300) };
     pub const FIELD: Self =
         Self { heartbeat: Duration::from_secs(2), patience: Duration::from_secs(5) };
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use quinn::{
-    TransportConfig, VarInt,
+    AckFrequencyConfig, TransportConfig, VarInt,
     congestion::{Controller, ControllerFactory, NewRenoConfig},
 };
 use quinn_proto::RttEstimator;
@@ -19,8 +19,13 @@ const WINDOW_BYTES: u32 = 256 << 10;
 const IDLE_TIMEOUT_MS: u32 = 600_000;
 
 pub fn config() -> Arc<TransportConfig> {
+    // An answer usually follows within the 25 ms that an acknowledgement may wait, and carries it.
+    let mut acknowledgements = AckFrequencyConfig::default();
+    acknowledgements.ack_eliciting_threshold(8u8.into()).reordering_threshold(1u8.into());
+
     let mut config = TransportConfig::default();
     config
+        .ack_frequency_config(Some(acknowledgements))
         .max_concurrent_bidi_streams(1u8.into())
         .max_concurrent_uni_streams(0u8.into())
         .datagram_receive_buffer_size(None)

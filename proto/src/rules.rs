@@ -1,7 +1,7 @@
 //! The list of protocols, and the way from a name chosen at run time to its typed code.
 
 use crate::{
-    Constants, FleetSize, Protocol, Seed, Spec, SpecError, codec, n_state::NState,
+    Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec, n_state::NState,
     optimal_silent::OptimalSilent, spec::words, sublinear::Sublinear,
 };
 
@@ -46,6 +46,7 @@ protocols! {
     #[default]
     OptimalSilent = "optimal-silent",
     Sublinear = "sublinear",
+    Census = "census",
 }
 
 /// Code that is generic over the protocol, and so compiled once for each.

@@ -83,13 +83,15 @@ words! {
 }
 
 words! {
-    /// A constant, by its letter in the paper.
+    /// A constant, by its letter in `docs/protocols.md`.
     "constant" Constant {
         ResetCount = "R",
         Delay = "D",
         ErrorCount = "E",
         SyncValues = "S",
         EdgeTimer = "T",
+        StampPeriod = "P",
+        Quiet = "Q",
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rollcall_api::Rate;
+use rollcall_api::Pace;
 use rollcall_net::Timing;
 use rollcall_proto::{FleetSize, Seed, Spec};
 
@@ -15,7 +15,7 @@ pub struct Config {
     /// If none, n follows the fleet.
     pub fixed_n: Option<FleetSize>,
     pub seed: Seed,
-    pub rate: Rate,
+    pub pace: Pace,
     pub timing: Timing,
     /// How long an unreachable agent keeps its seat, when n follows the fleet.
     pub drop_after: Duration,

@@ -2,21 +2,24 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::Rate;
+use rollcall_api::{Pace, Rate};
 
 /// About this much work is kept out with the agents: enough that none runs dry and that orders
-/// travel in batches, and little enough that a halt is quick.
-const WINDOW_TIME: Duration = Duration::from_millis(50);
+/// travel in batches, and little enough that a halt is quick. A larger fleet needs more to fill
+/// its batches, so this is for every 16 agents.
+const WINDOW_TIME: Duration = Duration::from_millis(100);
 
 /// The window's bounds, in meetings per agent.
-const WINDOW: (u64, u64) = (2, 64);
+const WINDOW: (u64, u64) = (2, 128);
 
 /// A stall is made up for only this far, so that no burst follows it.
 const CATCH_UP: Duration = Duration::from_millis(50);
 
 #[derive(Debug)]
 pub struct Pacer {
-    pub rate: Rate,
+    pub pace: Pace,
+    /// When the agents last told of a change.
+    news_at: Instant,
     /// Meetings that the rate allowed at `credited_at`, and that were not ordered.
     credit: f64,
     credited_at: Instant,
@@ -26,8 +29,23 @@ pub struct Pacer {
 }
 
 impl Pacer {
-    pub fn new(rate: Rate, now: Instant) -> Self {
-        Self { rate, credit: 0.0, credited_at: now, finished: (0, 0), counted_at: now }
+    pub fn new(pace: Pace, now: Instant) -> Self {
+        Self {
+            pace,
+            news_at: now,
+            credit: 0.0,
+            credited_at: now,
+            finished: (0, 0),
+            counted_at: now,
+        }
+    }
+
+    pub fn quicken(&mut self, now: Instant) {
+        self.news_at = now;
+    }
+
+    pub fn rate(&self, n: usize, now: Instant) -> Rate {
+        self.pace.rate(n, now.saturating_duration_since(self.news_at))
     }
 
     pub fn finished_one(&mut self) {
@@ -38,11 +56,12 @@ impl Pacer {
     pub fn take(&mut self, n: usize, out: u64, at_most: u64, now: Instant) -> u64 {
         let window = self.window(n as u64, now);
         let room = window.saturating_sub(out).min(at_most);
-        if self.rate == Rate::MAX {
+        let rate = self.rate(n, now);
+        if rate == Rate::MAX {
             // Waiting for room to gather makes for fewer and fuller messages.
-            return if room >= window / 4 || room >= out { room } else { 0 };
+            return if room >= window / 2 || room >= out { room } else { 0 };
         }
-        let per_second = self.rate.get() * n as f64;
+        let per_second = rate.get() * n as f64;
         let earned = per_second * (now - self.credited_at).as_secs_f64();
         self.credit = (self.credit + earned).min(1.0 + per_second * CATCH_UP.as_secs_f64());
         self.credited_at = now;
@@ -53,7 +72,7 @@ impl Pacer {
 
     /// When the rate will next allow a meeting, unless it does already.
     pub fn next_due(&self, n: usize) -> Option<Instant> {
-        let wait = (1.0 - self.credit) / (self.rate.get() * n as f64);
+        let wait = (1.0 - self.credit) / (self.rate(n, self.credited_at).get() * n as f64);
         let wait = Duration::try_from_secs_f64(wait).ok().filter(|wait| !wait.is_zero())?;
         Some(self.credited_at + wait)
     }
@@ -63,6 +82,6 @@ impl Pacer {
             let share = WINDOW_TIME.div_duration_f64(now - self.counted_at);
             (self.finished, self.counted_at) = (((self.finished.1 as f64 * share) as u64, 0), now);
         }
-        self.finished.0.max(self.finished.1).clamp(WINDOW.0 * n, WINDOW.1 * n)
+        (self.finished.0.max(self.finished.1) * n.div_ceil(16)).clamp(WINDOW.0 * n, WINDOW.1 * n)
     }
 }

@@ -23,6 +23,8 @@ pub struct Member {
     pub addr: SocketAddr,
     /// Some exactly when the seat is not reachable.
     pub lost_at: Option<Instant>,
+    /// Its output after its last meeting.
+    pub shown: Option<Output>,
     /// Partners that did not answer at the last try.
     pub unanswered: BTreeSet<AgentId>,
     /// Tasks not yet sent.
@@ -31,7 +33,14 @@ pub struct Member {
 
 impl Member {
     pub fn new(seat: Seat, addr: SocketAddr) -> Self {
-        Self { seat, addr, lost_at: None, unanswered: BTreeSet::new(), outbox: Vec::new() }
+        Self {
+            seat,
+            addr,
+            lost_at: None,
+            shown: None,
+            unanswered: BTreeSet::new(),
+            outbox: Vec::new(),
+        }
     }
 
     /// What the witness counts for this member.

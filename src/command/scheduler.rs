@@ -84,7 +84,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         spec,
         seed,
         fixed_n: args.n,
-        rate: args.pace.rate(),
+        pace: args.pace.pace(),
         timing: args.pace.timing(),
         drop_after: args.pace.drop_after(),
     };

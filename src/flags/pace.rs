@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use rollcall_api::Rate;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rollcall_api::{Pace, Profile, Rate};
 use rollcall_net::Timing;
 
 use super::duration;
@@ -11,10 +12,10 @@ use super::duration;
 #[command(next_help_heading = "Pace")]
 pub struct PaceFlags {
     /// lan favours quick failover; field favours few bytes, and patience with bad links
-    #[arg(long, default_value = "lan")]
+    #[arg(long, default_value = "lan", value_parser = profile())]
     profile: Profile,
 
-    /// Meetings per agent per second, or max
+    /// Fix the meetings per agent per second [default: fast during a recovery, and slow otherwise]
     #[arg(long, value_name = "R|max")]
     rate: Option<Rate>,
 
@@ -27,10 +28,9 @@ pub struct PaceFlags {
     drop_after: Option<Duration>,
 }
 
-#[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Profile {
-    Lan,
-    Field,
+fn profile() -> impl TypedValueParser<Value = Profile> {
+    let words = PossibleValuesParser::new(["lan", "field"]);
+    words.map(|word| if word == "field" { Profile::Field } else { Profile::Lan })
 }
 
 impl PaceFlags {
@@ -40,26 +40,19 @@ impl PaceFlags {
         Self { rate: self.rate.or(Some(Rate::MAX)), patience, ..self }
     }
 
-    pub fn rate(&self) -> Rate {
-        let by_profile = match self.profile {
-            Profile::Lan => Rate::per_second(50.0),
-            Profile::Field => Rate::per_second(2.0),
-        };
-        self.rate.or(by_profile).unwrap_or(Rate::MAX)
+    pub fn pace(&self) -> Pace {
+        self.rate.map_or(Pace::Adaptive(self.profile), Pace::Fixed)
     }
 
     pub fn timing(&self) -> Timing {
-        let timing = match self.profile {
-            Profile::Lan => Timing::LAN,
-            Profile::Field => Timing::FIELD,
-        };
+        let timing = self.profile.timing();
         self.patience.map_or(timing, |patience| timing.with_patience(patience))
     }
 
     pub fn drop_after(&self) -> Duration {
         self.drop_after.unwrap_or(match self.profile {
-            Profile::Lan => Duration::ZERO,
             Profile::Field => Duration::from_secs(25),
+            _ => Duration::ZERO,
         })
     }
 

@@ -33,7 +33,7 @@ pub struct Tuning {
     #[arg(long, value_name = "SET", default_value = "tuned", value_parser = one_of(Preset::ALL))]
     constants: Preset,
 
-    /// Set one constant alone, as in R=20 (R, D, E, S, T)
+    /// Set one constant alone, as in R=20 (R, D, E, S, T, P, Q)
     #[arg(long, value_name = "LETTER=VALUE", value_delimiter = ',', value_parser = constant)]
     constant: Vec<(Constant, u32)>,
 

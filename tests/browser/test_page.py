@@ -71,7 +71,7 @@ class PageTest(unittest.TestCase):
         self.find("#pause").click()
         self.until(lambda: self.find("#pause").text != label)
 
-    def inject(self, fault, targets="the fault's usual targets"):
+    def inject(self, fault, targets="its usual targets"):
         Select(self.find("#fault")).select_by_visible_text(fault)
         Select(self.find("#targets")).select_by_visible_text(targets)
         self.find("#inject").click()

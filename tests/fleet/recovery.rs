@@ -53,6 +53,9 @@ every_fault! {
     sublinear_3_with_the_papers_constants: "sublinear", 3, "--constants paper";
     sublinear_3_at_depth_0: "sublinear", 3, "--depth 0";
     sublinear_8_at_depth_log: "sublinear", 8, "--depth log";
+    census_2: "census", 2, "";
+    census_3: "census", 3, "";
+    census_16: "census", 16, "";
 }
 
 #[test]

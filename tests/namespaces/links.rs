@@ -29,6 +29,11 @@ fn optimal_silent_recovers_through_loss() {
 }
 
 #[test]
+fn census_recovers_through_loss() {
+    recovers_through_loss("census");
+}
+
+#[test]
 fn sublinear_recovers_through_loss() {
     recovers_through_loss("sublinear");
 }

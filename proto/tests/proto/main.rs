@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod census;
 mod coins;
 mod constants;
 mod corrections;

@@ -172,7 +172,7 @@ impl Conductor {
         let (Some(rules), Some(member)) = (&self.rules, self.roster.get_mut(id)) else { return };
         let step = self.ledger.push(Entry::Solo(Part::awaiting(id)));
         member.outbox.push((step, Task::Adopt(Box::new((rules.spec().clone(), rules.n())))));
-        self.adopted_by = self.ledger.next_step();
+        (self.adopted_by, self.is_stirred) = (self.ledger.next_step(), true);
     }
 
     fn gather(&mut self, claimed: Option<FleetSize>, now: Instant) {

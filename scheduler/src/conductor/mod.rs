@@ -47,6 +47,8 @@ pub struct Conductor {
     witness: Witness,
     /// When the last of the changes judged so far was reported.
     changed_at: Instant,
+    /// The agents have told of a change, and the fleet has not been ranked for a hold since.
+    is_stirred: bool,
 
     is_halted: bool,
     gate: Gate,
@@ -76,10 +78,11 @@ impl Conductor {
             next_announcement: now,
             adopted_by: 0,
             schedule: Schedule::new(config.seed),
-            pacer: Pacer::new(config.rate, now),
+            pacer: Pacer::new(config.pace, now),
             ledger: Ledger::default(),
             witness: Witness::new(now),
             changed_at: now,
+            is_stirred: true,
             is_halted: false,
             gate: Gate::Open,
             steps_left: None,
@@ -115,6 +118,7 @@ impl Conductor {
         {
             self.gate = Gate::Closed;
         }
+        self.keep_pace(now);
         let present = self.may_meet()?;
         let (n, out) = (present.count(), self.ledger.meetings());
         let at_most = self.horizon().min(self.steps_left.unwrap_or(u64::MAX));
@@ -125,6 +129,16 @@ impl Conductor {
             self.order(draw);
         }
         self.pacer.next_due(n)
+    }
+
+    /// Only what a real corruption would also show may count as news: see [`Self::judge`].
+    fn keep_pace(&mut self, now: Instant) {
+        if self.is_stirred {
+            self.pacer.quicken(now);
+            // No hurry can rank a fleet that lacks an agent.
+            let is_whole = self.roster.reachable().count() == self.size();
+            self.is_stirred = is_whole && !(self.is_in_step() && self.witness.is_confirmed());
+        }
     }
 
     /// What is to be sent, in order.
@@ -186,6 +200,11 @@ impl Conductor {
                 }
                 (Some(partner), Outcome::Applied) => _ = member.unanswered.remove(&partner.agent),
                 _ => {}
+            }
+            // An operator's overwrite is judged here too, but is no news until a meeting shows it.
+            if entry.ending().is_some() {
+                let shown = std::mem::replace(&mut member.shown, report.output);
+                self.is_stirred |= shown != report.output || shown.is_none_or(|o| o.rank.is_none());
             }
             let old = member.output();
             member.seat.output = report.output;

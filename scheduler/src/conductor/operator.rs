@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use rollcall_api::{ApiError, Fleet, Roll, Seat, Setup, Status, Steer, Witness};
+use rollcall_api::{ApiError, Fleet, Pace, Roll, Seat, Setup, Status, Steer, Witness};
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
 use rollcall_proto::{Schedule, Seed};
 use tokio::sync::oneshot;
@@ -41,7 +41,7 @@ impl Fleet for Conductor {
             confirmed: self.is_ranked() && self.witness.is_confirmed(),
             leader: Seat::leader(self.roster.seats()).map(|seat| seat.name.clone()),
             counters: self.witness.counters(),
-            rate: self.pacer.rate,
+            rate: self.pacer.rate(self.size(), now),
             paused: self.gate == Gate::Closed || self.steps_left.is_some(),
             problem: self.obstacle(),
             absent: self.size() - self.roster.len(),
@@ -82,7 +82,7 @@ impl Fleet for Conductor {
 
     fn steer(&mut self, steer: Steer) {
         if let Some(choice) = steer.rate {
-            self.pacer.rate = choice.fixed().unwrap_or(self.config.rate);
+            self.pacer.pace = choice.fixed().map_or(self.config.pace, Pace::Fixed);
         }
         if let Some(pauses) = steer.pauses() {
             let steps = steer.step.map(|more| u64::from(more) + self.steps_left.unwrap_or(0));

@@ -2,9 +2,9 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use rollcall_api::{Fleet, Rate, Status};
-use rollcall_net::message::{Join, Report};
-use rollcall_proto::{Output, Seed, Spec};
+use rollcall_api::{Fleet, Pace, Profile, Rate, Status};
+use rollcall_net::message::{Control, Join, Report};
+use rollcall_proto::{Output, Overwrite, Seed, Spec};
 
 use super::*;
 
@@ -24,7 +24,7 @@ impl Stage {
             spec: Spec::default(),
             fixed_n: fixed_n.and_then(FleetSize::new),
             seed: SEED,
-            rate,
+            pace: Pace::Fixed(rate),
             timing: Timing::LAN,
             drop_after: Duration::from_secs(1),
         };
@@ -67,7 +67,11 @@ impl Stage {
     }
 
     fn report(&mut self, agent: u64, outcome: Outcome) {
-        let output = Some(Output::settled(agent as u16));
+        self.report_rank(agent, agent as u16, outcome);
+    }
+
+    fn report_rank(&mut self, agent: u64, rank: u16, outcome: Outcome) {
+        let output = Some(Output::settled(rank));
         let tasks = self.tasks.remove(&agent).unwrap_or_default();
         let reports =
             tasks.iter().map(|&(step, _)| Report { step, outcome, output, sent_bytes: 1 });
@@ -145,6 +149,30 @@ fn the_rate_is_in_meetings_per_agent_per_second() {
         stage.everyone_reports();
     }
     assert!((199..=200).contains(&stage.status().counters.meetings));
+}
+
+#[test]
+fn the_pace_follows_what_meetings_show_and_not_the_injection() {
+    let mut stage = Stage::ranked(2, None, slow());
+    stage.conductor.pacer.pace = Pace::Adaptive(Profile::Lan);
+    let mut second_with = |ranks: [u16; 2]| {
+        stage.pass(Duration::from_secs(1));
+        stage.report_rank(1, ranks[0], Outcome::Applied);
+        stage.report_rank(2, ranks[1], Outcome::Applied);
+        stage.pass(Duration::ZERO);
+        stage.status().rate.get()
+    };
+    let rates =
+        [[1, 2], [1, 2], [1, 2], [1, 1], [1, 1], [1, 1], [1, 2], [1, 2]].map(&mut second_with);
+    assert_eq!(rates, [200.0, 20.0, 10.0, 200.0, 200.0, 200.0, 200.0, 20.0]);
+    assert_eq!((0..20).map(|_| second_with([1, 2])).last(), Some(2.0));
+
+    let (reply, _answer) = oneshot::channel();
+    stage.conductor.control(AgentId(2), Control::Overwrite(Overwrite::Wipe(SEED)), reply);
+    let answer = Answer::Overwritten(Output::settled(1));
+    stage.conductor.hear(AgentId(2), ToScheduler::Answer { request: 1, answer }, stage.now);
+    stage.pass(Duration::ZERO);
+    assert_eq!((stage.status().ranked, stage.status().rate.get()), (false, 2.0));
 }
 
 #[test]

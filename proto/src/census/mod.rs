@@ -1,0 +1,166 @@
+//! Census: repairs in place, with no global reset. It is rollcall's own, and simulated, not proved.
+//!
+//! An agent's rank is its name's place among the n names that were heard from last. Newer names
+//! come later, so a newcomer never displaces the leader. Stamps expose two holders of one name.
+//! The steps are numbered as in `docs/protocols.md`.
+
+mod corruption;
+mod entry;
+mod roster;
+
+use rand::Rng;
+use serde::{Deserialize, Serialize};
+
+use self::{
+    entry::{Entry, Name, Stamp},
+    roster::Roster,
+};
+use crate::{Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError};
+
+#[derive(Clone, Debug)]
+pub struct Census {
+    n: FleetSize,
+    /// P: an agent issues a new stamp once in so many meetings.
+    period: u32,
+    /// Q: it trusts its names once they have stayed the same for so many.
+    quiet: u32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct State {
+    /// None while blank. Its age is 0.
+    own: Option<Entry>,
+    /// At most n − 1, and never the agent's own name.
+    others: Roster,
+    /// Meetings since the last stamp; below P.
+    tick: u32,
+    /// Meetings since the set of names last changed; at most Q.
+    calm: u32,
+    /// 1..=n.
+    rank: Option<u16>,
+}
+
+impl State {
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.own.iter().chain(self.others.entries())
+    }
+
+    /// Whether `partner` shows that somebody else issues stamps under `own`'s name.
+    fn is_contested(own: Entry, partner: &Self) -> bool {
+        partner.others.get(own.name).is_some_and(|known| known.stamp > own.stamp)
+            || partner
+                .own
+                .is_some_and(|theirs| theirs.name == own.name && theirs.stamp >= own.stamp)
+    }
+}
+
+impl Census {
+    /// What `me` becomes. Only the partner's old state counts, so a torn meeting does no harm.
+    fn after_meeting(&self, me: &State, partner: &State, rng: &mut impl Rng) -> State {
+        // Step 1.
+        let kept = me.own.filter(|&own| {
+            own.is_intact() && !State::is_contested(own, partner) && !own.stamp.is_exhausted()
+        });
+        let mut own = kept.unwrap_or_else(|| {
+            let names = me.entries().chain(partner.entries()).map(|entry| entry.name);
+            Entry::new(Name::after(names, rng), Stamp::new(0, rng), 0)
+        });
+        // Step 2.
+        let tick = (me.tick + 1) % self.period;
+        if tick == 0 {
+            own = Entry::new(own.name, own.stamp.next(rng), 0);
+        }
+        // Steps 3 and 4.
+        let mut others = me.others.merged(&partner.others);
+        partner.own.into_iter().for_each(|theirs| others.insert(theirs));
+        others.remove(own.name);
+        others.grow_older();
+        others.keep_youngest(self.n.count() - 1);
+        // Step 5.
+        let is_unchanged = kept.is_some() && others.has_the_names_of(&me.others);
+        let calm = if is_unchanged { (me.calm + 1).min(self.quiet) } else { 0 };
+        let mut next = State { own: Some(own), others, tick, calm, rank: kept.and(me.rank) };
+        if self.is_complete(&next) {
+            next.rank = Some(next.others.count_before(own.name) as u16 + 1);
+        }
+        next
+    }
+
+    fn is_complete(&self, state: &State) -> bool {
+        let names = usize::from(state.own.is_some()) + state.others.entries().len();
+        names == self.n.count() && state.calm >= self.quiet
+    }
+}
+
+impl Protocol for Census {
+    type State = State;
+
+    const HAS_ROSTERS: bool = true;
+
+    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        let (quiet, most) = ((2.0 * n.ln()).ceil() as u32, u16::MAX.into());
+        Ok(Self {
+            n,
+            period: spec.constant(Constant::StampPeriod, n, quiet + 2, 1..=most)?,
+            quiet: spec.constant(Constant::Quiet, n, quiet, 0..=most)?,
+        })
+    }
+
+    fn n(&self) -> FleetSize {
+        self.n
+    }
+
+    fn constants(&self) -> Constants {
+        [(Constant::StampPeriod, self.period), (Constant::Quiet, self.quiet)].into()
+    }
+
+    /// Time for a hidden namesake to issue a stamp, for that to spread, and for ranks to follow.
+    fn hold(&self) -> u64 {
+        let time = f64::from(self.period + self.quiet) + 4.0 * self.n.ln();
+        if self.n == FleetSize::ONE { 0 } else { self.n.meetings_in(time) }
+    }
+
+    fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {
+        let flips = &mut coin.flips();
+        (*a, *b) = (self.after_meeting(a, b, flips), self.after_meeting(b, a, flips));
+    }
+
+    /// An agent keeps its rank while it collects.
+    fn output(&self, state: &State) -> Output {
+        let rank = state.rank.and_then(Rank::new);
+        let is_settled = rank.is_some() && self.is_complete(state);
+        Output { rank, phase: if is_settled { Phase::Settled } else { Phase::Collecting } }
+    }
+
+    fn fresh(&self, _: &mut impl Rng) -> State {
+        State::default()
+    }
+
+    fn legalize(&self, state: &mut State) {
+        state.own = state.own.filter(Entry::is_intact).map(|own| own.with_age(0));
+        state.others.legalize();
+        state.own.into_iter().for_each(|own| state.others.remove(own.name));
+        // When n shrinks, the name that goes may be a live one, so the rest is not yet trusted.
+        let has_lost_names = state.others.keep_youngest(self.n.count() - 1);
+        state.calm = if has_lost_names { 0 } else { state.calm.min(self.quiet) };
+        state.tick %= self.period;
+        state.rank = state.rank.filter(|rank| (1..=self.n.get()).contains(rank));
+    }
+
+    fn arbitrary(&self, rng: &mut impl Rng) -> State {
+        corruption::arbitrary(self, rng)
+    }
+
+    fn worst_case(&self, _seat: u16, rng: &mut impl Rng) -> State {
+        corruption::one_of_a_crowd_of_clones(self, rng)
+    }
+
+    fn plant_ghosts(&self, state: &mut State, rng: &mut impl Rng) {
+        corruption::plant_ghosts(self, state, rng);
+    }
+
+    fn forge_history(&self, state: &mut State, rng: &mut impl Rng) {
+        corruption::forge_stamps(state, rng);
+    }
+}
