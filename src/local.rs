@@ -23,6 +23,6 @@ pub fn recipe(
     Rules::new(spec, n)?;
     let program = std::env::current_exe()
         .map_err(|error| Failure::failed(format!("cannot find the rollcall binary: {error}")))?;
-    let scheduler_flags = [Tuning::passed_on(spec, seed), pace.passed_on()].concat();
-    Ok(Recipe { program, n, scheduler_flags, log_flags })
+    let fleet_flags = [Tuning::passed_on(spec, seed), pace.passed_on()].concat();
+    Ok(Recipe { program, n, has_scheduler: true, fleet_flags, log_flags })
 }

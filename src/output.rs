@@ -47,6 +47,16 @@ pub fn try_print(text: impl Display) -> Result<bool, Failure> {
     }
 }
 
+/// A further line, if the counts are samples.
+pub fn sampling_note(sampled_ms: Option<u32>) -> String {
+    let note = |ms| {
+        format!(
+            "\nWithout a scheduler, meetings are sampled: each agent tells its count every {ms} ms."
+        )
+    };
+    sampled_ms.map(note).unwrap_or_default()
+}
+
 /// "1 agent", "2 agents".
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();

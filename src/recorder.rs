@@ -17,7 +17,7 @@ use crate::{
     Failure,
     flags::Outputs,
     lifetime::Stop,
-    output::{counted, table},
+    output::{counted, sampling_note, table},
 };
 
 const QUEUE_LIMIT: usize = 256;
@@ -161,5 +161,6 @@ fn summary(results: &Results) -> String {
     };
     let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
     let rows = table(heads, 2, results.runs.iter().map(row));
-    format!("Recovery in parallel time (meetings / n){seed}:\n\n{rows}")
+    let sampling = sampling_note(results.runs.first().and_then(|run| run.sampled_ms));
+    format!("Recovery in parallel time (meetings / n){seed}:\n\n{rows}{sampling}")
 }

@@ -25,7 +25,7 @@ pub enum ApiError {
     Refused(AgentName, String),
     #[error("another fault was injected before the recovery; inject one at a time to measure")]
     Interrupted,
-    #[error("the server is shutting down; try again once it is back")]
+    #[error("this server is shutting down, or a scheduler has taken over; try again, or ask that")]
     ShuttingDown,
 }
 

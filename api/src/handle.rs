@@ -1,7 +1,11 @@
 //! Lets a request run code inside the event loop that owns the fleet, which so needs no lock.
 
-use std::time::Instant;
+use std::{
+    sync::{Arc, OnceLock},
+    time::Instant,
+};
 
+use rollcall_net::Key;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{ApiError, Fleet};
@@ -15,15 +19,23 @@ type Attempt = dyn FnMut(&mut dyn Fleet, Instant) -> bool + Send;
 
 /// The requests' end.
 #[derive(Clone, Debug)]
-pub struct Handle(mpsc::Sender<Errand>);
+pub struct Handle {
+    errands: mpsc::Sender<Errand>,
+    operator: Arc<OnceLock<Key>>,
+}
 
 /// The loop's end. At most one errand waits per request, and requests are bounded.
 pub struct Errands {
     arriving: mpsc::Receiver<Errand>,
     waiting: Vec<Errand>,
+    operator: Arc<OnceLock<Key>>,
 }
 
 impl Handle {
+    pub(crate) fn act_for(&self, operator: Key) {
+        _ = self.operator.set(operator);
+    }
+
     pub(crate) async fn once<T: Send + 'static>(
         &self,
         act: impl FnOnce(&mut dyn Fleet, Instant) -> T + Send + 'static,
@@ -47,15 +59,25 @@ impl Handle {
             }
             reply.is_none()
         }));
-        self.0.send(errand).await.map_err(|_| ApiError::ShuttingDown)?;
+        self.errands.send(errand).await.map_err(|_| ApiError::ShuttingDown)?;
         found.await.map_err(|_| ApiError::ShuttingDown)
     }
 }
 
 impl Errands {
     pub fn new() -> (Self, Handle) {
-        let (handle, arriving) = mpsc::channel(QUEUE_LIMIT);
-        (Self { arriving, waiting: Vec::new() }, Handle(handle))
+        let ((errands, arriving), operator) = (mpsc::channel(QUEUE_LIMIT), Arc::default());
+        let handle = Handle { errands, operator: Arc::clone(&operator) };
+        (Self { arriving, waiting: Vec::new(), operator }, handle)
+    }
+
+    /// The operator's key, once a request has shown it.
+    pub fn operator(&self) -> Option<&Key> {
+        self.operator.get()
+    }
+
+    pub fn are_waiting(&self) -> bool {
+        !self.waiting.is_empty()
     }
 
     /// Returns when there is a new errand to [`Self::run`]. Safe to cancel.

@@ -79,16 +79,17 @@ impl Operator {
         let cause = (fault, targets.len());
         let opened = self.fleet.once(move |fleet, now| {
             fleet.reseed(seed, then_pause);
-            (fleet.witness().open_trial(cause, former_leader, limit, now), fleet.status(now).rate)
+            (fleet.witness().open_trial(cause, former_leader, limit, now), fleet.status(now))
         });
-        let (verdict, rate) = opened.await?;
+        let (verdict, status) = opened.await?;
         tracing::info!(%fault, %seed, targets = targets.len(), "injected a fault");
         let injected = Injected {
             fault,
             seed,
             setup: Setup::of(&rules),
             n: rules.n(),
-            rate: Some(rate),
+            rate: Some(status.rate).filter(|_| !status.adaptive),
+            sampled_ms: status.sampled_ms,
             ranks: struck.iter().map(|seat| seat.output.and_then(|output| output.rank)).collect(),
             agents: struck.into_iter().map(|seat| seat.name).collect(),
             targets,

@@ -21,10 +21,19 @@ pub enum Profile {
 }
 
 impl Profile {
+    #[doc(hidden)]
     pub fn timing(self) -> Timing {
         match self {
             Self::Lan => Timing::LAN,
             Self::Field => Timing::FIELD,
+        }
+    }
+
+    /// How long a silent agent keeps its seat.
+    pub fn drop_after(self) -> Duration {
+        match self {
+            Self::Lan => Duration::ZERO,
+            Self::Field => Duration::from_secs(25),
         }
     }
 
@@ -45,6 +54,10 @@ pub enum Pace {
 }
 
 impl Pace {
+    pub fn is_adaptive(self) -> bool {
+        matches!(self, Self::Adaptive(_))
+    }
+
     /// The rate among `n` agents, `calm` after the last change.
     pub fn rate(self, n: usize, calm: Duration) -> Rate {
         match self {

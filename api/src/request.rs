@@ -44,7 +44,11 @@ pub struct Injected {
     #[serde(flatten)]
     pub setup: Setup,
     pub n: FleetSize,
+    /// None if it is adaptive.
     pub rate: Option<Rate>,
+    /// As in the status.
+    #[serde(default)]
+    pub sampled_ms: Option<u32>,
     /// Every agent, in the order of `ranks`.
     pub agents: Vec<AgentName>,
     pub targets: Vec<AgentName>,

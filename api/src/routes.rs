@@ -43,7 +43,10 @@ pub fn routes(key: Key, fleet: Handle) -> Router {
         .route("/v1/impair", post(impair))
         .route("/v1/pace", post(steer))
         .route("/v1/agents/{name}/state", get(dump))
-        .route_layer(middleware::from_fn_with_state(access.clone(), operators_only))
+        .route_layer(middleware::from_fn_with_state(
+            (access.clone(), fleet.clone()),
+            operators_only,
+        ))
         .route("/v1/tickets", post(ticket).with_state(access))
         .with_state(Operator::new(fleet))
         .merge(page::routes())
@@ -58,11 +61,11 @@ pub fn process_routes(key: Key, fleet: Handle) -> Router {
 }
 
 async fn operators_only(
-    State(access): State<Arc<Access>>,
+    State((access, fleet)): State<(Arc<Access>, Handle)>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    access.admit(request.headers(), Instant::now())?;
+    fleet.act_for(access.admit(request.headers(), Instant::now())?);
     Ok(next.run(request).await)
 }
 

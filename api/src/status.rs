@@ -19,7 +19,13 @@ pub struct Status {
     pub leader: Option<AgentName>,
     #[serde(flatten)]
     pub counters: Counters,
+    /// Without a scheduler: agents tell their counts this often, so the counters are that late.
+    #[serde(default)]
+    pub sampled_ms: Option<u32>,
     pub rate: Rate,
+    /// Whether the rate follows the news.
+    #[serde(default)]
+    pub adaptive: bool,
     pub paused: bool,
     /// Why no meetings can take place, if so.
     pub problem: Option<String>,

@@ -18,6 +18,9 @@ pub struct Counters {
     pub torn: u64,
     /// Meetings that neither side applied.
     pub skipped: u64,
+    /// Those of them whose partner was in another meeting. None under a scheduler.
+    #[serde(default)]
+    pub busy: u64,
     /// UDP payload that the agents have sent.
     pub bytes: u64,
 }
@@ -105,6 +108,10 @@ impl Witness {
         let Counters { meetings, torn, skipped, .. } = &mut self.counters;
         *if ending == Ending::Skipped { skipped } else { meetings } += count;
         *torn += if ending == Ending::Torn { count } else { 0 };
+    }
+
+    pub fn count_busy(&mut self, refusals: u32) {
+        self.counters.busy += u64::from(refusals);
     }
 
     pub fn count_bytes(&mut self, bytes: u32) {

@@ -12,7 +12,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, ToPeer};
+use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word};
 use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Side, Spec};
 
 use crate::inbox::Inbox;
@@ -29,7 +29,7 @@ pub trait Post {
     fn reach(&mut self, order: &Order, now: Instant) -> Reach;
 
     /// Sends if there is a link, and otherwise does nothing.
-    fn send(&mut self, to: AgentId, message: &ToPeer);
+    fn send(&mut self, to: AgentId, word: &Word);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,8 +110,8 @@ impl Agenda {
         self.entries.is_empty() && self.inbox.is_empty()
     }
 
-    pub fn hear(&mut self, from: AgentId, word: ToPeer, post: &mut impl Post, now: Instant) {
-        let ToPeer { meeting, offer } = word;
+    pub fn hear(&mut self, from: AgentId, word: Word, post: &mut impl Post, now: Instant) {
+        let Word { meeting, offer } = word;
         let is_past = self
             .last_done
             .is_some_and(|done| done.session == meeting.session && meeting.step <= done.step);
@@ -235,11 +235,11 @@ impl Agenda {
 
 fn offer(post: &mut impl Post, to: AgentId, meeting: MeetingId, memory: &Memory) {
     let offer = Offer { rules: memory.rules().fingerprint(), state: memory.encode().into() };
-    post.send(to, &ToPeer { meeting, offer: Some(offer) });
+    post.send(to, &Word { meeting, offer: Some(offer) });
 }
 
 fn decline(post: &mut impl Post, to: AgentId, meeting: MeetingId) {
-    post.send(to, &ToPeer { meeting, offer: None });
+    post.send(to, &Word { meeting, offer: None });
 }
 
 #[cfg(test)]

@@ -2,14 +2,17 @@
 
 use std::{net::SocketAddr, time::Instant};
 
-use rollcall_net::{BindError, Endpoint, Mdns, MdnsError, http::Server};
+use rollcall_api::Errands;
+use rollcall_net::{BindError, Endpoint, MdnsError, http::Server};
+use rollcall_proto::SpecError;
 use tokio::{sync::watch, task::JoinSet};
 
 use crate::{
-    Config, Rendezvous, Standing, event_loop,
+    Config, Standing,
+    course::Course,
     herald::Herald,
     http,
-    uplink::Locator,
+    participant::Host,
     vitals::{self, Vitals},
 };
 
@@ -20,6 +23,8 @@ pub enum StartError {
     Bind(#[from] BindError),
     #[error(transparent)]
     Mdns(#[from] MdnsError),
+    #[error(transparent)]
+    Spec(#[from] SpecError),
 }
 
 /// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
@@ -33,13 +38,12 @@ pub struct Agent {
 
 impl Agent {
     /// Opens the agent's sockets and lets it run on the current tokio runtime.
-    /// It joins its fleet as soon as the scheduler can be reached.
+    /// It joins its fleet as soon as that can be reached.
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let endpoint = Endpoint::bind(config.listen, &config.key)?;
-        let scheduler = match &config.rendezvous {
-            Rendezvous::Scheduler(name) => Locator::Named(name.clone()),
-            Rendezvous::Mdns => Locator::Announced(Mdns::start(&config.key)?),
-        };
+        config.rules.spec.check_for_some_size()?;
+        let course = Course::prepare(&config, &endpoint)?;
+        let (errands, fleet) = Errands::new();
         let herald = Herald::new(&config, Instant::now());
         let standing = herald.subscribe();
         let (count, vitals) = watch::channel(Vitals::default());
@@ -49,11 +53,14 @@ impl Agent {
             let server = Server::bind(addr).await?;
             http = Some(server.addr());
             let metrics = vitals::route(config.key.clone(), vitals, standing.clone(), &endpoint);
-            tasks.spawn(
-                server.serve(http::routes(config.key.clone(), standing.clone()).merge(metrics)),
-            );
+            let mut routes = http::routes(config.key.clone(), standing.clone()).merge(metrics);
+            if !matches!(course, Course::Scheduled(_)) {
+                routes = routes.merge(rollcall_api::routes(config.key.clone(), fleet));
+            }
+            tasks.spawn(server.serve(routes));
         }
-        tasks.spawn(event_loop::run(config, scheduler, endpoint.clone(), herald, count));
+        let host = Host { config, endpoint: endpoint.clone(), herald, vitals: count };
+        tasks.spawn(course.run(host, errands));
         Ok(Self { endpoint, http, standing, tasks })
     }
 

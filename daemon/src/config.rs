@@ -1,11 +1,13 @@
-//! What an agent is told at its start. The protocol and n come from its scheduler.
+//! What an agent is told at its start.
 
 use std::{
     net::{Ipv6Addr, SocketAddr},
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, Key};
+use rollcall_api::{Pace, Profile};
+use rollcall_net::{AgentName, HostPort, Key, Timing};
+use rollcall_proto::{ProtocolName, Seed, Spec};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -17,9 +19,9 @@ pub struct Config {
     pub rendezvous: Rendezvous,
     /// The UDP address for meetings. By default a free port on every interface.
     pub listen: SocketAddr,
-    /// Where other agents reach this one, if not at the address that the scheduler sees.
+    /// Where other agents reach this one, if not at the address that its packets come from.
     pub advertise: Option<HostPort>,
-    /// Where to answer `GET /v1/self`. By default nowhere.
+    /// Where to serve HTTP. By default nowhere.
     pub http: Option<SocketAddr>,
     /// Whether an operator may overwrite this agent's memory and impair its network.
     pub allow_faults: bool,
@@ -27,6 +29,10 @@ pub struct Config {
     pub settle: Duration,
     /// A leader that has been cut off for this long says that it has no rank. By default never.
     pub step_down_after: Option<Duration>,
+    /// What to run without a scheduler. By default `census`, on the `lan` profile.
+    pub rules: FleetRules,
+    #[doc(hidden)]
+    pub seed: Seed,
 }
 
 /// How an agent finds its fleet.
@@ -34,8 +40,41 @@ pub struct Config {
 #[non_exhaustive]
 pub enum Rendezvous {
     Scheduler(HostPort),
-    /// By the announcement that `scheduler --mdns` makes on the local network.
+    /// No scheduler: join through any of the `seeds`, or through agents that announce themselves
+    /// on the local network. With neither, wait for others to join.
+    Agents {
+        seeds: Vec<HostPort>,
+        mdns: bool,
+    },
+    /// Follow a scheduler if one announces itself on the local network, and the other agents
+    /// there until then.
     Mdns,
+}
+
+/// The protocol and the pace of a fleet without a scheduler.
+#[derive(Clone, Debug)]
+pub struct FleetRules {
+    pub(crate) spec: Spec,
+    pub(crate) pace: Pace,
+    pub(crate) timing: Timing,
+    pub(crate) drop_after: Duration,
+}
+
+impl FleetRules {
+    pub fn new(protocol: ProtocolName, profile: Profile) -> Self {
+        let spec = Spec { protocol, ..Spec::default() };
+        Self::tuned(spec, Pace::Adaptive(profile), profile.timing(), profile.drop_after())
+    }
+
+    /// For the command line, which has a flag for each.
+    #[doc(hidden)]
+    pub fn tuned(mut spec: Spec, pace: Pace, timing: Timing, drop_after: Duration) -> Self {
+        // Agents must not refuse each other over what their protocol ignores.
+        if spec.protocol != ProtocolName::Sublinear {
+            (spec.depth, spec.coins) = Default::default();
+        }
+        Self { spec, pace, timing: timing.bounded(), drop_after }
+    }
 }
 
 impl Config {
@@ -50,6 +89,8 @@ impl Config {
             allow_faults: false,
             settle: Duration::ZERO,
             step_down_after: None,
+            rules: FleetRules::new(ProtocolName::Census, Profile::Lan),
+            seed: Seed(rand::random()),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The fault endpoint: what an operator may do to this agent, through its scheduler.
+//! The fault endpoint: what an operator may do to this agent.
 
 use rollcall_net::{
     Endpoint, Impairment,

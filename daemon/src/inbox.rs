@@ -16,12 +16,12 @@ pub type Topic = (AgentId, MeetingId);
 
 #[derive(Debug, Default)]
 pub struct Inbox {
-    words: HashMap<Topic, Word>,
+    words: HashMap<Topic, Filed>,
     state_bytes: usize,
 }
 
 #[derive(Debug)]
-struct Word {
+struct Filed {
     offer: Option<Offer>,
     since: Instant,
 }
@@ -52,7 +52,7 @@ impl Inbox {
         }
         let kept = offer.is_some() == is_offer;
         self.state_bytes += size(&offer);
-        self.words.insert(topic, Word { offer, since: now });
+        self.words.insert(topic, Filed { offer, since: now });
         kept
     }
 
@@ -62,7 +62,7 @@ impl Inbox {
     }
 
     pub fn take(&mut self, topic: Topic) -> Option<Option<Offer>> {
-        let Word { offer, .. } = self.words.remove(&topic)?;
+        let Filed { offer, .. } = self.words.remove(&topic)?;
         self.state_bytes -= size(&offer);
         Some(offer)
     }

@@ -3,16 +3,17 @@
 //! `rollcall agent` is a thin shell around this crate, and a Rust program can be another. Start an
 //! [`Agent`] on a tokio runtime, and [watch](Agent::watch) its [`Standing`]:
 //!
-//! ```no_run
+//! ```
 //! use rollcall_daemon::{Agent, Config, Key, Rendezvous, Role};
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! # let keys = tempfile::tempdir()?;
 //! # let key_file = Key::generate_into(keys.path())?[0].clone();
-//! # let scheduler = "pi-0.local:7400".parse()?;
 //! let key = Key::load(&key_file, Role::Agent)?;
-//! let mut config = Config::new(key, "pi-1".parse()?, Rendezvous::Scheduler(scheduler));
+//! // The first of a fleet. The others give its address among their seeds.
+//! let rendezvous = Rendezvous::Agents { seeds: Vec::new(), mdns: false };
+//! let mut config = Config::new(key, "pi-1".parse()?, rendezvous);
 //! config.listen = "127.0.0.1:0".parse()?;
 //! let agent = Agent::start(config).await?;
 //!
@@ -30,16 +31,21 @@ mod agenda;
 mod agent;
 mod config;
 mod control;
-mod event_loop;
+mod course;
+mod free;
 mod herald;
 mod http;
 mod inbox;
+mod lookout;
+mod participant;
 mod peers;
+mod scheduled;
 mod standing;
-mod uplink;
 mod vitals;
 
 pub use agent::{Agent, StartError};
-pub use config::{Config, Rendezvous};
+pub use config::{Config, FleetRules, Rendezvous};
+pub use rollcall_api::Profile;
 pub use rollcall_net::{AgentName, HostPort, Key, KeyError, Role};
+pub use rollcall_proto::ProtocolName;
 pub use standing::Standing;

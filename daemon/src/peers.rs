@@ -6,16 +6,13 @@ use std::{
 };
 
 use rollcall_net::{
-    Channel, Closing, Endpoint, Link, LinkId, Role, Timing,
-    message::{AgentId, Contact, Hello, Order, ToPeer},
+    Channel, Closing, Endpoint, Link, LinkError, LinkEvent, LinkId, Role, Timing,
+    message::{AgentId, Contact, Hello, Order, ToPeer, Word},
 };
 use rollcall_proto::Side;
 use tokio::{sync::mpsc, task::JoinSet};
 
-use crate::{
-    agenda::{Post, Reach},
-    event_loop::Event,
-};
+use crate::agenda::{Post, Reach};
 
 /// An idle link holds about 35 KiB. Past this many peers, the one used longest ago is let go.
 pub const PEERS_LIMIT: usize = 256;
@@ -25,10 +22,19 @@ const DIALS_LIMIT: usize = 32;
 /// Links that come up this close together are two agents dialling each other at once.
 const CROSSING: Duration = Duration::from_secs(2);
 
+/// Messages that wait for one dial. Past this the oldest goes, as a lost packet would.
+const UNSENT_LIMIT: usize = 4;
+
+pub enum PeerEvent {
+    Linked { peer: AgentId, dialler: AgentId, channel: Channel },
+    Said(AgentId, ToPeer),
+    Closed(AgentId, LinkId, LinkError),
+}
+
 pub struct Peers {
     me: AgentId,
     endpoint: Endpoint,
-    events: mpsc::Sender<Event>,
+    events: mpsc::Sender<PeerEvent>,
     pub timing: Timing,
     peers: HashMap<AgentId, Peer>,
     dials: JoinSet<()>,
@@ -40,6 +46,7 @@ struct Peer {
     linked: Option<(Instant, AgentId)>,
     /// A word may have been lost with an earlier link, and no offer has been repeated since.
     may_have_missed: bool,
+    unsent: Vec<ToPeer>,
     used_at: Instant,
     dialled_at: Option<Instant>,
     is_lost: bool,
@@ -48,16 +55,20 @@ struct Peer {
 }
 
 impl Peers {
-    pub fn new(me: AgentId, endpoint: Endpoint, events: mpsc::Sender<Event>) -> Self {
+    pub fn new(me: AgentId, endpoint: Endpoint, events: mpsc::Sender<PeerEvent>) -> Self {
         let (peers, dials) = (HashMap::new(), JoinSet::new());
         Self { me, endpoint, events, timing: Timing::LAN, peers, dials }
     }
 
     /// Takes up a new channel to `id`, which `dialler` opened.
     pub fn link(&mut self, id: AgentId, dialler: AgentId, channel: Channel, now: Instant) {
-        let wrap = move |link, event| Event::Peer(id, link, event);
+        let wrap = move |link, event| match event {
+            LinkEvent::Message(message) => PeerEvent::Said(id, message),
+            LinkEvent::Closed(error) => PeerEvent::Closed(id, link, error),
+        };
         let link = Link::start(channel, self.events.clone(), wrap);
         let peer = self.entry(id, now);
+        std::mem::take(&mut peer.unsent).iter().for_each(|message| link.send(message));
         // Of two crossing links, both ends keep the one that the lesser id dialled.
         let is_spare = peer.link.is_some()
             && peer.linked.is_some_and(|(at, first)| first < dialler && now - at < CROSSING);
@@ -78,6 +89,33 @@ impl Peers {
         match self.peers.get_mut(&id) {
             Some(peer) if is_awaited => peer.is_doubted = true,
             _ => drop(self.peers.remove(&id)),
+        }
+    }
+
+    /// Lets go of an agent that is no longer a member.
+    pub fn forget(&mut self, id: AgentId) {
+        let link = self.peers.remove(&id).and_then(|peer| peer.link);
+        link.inspect(|link| link.close(Closing::Abandoned, ""));
+    }
+
+    /// A dial has taken too long. Until one succeeds, nobody waits for `id`.
+    pub fn miss(&mut self, id: AgentId) {
+        self.peers.entry(id).and_modify(|peer| peer.is_lost = true);
+    }
+
+    pub fn lost(&self) -> Vec<AgentId> {
+        self.peers.iter().filter(|(_, peer)| peer.is_lost).map(|(&id, _)| id).collect()
+    }
+
+    /// Sends `message`, and dials first if need be.
+    pub fn post(&mut self, to: Contact, message: ToPeer, now: Instant) {
+        match self.entry(to.id, now) {
+            Peer { link: Some(link), .. } => link.send(&message),
+            Peer { unsent, .. } => {
+                unsent.push(message);
+                unsent.drain(..unsent.len().saturating_sub(UNSENT_LIMIT));
+                self.dial(to, now);
+            }
         }
     }
 
@@ -124,6 +162,7 @@ impl Peers {
             link: None,
             linked: None,
             may_have_missed: false,
+            unsent: Vec::new(),
             used_at: now,
             dialled_at: None,
             is_lost: false,
@@ -140,7 +179,10 @@ impl Peers {
         if is_busy || peer.dialled_at.is_some_and(|at| now - at < spacing) {
             return;
         }
-        peer.dialled_at = Some(now);
+        // What waited through a whole dial is old news.
+        if peer.dialled_at.replace(now).is_some() {
+            peer.unsent.drain(..peer.unsent.len().saturating_sub(1));
+        }
         let (me, endpoint, events) = (self.me, self.endpoint.clone(), self.events.clone());
         self.dials.spawn(async move {
             let dial = async {
@@ -149,7 +191,7 @@ impl Peers {
             };
             match tokio::time::timeout(2 * spacing, dial).await {
                 Ok(Ok(channel)) => {
-                    _ = events.send(Event::Linked { peer: id, dialler: me, channel }).await;
+                    _ = events.send(PeerEvent::Linked { peer: id, dialler: me, channel }).await;
                 }
                 Ok(Err(error)) => tracing::debug!(%addr, "cannot reach a partner: {error}"),
                 Err(_) => tracing::debug!(%addr, "a partner does not answer"),
@@ -174,9 +216,9 @@ impl Post for Peers {
         reach
     }
 
-    fn send(&mut self, to: AgentId, message: &ToPeer) {
+    fn send(&mut self, to: AgentId, word: &Word) {
         if let Some(Peer { link: Some(link), .. }) = self.peers.get(&to) {
-            link.send(message);
+            link.send(&ToPeer::Word(word.clone()));
         }
     }
 }

@@ -5,7 +5,11 @@ use std::time::Instant;
 use axum::{Extension, Router, http::HeaderMap, routing::get};
 use prometheus::Histogram;
 use rollcall_api::{Metrics, recovery_histogram};
-use rollcall_net::{Endpoint, Key, http::Caller, message::Outcome};
+use rollcall_net::{
+    Endpoint, Key,
+    http::Caller,
+    message::{Outcome, Totals},
+};
 use rollcall_proto::{Output, Phase};
 use tokio::sync::watch;
 
@@ -13,10 +17,7 @@ use crate::{Standing, agenda::Done};
 
 #[derive(Clone, Debug)]
 pub struct Vitals {
-    meetings: u64,
-    /// Given up after this agent's state was sent, so the partner may have applied them.
-    torn: u64,
-    skipped: u64,
+    pub totals: Totals,
     resets: u64,
     leader_changes: u64,
     output: Option<Output>,
@@ -27,9 +28,7 @@ pub struct Vitals {
 impl Default for Vitals {
     fn default() -> Self {
         Self {
-            meetings: 0,
-            torn: 0,
-            skipped: 0,
+            totals: Totals::default(),
             resets: 0,
             leader_changes: 0,
             output: None,
@@ -46,9 +45,9 @@ impl Vitals {
     pub fn count(&mut self, done: &Done, now: Instant) {
         match done.outcome {
             _ if done.side.is_none() => {}
-            Outcome::Applied => self.meetings += 1,
-            Outcome::Unreachable if done.had_offered => self.torn += 1,
-            _ => self.skipped += 1,
+            Outcome::Applied => self.totals.applied += 1,
+            Outcome::Unreachable if done.had_offered => self.totals.torn += 1,
+            _ => self.totals.skipped += 1,
         }
         self.observe(done.output, now);
     }
@@ -76,13 +75,26 @@ impl Vitals {
             .gauge("rollcall_agent_leader", "1 if it leads.", standing.leader)
             .gauge("rollcall_agent_stale", "1 if it is cut off from its fleet.", standing.stale)
             .gauge("rollcall_agent_connections", "Open QUIC connections.", connections)
-            .counter("rollcall_agent_meetings_total", "Meetings that it applied.", self.meetings)
+            .counter(
+                "rollcall_agent_meetings_total",
+                "Meetings that it applied.",
+                self.totals.applied,
+            )
             .counter(
                 "rollcall_agent_torn_meetings_total",
                 "Meetings that it gave up after sending its state.",
-                self.torn,
+                self.totals.torn,
             )
-            .counter("rollcall_agent_skipped_meetings_total", "Others that failed.", self.skipped)
+            .counter(
+                "rollcall_agent_skipped_meetings_total",
+                "Others that failed.",
+                self.totals.skipped,
+            )
+            .counter(
+                "rollcall_agent_busy_refusals_total",
+                "Calls that found it in a meeting.",
+                self.totals.busy,
+            )
             .counter("rollcall_agent_sent_bytes_total", "UDP payload that it sent.", bytes)
             .counter("rollcall_agent_resets_total", "Resets that it took part in.", self.resets)
             .counter(

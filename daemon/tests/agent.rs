@@ -38,7 +38,8 @@ impl Scheduler {
         let [agent_key, key, _] = Key::generate();
         let endpoint = Endpoint::bind((Ipv4Addr::LOCALHOST, 0).into(), &key).expect("a free port");
         let (events, joins) = mpsc::channel(8);
-        let screen = |hello| if let Hello::Join(join) = hello { Ok(join) } else { Err("no join") };
+        let screen =
+            |hello| if let Hello::Join(join) = hello { Ok(join) } else { Err("no join".into()) };
         tokio::spawn(endpoint.clone().listen(64, screen, events, |greeted| greeted));
         Self { agent_key, endpoint, joins }
     }

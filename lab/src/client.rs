@@ -53,7 +53,7 @@ impl fmt::Display for ApiUrl {
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
-    #[error("no scheduler answers at {0} ({1}); start one, or check --api or --dir")]
+    #[error("no scheduler or agent answers at {0} ({1}); start one, or check --api or --dir")]
     Unreachable(ApiUrl, String),
     #[error("{0} does not answer as a rollcall API ({1}); check --api")]
     Foreign(ApiUrl, String),

@@ -31,7 +31,9 @@ pub struct Recipe {
     /// The `rollcall` binary.
     pub program: PathBuf,
     pub n: FleetSize,
-    pub scheduler_flags: Vec<String>,
+    pub has_scheduler: bool,
+    /// The protocol and the pace: for the scheduler, or else for every agent.
+    pub fleet_flags: Vec<String>,
     /// For every process.
     pub log_flags: Vec<String>,
 }
@@ -39,7 +41,7 @@ pub struct Recipe {
 impl Recipe {
     /// With n fixed, where it would follow the fleet.
     pub fn fixed(mut self) -> Self {
-        self.scheduler_flags.push(format!("-n={}", self.n));
+        self.fleet_flags.push(format!("-n={}", self.n));
         self
     }
 }
@@ -108,25 +110,35 @@ impl LocalFleet {
         _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
         let operator = Key::load(&Role::Operator.file_in(keys), Role::Operator)?;
 
-        let mut command = daemon(recipe, Role::Scheduler, keys);
-        let mut scheduler = Process::spawn("the scheduler", command.args(&recipe.scheduler_flags))?;
-        let Listening { addr, http } = scheduler.listening().await?;
-        let api = http.unwrap_or_default();
-        let url = api.parse().map_err(|advice| scheduler.failed(io::Error::other(advice)))?;
-        let entry = SchedulerEntry { addr, pid: scheduler.pid };
-        let mut fleet = Self {
-            file: FleetFile { api, scheduler: Some(entry), agents: Vec::new() },
-            client: Client::new(url, operator),
-            processes: vec![scheduler],
+        let mut names: Vec<_> = recipe.n.local_names().collect();
+        let agent = |name: &str, way: &[String]| {
+            let mut command = daemon(recipe, Role::Agent, keys);
+            Process::spawn(name, command.args(["--allow-faults", "--name", name]).args(way))
         };
+        let mut first = if recipe.has_scheduler {
+            let mut command = daemon(recipe, Role::Scheduler, keys);
+            Process::spawn("the scheduler", command.args(&recipe.fleet_flags))?
+        } else {
+            agent(
+                &names.remove(0),
+                &[&recipe.fleet_flags[..], &["--no-scheduler".into()]].concat(),
+            )?
+        };
+        let listening = first.listening().await?;
+        let (addr, api) = (listening.addr, listening.http.clone().unwrap_or_default());
+        let url = api.parse().map_err(|advice| first.failed(io::Error::other(advice)))?;
+        let mut file = FleetFile { api, scheduler: None, agents: Vec::new() };
+        let way = if recipe.has_scheduler {
+            file.scheduler = Some(SchedulerEntry { addr, pid: first.pid });
+            vec![format!("--scheduler={addr}")]
+        } else {
+            file.agents.push(AgentEntry { name: first.name.clone(), pid: first.pid, listening });
+            [&recipe.fleet_flags[..], &[format!("--join={addr}")]].concat()
+        };
+        let mut fleet = Self { file, client: Client::new(url, operator), processes: vec![first] };
 
-        let names: Vec<_> = recipe.n.local_names().collect();
         for batch in names.chunks(BATCH) {
-            let spawn = |name: &String| {
-                let mut command = daemon(recipe, Role::Agent, keys);
-                command.args(["--allow-faults", "--name", name, "--scheduler", &addr.to_string()]);
-                Process::spawn(name, &mut command)
-            };
+            let spawn = |name: &String| agent(name, &way);
             for mut agent in batch.iter().map(spawn).collect::<Result<Vec<_>, _>>()? {
                 let (name, pid) = (agent.name.clone(), agent.pid);
                 fleet.file.agents.push(AgentEntry {
@@ -158,6 +170,14 @@ impl LocalFleet {
     pub fn reap(&mut self) -> Vec<String> {
         let has_ended = |process: &mut Process| !matches!(process.child.try_wait(), Ok(None));
         self.processes.extract_if(.., has_ended).map(|process| process.name).collect()
+    }
+
+    /// Without a scheduler, points the file's `api` at a live agent. Says whether it has changed.
+    pub fn move_api(&mut self) -> bool {
+        let lives = |agent: &&AgentEntry| self.processes.iter().any(|it| it.pid == agent.pid);
+        let heir = self.file.agents.iter().find(lives).and_then(|it| it.listening.http.clone());
+        let heir = heir.filter(|api| self.file.scheduler.is_none() && *api != self.file.api);
+        heir.map(|api| self.file.api = api).is_some()
     }
 
     /// Returns once every process is gone.

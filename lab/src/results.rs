@@ -85,6 +85,9 @@ pub struct Run {
     /// The pace, if it was fixed.
     #[serde(default)]
     pub rate: Option<Rate>,
+    /// Without a scheduler, counts of meetings are samples that each agent takes this often.
+    #[serde(default)]
+    pub sampled_ms: Option<u32>,
     #[serde(flatten)]
     pub conditions: Conditions,
     /// In the order of each trial's `ranks`. Empty if simulated.
@@ -142,6 +145,7 @@ impl Run {
             seed,
             source,
             rate: None,
+            sampled_ms: None,
             conditions: Conditions::default(),
             agents: Vec::new(),
             meetings_per_second: 0.0,
@@ -152,12 +156,12 @@ impl Run {
 
     /// The run of one injection, under the seed that repeats it.
     pub fn of(injected: Injected, seed: Seed, source: Source, conditions: Conditions) -> Self {
-        let Injected { setup, n, fault, rate, agents, trial, .. } = injected;
+        let Injected { setup, n, fault, rate, sampled_ms, agents, trial, .. } = injected;
         let speed = |trial: &Trial| Some(per_second(trial.meetings, trial.seconds?));
         let meetings_per_second = trial.as_ref().and_then(speed).unwrap_or_default();
         let trials = Vec::from_iter(trial);
         let (summary, empty) = (Summary::of(&trials), Self::new(setup, n, fault, seed, source));
-        Self { rate, conditions, agents, meetings_per_second, summary, trials, ..empty }
+        Self { rate, sampled_ms, conditions, agents, meetings_per_second, summary, trials, ..empty }
     }
 
     pub fn is_simulated(&self) -> bool {

@@ -33,6 +33,7 @@ const COLUMNS: &[Column] = &[
     ("torn", |_, trial| trial.torn.to_string()),
     ("skipped", |_, trial| trial.skipped.to_string()),
     ("given_up_after_meetings", |_, trial| cell((!trial.recovered).then_some(trial.meetings))),
+    ("sampled_ms", |run, _| cell(run.sampled_ms)),
 ];
 
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {

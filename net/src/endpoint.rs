@@ -29,7 +29,7 @@ pub struct Endpoint {
     accepted_version: u16,
 }
 
-/// A caller with an agent's key, whose greeting has been accepted.
+/// A caller whose greeting has been accepted.
 #[derive(Debug)]
 pub struct Greeted<T> {
     pub caller: T,
@@ -116,7 +116,7 @@ impl Endpoint {
     pub async fn listen<T: Send + 'static, Event>(
         self,
         connections_limit: usize,
-        screen: impl Fn(Hello) -> Result<T, &'static str> + Copy + Send + 'static,
+        screen: impl Fn(Hello) -> Result<T, String> + Clone + Send + 'static,
         events: mpsc::Sender<Event>,
         wrap: impl Fn(Greeted<T>) -> Event,
     ) {
@@ -144,7 +144,7 @@ impl Endpoint {
                         _ = incoming.retry();
                     } else {
                         let (key, version) = (self.key.clone(), self.accepted_version);
-                        let welcome = welcome(key, version, incoming, screen);
+                        let welcome = welcome(key, version, incoming, screen.clone());
                         handshakes.spawn(async move {
                             (from, within(HANDSHAKE_TIMEOUT, welcome).await)
                         });
@@ -171,7 +171,7 @@ async fn welcome<T>(
     key: Arc<Key>,
     version: u16,
     incoming: Incoming,
-    screen: impl Fn(Hello) -> Result<T, &'static str>,
+    screen: impl Fn(Hello) -> Result<T, String>,
 ) -> Result<Option<Greeted<T>>, LinkError> {
     let connection = incoming.await?;
     let role = tls::peer_role(&key, &connection).ok_or(LinkError::OtherFleet)?;
@@ -181,14 +181,15 @@ async fn welcome<T>(
         channel.connection.closed().await;
         return Ok(None);
     }
-    match if role == Role::Agent { screen(hello) } else { Err("only agent.key may join or meet") } {
+    let (needed, refusal) = hello.needs();
+    match if role == needed { screen(hello) } else { Err(refusal.into()) } {
         Ok(caller) => {
             channel.accept().await?;
             Ok(Some(Greeted { caller, channel }))
         }
         Err(reason) => {
             channel.connection.close(Closing::Refused.into(), reason.as_bytes());
-            Err(LinkError::Refused(reason.into()))
+            Err(LinkError::Refused(reason))
         }
     }
 }

@@ -49,7 +49,7 @@ pub enum LinkError {
     Version(String),
     #[error("refused: {0}")]
     Refused(String),
-    #[error("too many connections or handshakes are open; try again shortly")]
+    #[error("it is shutting down, or has too many connections open; try again shortly")]
     Full,
     #[error("it broke the protocol: {0}")]
     Violation(String),

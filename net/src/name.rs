@@ -17,6 +17,15 @@ impl AgentName {
     pub fn as_str(&self) -> &str {
         &self.0
     }
+
+    /// For the second holder of this name.
+    pub fn set_apart(&self, tag: u16) -> Self {
+        let mut name = self.0.clone();
+        while name.len() + "~0000".len() > Self::LIMIT_BYTES {
+            name.pop();
+        }
+        Self(format!("{name}~{tag:04x}"))
+    }
 }
 
 /// As people count: `agent-2` comes before `agent-10`.

@@ -55,7 +55,7 @@ pub async fn run(conductor: Conductor, endpoint: Endpoint, mut errands: Errands)
     let mut background = JoinSet::new();
     let screen = |hello| match hello {
         Hello::Join(join) => Ok(join),
-        _ => Err("this is a scheduler; give its address to --scheduler"),
+        _ => Err("this is a scheduler; give its address to --scheduler".into()),
     };
     background.spawn(endpoint.listen(2 * FLEET_LIMIT, screen, events.clone(), Event::Greeted));
 

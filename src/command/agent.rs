@@ -1,17 +1,25 @@
-use std::{net::SocketAddr, path::PathBuf};
+use std::{
+    net::{Ipv6Addr, SocketAddr},
+    path::PathBuf,
+};
 
-use rollcall_daemon::{Agent, Config, Rendezvous};
+use rollcall_daemon::{Agent, Config, FleetRules, Rendezvous};
 use rollcall_net::{AgentName, HostPort, Key, Role};
 
 use crate::{
     Failure,
-    flags::{ApplicationFlags, DaemonFlags},
+    flags::{ApplicationFlags, DaemonFlags, PaceFlags, ProtocolFlags},
 };
 
-/// Run one agent. It takes the protocol and n from its scheduler, and writes nothing to disk
+const JOIN_PORT: u16 = 7400;
+
+/// Run one agent, with a scheduler or without
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
+With a scheduler, an agent takes the protocol and the pace from there.
+
 Examples:
+  rollcall agent --key agent.key --join pi-1.local:7400 pi-2.local:7400 --http 127.0.0.1:7481
   rollcall agent --key agent.key --scheduler pi-1.local:7400 --http 127.0.0.1:7481
   curl http://127.0.0.1:7481/v1/self")]
 pub struct Args {
@@ -20,10 +28,18 @@ pub struct Args {
     key: PathBuf,
 
     /// Where the scheduler listens
-    #[arg(long, value_name = "HOST:PORT", required_unless_present = "mdns")]
+    #[arg(long, value_name = "HOST:PORT", required_unless_present_any = ["mdns", "join", "no_scheduler"], conflicts_with_all = ["join", "no_scheduler"])]
     scheduler: Option<HostPort>,
 
-    /// Find the scheduler on the local network, unless --scheduler names it
+    /// Run without a scheduler, and join through any of these agents. The list may name this one
+    #[arg(long, value_name = "HOST:PORT", num_args = 1.., value_delimiter = ',')]
+    join: Vec<HostPort>,
+
+    /// Run without a scheduler, even with nobody to join or with one on the local network
+    #[arg(long)]
+    no_scheduler: bool,
+
+    /// Find the fleet on the local network: its scheduler if it has one, and else its agents
     #[arg(long)]
     mdns: bool,
 
@@ -32,14 +48,16 @@ pub struct Args {
     name: Option<AgentName>,
 
     /// The UDP address for meetings; port 0 takes a free one
-    #[arg(long, value_name = "ADDR", default_value = "[::]:0")]
-    listen: SocketAddr,
+    ///
+    /// By default [::]:7400 with --join or --no-scheduler, and else [::]:0.
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<SocketAddr>,
 
-    /// Where other agents reach this one, if not at the address that the scheduler sees
+    /// Where other agents reach this one, if not at the address that its packets come from
     #[arg(long, value_name = "HOST:PORT")]
     advertise: Option<HostPort>,
 
-    /// Answer GET /v1/self here. Callers from other hosts need the operator's key
+    /// Serve /v1/self and /metrics here, and without a scheduler the fleet's API and page
     #[arg(long, value_name = "ADDR")]
     http: Option<SocketAddr>,
 
@@ -52,14 +70,27 @@ pub struct Args {
 
     #[command(flatten)]
     application: ApplicationFlags,
+
+    #[command(flatten)]
+    protocol: ProtocolFlags,
+
+    #[command(flatten)]
+    pace: PaceFlags,
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin()?;
     let name = args.name.map_or_else(host_name, Ok)?;
-    let rendezvous = args.scheduler.map_or(Rendezvous::Mdns, Rendezvous::Scheduler);
+    let (rendezvous, port) = match args.scheduler {
+        Some(scheduler) => (Rendezvous::Scheduler(scheduler), 0),
+        None if args.join.is_empty() && !args.no_scheduler => (Rendezvous::Mdns, 0),
+        None => (Rendezvous::Agents { seeds: args.join, mdns: args.mdns }, JOIN_PORT),
+    };
     let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, rendezvous);
-    config.listen = args.listen;
+    let (spec, pace) = (args.protocol.spec_without_scheduler(), &args.pace);
+    config.rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());
+    config.seed = args.protocol.tuning.seed();
+    config.listen = args.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
     config.advertise = args.advertise;
     config.http = args.http;
     config.allow_faults = args.allow_faults;

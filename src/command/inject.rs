@@ -8,7 +8,7 @@ use rollcall_proto::{Fault, PlanError, Seed, StateDump};
 use crate::{
     Failure, board,
     flags::{FleetFlags, TargetFlags, one_of},
-    output::{Format, listed},
+    output::{Format, listed, sampling_note},
 };
 
 /// Overwrite agents' memory. They must run with --allow-faults
@@ -71,10 +71,15 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
     let conditions =
         Conditions { targets: injection.targets, timeout: wait, ..Conditions::default() };
+    let sampling = sampling_note(injected.sampled_ms);
     let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };
     format.print(
         &Results::new(vec![Run::of(injected, seed, Source::Running, conditions)]),
-        format!("{struck}\n{verdict} {}.\n{}", board::figures(&trial), board::ranks(&trial.ranks)),
+        format!(
+            "{struck}\n{verdict} {}.\n{}{sampling}",
+            board::figures(&trial),
+            board::ranks(&trial.ranks)
+        ),
     )?;
     if trial.recovered {
         Ok(())

@@ -24,6 +24,7 @@ const REAP_INTERVAL: Duration = Duration::from_millis(100);
 #[command(after_help = "\
 Examples:
   rollcall up -n 8 --dir fleet
+  rollcall up -n 8 --dir fleet --no-scheduler
   rollcall up -n 16 --dir fleet --protocol sublinear --rate 5")]
 pub struct Args {
     /// How many agents to start
@@ -33,6 +34,10 @@ pub struct Args {
     /// Where to keep the keys, and fleet.json with every address and process id
     #[arg(long)]
     dir: PathBuf,
+
+    /// Start agents alone, which find each other and call their own meetings
+    #[arg(long)]
+    no_scheduler: bool,
 
     #[command(flatten)]
     format: Format,
@@ -46,8 +51,10 @@ pub struct Args {
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let mut stop = Stop::catch()?;
-    let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
-    let recipe = recipe(&spec, args.n, seed, &args.pace, log.passed_on(LevelFilter::WARN))?;
+    let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());
+    let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() };
+    let mut recipe = recipe(&spec, args.n, seed, &args.pace, log.passed_on(LevelFilter::WARN))?;
+    recipe.has_scheduler = !args.no_scheduler;
     let _claim = claim(&args.dir)?;
     let (keys, fleet_file) = (FleetFlags::keys_in(&args.dir), FleetFlags::fleet_file_in(&args.dir));
     // That of a killed run would send clients to ports that are no longer ours.
@@ -60,8 +67,11 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 
     let mut fleet = stop.unless(LocalFleet::start_with_keys(&recipe, &keys)).await?;
     let link = fleet.client.page_link().await?;
-    let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;
-    file::replace(&fleet_file, &json).map_err(|error| unusable(&args.dir, error))?;
+    let write = |fleet: &LocalFleet| {
+        let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;
+        file::replace(&fleet_file, &json).map_err(|error| unusable(&args.dir, error))
+    };
+    write(&fleet)?;
     let dir = args.dir.display();
     args.format.print(
         &fleet.file,
@@ -78,6 +88,9 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 
     while tokio::time::timeout(REAP_INTERVAL, stop.requested()).await.is_err() {
         fleet.reap().iter().for_each(|name| tracing::warn!("{name} has ended"));
+        if fleet.move_api() {
+            write(&fleet)?;
+        }
     }
     _ = fs::remove_file(&fleet_file);
     fleet.stop().await;

@@ -50,10 +50,7 @@ impl PaceFlags {
     }
 
     pub fn drop_after(&self) -> Duration {
-        self.drop_after.unwrap_or(match self.profile {
-            Profile::Field => Duration::from_secs(25),
-            _ => Duration::ZERO,
-        })
+        self.drop_after.unwrap_or(self.profile.drop_after())
     }
 
     /// These flags, for the processes of a local fleet.

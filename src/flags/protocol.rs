@@ -7,7 +7,7 @@ use super::one_of;
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
 pub struct ProtocolFlags {
-    /// The ranking protocol [default: optimal-silent]
+    /// The ranking protocol [default: optimal-silent, and census without a scheduler]
     #[arg(long, value_parser = one_of(ProtocolName::ALL))]
     pub protocol: Option<ProtocolName>,
 
@@ -22,6 +22,10 @@ pub struct ProtocolFlags {
 impl ProtocolFlags {
     pub fn spec(&self) -> Spec {
         self.tuning.spec(self.protocol.unwrap_or_default(), self.depth)
+    }
+
+    pub fn spec_without_scheduler(&self) -> Spec {
+        self.tuning.spec(self.protocol.unwrap_or(ProtocolName::Census), self.depth)
     }
 }
 

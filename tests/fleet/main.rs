@@ -14,6 +14,7 @@ mod doctor;
 mod errors;
 mod faults;
 mod files;
+mod free;
 #[cfg(target_os = "linux")]
 mod guards;
 mod health;

@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use rand::{Rng, RngExt, seq::IndexedRandom};
 use rollcall_proto::Seed;
 
-use crate::support::{Daemon, Fleet, procfs, seed, setting};
+use crate::support::{Fleet, Hub, procfs, seed, setting};
 
 /// The first agents are never killed, so that a leak in them would show.
 const ELDERS: usize = 3;
 
-fn disturb(fleet: &mut Fleet, rng: &mut impl Rng) {
+fn disturb(fleet: &mut Fleet<impl Hub>, rng: &mut impl Rng) {
     let victim = rng.random_range(0..fleet.agents.len());
     // A command may find its target gone, which is part of the weather.
     match rng.random_range(0..5) {
@@ -23,7 +23,8 @@ fn disturb(fleet: &mut Fleet, rng: &mut impl Rng) {
             }
             fleet.add_named_agent(&name, "--allow-faults");
         }
-        2 => {
+        // The first agent may be the one that serves the API.
+        2 if victim > 0 => {
             fleet.wait_until_ranked();
             fleet.agents[victim].freeze();
             fleet.wait_until("it is dropped", |status| status["n"] != fleet.agents.len());
@@ -39,18 +40,34 @@ fn disturb(fleet: &mut Fleet, rng: &mut impl Rng) {
 }
 
 /// Resident KiB and open descriptors of the processes that have lived from the start.
-fn footprints(fleet: &Fleet) -> Vec<(u64, usize)> {
-    let footprint = |daemon: &Daemon| {
-        (procfs::resident_kib(daemon.process.pid()), procfs::descriptors(daemon.process.pid()))
-    };
-    fleet.agents[..ELDERS].iter().chain([&fleet.scheduler]).map(footprint).collect()
+fn footprints(pids: &[u32]) -> Vec<(u64, usize)> {
+    pids.iter().map(|&pid| (procfs::resident_kib(pid), procfs::descriptors(pid))).collect()
+}
+
+fn flags() -> String {
+    std::env::var("SOAK_FLAGS").unwrap_or_default()
 }
 
 #[test]
-fn the_fleet_is_ranked_after_every_burst_and_grows_no_larger() {
+fn with_a_scheduler() {
+    let fleet = Fleet::watchful(setting("SOAK_AGENTS", 8), &flags());
+    let scheduler = fleet.scheduler.process.pid();
+    is_ranked_after_every_burst_and_grows_no_larger(fleet, Some(scheduler));
+}
+
+#[test]
+fn without_a_scheduler() {
+    let fleet = Fleet::free(setting("SOAK_AGENTS", 8), &flags());
+    is_ranked_after_every_burst_and_grows_no_larger(fleet, None);
+}
+
+fn is_ranked_after_every_burst_and_grows_no_larger(
+    mut fleet: Fleet<impl Hub>,
+    scheduler: Option<u32>,
+) {
     let length = Duration::from_secs(setting("SOAK_SECONDS", 10) as u64);
-    let flags = std::env::var("SOAK_FLAGS").unwrap_or_default();
-    let mut fleet = Fleet::watchful(setting("SOAK_AGENTS", 8), &flags);
+    let elders = fleet.agents[..ELDERS].iter().map(|agent| agent.process.pid());
+    let lasting = Vec::from_iter(elders.chain(scheduler));
     let (rng, start) = (&mut Seed(seed()).rng(), Instant::now());
     let (mut bursts, mut warm) = (0, None);
     while start.elapsed() < length {
@@ -59,11 +76,11 @@ fn the_fleet_is_ranked_after_every_burst_and_grows_no_larger() {
         fleet.wait_until_ranked();
         bursts += 1;
         if start.elapsed() > length / 3 {
-            warm.get_or_insert_with(|| footprints(&fleet));
+            warm.get_or_insert_with(|| footprints(&lasting));
         }
     }
 
-    let (warm, end, status) = (warm.unwrap(), footprints(&fleet), fleet.status());
+    let (warm, end, status) = (warm.unwrap(), footprints(&lasting), fleet.status());
     println!("{bursts} bursts, {} meetings, {} torn", status["meetings"], status["torn"]);
     println!("KiB and descriptors a third of the way in: {warm:?}; at the end: {end:?}");
     for (warm, end) in warm.into_iter().zip(end) {

@@ -50,9 +50,9 @@ fn pair_with_early_offer() -> Fleet {
     fleet
 }
 
-fn offer(step: Step, state_bytes: usize) -> ToPeer {
+fn offer(step: Step, state_bytes: usize) -> Word {
     let offer = Offer { rules: 0, state: vec![0; state_bytes].into() };
-    ToPeer { meeting: meeting(step), offer: Some(offer) }
+    Word { meeting: meeting(step), offer: Some(offer) }
 }
 
 #[test]
@@ -257,7 +257,7 @@ fn an_offer_counts_only_from_the_ordered_partner_in_the_ordered_session() {
     let offer = fleet.agents[A].post.unsent[&id(B)][0].clone();
     let other_session = MeetingId { session: Session(2), ..offer.meeting };
     fleet.agents[B].hear(STRANGER, offer.clone());
-    fleet.agents[B].hear(A, ToPeer { meeting: other_session, ..offer });
+    fleet.agents[B].hear(A, Word { meeting: other_session, ..offer });
     fleet.agents[B].work();
     assert!(fleet.agents[B].outcomes.is_empty());
 }

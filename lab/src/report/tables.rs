@@ -138,6 +138,8 @@ pub fn settings(files: &[ResultFile]) -> Table {
             None if run.is_simulated() => NONE.into(),
             None => "adaptive".into(),
         };
+        let sampling = run.sampled_ms.map(|ms| format!(", sampled every {ms} ms"));
+        let pace = pace + &sampling.unwrap_or_default();
         vec![
             Figure(k.to_string()),
             Words(printable(&file.name)),

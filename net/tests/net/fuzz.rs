@@ -97,7 +97,25 @@ fn greetings_and_words_between_agents() {
 
     let meeting = MeetingId { session: Session(9), step: 70_000 };
     let offers = [None, Some(Offer { rules: 5, state: vec![1, 2, 3].into() })];
-    fuzz_messages(&offers.map(|offer| ToPeer { meeting, offer }), drop);
+    let mut words = Vec::from(offers.map(|offer| ToPeer::Word(Word { meeting, offer })));
+    words.push(ToPeer::Call(Call { meeting, coin: Coin(1), n: size(3), calm: Duration::MAX }));
+    fuzz_messages(&words, drop);
+}
+
+#[test]
+fn messages_in_a_fleet_without_a_scheduler() {
+    let (id, addr) = (AgentId(7), "[::1]:7400".parse().unwrap());
+    let introduction = Introduction { spec: Spec::default(), from: id, dialled: addr };
+    fuzz_messages(&[Hello::Introduce(introduction), Hello::Oversee { to: id }], drop);
+    let host = Identity { name: "pi-1".parse().unwrap(), id, addr, life: 1 };
+    fuzz_messages(&[Acquaintance { host, seen_at: addr }], drop);
+
+    let steering = Steering { serial: 1, paused: true, rate: Some(2.0) };
+    fuzz_messages(&[ToOverseen::Steer(steering), ToOverseen::Step], drop);
+    let (n, cannot_reach) = (Some(size(3)), vec![id]);
+    let condition =
+        Condition { n, output: None, allows_faults: true, halted_by: Some(1), cannot_reach };
+    fuzz_messages(&[ToOverseer::Reading(condition, Totals::default())], drop);
 }
 
 #[test]

@@ -28,7 +28,8 @@ impl Listener {
     pub fn start(key: &Key) -> Self {
         let endpoint = endpoint(key);
         let (events, greeted) = mpsc::channel(8);
-        let screen = |hello| if hello == UNWELCOME { Err("nobody by that id") } else { Ok(hello) };
+        let screen =
+            |hello| if hello == UNWELCOME { Err("nobody by that id".into()) } else { Ok(hello) };
         tokio::spawn(endpoint.clone().listen(8, screen, events, |greeted| greeted));
         Self { endpoint, greeted }
     }

@@ -42,6 +42,8 @@ impl Fleet for Conductor {
             leader: Seat::leader(self.roster.seats()).map(|seat| seat.name.clone()),
             counters: self.witness.counters(),
             rate: self.pacer.rate(self.size(), now),
+            sampled_ms: None,
+            adaptive: self.pacer.pace.is_adaptive(),
             paused: self.gate == Gate::Closed || self.steps_left.is_some(),
             problem: self.obstacle(),
             absent: self.size() - self.roster.len(),

@@ -48,10 +48,42 @@ fn or(line: &str, defaults: &str) -> String {
     format!("{line} {}", Vec::from_iter(unset.flatten().copied()).join(" "))
 }
 
-pub struct Fleet {
+/// What a fleet has in a scheduler's place.
+pub trait Hub {
+    /// The flags with which an agent joins.
+    fn way_in(&self, agents: &[Daemon]) -> String;
+
+    fn api<'a>(&'a self, agents: &'a [Daemon]) -> &'a Api;
+}
+
+impl Hub for Daemon {
+    fn way_in(&self, _: &[Daemon]) -> String {
+        format!("--scheduler {}", self.addr)
+    }
+
+    fn api<'a>(&'a self, _: &'a [Daemon]) -> &'a Api {
+        &self.api
+    }
+}
+
+/// Holds every agent's flags. Each joins through the newest, and the oldest serves the API.
+pub struct NoScheduler(String);
+
+impl Hub for NoScheduler {
+    fn way_in(&self, agents: &[Daemon]) -> String {
+        let way = agents.last().map_or("--no-scheduler".into(), |it| format!("--join {}", it.addr));
+        format!("{way} {}", self.0)
+    }
+
+    fn api<'a>(&'a self, agents: &'a [Daemon]) -> &'a Api {
+        &agents[0].api
+    }
+}
+
+pub struct Fleet<S = Daemon> {
     /// `agent-1` and so on.
     pub agents: Vec<Daemon>,
-    pub scheduler: Daemon,
+    pub scheduler: S,
     pub sandbox: Sandbox,
 }
 
@@ -96,7 +128,28 @@ impl Fleet {
         let flags = format!("--listen {} {flags}", self.scheduler.addr);
         self.scheduler = start_scheduler(&self.sandbox, &flags);
     }
+}
 
+impl Fleet<NoScheduler> {
+    /// A ranked fleet that allows faults, and soon misses a silent agent.
+    #[track_caller]
+    pub fn free(n: usize, flags: &str) -> Self {
+        let mut fleet = Self::without_scheduler(&or(flags, "--rate 100 --patience 500ms"));
+        (0..n).for_each(|_| fleet.add_agent("--allow-faults"));
+        fleet.wait_until_ranked();
+        fleet
+    }
+
+    pub fn without_scheduler(flags: &str) -> Self {
+        Self {
+            agents: Vec::new(),
+            scheduler: NoScheduler(flags.into()),
+            sandbox: Sandbox::with_keys(),
+        }
+    }
+}
+
+impl<S: Hub> Fleet<S> {
     /// `kill -9`. The later agents move up.
     pub fn kill(&mut self, index: usize) {
         self.agents.remove(index);
@@ -113,22 +166,21 @@ impl Fleet {
 
     #[track_caller]
     pub fn add_named_agent(&mut self, name: &str, flags: &str) {
-        let scheduler = &self.scheduler.addr;
-        let line =
-            format!("agent --key keys/agent.key --scheduler {scheduler} --name {name} {flags}");
+        let way_in = self.scheduler.way_in(&self.agents);
+        let line = format!("agent --key keys/agent.key {way_in} --name {name} {flags}");
         self.agents.push(Daemon::start(&self.sandbox, &line));
     }
 
     /// Runs a command against this fleet, as its operator.
     #[track_caller]
     pub fn run(&self, line: &str) -> Finished {
-        let api = &self.scheduler.api.url;
+        let api = self.api().url;
         self.sandbox.run(&format!("{line} --api {api} --key keys/operator.key"))
     }
 
-    /// The scheduler's API, with the operator's key.
+    /// The fleet's API, with the operator's key.
     pub fn api(&self) -> Api {
-        self.scheduler.api.with_key(&self.sandbox.read("keys/operator.key"))
+        self.scheduler.api(&self.agents).with_key(&self.sandbox.read("keys/operator.key"))
     }
 
     pub fn status(&self) -> Value {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use rollcall_net::message::{
-    AgentId, Contact, MeetingId, Order, Outcome, Session, Step, Task, ToPeer,
+    AgentId, Contact, MeetingId, Order, Outcome, Session, Step, Task, Word,
 };
 use rollcall_proto::{Coin, Draw, FleetSize, Memory, Overwrite, Rules, Seed, Side, Spec};
 
@@ -15,7 +15,7 @@ use crate::agenda::{Agenda, Post, Reach};
 /// Like a link, it keeps the order of the words to each partner.
 pub struct FakePost {
     pub reach: Reach,
-    pub unsent: BTreeMap<AgentId, VecDeque<ToPeer>>,
+    pub unsent: BTreeMap<AgentId, VecDeque<Word>>,
 }
 
 impl Post for FakePost {
@@ -23,7 +23,7 @@ impl Post for FakePost {
         self.reach
     }
 
-    fn send(&mut self, to: AgentId, message: &ToPeer) {
+    fn send(&mut self, to: AgentId, message: &Word) {
         if self.reach == Reach::Linked {
             self.unsent.entry(to).or_default().push_back(message.clone());
         }
@@ -53,7 +53,7 @@ impl Agent {
         }
     }
 
-    pub fn hear(&mut self, from: usize, word: ToPeer) {
+    pub fn hear(&mut self, from: usize, word: Word) {
         self.agenda.hear(id(from), word, &mut self.post, self.now);
     }
 

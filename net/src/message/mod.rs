@@ -2,13 +2,18 @@
 //!
 //! [`WIRE_VERSION`]: crate::WIRE_VERSION
 
+mod free;
+
 use std::{fmt, marker::PhantomData, net::SocketAddr};
 
 use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-use crate::{AgentName, Impairment, Timing};
+pub use self::free::{
+    Acquaintance, Call, Condition, Identity, Introduction, Steering, ToOverseen, ToOverseer, Totals,
+};
+use crate::{AgentName, Impairment, Role, Timing};
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
 /// takes many times its bytes, so the limit on bytes alone would be too loose.
@@ -18,7 +23,7 @@ pub const BATCH_LIMIT: usize = 8192;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct AgentId(pub u64);
 
-/// One life of a scheduler's process.
+/// One life of whoever numbers the meetings: a scheduler, or without one the caller.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Session(pub u32);
 
@@ -40,6 +45,20 @@ pub enum Hello {
     Join(Join),
     /// From an agent to another.
     Meet { from: AgentId, to: AgentId },
+    /// From an agent without a scheduler, to an address at which it hopes for another.
+    Introduce(Introduction),
+    /// From the operator, to an agent without a scheduler.
+    Oversee { to: AgentId },
+}
+
+impl Hello {
+    /// Whose key may make this greeting, and the refusal for any other.
+    pub(crate) fn needs(&self) -> (Role, &'static str) {
+        match self {
+            Self::Oversee { .. } => (Role::Operator, "only operator.key may oversee an agent"),
+            _ => (Role::Agent, "only agent.key may join or meet"),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,7 +110,7 @@ pub struct Contact {
     pub addr: SocketAddr,
 }
 
-/// The fault endpoint. Only a link to the scheduler carries it.
+/// The fault endpoint. Only a link to the scheduler, or from the operator, carries it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Control {
     Dump,
@@ -132,9 +151,17 @@ pub enum Answer {
     Refused(String),
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ToPeer {
+    Word(Word),
+    Call(Call),
+    /// One of foca's messages.
+    Gossip(Bytes),
+}
+
 /// An agent's word on a meeting. A side applies the meeting if both have offered.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct ToPeer {
+pub struct Word {
     pub meeting: MeetingId,
     /// None declines: the sender has not applied the meeting, and never will.
     pub offer: Option<Offer>,
