@@ -61,23 +61,25 @@ class Daemon:
 
 
 class Fleet:
-    """A context manager. `flags` are the scheduler's."""
+    """A context manager. `flags` are the scheduler's, or with --no-scheduler every agent's."""
 
     def __init__(self, n: int, *flags: str) -> None:
         self.n, self.flags = n, flags
+        self.has_scheduler = "--no-scheduler" not in flags
         self.agents: dict[str, Daemon] = {}
 
     def __enter__(self) -> Self:
         self.keys = tempfile.TemporaryDirectory()
         subprocess.run([binary(), "keygen", self.keys.name], stdout=subprocess.DEVNULL, check=True)
         self.key = Path(self.keys.name, "operator.key").read_text().strip()
-        self.start_scheduler("127.0.0.1:0")
+        if self.has_scheduler:
+            self.start_scheduler("127.0.0.1:0")
         for number in range(1, self.n + 1):
             self.start_agent(f"agent-{number}")
         return self
 
     def __exit__(self, *_: object) -> None:
-        for daemon in [self.scheduler, *self.agents.values()]:
+        for daemon in [self.api, *self.agents.values()]:
             daemon.kill()
         self.keys.cleanup()
 
@@ -85,12 +87,16 @@ class Fleet:
         self.scheduler = self._start("scheduler", addr, *self.flags)
 
     def start_agent(self, name: str) -> None:
-        flags = ["--name", name, "--scheduler", self.scheduler.addr, "--allow-faults"]
+        flags = ["--name", name, "--allow-faults"]
+        if self.has_scheduler:
+            flags += ["--scheduler", self.scheduler.addr]
+        else:
+            flags += [*self.flags, *(["--join", self.api.addr] if self.agents else [])]
         self.agents[name] = self._start("agent", "127.0.0.1:0", *flags)
 
     @property
     def api(self) -> Daemon:
-        return self.scheduler
+        return self.scheduler if self.has_scheduler else next(iter(self.agents.values()))
 
     def call(self, path: str, body: object = None) -> Any:
         return self.api.call(path, self.key, body)

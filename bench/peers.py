@@ -141,6 +141,24 @@ def idle() -> None:
         print(f"an idle agent, {profile}: {cpu:.3%} of a core")
 
 
+def no_scheduler() -> None:
+    with Serf(16) as serf:
+        time.sleep(10)
+        serf_bytes = idle_cost(serf.pids(), 60)[0]
+        detection = median_ms(serf.detection, 3)
+    with Fleet(16, "--no-scheduler") as fleet:
+        ours = median_ms(lambda: failover_from_idle(fleet))
+        compare("no scheduler: failover, against serf", ours, detection, "ms", "at most 0.3")
+        let_idle(fleet)
+        sent, cpu = idle_cost(fleet.pids(), 20)
+        print(f"no scheduler: an idle agent, lan: {sent:,.0f} B/s, {cpu:.3%} of a core,", end=" ")
+        print(f"{resident_kib(fleet.pids()):,.0f} KiB")
+    with Fleet(16, "--no-scheduler", "--profile=field") as fleet:
+        let_idle(fleet, "field")
+        sent, _ = idle_cost(fleet.pids(), 90)
+    compare("no scheduler: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 2")
+
+
 def memory() -> None:
     for n in (16, 64):
         with Serf(n) as serf:
@@ -185,7 +203,7 @@ def drops() -> None:
     print(f"  {status['meetings']} meetings, {status['torn']} torn")
 
 
-SECTIONS = {run.__name__: run for run in (speed, failover, idle, memory, scale, drops)}
+SECTIONS = {run.__name__: run for run in (speed, failover, idle, no_scheduler, memory, scale, drops)}
 
 
 def main(names: list[str]) -> None:

@@ -1,12 +1,14 @@
-# A host's name here becomes its agent's name. The scheduler's machine may be an agent too.
-scheduler:
-  hosts:
-    pi-1:
+# A host's name here becomes its agent's name.
 agents:
   hosts:
     pi-1:
     pi-2:
     pi-3:
+
+# Empty, so that no machine is special. For exact counts of meetings, name one host here.
+scheduler:
+  hosts:
+
 all:
   vars:
     ansible_user: pi
@@ -15,8 +17,10 @@ all:
     # Further lines of agent.toml and scheduler.toml. `measure` needs allow-faults.
     rollcall_agent:
       allow-faults: true
-    rollcall_scheduler:
-      protocol: optimal-silent
+      # profile: field
+    # rollcall_scheduler:
+    #   protocol: optimal-silent
 
-    # Where multicast does not pass, give the scheduler's address:
+    # Where multicast does not pass, give some agents' addresses, or else the scheduler's:
+    # rollcall_join: ["192.0.2.11:7401", "192.0.2.12:7401"]
     # rollcall_scheduler_address: 192.0.2.10:7400

@@ -15,6 +15,10 @@
     way_to_scheduler: >-
       {{ {'scheduler': rollcall_scheduler_address}
          if rollcall_scheduler_address is defined else {'mdns': true} }}
+    way_to_agents: >-
+      {{ {'join': rollcall_join}
+         if rollcall_join is defined else {'mdns': true, 'no-scheduler': true} }}
+    way_in: "{{ way_to_scheduler if groups.scheduler | default([]) else way_to_agents }}"
     usual_agent:
       key: agent.key
       name: "{{ inventory_hostname }}"
@@ -24,14 +28,14 @@
       key: scheduler.key
       mdns: "{{ rollcall_scheduler_address is not defined }}"
     settings:
-      agent: "{{ usual_agent | combine(way_to_scheduler, rollcall_agent | default({})) }}"
+      agent: "{{ usual_agent | combine(way_in, rollcall_agent | default({})) }}"
       scheduler: "{{ usual_scheduler | combine(rollcall_scheduler | default({})) }}"
 
   tasks:
     - name: Check the inventory
       ansible.builtin.assert:
-        that: groups.scheduler | default([]) | length == 1
-        fail_msg: Put exactly one host in the group "scheduler".
+        that: groups.scheduler | default([]) | length <= 1
+        fail_msg: Put at most one host in the group "scheduler".
         quiet: true
       run_once: true
 

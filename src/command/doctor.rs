@@ -39,12 +39,16 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT")]
     scheduler: Option<HostPort>,
 
-    /// With agent.key: look for the scheduler on the local network
+    /// With agent.key: agents of a fleet without a scheduler
+    #[arg(long, value_name = "HOST:PORT", num_args = 1.., value_delimiter = ',')]
+    join: Vec<HostPort>,
+
+    /// With agent.key: look for the fleet on the local network
     #[arg(long)]
     mdns: bool,
 
     /// With operator.key: the fleet's HTTP API
-    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "mdns", "file"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "file"])]
     api: Option<ApiUrl>,
 
     /// An agent's or a scheduler's settings
@@ -82,9 +86,10 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             Some(url) => prober.api(url, findings).await,
             None => findings.skip("api", "give --api URL to check the way to the fleet"),
         },
-        Role::Agent if wishes.role.is_none() && wishes.file.is_none() => {
-            findings.skip("scheduler", "give --scheduler HOST:PORT to check the way to the fleet")
-        }
+        Role::Agent if wishes.role.is_none() && wishes.file.is_none() => findings.skip(
+            "scheduler",
+            "give --scheduler or --join HOST:PORT to check the way to the fleet",
+        ),
         role => {
             let settings = findings.require("configuration", settings(role, &path, args))?;
             findings.pass("configuration", format!("`rollcall {role}` accepts these settings"));
@@ -94,13 +99,30 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             if let Some(advertised) = settings.get_one::<HostPort>("advertise") {
                 prober.resolve("advertise", advertised, findings).await;
             }
-            let addrs = match settings.get_one("scheduler") {
-                Some(name) => prober.resolve("name", name, findings).await,
-                None => prober.browse(findings).await,
-            };
-            prober.scheduler(addrs?, findings).await
+            check_way_in(&settings, &prober, findings).await
         }
     }
+}
+
+async fn check_way_in(
+    settings: &ArgMatches,
+    prober: &Prober<'_>,
+    findings: &mut Findings,
+) -> Option<()> {
+    let (role, addrs) = if let Some(name) = settings.get_one("scheduler") {
+        (Role::Scheduler, prober.resolve("name", name, findings).await?)
+    } else if let Some(seeds) = settings.get_many("join") {
+        let mut addrs = Vec::new();
+        for seed in seeds {
+            addrs.extend(prober.resolve("name", seed, findings).await.into_iter().flatten());
+        }
+        (Role::Agent, addrs)
+    } else if settings.get_flag("mdns") {
+        prober.browse(!settings.get_flag("no_scheduler"), findings).await?
+    } else {
+        return findings.skip("join", "this agent waits for others to join it");
+    };
+    prober.reach(role, addrs, findings).await
 }
 
 /// What can be told from the settings before it is known whose they are.
@@ -122,9 +144,9 @@ impl Wishes {
         let file = args.file.clone().or(layers::beneath("config", None)?.map(PathBuf::from));
         let beneath = |name| layers::beneath(name, file.as_deref());
         let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
-        let has_scheduler =
-            args.scheduler.is_some() || args.mdns || beneath("scheduler")?.is_some();
-        Ok(Self { file, key, role: has_scheduler.then_some(Role::Agent) })
+        let is_given = args.scheduler.is_some() || !args.join.is_empty() || args.mdns;
+        let has_way_in = is_given || beneath("scheduler")?.or(beneath("join")?).is_some();
+        Ok(Self { file, key, role: has_way_in.then_some(Role::Agent) })
     }
 }
 
@@ -148,6 +170,7 @@ fn settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> 
     let mut words = vec!["rollcall".into(), role.to_string().into(), flag("--key=", key.into())];
     words.extend(args.file.as_ref().map(|file| flag("--config=", file.into())));
     words.extend(args.scheduler.as_ref().map(|at| flag("--scheduler=", at.to_string().into())));
+    words.extend(args.join.iter().map(|at| flag("--join=", at.to_string().into())));
     words.extend(args.mdns.then(|| "--mdns".into()));
     Ok(layers::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }

@@ -142,6 +142,14 @@ class PageTest(unittest.TestCase):
             self.assertEqual(answer, "opaque")
             self.assertEqual(fleet.call("/v1/history")["faults"], [])
 
+    def test_any_agent_serves_it_without_a_scheduler(self):
+        with self.page_of(4, "--no-scheduler", "--rate=100"):
+            self.press("Pause")
+            self.inject("wipe")
+            self.until(lambda: len(self.texts(".tile.collecting")) == 4)
+            self.press("Resume")
+            self.wait_until_ranked(4)
+
     def test_a_large_fleet_fits_a_phone(self):
         n = int(os.environ.get("LARGE_FLEET", "56"))
         with self.page_of(n, "--rate=max", "--protocol=sublinear", "--depth=0"):

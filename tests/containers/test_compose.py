@@ -42,8 +42,8 @@ def keys_in(container: str) -> dict[str, bytes]:
 
 
 class Project:
-    def __init__(self) -> None:
-        self.command = [*TOOL, "-p", NAME, "-f", str(DEPLOY / "compose.yaml")]
+    def __init__(self, file: str = "compose.yaml") -> None:
+        self.command = [*TOOL, "-p", NAME, "-f", str(DEPLOY / file)]
         self.settings = {
             "ROLLCALL_IMAGE": IMAGE,
             "ROLLCALL_PORT": free_port(),

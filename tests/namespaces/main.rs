@@ -7,6 +7,7 @@
 
 mod addresses;
 mod clocks;
+mod free;
 mod harness;
 mod links;
 mod mdns;

@@ -32,24 +32,39 @@ impl Prober<'_> {
         Some(addrs)
     }
 
-    pub async fn browse(&self, findings: &mut Findings) -> Option<Vec<SocketAddr>> {
+    /// Finds a scheduler if one is wanted and announced, and else agents.
+    pub async fn browse(
+        &self,
+        is_scheduler_wanted: bool,
+        findings: &mut Findings,
+    ) -> Option<(Role, Vec<SocketAddr>)> {
         let mdns = Mdns::start(self.key).map_err(|error| Problem::Unresolved.with(error));
         let mdns = findings.require("mdns", mdns)?;
-        let found = timeout(self.patience, mdns.find(Role::Scheduler)).await;
-        let found = found.map_err(|_| Problem::Unresolved.with(LinkError::Unannounced));
-        let addrs = findings.require("mdns", found)?;
-        findings.pass("mdns", format!("the scheduler is announced at {}", listed(&addrs)));
-        Some(addrs)
+        let first = if is_scheduler_wanted { Role::Scheduler } else { Role::Agent };
+        let found = timeout(self.patience, mdns.find(first)).await;
+        let (role, addrs) =
+            found.map_or_else(|_| (Role::Agent, mdns.found(Role::Agent)), |at| (first, at));
+        let addrs = Some(addrs).filter(|addrs| !addrs.is_empty());
+        let addrs = addrs.ok_or_else(|| Problem::Unresolved.with(LinkError::Unannounced));
+        let addrs = findings.require("mdns", addrs)?;
+        findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
+        Some((role, addrs))
     }
 
     /// An agent tries every address, so one that works is enough.
-    pub async fn scheduler(&self, addrs: Vec<SocketAddr>, findings: &mut Findings) -> Option<()> {
-        let probe = |addr| probe(self.key.clone(), addr, Role::Scheduler, self.patience);
+    pub async fn reach(
+        &self,
+        role: Role,
+        addrs: Vec<SocketAddr>,
+        findings: &mut Findings,
+    ) -> Option<()> {
+        let check = if role == Role::Scheduler { "scheduler" } else { "join" };
+        let probe = |addr| probe(self.key.clone(), addr, role, self.patience);
         let mut probes = JoinSet::from_iter(addrs.into_iter().map(probe));
         let mut troubles = Vec::new();
         while let Some(Ok(outcome)) = probes.join_next().await {
             match outcome {
-                Ok(detail) => return findings.note("scheduler", Ok(detail)),
+                Ok(detail) => return findings.note(check, Ok(detail)),
                 Err(trouble) => troubles.push(trouble),
             }
         }
@@ -60,7 +75,7 @@ impl Prober<'_> {
             Problem::NoAnswer => 1,
             _ => 0,
         };
-        findings.note("scheduler", Err(troubles.into_iter().min_by_key(vagueness)?))
+        findings.note(check, Err(troubles.into_iter().min_by_key(vagueness)?))
     }
 
     /// A scheduler's address must be free, or held by this fleet's scheduler.

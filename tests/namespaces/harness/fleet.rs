@@ -81,9 +81,9 @@ impl Fleet {
         self.agents.push(Daemon::start(host, &self.sandbox, &line));
     }
 
-    /// Starts a command as the operator, on the scheduler's host.
+    /// Starts a command as the operator, on the scheduler's host, or else the first agent's.
     pub fn operate(&self, line: &str) -> Process {
-        let Daemon { host, http, .. } = self.scheduler();
+        let Daemon { host, http, .. } = self.scheduler.as_ref().unwrap_or_else(|| &self.agents[0]);
         host.spawn(&self.sandbox, &format!("{line} --json --api {http} --key keys/operator.key"))
     }
 
