@@ -17,8 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 def binary() -> str:
     """ROLLCALL_BIN, or else a release build of this checkout."""
     if "ROLLCALL_BIN" not in os.environ:
-        build = ["cargo", "build", "--release", "--locked", "--bins", "--examples"]
-        subprocess.run(build, cwd=ROOT, check=True)
+        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
         os.environ["ROLLCALL_BIN"] = str(ROOT / "target/release/rollcall")
     return os.environ["ROLLCALL_BIN"]
 
@@ -109,7 +108,7 @@ class Fleet:
 
     def is_ranked(self) -> bool:
         """By the agents' own word."""
-        ranks = set()
+        ranks: set[int] = set()
         for agent in self.agents.values():
             standing = agent.standing()
             if standing["n"] != len(self.agents) or standing["rank"] in {None, *ranks}:

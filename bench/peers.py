@@ -14,12 +14,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from fleet import Fleet, binary, seconds_until
+from fleet import ROOT, Fleet, binary, seconds_until
 from rivals import Etcd, Serf, unpack
 
 TRIALS = int(os.environ.get("TRIALS", "7"))
 IDLE_RATES = {"lan": 2, "field": 0.15}
 CENSUS = "--protocol=census"
+YARDSTICK = ROOT / "target/yardstick/examples/round-trips"
 
 
 def compare(what: str, ours: float, theirs: float, unit: str, target: str) -> None:
@@ -62,14 +63,13 @@ def let_idle(fleet: Fleet, profile: str = "lan") -> None:
 
 
 def round_trips() -> float:
-    program = Path(binary()).parent / "examples/round-trips"
     with tempfile.TemporaryDirectory() as keys:
         make_keys = """openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
             -subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout key.pem \
             -addext basicConstraints=CA:FALSE -outform DER -out certificate &&
             openssl pkcs8 -topk8 -nocrypt -in key.pem -outform DER -out key"""
         subprocess.run(make_keys, shell=True, cwd=keys, check=True, capture_output=True)
-        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0))), str(program.resolve())]
+        pinned = ["taskset", "-c", str(min(os.sched_getaffinity(0))), str(YARDSTICK)]
         serve = [*pinned, "serve", "certificate", "key"]
         with subprocess.Popen(serve, cwd=keys, stdout=subprocess.PIPE, text=True) as server:
             try:
@@ -203,7 +203,9 @@ def drops() -> None:
     print(f"  {status['meetings']} meetings, {status['torn']} torn")
 
 
-SECTIONS = {run.__name__: run for run in (speed, failover, idle, no_scheduler, memory, scale, drops)}
+SECTIONS = {
+    run.__name__: run for run in (speed, failover, idle, no_scheduler, memory, scale, drops)
+}
 
 
 def main(names: list[str]) -> None:
@@ -212,6 +214,9 @@ def main(names: list[str]) -> None:
     if "IN_NAMESPACE" not in os.environ:
         binary()
         unpack()
+        if not names or "speed" in names:
+            build = ["cargo", "build", "--locked", "--profile=yardstick", "--example=round-trips"]
+            subprocess.run(build, cwd=ROOT, check=True)
         script = 'ip link set lo up && IN_NAMESPACE=1 exec python3 -u "$@"'
         os.execvp("unshare", ["unshare", "--net", "sh", "-c", script, "sh", *sys.argv])
     for name in names or SECTIONS:

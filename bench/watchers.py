@@ -20,7 +20,9 @@ def stall(fleet: Fleet) -> socket.socket:
     """A page that asks and asks, and reads nothing."""
     host, port = fleet.scheduler.http.removeprefix("http://").rsplit(":", 1)
     page = socket.create_connection((host, int(port)))
-    request = f"GET /v1/history HTTP/1.1\r\nHost: {host}\r\nAuthorization: Bearer {fleet.key}\r\n\r\n"
+    request = (
+        f"GET /v1/history HTTP/1.1\r\nHost: {host}\r\nAuthorization: Bearer {fleet.key}\r\n\r\n"
+    )
     page.sendall(request.encode() * 8)
     return page
 

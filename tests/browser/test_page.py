@@ -137,7 +137,8 @@ class PageTest(unittest.TestCase):
 
             self.browser.get(f"{other_site.api.http}/healthz")
             script = """fetch(arguments[0], {method: "POST", mode: "no-cors",
-                credentials: "include", body: '{"fault": "wipe"}'}).then(r => arguments[1](r.type))"""
+                credentials: "include", body: '{"fault": "wipe"}'})
+                .then(r => arguments[1](r.type))"""
             answer = self.browser.execute_async_script(script, f"{fleet.api.http}/v1/inject")
             self.assertEqual(answer, "opaque")
             self.assertEqual(fleet.call("/v1/history")["faults"], [])
@@ -158,7 +159,7 @@ class PageTest(unittest.TestCase):
             self.until(lambda: self.texts(".tile.duplicate"))
             self.keep_picture("large")
             self.resize(375, 1400)
-            overflowing = """return [document.documentElement, ...document.querySelectorAll(".tile")]
+            overflowing = """return [...document.querySelectorAll("html, .tile")]
                 .filter(e => e.scrollWidth > e.clientWidth).length"""
             self.until(lambda: self.browser.execute_script(overflowing) == 0)
             self.keep_picture("phone")

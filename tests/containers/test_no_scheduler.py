@@ -15,7 +15,9 @@ class NoScheduler(unittest.TestCase):
         def is_ranked(status):
             return status["ranked"] and sorted(a["name"] for a in status["agents"]) == names
 
-        return eventually(f"a ranked fleet of {names}", lambda: operate(project, "status"), is_ranked)
+        return eventually(
+            f"a ranked fleet of {names}", lambda: operate(project, "status"), is_ranked
+        )
 
     def test_it_scales_takes_a_fault_and_outlives_its_leader(self):
         project = Project("compose.no-scheduler.yaml")

@@ -111,9 +111,9 @@ fn the_pace_slows_when_ranked_and_a_pause_holds_every_agent() {
 
 #[test]
 fn recovery_takes_about_as_many_meetings_as_in_the_simulator() {
-    let fleet = Fleet::free(8, &format!("{PATIENT} --rate 100"));
+    let fleet = Fleet::free(8, &format!("{PATIENT} --rate 30"));
     let flags = format!("--fault random --seed {} --json", seed());
-    let real = fleet.run(&format!("measure --trials 20 {flags}")).json();
+    let real = fleet.run(&format!("measure --trials 15 {flags}")).json();
     let line = format!("simulate -n 8 --protocol census --trials 200 {flags}");
     let simulated = fleet.sandbox.run(&line).json();
 

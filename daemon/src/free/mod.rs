@@ -90,7 +90,7 @@ pub async fn run(host: &mut Host, seeds: Vec<HostPort>, mdns: Option<Mdns>, erra
         events.clone(),
         Event::Greeted,
     ));
-    background.spawn(lookout::run(rules.clone(), endpoint.addr().ip(), seen.clone(), errands));
+    background.spawn(lookout::run(rules.clone(), endpoint.addr(), seen.clone(), errands));
     let (spec, period) = (rules.spec, 3 * rules.timing.heartbeat);
     background.spawn(Introducer { endpoint, spec, seeds, mdns, view: seen, events, period }.run());
 

@@ -7,7 +7,7 @@ mod survey;
 
 use std::{
     collections::HashMap,
-    net::IpAddr,
+    net::{Ipv4Addr, SocketAddr},
     time::{Duration, Instant},
 };
 
@@ -39,20 +39,24 @@ type Event = (AgentId, LinkId, LinkEvent<ToOverseer>);
 
 pub async fn run(
     rules: FleetRules,
-    ip: IpAddr,
+    own_addr: SocketAddr,
     mut view: watch::Receiver<View>,
     mut errands: Errands,
 ) {
+    // Our own agent may not know its address yet, or may give one that only others can use.
+    let ip = Some(own_addr.ip()).filter(|ip| !ip.is_unspecified());
+    let addr = (ip.unwrap_or(Ipv4Addr::LOCALHOST.into()), own_addr.port()).into();
+    let home = Contact { id: view.borrow().me.id, addr };
     let mut survey = Survey::new(rules, Instant::now());
     loop {
         errands.arrival().await;
         let Some(key) = errands.operator() else { continue };
-        match Endpoint::bind((ip, 0).into(), key) {
+        match Endpoint::bind((own_addr.ip(), 0).into(), key) {
             Ok(endpoint) => {
                 let (events, inbound) = mpsc::channel(EVENTS_LIMIT);
                 let (links, dialling, dials) = Default::default();
                 let mut lookout =
-                    Lookout { survey: &mut survey, endpoint, events, links, dialling, dials };
+                    Lookout { survey: &mut survey, home, endpoint, events, links, dialling, dials };
                 lookout.keep_watch(inbound, &mut view, &mut errands).await;
                 lookout.endpoint.leave().await;
                 survey.rest();
@@ -67,6 +71,7 @@ pub async fn run(
 
 struct Lookout<'a> {
     survey: &'a mut Survey,
+    home: Contact,
     endpoint: Endpoint,
     events: mpsc::Sender<Event>,
     links: HashMap<AgentId, Link<ToOverseen>>,
@@ -138,14 +143,11 @@ impl Lookout<'_> {
             link.close(Closing::Abandoned, "");
             self.survey.lose(id, now);
         }
-        for Contact { id, mut addr } in members {
+        for Contact { id, addr } in members {
             if self.links.contains_key(&id) || self.dialling.contains(&id) {
                 continue;
             }
-            // An agent that has met nobody does not know its own address yet.
-            if addr.ip().is_unspecified() {
-                addr.set_ip(std::net::Ipv4Addr::LOCALHOST.into());
-            }
+            let addr = if id == self.home.id { self.home.addr } else { addr };
             let endpoint = self.endpoint.clone();
             self.dialling.push(id);
             self.dials.spawn(async move {
