@@ -147,12 +147,12 @@ def no_scheduler() -> None:
         serf_bytes = idle_cost(serf.pids(), 60)[0]
         detection = median_ms(serf.detection, 3)
     with Fleet(16, "--no-scheduler") as fleet:
-        ours = median_ms(lambda: failover_from_idle(fleet))
-        compare("no scheduler: failover, against serf", ours, detection, "ms", "at most 0.3")
         let_idle(fleet)
         sent, cpu = idle_cost(fleet.pids(), 20)
         print(f"no scheduler: an idle agent, lan: {sent:,.0f} B/s, {cpu:.3%} of a core,", end=" ")
         print(f"{resident_kib(fleet.pids()):,.0f} KiB")
+        ours = median_ms(lambda: failover_from_idle(fleet))
+        compare("no scheduler: failover, against serf", ours, detection, "ms", "at most 0.3")
     with Fleet(16, "--no-scheduler", "--profile=field") as fleet:
         let_idle(fleet, "field")
         sent, _ = idle_cost(fleet.pids(), 90)
