@@ -144,7 +144,7 @@ fn a_name_stays_text_in_csv() {
         fleet.wait_until_ranked();
         fleet.run("measure --trials 1 --csv r.csv").succeeds();
         let csv = fleet.sandbox.read("r.csv");
-        assert!(csv.ends_with(&format!(",true,{cell},0,0,\n")), "{csv}");
+        assert!(csv.ends_with(&format!(",true,{cell},0,0,,\n")), "{csv}");
         assert_eq!(csv.starts_with('\u{feff}'), !name.is_ascii());
     }
 }

@@ -66,7 +66,7 @@ fn it_runs_one_agent() {
 /// With the protocol that needs the fewest meetings at this size.
 #[test]
 fn it_runs_128_agents() {
-    let result = demo(&format!("-n 128 --protocol sublinear --seed {}", seed()));
+    let result = demo(&format!("-n 128 --protocol census --seed {}", seed()));
     assert_recovered(only_trial(&result), 128);
 }
 
