@@ -15,10 +15,11 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def binary() -> str:
-    """ROLLCALL_BIN, or else a release build of this checkout."""
+    """ROLLCALL_BIN, or else the static binary that the image and the packages hold."""
     if "ROLLCALL_BIN" not in os.environ:
-        subprocess.run(["cargo", "build", "--release", "--locked"], cwd=ROOT, check=True)
-        os.environ["ROLLCALL_BIN"] = str(ROOT / "target/release/rollcall")
+        arch = subprocess.check_output(["dpkg", "--print-architecture"], text=True).strip()
+        built = subprocess.check_output([ROOT / "deploy/build-static", arch], text=True)
+        os.environ["ROLLCALL_BIN"] = built.strip()
     return os.environ["ROLLCALL_BIN"]
 
 

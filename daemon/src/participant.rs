@@ -48,6 +48,11 @@ impl<'a> Participant<'a> {
         self.peers.timing
     }
 
+    pub fn probe_interval(&self) -> Duration {
+        let partner = self.agenda.awaited().map(|(_, order)| order.partner.id);
+        partner.map_or(self.timing(), |id| self.peers.timing_with(id)).probe_interval()
+    }
+
     pub fn awaits(&self, peer: AgentId) -> bool {
         self.agenda.awaited().is_some_and(|(_, order)| order.partner.id == peer)
     }

@@ -119,13 +119,16 @@ impl Peers {
         }
     }
 
+    /// A peer that the scheduler has lost too gets its probes in a quarter of the time.
+    pub fn timing_with(&self, id: AgentId) -> Timing {
+        let is_doubted = self.peers.get(&id).is_some_and(|peer| peer.is_doubted);
+        Timing { patience: self.timing.patience / if is_doubted { 4 } else { 1 }, ..self.timing }
+    }
+
     /// Checks on the partner of a meeting that has `waited`, and says whether it is lost.
     pub fn watch(&mut self, order: &Order, waited: Duration, now: Instant) -> bool {
-        let mut timing = self.timing;
+        let timing = self.timing_with(order.partner.id);
         let peer = self.entry(order.partner.id, now);
-        if peer.is_doubted {
-            timing.patience /= 4;
-        }
         peer.is_lost = match &mut peer.link {
             Some(link) => link.watch(now, timing.probe_interval(), timing),
             // A handshake cannot be hurried by probes, so it is given longer.

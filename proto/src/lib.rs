@@ -3,9 +3,9 @@
 //! Everything here is pure: no clock, socket, thread or ambient randomness. Agents and the
 //! simulator run this same code, so one seed gives one run in both.
 //!
-//! All protocols but `census` are those of Burman, Chen, Chen, Doty, Nowak, Severson and Xu, *Time-Optimal
-//! Self-Stabilizing Leader Election in Population Protocols* (PODC 2021). "Correction k" in a
-//! comment refers to the table in `docs/protocols.md`.
+//! All protocols but `census` are those of Burman, Chen, Chen, Doty, Nowak, Severson and Xu,
+//! *Time-Optimal Self-Stabilizing Leader Election in Population Protocols* (PODC 2021).
+//! "Correction k" in a comment refers to the table in `docs/protocols.md`.
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 

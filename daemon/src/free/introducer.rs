@@ -50,10 +50,10 @@ impl Introducer {
                     let strangers = self.strangers(&mut hosts, &mut complaints[0]).await;
                     let room = ATTEMPTS_LIMIT - attempts.len();
                     for addr in strangers.into_iter().take(room.min(if is_alone { 3 } else { 1 })) {
-                        let (endpoint, spec) = (self.endpoint.clone(), self.spec.clone());
-                        let from = self.view.borrow().me.id;
-                        let attempt = introduce(endpoint, Introduction { spec, from, dialled: addr });
-                        attempts.spawn(async move { (addr, timeout(ATTEMPT_TIMEOUT, attempt).await) });
+                        let (spec, from) = (self.spec.clone(), self.view.borrow().me.id);
+                        let us = Introduction { spec, from, dialled: addr };
+                        let answer = timeout(ATTEMPT_TIMEOUT, introduce(self.endpoint.clone(), us));
+                        attempts.spawn(async move { (addr, answer.await) });
                     }
                     next_round = Instant::now() + pause.mul_f64(rand::random_range(0.5..1.5));
                     pause = (2 * pause).min(self.period * if is_alone { 3 } else { 16 });
@@ -74,7 +74,8 @@ impl Introducer {
                                 _ = self.events.send(Event::Refused).await;
                             }
                             let throttle = &mut complaints[usize::from(is_refusal)];
-                            if (is_alone || is_refusal) && throttle.admit(Instant::now()).is_some() {
+                            let matters = is_alone || is_refusal;
+                            if matters && throttle.admit(Instant::now()).is_some() {
                                 tracing::warn!("cannot join through {addr}: {error}");
                             }
                         }

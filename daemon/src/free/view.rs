@@ -39,7 +39,8 @@ impl View {
         for new in self.others.iter().filter(|new| before.iter().all(|old| old.id != new.id)) {
             tracing::info!(agent = new.name.as_str(), addr = %new.addr, "joined");
             if new.name == self.me.name {
-                tracing::warn!(addr = %new.addr, "another member has this name; unless this agent has just restarted, give each its own with --name");
+                let advice = "unless this agent has just restarted, give each its own with --name";
+                tracing::warn!(addr = %new.addr, "another member has this name; {advice}");
             }
         }
         let gone = Vec::from_iter(before.into_iter().filter(|old| self.get(old.id).is_none()));

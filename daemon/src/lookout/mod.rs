@@ -95,7 +95,7 @@ impl Lookout<'_> {
             tokio::select! {
                 _ = ticks.tick() => self.tick(Instant::now()),
                 () = errands.arrival() => {}
-                Ok(()) = view.changed() => self.survey.enrol(&view.borrow_and_update(), Instant::now()),
+                Ok(()) = view.changed() => self.survey.enrol(&view.borrow(), Instant::now()),
                 Some(Ok((id, dialled))) = self.dials.join_next() => self.link(id, dialled),
                 _ = inbound.recv_many(&mut arrived, EVENTS_LIMIT) => {}
             }

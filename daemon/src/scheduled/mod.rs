@@ -167,7 +167,7 @@ impl EventLoop<'_> {
     }
 
     fn tick_interval(&self) -> Duration {
-        let probe_interval = self.agent.timing().probe_interval();
+        let probe_interval = self.agent.probe_interval();
         if !self.reports.is_empty() {
             (REPORT_DELAY * self.n().get().into()).min(probe_interval)
         } else if !self.agent.agenda.is_idle() || self.uplink.as_ref().is_some_and(Link::is_probing)
