@@ -66,13 +66,17 @@ impl Hub for Daemon {
     }
 }
 
-/// Holds every agent's flags. Each joins through the newest, and the oldest serves the API.
+/// Holds every agent's flags. The oldest agent serves the API. It is also a seed beside the
+/// newest, which a test may kill before the newcomer has reached it.
 pub struct NoScheduler(String);
 
 impl Hub for NoScheduler {
     fn way_in(&self, agents: &[Daemon]) -> String {
-        let way = agents.last().map_or("--no-scheduler".into(), |it| format!("--join {}", it.addr));
-        format!("{way} {}", self.0)
+        match agents {
+            [] => format!("--no-scheduler {}", self.0),
+            [only] => format!("--join {} {}", only.addr, self.0),
+            [oldest, .., newest] => format!("--join {} {} {}", newest.addr, oldest.addr, self.0),
+        }
     }
 
     fn api<'a>(&'a self, agents: &'a [Daemon]) -> &'a Api {
