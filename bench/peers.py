@@ -173,7 +173,7 @@ def memory() -> None:
 
 def scale() -> None:
     print(f"the binary: {Path(binary()).stat().st_size / 1e6:.1f} MB")
-    for n in map(int, os.environ.get("SIZES", "16,160,1000").split(",")):
+    for n in map(int, os.environ.get("SIZES", "16,160,320").split(",")):
         with Fleet(n, f"-n={n}", CENSUS, "--rate=max", "--patience=60s") as fleet:
             fleet.settle()
             trial = fleet.call("/v1/inject", {"fault": "random", "wait": 600})["trial"]
