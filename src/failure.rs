@@ -58,6 +58,7 @@ usage_errors!(
     KeyError,
     MdnsError,
     rollcall_daemon::StartError,
+    rollcall_host::RunError,
     PlanError,
     ReadError,
     SpecError,

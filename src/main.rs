@@ -1,16 +1,14 @@
-//! The `rollcall` command line: parsing and printing only.
+//! The `rollcall` command line: it parses flags, calls the other crates, and prints.
 
 mod board;
 mod command;
 mod failure;
 mod flags;
-mod host;
-mod layers;
-mod lifetime;
+mod interrupt;
 mod local;
 mod output;
 mod recorder;
-mod systemd;
+mod settings;
 
 use std::process::ExitCode;
 
@@ -42,7 +40,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    layers::parse().and_then(run).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    settings::parse().and_then(run).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }
 
 fn run(Cli { command, log }: Cli) -> Result<(), Failure> {

@@ -6,6 +6,7 @@ use std::{
 };
 
 use console::{Alignment, measure_text_width, pad_str};
+pub use rollcall_net::text::{counted, listed};
 use serde::Serialize;
 
 use crate::Failure;
@@ -55,22 +56,6 @@ pub fn sampling_note(sampled_ms: Option<u32>) -> String {
         )
     };
     sampled_ms.map(note).unwrap_or_default()
-}
-
-/// "1 agent", "2 agents".
-pub fn counted(count: impl Display, noun: &str) -> String {
-    let count = count.to_string();
-    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
-}
-
-/// The first few of `names`.
-pub fn listed(names: &[impl Display]) -> String {
-    const SHOWN: usize = 4;
-    let shown: Vec<_> = names.iter().take(SHOWN).map(ToString::to_string).collect();
-    match names.len().saturating_sub(SHOWN) {
-        0 => shown.join(", "),
-        more => format!("{} and {more} more", shown.join(", ")),
-    }
 }
 
 /// Columns under `heads`. The first `words` of them are set to the left, and the rest to the right.

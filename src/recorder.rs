@@ -6,6 +6,7 @@ use std::{
 };
 
 use indicatif::{ProgressBar, ProgressStyle};
+use rollcall_host::signals::Stop;
 use rollcall_lab::{Finished, Logbook, Results, Run, to_csv};
 use rollcall_net::file;
 use tokio::{
@@ -16,7 +17,7 @@ use tokio::{
 use crate::{
     Failure,
     flags::Outputs,
-    lifetime::Stop,
+    interrupt::unless_stopped,
     output::{counted, sampling_note, table},
 };
 
@@ -57,7 +58,7 @@ impl<'a> Recorder<'a> {
     ) -> Result<(), Failure> {
         let (sender, mut finished) = mpsc::channel(QUEUE_LIMIT);
         let bar = progress_bar(total);
-        let mut work = Box::pin(stop.unless(work(sender)));
+        let mut work = Box::pin(unless_stopped(stop, work(sender)));
         let (mut next_write, mut is_saved) = (Instant::now(), true);
         let outcome = loop {
             tokio::select! {

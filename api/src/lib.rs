@@ -5,29 +5,34 @@
 //! This crate is a part of the `rollcall` binary. Its interface for other programs is the JSON.
 
 mod access;
-mod chronicle;
+mod counters;
 mod error;
 mod fleet;
-mod handle;
+mod histogram;
+mod history;
 mod metrics;
+mod monitor;
 mod operate;
-mod pace;
 mod page;
-mod rate;
+mod queries;
 mod request;
 mod routes;
+mod seat;
 mod status;
-mod witness;
+mod unanswered;
 
 pub use access::Ticket;
-pub use chronicle::Recovered;
+pub use counters::Counters;
 pub use error::ApiError;
-pub use fleet::{Fleet, Roll, Seat};
-pub use handle::{Errand, Errands, Handle};
-pub use metrics::{Metrics, recovery_histogram};
-pub use pace::{Pace, Profile};
-pub use rate::Rate;
+pub use fleet::{Fleet, Snapshot};
+pub use histogram::recovery_histogram;
+pub use history::Recovered;
+pub use metrics::Metrics;
+pub use monitor::{Ending, Monitor, Verdict};
+pub use operate::Operator;
+pub use queries::{Handle, Queries};
 pub use request::{Impair, Impaired, Injected, Injection, RateChoice, Seconds, Steer};
 pub use routes::{process_routes, routes};
+pub use seat::Seat;
 pub use status::{AgentStatus, Setup, Status};
-pub use witness::{Counters, Ending, Verdict, Witness};
+pub use unanswered::Unanswered;

@@ -6,13 +6,11 @@ use axum::{
     http::header,
     response::{IntoResponse, Response},
 };
-use prometheus::{
-    Gauge, Histogram, HistogramOpts, IntCounter, TextEncoder, core::Collector, proto::MetricFamily,
-};
+use prometheus::{Gauge, IntCounter, TextEncoder, core::Collector, proto::MetricFamily};
 
 use crate::Fleet;
 
-const NAMES_ARE_FIXED: &str = "a metric's name and buckets are valid constants";
+const NAMES_ARE_FIXED: &str = "a metric's name is a valid constant";
 
 /// The answer to one scrape. The counts live where they arise, and are copied here.
 #[derive(Debug, Default)]
@@ -38,7 +36,7 @@ impl Metrics {
 
     pub(crate) fn of_fleet(fleet: &mut dyn Fleet, now: Instant) -> Self {
         let status = fleet.status(now);
-        let (counts, chronicle) = (status.counters, fleet.witness().chronicle());
+        let (counts, history) = (status.counters, fleet.monitor().history());
         let connected = status.agents.iter().filter(|agent| agent.reachable).count() as u32;
         Self::default()
             .gauge("rollcall_fleet_size", "The fleet's n.", status.n as u32)
@@ -49,13 +47,13 @@ impl Metrics {
             .counter("rollcall_torn_meetings_total", "Meetings that one side applied.", counts.torn)
             .counter("rollcall_skipped_meetings_total", "Meetings that failed.", counts.skipped)
             .counter("rollcall_sent_bytes_total", "UDP payload that agents sent.", counts.bytes)
-            .counter("rollcall_resets_total", "Global resets.", chronicle.resets)
+            .counter("rollcall_resets_total", "Global resets.", history.resets)
             .counter(
                 "rollcall_leader_changes_total",
                 "Recoveries that ended with another leader.",
-                chronicle.leader_changes,
+                history.leader_changes,
             )
-            .with(&chronicle.recovery_seconds)
+            .with(&history.recovery_seconds)
     }
 }
 
@@ -64,10 +62,4 @@ impl IntoResponse for Metrics {
         let text = TextEncoder::new().encode_to_string(&self.0).unwrap_or_default();
         ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response()
     }
-}
-
-/// Its buckets run from a fast network's milliseconds to a radio's minutes.
-pub fn recovery_histogram(name: &'static str, help: &'static str) -> Histogram {
-    let buckets = vec![0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0];
-    Histogram::with_opts(HistogramOpts::new(name, help).buckets(buckets)).expect(NAMES_ARE_FIXED)
 }

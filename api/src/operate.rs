@@ -2,19 +2,18 @@
 
 use std::{sync::Arc, time::Duration};
 
+use rand::RngExt;
 use rollcall_net::{
-    AgentName, Impairment,
+    AgentName, Impairment, Runtime,
     message::{Answer, Control},
     text::printable,
 };
 use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
-use tokio::{
-    sync::{Mutex, oneshot},
-    time::{Instant, sleep, timeout, timeout_at},
-};
+use tokio::sync::{Mutex, oneshot};
 
 use crate::{
-    ApiError, Handle, Impair, Impaired, Injected, Injection, Roll, Seat, Seconds, Setup, Verdict,
+    ApiError, Handle, Impair, Impaired, Injected, Injection, Seat, Seconds, Setup, Snapshot,
+    Verdict,
 };
 
 /// An agent that falls silent is given up sooner; this is for one that only fails to answer.
@@ -26,28 +25,27 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
 /// How long a recovery that nobody waits for is followed.
 const UNWATCHED_TRIAL: Duration = Duration::from_secs(3600);
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Operator {
     pub fleet: Handle,
+    runtime: Runtime,
     /// Held from halt to resume, so that two faults do not mix.
     injecting: Arc<Mutex<()>>,
 }
 
 impl Operator {
-    pub fn new(fleet: Handle) -> Self {
-        Self { fleet, injecting: Arc::default() }
+    pub fn new(fleet: Handle, runtime: Runtime) -> Self {
+        Self { fleet, runtime, injecting: Arc::default() }
     }
 
     pub async fn inject(&self, injection: Injection) -> Result<Injected, ApiError> {
         let (operator, waits) = (self.clone(), injection.wait.is_some());
         let turn = self.injecting.clone().lock_owned().await;
         // A task of its own, so that a client who hangs up cannot leave the fleet halted.
-        let struck = tokio::spawn(async move {
-            operator.fleet.once(|fleet, _| fleet.halt()).await?;
-            let struck = operator.strike(injection).await;
-            operator.fleet.once(|fleet, _| fleet.resume()).await?;
+        let (done, struck) = oneshot::channel();
+        self.runtime.spawn(async move {
+            _ = done.send(operator.strike_halted(injection).await);
             drop(turn);
-            struck
         });
         let (mut injected, verdict) = struck.await.map_err(|_| ApiError::ShuttingDown)??;
         if waits {
@@ -56,11 +54,18 @@ impl Operator {
         Ok(injected)
     }
 
+    async fn strike_halted(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
+        self.fleet.once(|fleet, _| fleet.halt()).await?;
+        let struck = self.strike(injection).await;
+        self.fleet.once(|fleet, _| fleet.resume()).await?;
+        struck
+    }
+
     /// Overwrites the memories of a halted fleet, and opens the trial.
     async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
         let Injection { fault, targets, state, seed, wait, then_pause } = injection;
-        let seed = seed.unwrap_or_else(|| Seed(rand::random::<u32>().into()));
-        let Roll { rules, seats } = self.drained().await?;
+        let seed = seed.unwrap_or_else(|| Seed(self.runtime.rng().random::<u32>().into()));
+        let Snapshot { rules, seats } = self.drained().await?;
         let plan = Plan::new(fault, targets.as_ref(), rules.spec().protocol, &roles(&seats), seed)?;
         let copied = match (fault, state, plan.source) {
             (Fault::Set, Some(state), _) => Memory::from_dump(&rules, &state)?.encode(),
@@ -79,7 +84,7 @@ impl Operator {
         let cause = (fault, targets.len());
         let opened = self.fleet.once(move |fleet, now| {
             fleet.reseed(seed, then_pause);
-            (fleet.witness().open_trial(cause, former_leader, limit, now), fleet.status(now))
+            (fleet.monitor().open_trial(cause, former_leader, limit, now), fleet.status(now))
         });
         let (verdict, status) = opened.await?;
         tracing::info!(%fault, %seed, targets = targets.len(), "injected a fault");
@@ -100,12 +105,12 @@ impl Operator {
 
     pub async fn impair(&self, impair: Impair) -> Result<Impaired, ApiError> {
         let impairment = impair.impairment()?;
-        let seats = self.roll().await?.seats;
+        let seats = self.snapshot().await?.seats;
         let targets = impair.targets.unwrap_or_else(Targets::all);
-        let chosen = targets.choose(&roles(&seats), None, &mut rand::rng())?;
+        let chosen = targets.choose(&roles(&seats), None, &mut self.runtime.rng())?;
         let orders = chosen.into_iter().map(|seat| (&seats[seat], Control::Impair(impairment)));
         let targets = self.disturb(orders.collect()).await?;
-        sleep(Impairment::NOTICE).await;
+        self.runtime.sleep(Impairment::NOTICE).await;
         Ok(Impaired { targets, seconds: impair.seconds })
     }
 
@@ -114,19 +119,20 @@ impl Operator {
         if name == "all" {
             return Err(PlanError::UnknownAgent(name).into());
         }
-        let Roll { rules, seats } = self.roll().await?;
-        let chosen = Targets::Agents(vec![name]).choose(&roles(&seats), None, &mut rand::rng())?;
+        let Snapshot { rules, seats } = self.snapshot().await?;
+        let chosen =
+            Targets::Agents(vec![name]).choose(&roles(&seats), None, &mut self.runtime.rng())?;
         Ok(Memory::read(&rules, self.read(&seats[chosen[0]]).await?).dump())
     }
 
-    async fn roll(&self) -> Result<Roll, ApiError> {
-        self.fleet.once(|fleet, _| fleet.roll()).await?
+    async fn snapshot(&self) -> Result<Snapshot, ApiError> {
+        self.fleet.once(|fleet, _| fleet.snapshot()).await?
     }
 
-    async fn drained(&self) -> Result<Roll, ApiError> {
-        let drained = self.fleet.until(|fleet, _| fleet.is_drained().then(|| fleet.roll()));
-        let stuck = |_| ApiError::NotRunning("a meeting does not end; see the logs".into());
-        timeout(DRAIN_TIMEOUT, drained).await.map_err(stuck)??
+    async fn drained(&self) -> Result<Snapshot, ApiError> {
+        let drained = self.fleet.until(|fleet, _| fleet.is_drained().then(|| fleet.snapshot()));
+        let stuck = || ApiError::NotRunning("a meeting does not end; see the logs".into());
+        self.runtime.timeout(DRAIN_TIMEOUT, drained).await.ok_or_else(stuck)??
     }
 
     async fn read(&self, seat: &Seat) -> Result<Vec<u8>, ApiError> {
@@ -160,14 +166,14 @@ impl Operator {
         });
         sent.await?;
 
-        let deadline = Instant::now() + ANSWER_TIMEOUT;
+        let deadline = self.runtime.now() + ANSWER_TIMEOUT;
         let mut answers = Vec::new();
         for (name, answer) in pending {
-            answers.push(match timeout_at(deadline, answer).await {
-                Ok(Ok(Answer::Refused(why))) => {
+            answers.push(match self.runtime.timeout_at(deadline, answer).await {
+                Some(Ok(Answer::Refused(why))) => {
                     Err(ApiError::Refused(name.clone(), printable(&why)))
                 }
-                Ok(Ok(answer)) => Ok(answer),
+                Some(Ok(answer)) => Ok(answer),
                 _ => Err(ApiError::Unreachable(name.clone())),
             }?);
         }

@@ -6,7 +6,8 @@ use rollcall_net::{AgentName, Impairment};
 use rollcall_proto::{Fault, FleetSize, Rank, Seed, StateDump, Targets, Trial};
 use serde::{Deserialize, Serialize};
 
-use crate::{ApiError, Rate, Setup};
+use crate::{ApiError, Setup};
+use rollcall_pace::Rate;
 
 /// `POST /v1/inject`.
 #[derive(Clone, Debug, Serialize, Deserialize)]

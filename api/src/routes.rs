@@ -27,13 +27,13 @@ use tokio::time::timeout;
 
 use crate::{
     ApiError, Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds, Status, Steer,
-    Ticket, access::Access, chronicle::History, operate::Operator, page,
+    Ticket, access::Access, history::HistoryReport, operate::Operator, page,
 };
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The operator's routes, and the page that uses them.
-pub fn routes(key: Key, fleet: Handle) -> Router {
+pub fn routes(key: Key, operator: Operator) -> Router {
     let with_state = DefaultBodyLimit::max(StateDump::LIMIT_BYTES);
     let access = Arc::new(Access::new(key));
     Router::new()
@@ -44,11 +44,11 @@ pub fn routes(key: Key, fleet: Handle) -> Router {
         .route("/v1/pace", post(steer))
         .route("/v1/agents/{name}/state", get(dump))
         .route_layer(middleware::from_fn_with_state(
-            (access.clone(), fleet.clone()),
+            (access.clone(), operator.fleet.clone()),
             operators_only,
         ))
         .route("/v1/tickets", post(ticket).with_state(access))
-        .with_state(Operator::new(fleet))
+        .with_state(operator)
         .merge(page::routes())
 }
 
@@ -107,7 +107,7 @@ async fn status(
     if let Some(wait) = query.wait {
         let ranked = fleet.until(move |fleet, now| {
             let is_ready =
-                fleet.is_ranked() && (!query.confirmed || fleet.witness().is_confirmed());
+                fleet.is_ranked() && (!query.confirmed || fleet.monitor().is_confirmed());
             is_ready.then(|| fleet.status(now))
         });
         if let Ok(status) = timeout(wait.get(), ranked).await {
@@ -126,9 +126,9 @@ struct HistoryQuery {
 async fn history(
     State(Operator { fleet, .. }): State<Operator>,
     query: Result<Query<HistoryQuery>, QueryRejection>,
-) -> Result<Json<History>, ApiError> {
+) -> Result<Json<HistoryReport>, ApiError> {
     let Query(query) = query.map_err(|rejection| malformed(rejection.body_text()))?;
-    fleet.once(move |fleet, now| Json(fleet.witness().chronicle().history(query.since, now))).await
+    fleet.once(move |fleet, now| Json(fleet.monitor().history().report(query.since, now))).await
 }
 
 async fn steer(

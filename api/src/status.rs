@@ -4,7 +4,8 @@ use rollcall_net::AgentName;
 use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
 use serde::{Deserialize, Serialize};
 
-use crate::{Counters, Rate, Recovered, Seat};
+use crate::{Counters, Recovered, Seat};
+use rollcall_pace::Rate;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Status {

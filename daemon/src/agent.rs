@@ -1,19 +1,22 @@
 //! Starts and stops an agent.
 
-use std::{net::SocketAddr, time::Instant};
+use std::net::SocketAddr;
 
-use rollcall_api::Errands;
-use rollcall_net::{BindError, Endpoint, MdnsError, http::Server};
+use rand::{SeedableRng, rngs::SmallRng};
+use rollcall_api::{Operator, Queries};
+use rollcall_net::{
+    BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
+    http::Server,
+    message::{Answer, Control},
+};
 use rollcall_proto::SpecError;
-use tokio::{sync::watch, task::JoinSet};
+use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::{
-    Config, Standing,
-    course::Course,
-    herald::Herald,
-    http,
-    participant::Host,
-    vitals::{self, Vitals},
+    Config, Rendezvous, Standing,
+    core::{Core, Counts, Sizes},
+    event_loop::{EventLoop, INPUTS_LIMIT, Input, Outputs},
+    http, metrics,
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -33,35 +36,25 @@ pub struct Agent {
     endpoint: Endpoint,
     http: Option<SocketAddr>,
     standing: watch::Receiver<Standing>,
-    tasks: JoinSet<()>,
+    counts: watch::Receiver<Counts>,
+    operator: Operator,
+    inputs: mpsc::Sender<Input>,
+    tasks: Vec<Task>,
 }
 
 impl Agent {
     /// Opens the agent's sockets and lets it run on the current tokio runtime.
     /// It joins its fleet as soon as that can be reached.
     pub async fn start(config: Config) -> Result<Self, StartError> {
-        let endpoint = Endpoint::bind(config.listen, &config.key)?;
-        config.rules.spec.check_for_some_size()?;
-        let course = Course::prepare(&config, &endpoint)?;
-        let (errands, fleet) = Errands::new();
-        let herald = Herald::new(&config, Instant::now());
-        let standing = herald.subscribe();
-        let (count, vitals) = watch::channel(Vitals::default());
-        let mut tasks = JoinSet::new();
-        let mut http = None;
-        if let Some(addr) = config.http {
-            let server = Server::bind(addr).await?;
-            http = Some(server.addr());
-            let metrics = vitals::route(config.key.clone(), vitals, standing.clone(), &endpoint);
-            let mut routes = http::routes(config.key.clone(), standing.clone()).merge(metrics);
-            if !matches!(course, Course::Scheduled(_)) {
-                routes = routes.merge(rollcall_api::routes(config.key.clone(), fleet));
-            }
-            tasks.spawn(server.serve(routes));
+        let server = match config.http {
+            Some(addr) => Some(Server::bind(addr).await?),
+            None => None,
+        };
+        let mut agent = Self::start_on(Runtime::os(), &config)?;
+        if let Some(server) = server {
+            agent.serve(server, &config);
         }
-        let host = Host { config, endpoint: endpoint.clone(), herald, vitals: count };
-        tasks.spawn(course.run(host, errands));
-        Ok(Self { endpoint, http, standing, tasks })
+        Ok(agent)
     }
 
     /// The UDP address that the agent listens on.
@@ -79,10 +72,80 @@ impl Agent {
     }
 
     /// Stops the agent, and spares the fleet the wait for its silence.
-    pub async fn leave(mut self) {
-        // Not awaited: links that ended before the farewell would pass for a mere loss.
-        self.tasks.abort_all();
+    pub async fn leave(self) {
+        // Not awaited: links that ended before the goodbye would pass for a mere loss.
+        self.tasks.iter().for_each(Task::abort);
         self.endpoint.leave().await;
-        self.tasks.shutdown().await;
+        for task in self.tasks {
+            task.ended().await;
+        }
     }
+
+    fn serve(&mut self, server: Server, Config { key, rendezvous, .. }: &Config) {
+        let metrics =
+            metrics::route(key.clone(), self.counts.clone(), self.watch(), &self.endpoint);
+        let mut routes = http::routes(key.clone(), self.watch()).merge(metrics);
+        if !matches!(rendezvous, Rendezvous::Scheduler(_)) {
+            routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
+        }
+        self.http = Some(server.addr());
+        self.tasks.push(self.endpoint.runtime().spawn_owned(server.serve(routes)));
+    }
+}
+
+/// For the simulated network. None of this is a part of the library's interface.
+#[doc(hidden)]
+impl Agent {
+    /// As [`Self::start`], on any machine, and without HTTP.
+    pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
+        let endpoint = Endpoint::bind_on(runtime.clone(), config.listen, &config.key)?;
+        config.rules.spec.check_for_some_size()?;
+        let mdns = start_mdns(config, &endpoint)?;
+
+        let rng = SmallRng::from_rng(&mut runtime.rng());
+        let core = Core::new(config, endpoint.addr(), rng, runtime.now());
+        let ((queries, fleet), (inputs, inbound)) = (Queries::new(), mpsc::channel(INPUTS_LIMIT));
+        let outputs = Outputs {
+            standing: watch::Sender::new(core.standing().clone()),
+            counts: watch::Sender::new(core.counts().clone()),
+        };
+        let (standing, counts) = (outputs.standing.subscribe(), outputs.counts.subscribe());
+        let event_loop =
+            EventLoop::new(core, endpoint.clone(), mdns, queries, inputs.clone(), outputs);
+        let tasks = vec![runtime.spawn_owned(event_loop.run(inbound))];
+        let operator = Operator::new(fleet, runtime);
+        Ok(Self { endpoint, http: None, standing, counts, operator, inputs, tasks })
+    }
+
+    /// What the fleet's HTTP routes act through.
+    pub fn operator(&self) -> &Operator {
+        &self.operator
+    }
+
+    /// Does to this agent what an operator's link can.
+    pub async fn control(&self, control: Control) -> Option<Answer> {
+        self.ask(|reply| Input::Control(control, reply)).await
+    }
+
+    /// How many entries each of its tables holds.
+    pub async fn sizes(&self) -> Sizes {
+        let mut sizes = self.ask(Input::CountEntries).await.unwrap_or_default();
+        sizes.push(("connections", self.endpoint.connections()));
+        sizes
+    }
+
+    async fn ask<T>(&self, question: impl FnOnce(oneshot::Sender<T>) -> Input) -> Option<T> {
+        let (reply, answer) = oneshot::channel();
+        self.inputs.send(question(reply)).await.ok()?;
+        answer.await.ok()
+    }
+}
+
+fn start_mdns(config: &Config, endpoint: &Endpoint) -> Result<Option<Mdns>, MdnsError> {
+    if !matches!(config.rendezvous, Rendezvous::Mdns | Rendezvous::Agents { mdns: true, .. }) {
+        return Ok(None);
+    }
+    let mdns = endpoint.runtime().start_mdns(&config.key)?;
+    mdns.announce(Role::Agent, endpoint.addr())?;
+    Ok(Some(mdns))
 }

@@ -5,8 +5,8 @@ use std::{
     time::Duration,
 };
 
-use rollcall_api::{Pace, Profile};
-use rollcall_net::{AgentName, HostPort, Key, Timing};
+use rollcall_net::{AgentName, HostPort, Key};
+use rollcall_pace::{Pace, Profile, Timing};
 use rollcall_proto::{ProtocolName, Seed, Spec};
 
 #[derive(Clone, Debug)]
@@ -90,6 +90,7 @@ impl Config {
             settle: Duration::ZERO,
             step_down_after: None,
             rules: FleetRules::new(ProtocolName::Census, Profile::Lan),
+            #[expect(clippy::disallowed_methods, reason = "a simulation sets its own")]
             seed: Seed(rand::random()),
         }
     }

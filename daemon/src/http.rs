@@ -1,5 +1,7 @@
 //! The agent's HTTP routes, for applications on its host.
 
+#![allow(clippy::disallowed_methods, reason = "HTTP is served on a real machine only")]
+
 use std::sync::Arc;
 
 use axum::{

@@ -27,25 +27,19 @@
 //! # }
 //! ```
 
-mod agenda;
+#![cfg_attr(test, allow(clippy::disallowed_methods))]
+
 mod agent;
 mod config;
-mod control;
-mod course;
-mod free;
-mod herald;
+mod core;
+mod event_loop;
 mod http;
-mod inbox;
-mod lookout;
-mod participant;
-mod peers;
-mod scheduled;
+mod metrics;
 mod standing;
-mod vitals;
 
 pub use agent::{Agent, StartError};
 pub use config::{Config, FleetRules, Rendezvous};
-pub use rollcall_api::Profile;
 pub use rollcall_net::{AgentName, HostPort, Key, KeyError, Role};
+pub use rollcall_pace::Profile;
 pub use rollcall_proto::ProtocolName;
 pub use standing::Standing;

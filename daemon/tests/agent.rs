@@ -1,15 +1,18 @@
 //! Real agents on loopback, with the test in the scheduler's place.
 
+#![allow(clippy::disallowed_methods, reason = "this is the real machine")]
+
 use std::{net::Ipv4Addr, time::Duration};
 
 use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_net::{
-    Closing, Endpoint, Greeted, Impairment, Key, Link, LinkEvent, Timing,
+    Channel, Closing, Endpoint, Greeting, Impairment, Key, Link, LinkEvent,
     message::{
-        AgentId, Answer, Contact, Control, Hello, Join, Order, Outcome, Session, Step, Task,
+        AgentAddr, AgentId, Answer, Control, Hello, Join, Order, Outcome, Session, Step, Task,
         ToAgent, ToScheduler,
     },
 };
+use rollcall_pace::Timing;
 use rollcall_proto::{Coin, FleetSize, Overwrite, ProtocolName, Seed, Side, Spec};
 use tokio::sync::mpsc;
 
@@ -23,12 +26,12 @@ async fn soon<T>(work: impl Future<Output = T>) -> T {
 struct Scheduler {
     agent_key: Key,
     endpoint: Endpoint,
-    joins: mpsc::Receiver<Greeted<Join>>,
+    joins: mpsc::Receiver<Greeting>,
 }
 
 struct Member {
     agent: Agent,
-    contact: Contact,
+    contact: AgentAddr,
     link: Link<ToAgent>,
     heard: mpsc::Receiver<LinkEvent<ToScheduler>>,
 }
@@ -38,14 +41,14 @@ impl Scheduler {
         let [agent_key, key, _] = Key::generate();
         let endpoint = Endpoint::bind((Ipv4Addr::LOCALHOST, 0).into(), &key).expect("a free port");
         let (events, joins) = mpsc::channel(8);
-        let screen =
-            |hello| if let Hello::Join(join) = hello { Ok(join) } else { Err("no join".into()) };
-        tokio::spawn(endpoint.clone().listen(64, screen, events, |greeted| greeted));
+        tokio::spawn(endpoint.clone().listen(|| 64, events, |greeted| greeted));
         Self { agent_key, endpoint, joins }
     }
 
-    async fn next_join(&mut self) -> Greeted<Join> {
-        soon(self.joins.recv()).await.expect("the listener runs")
+    async fn next_join(&mut self) -> (Join, Channel) {
+        let greeting = soon(self.joins.recv()).await.expect("the listener runs");
+        let Hello::Join(join) = greeting.hello.clone() else { panic!("no join: {greeting:?}") };
+        (join, greeting.accept())
     }
 
     /// A new agent, which runs `n-state` at n = 2.
@@ -59,10 +62,10 @@ impl Scheduler {
         (config.listen, config.allow_faults) = ((Ipv4Addr::LOCALHOST, 0).into(), allow_faults);
         let agent = Agent::start(config).await.expect("a free port");
 
-        let Greeted { caller, channel } = self.next_join().await;
+        let (caller, channel) = self.next_join().await;
         let (events, heard) = mpsc::channel(8);
         let link = Link::start(channel, events, |_, event| event);
-        let contact = Contact { id: caller.id, addr: link.remote_addr() };
+        let contact = AgentAddr { id: caller.id, addr: link.remote_addr() };
         let mut member = Member { agent, contact, link, heard };
         let spec = Spec { protocol: ProtocolName::NState, ..Spec::default() };
         let rules = Box::new((spec, FleetSize::new(2).expect("a size")));
@@ -74,7 +77,7 @@ impl Scheduler {
 }
 
 impl Member {
-    fn order(&self, step: Step, partner: Contact, side: Side) {
+    fn order(&self, step: Step, partner: AgentAddr, side: Side) {
         let task = Task::Meet(Order { partner, side, coin: Coin(step) });
         self.link.send(&ToAgent::Tasks(vec![(step, task)]));
     }
@@ -126,7 +129,7 @@ async fn two_agents_of_one_rank_part_when_they_meet() {
 async fn a_meeting_with_a_partner_that_never_answers_is_given_up() {
     let mut a = Scheduler::start().admit("a", false, Timing::LAN).await;
     let mute = std::net::UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-    a.order(1, Contact { id: AgentId(0), addr: mute.local_addr().unwrap() }, Side::Initiator);
+    a.order(1, AgentAddr { id: AgentId(0), addr: mute.local_addr().unwrap() }, Side::Initiator);
     assert_eq!(a.outcome(1).await, Outcome::Unreachable);
 }
 
@@ -153,6 +156,6 @@ async fn an_agent_without_its_scheduler_keeps_its_rank_and_joins_again() {
 
     a.link.close(Closing::Leaving, "");
     assert_eq!(soon(standing.wait_for(|standing| standing.stale)).await.unwrap().rank, rank);
-    let join = scheduler.next_join().await.caller;
+    let join = scheduler.next_join().await.0;
     assert_eq!((join.id, join.last_n), (a.contact.id, FleetSize::new(2)));
 }

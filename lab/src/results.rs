@@ -5,8 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use rollcall_api::{Injected, Rate, Seconds, Setup};
+use rollcall_api::{Injected, Seconds, Setup};
 use rollcall_net::{AgentName, text};
+use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial};
 use serde::{Deserialize, Serialize};
 

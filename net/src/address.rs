@@ -9,7 +9,7 @@ use std::{
 use crate::LinkError;
 
 /// `HOST:PORT`, kept as text so that it is resolved anew for every attempt.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HostPort(String);
 
 impl HostPort {
@@ -52,7 +52,7 @@ impl fmt::Display for HostPort {
     }
 }
 
-/// Undoes the IPv6 dress in which a dual-stack socket shows IPv4 addresses.
+/// A dual-stack socket shows IPv4 addresses as IPv6 ones. This gives their own form.
 pub fn canonical(addr: SocketAddr) -> SocketAddr {
     match addr.ip().to_canonical() {
         IpAddr::V4(ip) => (ip, addr.port()).into(),

@@ -4,11 +4,13 @@
 //! empty frame, or closes the connection with a reason. A frame is a length (4 bytes) and that
 //! many bytes. Numbers are big-endian. An empty frame says nothing, but must be acknowledged.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use quinn::{Connection, RecvStream, SendStream};
 use rollcall_proto::codec;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Closing, LinkError, message::Hello};
+use crate::{Closing, LinkError, Runtime, message::Hello};
 
 pub const WIRE_VERSION: u16 = 1;
 
@@ -16,27 +18,51 @@ const HELLO_LIMIT_BYTES: usize = 1024;
 
 pub(crate) const EMPTY_FRAME: [u8; 4] = [0; 4];
 
+/// Unique within the process, and greater for later links.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(u64);
+
 /// A connection on which the greeting has been made.
 #[derive(Debug)]
 pub struct Channel {
+    pub(crate) id: LinkId,
     pub(crate) connection: Connection,
     pub(crate) send: SendStream,
     pub(crate) receive: RecvStream,
+    pub(crate) runtime: Runtime,
+    /// The caller has not been told yet that it is accepted.
+    pub(crate) owes_acceptance: bool,
 }
 
 impl Channel {
+    fn new(
+        connection: Connection,
+        send: SendStream,
+        receive: RecvStream,
+        runtime: Runtime,
+    ) -> Self {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        let id = LinkId(NEXT_ID.fetch_add(1, Relaxed));
+        Self { id, connection, send, receive, runtime, owes_acceptance: false }
+    }
+
     /// Greets the other end of `connection`, and waits to be accepted.
-    pub async fn open(connection: Connection, hello: &Hello) -> Result<Self, LinkError> {
+    pub(crate) async fn open(
+        connection: Connection,
+        hello: &Hello,
+        runtime: Runtime,
+    ) -> Result<Self, LinkError> {
         let (mut send, mut receive) = connection.open_bi().await?;
         send.write_all(&[&WIRE_VERSION.to_be_bytes(), frame(hello).as_slice()].concat()).await?;
         read_frame(&mut receive, 0).await?;
-        Ok(Self { connection, send, receive })
+        Ok(Self::new(connection, send, receive, runtime))
     }
 
     /// Reads the greeting. The caller then accepts or refuses.
     pub(crate) async fn hear(
         connection: Connection,
         ours: u16,
+        runtime: Runtime,
     ) -> Result<(Self, Hello), LinkError> {
         let (send, mut receive) = connection.accept_bi().await?;
         let mut version = [0; 2];
@@ -51,8 +77,10 @@ impl Channel {
             return Err(LinkError::Version(reason));
         }
         let hello = read_frame(&mut receive, HELLO_LIMIT_BYTES).await;
-        let hello = hello.and_then(|body| decode(&body)).inspect_err(|e| punish(&connection, e))?;
-        Ok((Self { connection, send, receive }, hello))
+        let hello = hello
+            .and_then(|body| decode(&body))
+            .inspect_err(|e| close_if_violated(&connection, e))?;
+        Ok((Self::new(connection, send, receive, runtime), hello))
     }
 
     pub(crate) async fn accept(&mut self) -> Result<(), LinkError> {
@@ -94,7 +122,7 @@ pub(crate) fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<T, LinkError> {
 }
 
 /// Hangs up on a peer that broke the protocol, telling it how.
-pub(crate) fn punish(connection: &Connection, error: &LinkError) {
+pub(crate) fn close_if_violated(connection: &Connection, error: &LinkError) {
     if let LinkError::Violation(problem) = error {
         connection.close(Closing::Refused.into(), problem.as_bytes());
     }

@@ -3,7 +3,6 @@
 use std::{
     marker::PhantomData,
     net::{IpAddr, SocketAddr},
-    sync::atomic::{AtomicU64, Ordering::Relaxed},
     time::{Duration, Instant},
 };
 
@@ -13,20 +12,17 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
 use crate::{
-    Channel, Closing, LinkError, Timing,
+    Channel, Closing, LinkError, LinkId,
     address::canonical,
-    channel::{EMPTY_FRAME, decode, frame, punish, read_frame},
+    channel::{EMPTY_FRAME, close_if_violated, decode, frame, read_frame},
 };
+use rollcall_pace::Timing;
 
 /// A peer that leaves this many messages unread is given up.
 const OUTBOX_LIMIT: usize = 4096;
 
 /// How long a dropped link goes on delivering what is on its way.
 const LINGER: Duration = Duration::from_secs(10);
-
-/// Unique within the process.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct LinkId(u64);
 
 #[derive(Debug)]
 pub enum LinkEvent<In> {
@@ -58,32 +54,34 @@ impl<Out: Serialize> Link<Out> {
         In: DeserializeOwned + Send,
         Event: Send + 'static,
     {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let id = LinkId(NEXT_ID.fetch_add(1, Relaxed));
-        let Channel { connection, send, receive } = channel;
+        let Channel { id, connection, send, receive, runtime, owes_acceptance } = channel;
         let (outbox, frames) = mpsc::channel(OUTBOX_LIMIT);
 
         let (ours, dropped) = (connection.clone(), outbox.downgrade());
-        tokio::spawn(async move {
+        let (heard, clock) = ((0, runtime.now()), runtime.clone());
+        runtime.spawn(async move {
             let reading = async {
                 let error = read(receive, &events, |m| wrap(id, LinkEvent::Message(m))).await;
-                punish(&ours, &error);
+                close_if_violated(&ours, &error);
                 _ = events.send(wrap(id, LinkEvent::Closed(error))).await;
             };
             let overdue = async {
                 while dropped.strong_count() > 0 {
-                    tokio::time::sleep(LINGER).await;
+                    clock.sleep(LINGER).await;
                 }
-                tokio::time::sleep(LINGER).await;
+                clock.sleep(LINGER).await;
             };
             tokio::select! {
                 biased;
-                _ = async { tokio::join!(reading, write(send, frames)) } => {}
+                _ = async { tokio::join!(biased; reading, write(send, frames)) } => {}
                 () = overdue => {}
             }
         });
-        let heard = (0, Instant::now());
-        Self { id, connection, outbox, heard, probing: None, message: PhantomData }
+        let link = Self { id, connection, outbox, heard, probing: None, message: PhantomData };
+        if owes_acceptance {
+            link.enqueue(EMPTY_FRAME.into());
+        }
+        link
     }
 
     pub fn send(&self, message: &Out) {
@@ -107,11 +105,7 @@ impl<Out: Serialize> Link<Out> {
     /// The peer's QUIC stack acknowledges probes however far behind its messages are. Many quick
     /// probes tell a lossy path, where some get through, from a frozen or cut-off peer.
     pub fn watch(&mut self, now: Instant, quiet: Duration, timing: Timing) -> bool {
-        let stats = self.connection.stats();
-        let frames = stats.frame_rx.acks + stats.frame_rx.stream;
-        if frames != self.heard.0 {
-            (self.heard, self.probing) = ((frames, now), None);
-        }
+        self.note_traffic(now);
         if now.duration_since(self.heard.1) < quiet {
             return false;
         }
@@ -124,7 +118,16 @@ impl<Out: Serialize> Link<Out> {
         };
         self.probing = Some((now, unanswered));
         self.enqueue(EMPTY_FRAME.into());
-        unanswered >= timing.patience + (3 * stats.path.rtt).min(4 * timing.patience)
+        unanswered >= timing.patience + (3 * self.connection.rtt()).min(4 * timing.patience)
+    }
+
+    /// Takes whatever has arrived since the last look to have arrived `now`.
+    pub fn note_traffic(&mut self, now: Instant) {
+        let received = self.connection.stats().frame_rx;
+        let frames = received.acks + received.stream;
+        if frames != self.heard.0 {
+            (self.heard, self.probing) = ((frames, now), None);
+        }
     }
 
     pub fn is_probing(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::{
     io::{self, IoSliceMut},
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::SocketAddr,
     pin::Pin,
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
@@ -13,18 +13,17 @@ use std::{
 };
 
 use quinn::{
-    AsyncUdpSocket, Runtime, TokioRuntime, UdpPoller,
+    AsyncUdpSocket, UdpPoller,
     udp::{RecvMeta, Transmit},
 };
+use rand::{RngExt, rngs::StdRng};
 use serde::{Deserialize, Serialize};
-use socket2::{Domain, Type};
 use tokio::sync::Semaphore;
+
+use crate::Runtime;
 
 /// Like a router's queue, the delay line drops what does not fit.
 const DELAYED_PACKETS_LIMIT: usize = 4096;
-
-/// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
-const RECEIVE_BUFFER_BYTES: usize = 2 << 20;
 
 /// A bad network, for a time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,27 +47,19 @@ impl Impairment {
 #[derive(Debug)]
 pub struct Socket {
     inner: Arc<dyn AsyncUdpSocket>,
+    runtime: Runtime,
+    rng: Mutex<StdRng>,
     sent_bytes: AtomicU64,
     impairment: Mutex<Option<(Impairment, Instant)>>,
     delay_line: Arc<Semaphore>,
 }
 
 impl Socket {
-    /// `[::]` takes IPv4 as well, and only that on a host without IPv6.
-    pub fn bind(addr: SocketAddr) -> io::Result<Self> {
-        let socket = match socket2::Socket::new(Domain::for_address(addr), Type::DGRAM, None) {
-            Err(_) if addr.ip() == Ipv6Addr::UNSPECIFIED => {
-                return Self::bind((Ipv4Addr::UNSPECIFIED, addr.port()).into());
-            }
-            socket => socket?,
-        };
-        if addr.is_ipv6() {
-            socket.set_only_v6(false)?;
-        }
-        socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
-        socket.bind(&addr.into())?;
+    pub fn bind(runtime: Runtime, addr: SocketAddr) -> io::Result<Self> {
         Ok(Self {
-            inner: TokioRuntime.wrap_udp_socket(socket.into())?,
+            inner: runtime.system().bind(addr)?,
+            rng: Mutex::new(runtime.rng()),
+            runtime,
             sent_bytes: AtomicU64::new(0),
             impairment: Mutex::new(None),
             delay_line: Arc::new(Semaphore::new(DELAYED_PACKETS_LIMIT)),
@@ -81,13 +72,13 @@ impl Socket {
 
     /// Replaces any earlier impairment.
     pub fn impair(&self, impairment: Impairment) {
-        let until = Instant::now() + impairment.duration.min(Impairment::DURATION_LIMIT);
+        let until = self.runtime.now() + impairment.duration.min(Impairment::DURATION_LIMIT);
         *self.slot() = Some((impairment, until));
     }
 
     fn impairment(&self) -> Option<Impairment> {
         let mut slot = self.slot();
-        slot.take_if(|(_, until)| *until <= Instant::now());
+        slot.take_if(|(_, until)| *until <= self.runtime.now());
         slot.map(|(impairment, _)| impairment)
     }
 
@@ -95,13 +86,19 @@ impl Socket {
         self.impairment.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Uniform, from 0 to 1.
+    fn draw(&self) -> f64 {
+        self.rng.lock().unwrap_or_else(PoisonError::into_inner).random()
+    }
+
     fn send_later(&self, transmit: &Transmit, mean_delay: Duration) {
         let Ok(place) = self.delay_line.clone().try_acquire_owned() else { return };
-        let delay = mean_delay.min(Impairment::DELAY_LIMIT).mul_f64(rand::random_range(0.5..1.5));
+        let delay = mean_delay.min(Impairment::DELAY_LIMIT).mul_f64(0.5 + self.draw());
         let Transmit { destination, ecn, segment_size, src_ip, .. } = *transmit;
         let (socket, contents) = (self.inner.clone(), transmit.contents.to_vec());
-        tokio::spawn(async move {
-            tokio::time::sleep(delay).await;
+        let delay = self.runtime.sleep(delay);
+        self.runtime.spawn(async move {
+            delay.await;
             let contents = &contents;
             _ = socket.try_send(&Transmit { destination, ecn, contents, segment_size, src_ip });
             drop(place);
@@ -112,7 +109,7 @@ impl Socket {
 impl AsyncUdpSocket for Socket {
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
         match self.impairment() {
-            Some(bad) if bad.cut || rand::random::<f64>() < bad.loss => {}
+            Some(bad) if bad.cut || self.draw() < bad.loss => {}
             Some(bad) if !bad.delay.is_zero() => self.send_later(transmit, bad.delay),
             _ => self.inner.try_send(transmit)?,
         }

@@ -1,6 +1,7 @@
-//! Reads text files as people and their editors save them.
+//! Text from people and for them: files as their editors save them, and words for messages.
 
 use std::{
+    fmt::Display,
     fs::File,
     io::{self, ErrorKind, Read},
     path::Path,
@@ -46,4 +47,20 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<String> {
 /// Text from a peer, made safe for one line of a log or a terminal.
 pub fn printable(text: &str) -> String {
     text.chars().take(400).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect()
+}
+
+/// "1 agent", "2 agents".
+pub fn counted(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// The first few of `names`.
+pub fn listed(names: &[impl Display]) -> String {
+    const SHOWN: usize = 4;
+    let shown: Vec<_> = names.iter().take(SHOWN).map(ToString::to_string).collect();
+    match names.len().saturating_sub(SHOWN) {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
 }

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use rollcall_api::Pace;
-use rollcall_net::Timing;
+use rollcall_pace::{Pace, Timing};
 use rollcall_proto::{FleetSize, Seed, Spec};
 
 /// The most agents that one scheduler takes.

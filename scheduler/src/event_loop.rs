@@ -1,31 +1,34 @@
-//! The one task that owns the conductor. It holds the links, and carries out what is decided.
+//! The one task that owns the core. It holds the links, and carries out what is decided.
 
 use std::{
-    collections::HashMap,
+    collections::BTreeMap,
     net::SocketAddr,
     time::{Duration, Instant},
 };
 
-use rollcall_api::Errands;
+use rollcall_api::Queries;
 use rollcall_net::{
-    Closing, Endpoint, Greeted, Link, LinkError, LinkEvent, LinkId, Throttle,
+    Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Throttle,
     message::{AgentId, Hello, Join, Task, ToAgent, ToScheduler},
 };
-use tokio::{sync::mpsc, task::JoinSet, time::sleep_until};
+use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     FLEET_LIMIT,
-    conductor::{Admission, Conductor},
+    core::{Admission, Core},
 };
 
-const EVENTS_LIMIT: usize = 1024;
+pub const EVENTS_LIMIT: usize = 1024;
 const CONTENDERS_LIMIT: usize = 256;
 
 /// However great the patience, deadlines and arrivals are looked at this often.
 const LONGEST_TICK: Duration = Duration::from_millis(250);
 
-enum Event {
-    Greeted(Greeted<Join>),
+pub type Sizes = Vec<(&'static str, usize)>;
+
+pub enum Event {
+    Greeted(Box<Greeting>),
+    CountEntries(oneshot::Sender<Sizes>),
     Agent(AgentId, LinkId, LinkEvent<ToScheduler>),
 }
 
@@ -42,48 +45,53 @@ impl Caller {
 }
 
 struct EventLoop {
-    conductor: Conductor,
+    core: Core,
     events: mpsc::Sender<Event>,
-    seated: HashMap<AgentId, Caller>,
+    seated: BTreeMap<AgentId, Caller>,
     /// Callers whose name is taken: each is a restart, or a clone of a live agent.
     contenders: Vec<Caller>,
     refusals: Throttle,
 }
 
-pub async fn run(conductor: Conductor, endpoint: Endpoint, mut errands: Errands) {
-    let (events, mut inbound) = mpsc::channel(EVENTS_LIMIT);
-    let mut background = JoinSet::new();
-    let screen = |hello| match hello {
-        Hello::Join(join) => Ok(join),
-        _ => Err("this is a scheduler; give its address to --scheduler".into()),
-    };
-    background.spawn(endpoint.listen(2 * FLEET_LIMIT, screen, events.clone(), Event::Greeted));
+pub async fn run(
+    core: Core,
+    endpoint: Endpoint,
+    mut queries: Queries,
+    (events, mut inbound): (mpsc::Sender<Event>, mpsc::Receiver<Event>),
+) {
+    let runtime = endpoint.runtime().clone();
+    let _listener = runtime.spawn_owned(endpoint.listen(
+        || 2 * FLEET_LIMIT,
+        events.clone(),
+        |it| Event::Greeted(Box::new(it)),
+    ));
 
-    let tick_interval = conductor.timing().probe_interval().min(LONGEST_TICK);
+    let tick_interval = core.timing().probe_interval().min(LONGEST_TICK);
     let (seated, contenders, refusals) = Default::default();
-    let mut scheduler = EventLoop { conductor, events, seated, contenders, refusals };
-    let mut next_tick = Instant::now();
-    let mut alarm = std::pin::pin!(sleep_until(next_tick.into()));
+    let mut scheduler = EventLoop { core, events, seated, contenders, refusals };
+    let (mut next_tick, mut alarm_at) = (runtime.now(), runtime.now());
+    let mut alarm = runtime.timer(alarm_at);
     let mut arrived = Vec::new();
     loop {
         tokio::select! {
-            () = &mut alarm => {}
-            () = errands.arrival() => {}
+            biased;
+            () = queries.arrival() => {}
             _ = inbound.recv_many(&mut arrived, EVENTS_LIMIT) => {}
+            () = &mut alarm => {}
         }
-        let now = Instant::now();
+        let now = runtime.now();
         arrived.drain(..).for_each(|event| scheduler.handle(event, now));
         if now >= next_tick {
             scheduler.tick(now);
             next_tick = now + tick_interval;
         }
-        // Errands see the fleet as judged, and what they ask for is then done at once.
-        scheduler.conductor.advance(now);
-        errands.run(&mut scheduler.conductor, now);
-        let due = scheduler.conductor.advance(now).map_or(next_tick, |due| due.min(next_tick));
+        // Queries see the fleet as judged, and what they ask for is then done at once.
+        scheduler.core.advance(now);
+        queries.run(&mut scheduler.core, now);
+        let due = scheduler.core.advance(now).map_or(next_tick, |due| due.min(next_tick));
         scheduler.send();
-        if alarm.deadline() != due.into() {
-            alarm.as_mut().reset(due.into());
+        if std::mem::replace(&mut alarm_at, due) != due {
+            alarm.reset(due);
         }
     }
 }
@@ -91,11 +99,18 @@ pub async fn run(conductor: Conductor, endpoint: Endpoint, mut errands: Errands)
 impl EventLoop {
     fn handle(&mut self, event: Event, now: Instant) {
         match event {
-            Event::Greeted(Greeted { caller: join, channel }) => {
+            Event::Greeted(greeting) => {
+                let Hello::Join(join) = greeting.hello.clone() else {
+                    return greeting.refuse("this is a scheduler; give its address to --scheduler");
+                };
                 let id = join.id;
                 let wrap = move |link, event| Event::Agent(id, link, event);
-                let link = Link::start(channel, self.events.clone(), wrap);
+                let link = Link::start(greeting.accept(), self.events.clone(), wrap);
                 self.admit(Caller { join, link, since: now }, now);
+            }
+            Event::CountEntries(reply) => {
+                let links = [("links", self.seated.len()), ("contenders", self.contenders.len())];
+                _ = reply.send([&self.core.sizes(), &links[..]].concat());
             }
             Event::Agent(id, link, event)
                 if self.seated.get(&id).map(|c| c.link.id()) != Some(link) =>
@@ -104,15 +119,13 @@ impl EventLoop {
                     self.contenders.retain(|contender| contender.link.id() != link);
                 }
             }
-            Event::Agent(id, _, LinkEvent::Message(message)) => {
-                self.conductor.hear(id, message, now)
-            }
+            Event::Agent(id, _, LinkEvent::Message(message)) => self.core.hear(id, message, now),
             Event::Agent(id, _, LinkEvent::Closed(error)) => self.unseat(id, &error, now),
         }
     }
 
     fn admit(&mut self, caller: Caller, now: Instant) {
-        let reason = match self.conductor.join(&caller.join, caller.addr(), now) {
+        let reason = match self.core.join(&caller.join, caller.addr(), now) {
             Admission::Seated => {
                 let old = self.seated.insert(caller.join.id, caller);
                 return old.iter().for_each(|old| old.link.close(Closing::Abandoned, ""));
@@ -120,7 +133,7 @@ impl EventLoop {
             Admission::Refused(reason) => reason,
             Admission::Contested(holder) => {
                 // What the holder said just before it died may be noticed a little after.
-                let proof = caller.since + self.conductor.timing().patience;
+                let proof = caller.since + self.core.timing().patience;
                 match self.seated.get(&holder) {
                     Some(holder) if holder.link.heard_at() > proof => format!(
                         "a live agent at {} has this name; give each its own with --name",
@@ -140,22 +153,22 @@ impl EventLoop {
 
     fn unseat(&mut self, id: AgentId, why: &LinkError, now: Instant) {
         self.seated.remove(&id).inspect(|caller| caller.link.close(Closing::Abandoned, ""));
-        let agent = self.conductor.name_of(id);
+        let agent = self.core.name_of(id);
         if *why == LinkError::Left {
             tracing::info!(agent, "left");
-            self.conductor.leave(id, now);
+            self.core.leave(id, now);
         } else {
             tracing::warn!(agent, "unreachable: {why}");
-            self.conductor.lose(id, now);
+            self.core.lose(id, now);
         }
     }
 
     fn tick(&mut self, now: Instant) {
-        let timing = self.conductor.timing();
+        let timing = self.core.timing();
         let quiet = timing.heartbeat_among(self.seated.len());
         let mut dead = Vec::new();
         for (&id, caller) in &mut self.seated {
-            self.conductor.moved(id, caller.addr());
+            self.core.moved(id, caller.addr());
             if caller.link.watch(now, quiet, timing) {
                 dead.push(id);
             }
@@ -174,7 +187,7 @@ impl EventLoop {
     }
 
     fn send(&mut self) {
-        for (id, mut message) in self.conductor.messages() {
+        for (id, mut message) in self.core.messages() {
             let Some(Caller { link, .. }) = self.seated.get(&id) else { continue };
             if let ToAgent::Tasks(tasks) = &mut message {
                 readdress(tasks.iter_mut().map(|(_, task)| task), link);

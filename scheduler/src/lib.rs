@@ -5,12 +5,14 @@
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
-mod conductor;
+#![cfg_attr(test, allow(clippy::disallowed_methods))]
+
 mod config;
+mod core;
 mod event_loop;
-mod ledger;
+mod members;
 mod pacer;
-mod roster;
+mod pending;
 mod scheduler;
 
 pub use config::{Config, FLEET_LIMIT};

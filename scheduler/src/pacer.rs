@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::{Pace, Rate};
+use rollcall_pace::{Pace, Rate};
 
 /// About this much work is kept out with the agents: enough that none runs dry and that orders
 /// travel in batches, and little enough that a halt is quick. A larger fleet needs more to fill

@@ -1,18 +1,27 @@
 //! Starts and stops a scheduler.
 
-use std::{net::SocketAddr, time::Instant};
+use std::net::SocketAddr;
 
-use rollcall_api::Errands;
-use rollcall_net::{BindError, Endpoint, Key, http::Server, message::Session};
+use rand::RngExt;
+use rollcall_api::{Operator, Queries};
+use rollcall_net::{
+    BindError, Endpoint, Key, Mdns, MdnsError, Role, Runtime, Task, http::Server, message::Session,
+};
 use rollcall_proto::{Rules, SpecError};
-use tokio::task::JoinSet;
+use tokio::sync::{mpsc, oneshot};
 
-use crate::{Config, FLEET_LIMIT, conductor::Conductor, event_loop};
+use crate::{
+    Config, FLEET_LIMIT,
+    core::Core,
+    event_loop::{self, EVENTS_LIMIT, Event, Sizes},
+};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     #[error(transparent)]
     Bind(#[from] BindError),
+    #[error(transparent)]
+    Mdns(#[from] MdnsError),
     #[error(transparent)]
     Spec(#[from] SpecError),
     #[error("a scheduler takes at most {FLEET_LIMIT} agents; give a smaller -n")]
@@ -23,47 +32,70 @@ pub enum StartError {
 #[derive(Debug)]
 pub struct Scheduler {
     endpoint: Endpoint,
-    http: SocketAddr,
-    tasks: JoinSet<()>,
+    key: Key,
+    operator: Operator,
+    events: mpsc::Sender<Event>,
+    tasks: Vec<Task>,
+    _mdns: Option<Mdns>,
 }
 
 impl Scheduler {
-    /// Takes agents on the UDP address `listen`, and operators on the TCP address `http`.
-    pub async fn start(
+    /// Takes agents on the UDP address `listen`, which it announces if it is to use `mdns`.
+    pub fn start(
+        runtime: Runtime,
         config: Config,
         key: Key,
         listen: SocketAddr,
-        http: SocketAddr,
+        mdns: bool,
     ) -> Result<Self, StartError> {
         match config.fixed_n {
             Some(n) if n.count() > FLEET_LIMIT => return Err(StartError::TooLarge),
             Some(n) => drop(Rules::new(&config.spec, n)?),
             None => config.spec.check_for_some_size()?,
         }
-        let endpoint = Endpoint::bind(listen, &key)?;
-        let server = Server::bind(http).await?;
-        let http = server.addr();
-        let (errands, handle) = Errands::new();
-        let conductor = Conductor::new(config, Session(rand::random()), Instant::now());
-        let mut tasks = JoinSet::new();
-        let own_routes = rollcall_api::process_routes(key.clone(), handle.clone());
-        tasks.spawn(server.serve(rollcall_api::routes(key, handle).merge(own_routes)));
-        tasks.spawn(event_loop::run(conductor, endpoint.clone(), errands));
-        Ok(Self { endpoint, http, tasks })
+        let endpoint = Endpoint::bind_on(runtime.clone(), listen, &key)?;
+        let mdns = mdns.then(|| runtime.start_mdns(&key)).transpose()?;
+        mdns.iter().try_for_each(|mdns| mdns.announce(Role::Scheduler, endpoint.addr()))?;
+
+        let ((queries, fleet), (events, inbound)) = (Queries::new(), mpsc::channel(EVENTS_LIMIT));
+        let core = Core::new(config, Session(runtime.rng().random()), runtime.now());
+        let event_loop =
+            event_loop::run(core, endpoint.clone(), queries, (events.clone(), inbound));
+        let tasks = vec![runtime.spawn_owned(event_loop)];
+        let operator = Operator::new(fleet, runtime);
+        Ok(Self { endpoint, key, operator, events, tasks, _mdns: mdns })
+    }
+
+    /// Takes operators on the TCP address `addr`, and returns it with its port.
+    pub async fn serve_http(&mut self, addr: SocketAddr) -> Result<SocketAddr, BindError> {
+        let server = Server::bind(addr).await?;
+        let addr = server.addr();
+        let routes = rollcall_api::routes(self.key.clone(), self.operator.clone())
+            .merge(rollcall_api::process_routes(self.key.clone(), self.operator.fleet.clone()));
+        self.tasks.push(self.endpoint.runtime().spawn_owned(server.serve(routes)));
+        Ok(addr)
     }
 
     pub fn addr(&self) -> SocketAddr {
         self.endpoint.addr()
     }
 
-    pub fn http_addr(&self) -> SocketAddr {
-        self.http
+    /// What the HTTP routes act through.
+    pub fn operator(&self) -> &Operator {
+        &self.operator
+    }
+
+    /// How many entries each of its tables holds.
+    pub async fn sizes(&self) -> Sizes {
+        let (reply, sizes) = oneshot::channel();
+        _ = self.events.send(Event::CountEntries(reply)).await;
+        sizes.await.unwrap_or_default()
     }
 
     /// Stops the scheduler, and tells the agents, so that they look for the next at once.
-    pub async fn leave(mut self) {
-        // Not awaited: links that ended before the farewell would pass for a mere loss.
-        self.tasks.abort_all();
+    pub async fn leave(self) {
+        // Not awaited: links that ended before the goodbye would pass for a mere loss.
+        self.tasks.iter().for_each(Task::abort);
         self.endpoint.leave().await;
     }
 }

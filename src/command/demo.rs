@@ -9,7 +9,7 @@ use crate::{
     Failure,
     board::{self, Live},
     flags::{LogFlags, PaceFlags, ProtocolFlags, one_of},
-    lifetime::Stop,
+    interrupt::{catch_signals, unless_stopped},
     local::recipe,
     output::{Format, counted, listed, print_json},
 };
@@ -47,7 +47,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let mut stop = Stop::catch()?;
+    let mut stop = catch_signals()?;
     let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
     let pace = args.pace.clone().for_experiment();
     let recipe = recipe(&spec, args.n, seed, &pace, log.passed_on(LevelFilter::ERROR))?.fixed();
@@ -58,8 +58,8 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
         counted(args.n, "agent"),
         Setup::new(&spec, None),
     ))?;
-    let fleet = stop.unless(LocalFleet::start(&recipe)).await?;
-    let outcome = stop.unless(show(&args, seed, &fleet.client)).await;
+    let fleet = unless_stopped(&mut stop, LocalFleet::start(&recipe)).await?;
+    let outcome = unless_stopped(&mut stop, show(&args, seed, &fleet.client)).await;
     fleet.stop().await;
     outcome
 }

@@ -1,25 +1,17 @@
-mod finding;
-mod way;
-
 use std::{
     env,
     ffi::OsString,
-    fs,
     net::SocketAddr,
-    os::unix::fs::PermissionsExt,
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use clap::ArgMatches;
+use rollcall_host::doctor::{Findings, Prober, Problem, Trouble, check_permissions};
 use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
 
-use self::{
-    finding::{Findings, Problem, Trouble},
-    way::Prober,
-};
-use crate::{Failure, flags::duration, layers, output::Format};
+use crate::{Failure, flags::duration, output::Format, settings};
 
 /// Check this host's key, configuration and way to the fleet. It changes nothing
 #[derive(Debug, clap::Args)]
@@ -68,7 +60,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let mut findings = Findings::default();
     examine(&args, &mut findings).await;
     args.format.print(&findings, &findings)?;
-    findings.verdict()
+    verdict(&findings)
 }
 
 /// Stops at the first failure that leaves the later checks nothing to go on.
@@ -78,7 +70,7 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
     let key = wishes.role.map_or_else(|| Key::load_any(&path), |role| Key::load(&path, role));
     let key = findings.require("key", key.map_err(Trouble::from))?;
     findings.pass("key", format!("{path:?} is the {key:?}"));
-    findings.note("permissions", privacy(&path));
+    findings.note("permissions", check_permissions(&path));
 
     let prober = Prober { key: &key, patience: args.timeout };
     match key.role() {
@@ -91,7 +83,7 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             "give --scheduler or --join HOST:PORT to check the way to the fleet",
         ),
         role => {
-            let settings = findings.require("configuration", settings(role, &path, args))?;
+            let settings = findings.require("configuration", daemon_settings(role, &path, args))?;
             findings.pass("configuration", format!("`rollcall {role}` accepts these settings"));
             if role == Role::Scheduler {
                 return prober.own_port(*settings.get_one::<SocketAddr>("listen")?, findings).await;
@@ -141,8 +133,8 @@ impl Wishes {
             let key = args.key.clone().or(operators_key);
             return Ok(Self { file: None, key, role: Some(Role::Operator) });
         }
-        let file = args.file.clone().or(layers::beneath("config", None)?.map(PathBuf::from));
-        let beneath = |name| layers::beneath(name, file.as_deref());
+        let file = args.file.clone().or(settings::beneath("config", None)?.map(PathBuf::from));
+        let beneath = |name| settings::beneath(name, file.as_deref());
         let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
         let is_given = args.scheduler.is_some() || !args.join.is_empty() || args.mdns;
         let has_way_in = is_given || beneath("scheduler")?.or(beneath("join")?).is_some();
@@ -165,22 +157,27 @@ fn api_url(args: &Args) -> Result<Option<ApiUrl>, Trouble> {
 }
 
 /// The settings as the daemon of `role` would read them, through its own parser.
-fn settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> {
+fn daemon_settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> {
     let flag = |name: &str, value: OsString| OsString::from_iter([name.into(), value]);
     let mut words = vec!["rollcall".into(), role.to_string().into(), flag("--key=", key.into())];
     words.extend(args.file.as_ref().map(|file| flag("--config=", file.into())));
     words.extend(args.scheduler.as_ref().map(|at| flag("--scheduler=", at.to_string().into())));
     words.extend(args.join.iter().map(|at| flag("--join=", at.to_string().into())));
     words.extend(args.mdns.then(|| "--mdns".into()));
-    Ok(layers::matches(words)?.remove_subcommand().unwrap_or_default().1)
+    Ok(settings::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }
 
-fn privacy(key: &Path) -> Result<String, Trouble> {
-    let unreadable =
-        |error| Problem::KeyUnreadable.with(format!("cannot look at {key:?}: {error}"));
-    match fs::metadata(key).map_err(unreadable)?.permissions().mode() & 0o777 {
-        mode if mode & 0o077 == 0 => Ok("only its owner may read the key".into()),
-        mode => Err(Problem::KeyExposed
-            .with(format!("the key is open to others (mode {mode:o}); run chmod 600 {key:?}"))),
+/// The error repeats the first failure, for those who keep only stderr.
+fn verdict(findings: &Findings) -> Result<(), Failure> {
+    match findings.first_failure() {
+        None => Ok(()),
+        Some((problem, detail)) if problem.is_in_settings() => Err(Failure::usage(detail)),
+        Some((_, detail)) => Err(Failure::failed(detail)),
+    }
+}
+
+impl From<Failure> for Trouble {
+    fn from(failure: Failure) -> Self {
+        Problem::Configuration.with(failure.message())
     }
 }

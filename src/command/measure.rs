@@ -7,7 +7,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags},
-    lifetime::Stop,
+    interrupt::{catch_signals, unless_stopped},
     local::recipe,
     recorder::Recorder,
 };
@@ -55,7 +55,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 }
 
 async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
-    let mut stop = Stop::catch()?;
+    let mut stop = catch_signals()?;
     let (cells, pace) = (args.campaign.cells(&args.n)?, args.pace.clone().for_experiment());
     let recipes = cells.iter().map(|cell| {
         let log = log.passed_on(LevelFilter::ERROR);
@@ -82,8 +82,8 @@ async fn on_running_fleet(args: &Args, campaign: &Campaign) -> Result<(), Failur
     let faults = args.campaign.faults(&client.status().await?.setup)?;
     let measurer = Measurer { campaign, client: &client, source: Source::Running };
     let total = faults.len() as u64 * u64::from(campaign.trials);
-    let mut stop = Stop::catch()?;
+    let mut stop = catch_signals()?;
     let work = async |finished| Ok(measurer.run(&faults, 0, &finished).await?);
     let outcome = recorder.record(total, &mut stop, work).await;
-    outcome.and(stop.unless(measurer.heal()).await)
+    outcome.and(unless_stopped(&mut stop, measurer.heal()).await)
 }

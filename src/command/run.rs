@@ -1,8 +1,9 @@
 use std::{ffi::OsString, time::Duration};
 
+use rollcall_host::LeaderCommand;
 use rollcall_lab::ApiUrl;
 
-use crate::{Failure, flags::duration, host::escort::Escort, lifetime::Stop};
+use crate::{Failure, flags::duration, interrupt::catch_signals};
 
 /// Keep a command running only while the agent on this host leads
 #[derive(Debug, clap::Args)]
@@ -44,5 +45,6 @@ pub async fn run(args: Args) -> Result<(), Failure> {
             "no agent answers that fast; give a --patience of 50ms or more",
         ));
     }
-    Escort { agent, program, arguments, patience, grace }.run(&mut Stop::catch()?).await
+    let command = LeaderCommand { agent, program, arguments, patience, grace };
+    Ok(command.run(&mut catch_signals()?).await?)
 }

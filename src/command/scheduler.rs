@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf};
 
-use rollcall_net::{Key, Mdns, Role};
+use rollcall_net::{Key, Role, Runtime};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
 
@@ -88,11 +88,10 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         timing: args.pace.timing(),
         drop_after: args.pace.drop_after(),
     };
-    let mdns = args.mdns.then(|| Mdns::start(&key)).transpose()?;
-    let scheduler = Scheduler::start(config, key, args.listen, args.http).await?;
-    mdns.iter().try_for_each(|mdns| mdns.announce(Role::Scheduler, scheduler.addr()))?;
+    let mut scheduler = Scheduler::start(Runtime::os(), config, key, args.listen, args.mdns)?;
+    let http = scheduler.serve_http(args.http).await?;
     tracing::info!(%protocol, %seed, "scheduling");
-    args.daemon.announce(scheduler.addr(), Some(scheduler.http_addr()))?;
+    args.daemon.announce(scheduler.addr(), Some(http))?;
     stop.requested().await;
     scheduler.leave().await;
     Ok(())

@@ -3,7 +3,7 @@ use std::{num::NonZeroUsize, thread};
 use rollcall_lab::simulate;
 use rollcall_proto::FleetSize;
 
-use crate::{Failure, flags::CampaignFlags, lifetime::Stop, recorder::Recorder};
+use crate::{Failure, flags::CampaignFlags, interrupt::catch_signals, recorder::Recorder};
 
 /// Run a campaign in memory. With the same seed, its trials are those of `measure -n`
 #[derive(Debug, clap::Args)]
@@ -25,7 +25,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let mut stop = Stop::catch()?;
+    let mut stop = catch_signals()?;
     let (campaign, cells) = (args.campaign.campaign(), args.campaign.cells(&args.n)?);
     let threads = args.threads.and_then(|threads| NonZeroUsize::new(threads.into()));
     let threads = threads.or(thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);

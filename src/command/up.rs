@@ -12,7 +12,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     flags::{FleetFlags, LogFlags, PaceFlags, ProtocolFlags},
-    lifetime::Stop,
+    interrupt::{catch_signals, unless_stopped},
     local::recipe,
     output::{Format, counted},
 };
@@ -50,7 +50,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let mut stop = Stop::catch()?;
+    let mut stop = catch_signals()?;
     let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());
     let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() };
     let mut recipe = recipe(&spec, args.n, seed, &args.pace, log.passed_on(LevelFilter::WARN))?;
@@ -65,7 +65,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
         Key::generate_into(&keys)?;
     }
 
-    let mut fleet = stop.unless(LocalFleet::start_with_keys(&recipe, &keys)).await?;
+    let mut fleet = unless_stopped(&mut stop, LocalFleet::start_with_keys(&recipe, &keys)).await?;
     let link = fleet.client.page_link().await?;
     let write = |fleet: &LocalFleet| {
         let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;

@@ -7,7 +7,7 @@ use crate::{
     Failure,
     board::{Live, headline},
     flags::FleetFlags,
-    lifetime::Stop,
+    interrupt::catch_signals,
     output::{Format, counted, try_print},
 };
 
@@ -28,7 +28,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let (mut stop, client) = (Stop::catch()?, args.fleet.client()?);
+    let (mut stop, client) = (catch_signals()?, args.fleet.client()?);
     tokio::select! {
         outcome = follow(&client, args.format) => outcome,
         () = stop.requested() => Ok(()),

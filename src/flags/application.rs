@@ -3,13 +3,12 @@
 use std::{path::PathBuf, time::Duration};
 
 use rollcall_daemon::{Agent, Config};
+use rollcall_host::{Hook, state_file};
+use rollcall_net::file;
 use tokio::task::JoinSet;
 
 use super::duration;
-use crate::{
-    Failure,
-    host::{hook::Hook, state_file},
-};
+use crate::Failure;
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Applications")]
@@ -41,7 +40,11 @@ pub struct ApplicationFlags {
 impl ApplicationFlags {
     pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         (config.settle, config.step_down_after) = (self.settle, self.step_down_after);
-        self.state_file.iter().try_for_each(|path| state_file::check(path))
+        self.state_file.iter().try_for_each(|path| {
+            file::check_replaceable(path).map_err(|error| {
+                Failure::usage(format!("cannot write {path:?}: {error}; give another --state-file"))
+            })
+        })
     }
 
     /// The tasks end by themselves, once they have told of the agent's end.

@@ -2,13 +2,13 @@
 
 use std::{net::SocketAddr, path::PathBuf};
 
+use rollcall_host::{
+    signals::{Stop, end_with_parent},
+    systemd,
+};
 use rollcall_lab::Listening;
 
-use crate::{
-    Failure,
-    lifetime::{Stop, end_with_parent},
-    output::print_json,
-};
+use crate::{Failure, interrupt::catch_signals, output::print_json};
 
 #[derive(Debug, clap::Args)]
 pub struct DaemonFlags {
@@ -33,13 +33,13 @@ impl DaemonFlags {
         if self.supervised {
             end_with_parent();
         }
-        Stop::catch()
+        catch_signals()
     }
 
     pub fn announce(&self, addr: SocketAddr, http: Option<SocketAddr>) -> Result<(), Failure> {
         let http = http.map(|http| format!("http://{http}"));
         tracing::info!(udp = %addr, http, "listening");
-        crate::systemd::ready();
+        systemd::ready();
         if self.json { print_json(&Listening { addr, http }) } else { Ok(()) }
     }
 }

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rollcall_api::{Pace, Profile, Rate};
-use rollcall_net::Timing;
+use rollcall_pace::{Pace, Profile, Rate, Timing};
 
 use super::duration;
 

@@ -107,7 +107,7 @@ async fn another_wire_version_is_named_beside_ours() {
     let key = Key::load(&sandbox.path("keys/scheduler.key"), Role::Scheduler).unwrap();
     let newer = Endpoint::bind(([127, 0, 0, 1], 0).into(), &key).unwrap().accepting_version(999);
     let flags = format!("--key keys/agent.key --scheduler {}", newer.addr());
-    tokio::spawn(newer.listen(8, Ok, mpsc::channel(1).0, drop));
+    tokio::spawn(newer.listen(|| 8, mpsc::channel(1).0, drop));
     let doctor = spawn_blocking(move || doctor(&sandbox, &flags)).await.unwrap();
     assert_finds(&doctor, 1, "version", &format!("version {WIRE_VERSION} and the listener 999"));
 }

@@ -14,7 +14,6 @@ mod doctor;
 mod errors;
 mod faults;
 mod files;
-mod free;
 #[cfg(target_os = "linux")]
 mod guards;
 mod health;
@@ -33,5 +32,6 @@ mod report;
 mod soak;
 mod support;
 mod systemd;
+mod unscheduled;
 mod up;
 mod watching;

@@ -81,7 +81,7 @@ fn every_described_route_answers_as_described() {
 #[test]
 fn every_route_in_the_source_is_described() {
     let mut routed = BTreeSet::new();
-    for file in ["api/src/routes.rs", "daemon/src/http.rs", "daemon/src/vitals.rs"] {
+    for file in ["api/src/routes.rs", "daemon/src/http.rs", "daemon/src/metrics.rs"] {
         let source = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap();
         let calls = source.split(".route(").skip(1);
         routed.extend(calls.map(|call| call.split('"').nth(1).unwrap().to_owned()));

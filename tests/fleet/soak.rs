@@ -57,7 +57,7 @@ fn with_a_scheduler() {
 
 #[test]
 fn without_a_scheduler() {
-    let fleet = Fleet::free(setting("SOAK_AGENTS", 8), &flags());
+    let fleet = Fleet::unscheduled(setting("SOAK_AGENTS", 8), &flags());
     is_ranked_after_every_burst_and_grows_no_larger(fleet, None);
 }
 

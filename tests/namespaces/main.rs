@@ -7,7 +7,6 @@
 
 mod addresses;
 mod clocks;
-mod free;
 mod harness;
 mod links;
 mod mdns;
@@ -15,3 +14,4 @@ mod partitions;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]
 mod support;
+mod unscheduled;

@@ -2,7 +2,7 @@
 //!
 //! [`WIRE_VERSION`]: crate::WIRE_VERSION
 
-mod free;
+mod unscheduled;
 
 use std::{fmt, marker::PhantomData, net::SocketAddr};
 
@@ -10,10 +10,12 @@ use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
-pub use self::free::{
-    Acquaintance, Call, Condition, Identity, Introduction, Steering, ToOverseen, ToOverseer, Totals,
+pub use self::unscheduled::{
+    Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Steering, ToOperator,
+    Totals,
 };
-use crate::{AgentName, Impairment, Role, Timing};
+use crate::{AgentName, Impairment, Role};
+use rollcall_pace::Timing;
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
 /// takes many times its bytes, so the limit on bytes alone would be too loose.
@@ -24,13 +26,13 @@ pub const BATCH_LIMIT: usize = 8192;
 pub struct AgentId(pub u64);
 
 /// One life of whoever numbers the meetings: a scheduler, or without one the caller.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Session(pub u32);
 
 /// A task's place in the order in which the scheduler drew them.
 pub type Step = u64;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct MeetingId {
     pub session: Session,
     pub step: Step,
@@ -48,14 +50,14 @@ pub enum Hello {
     /// From an agent without a scheduler, to an address at which it hopes for another.
     Introduce(Introduction),
     /// From the operator, to an agent without a scheduler.
-    Oversee { to: AgentId },
+    Operate { to: AgentId },
 }
 
 impl Hello {
     /// Whose key may make this greeting, and the refusal for any other.
     pub(crate) fn needs(&self) -> (Role, &'static str) {
         match self {
-            Self::Oversee { .. } => (Role::Operator, "only operator.key may oversee an agent"),
+            Self::Operate { .. } => (Role::Operator, "only operator.key may operate an agent"),
             _ => (Role::Agent, "only agent.key may join or meet"),
         }
     }
@@ -99,13 +101,13 @@ pub enum Task {
 /// One side of a meeting. The partner is sent the other.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Order {
-    pub partner: Contact,
+    pub partner: AgentAddr,
     pub side: Side,
     pub coin: Coin,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Contact {
+pub struct AgentAddr {
     pub id: AgentId,
     pub addr: SocketAddr,
 }

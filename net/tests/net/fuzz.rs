@@ -9,7 +9,8 @@ use std::{
 };
 
 use rand::{Rng, RngExt};
-use rollcall_net::{Impairment, Timing, message::*};
+use rollcall_net::{Impairment, message::*};
+use rollcall_pace::Timing;
 use rollcall_proto::{
     Coin, Coins, Constant, Depth, FleetSize, Memory, Overwrite, ProtocolName, Rules, Seed, Side,
     Spec, StateDump, codec,
@@ -106,16 +107,16 @@ fn greetings_and_words_between_agents() {
 fn messages_in_a_fleet_without_a_scheduler() {
     let (id, addr) = (AgentId(7), "[::1]:7400".parse().unwrap());
     let introduction = Introduction { spec: Spec::default(), from: id, dialled: addr };
-    fuzz_messages(&[Hello::Introduce(introduction), Hello::Oversee { to: id }], drop);
+    fuzz_messages(&[Hello::Introduce(introduction), Hello::Operate { to: id }], drop);
     let host = Identity { name: "pi-1".parse().unwrap(), id, addr, life: 1 };
-    fuzz_messages(&[Acquaintance { host, seen_at: addr }], drop);
+    fuzz_messages(&[IntroductionReply { host, seen_at: addr }], drop);
 
     let steering = Steering { serial: 1, paused: true, rate: Some(2.0) };
-    fuzz_messages(&[ToOverseen::Steer(steering), ToOverseen::Step], drop);
+    fuzz_messages(&[FromOperator::Steer(steering), FromOperator::Step], drop);
     let (n, cannot_reach) = (Some(size(3)), vec![id]);
     let condition =
         Condition { n, output: None, allows_faults: true, halted_by: Some(1), cannot_reach };
-    fuzz_messages(&[ToOverseer::Reading(condition, Totals::default())], drop);
+    fuzz_messages(&[ToOperator::Reading(condition, Totals::default())], drop);
 }
 
 #[test]
@@ -135,7 +136,7 @@ fn messages_to_a_scheduler() {
 
 #[test]
 fn messages_to_an_agent() {
-    let partner = Contact { id: AgentId(2), addr: "127.0.0.1:7400".parse().unwrap() };
+    let partner = AgentAddr { id: AgentId(2), addr: "127.0.0.1:7400".parse().unwrap() };
     let second = Duration::from_secs(1);
     let controls = [
         Control::Dump,

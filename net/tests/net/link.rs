@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_net::{Channel, Endpoint, Impairment, Key, Link, LinkError, LinkEvent, Role, Timing};
+use rollcall_net::{Endpoint, Impairment, Key, Link, LinkError, Role};
+use rollcall_pace::Timing;
 use tokio::{sync::mpsc, time::sleep};
 
-use crate::support::{Listener, MEET, endpoint, next, soon};
+use crate::support::{Listener, MEET, endpoint, next, soon, start_link};
 
 const TIMING: Timing = Timing::LAN;
 
@@ -16,15 +17,6 @@ struct End {
 }
 
 impl End {
-    fn new(endpoint: Endpoint, channel: Channel) -> Self {
-        let (events, heard) = mpsc::channel(8);
-        let link = Link::start(channel, events, |_, event| match event {
-            LinkEvent::Message(text) => Ok(text),
-            LinkEvent::Closed(error) => Err(error),
-        });
-        Self { endpoint, link, heard }
-    }
-
     async fn finds_peer_dead(&mut self) -> bool {
         sleep(TIMING.probe_interval()).await;
         self.link.watch(Instant::now(), TIMING.heartbeat, TIMING)
@@ -40,8 +32,9 @@ async fn linked() -> (End, End) {
     let [agent, ..] = Key::generate();
     let (caller, mut listener) = (endpoint(&agent), Listener::start(&agent));
     let dialled = listener.call(&caller, Role::Agent, &MEET).await.expect("a welcome");
-    let accepted = next(&mut listener.greeted).await.channel;
-    (End::new(caller, dialled), End::new(listener.endpoint, accepted))
+    let ((link, heard), accepted) = (start_link(dialled), next(&mut listener.greeted).await);
+    let other = End { endpoint: listener.endpoint, link: accepted.link, heard: accepted.heard };
+    (End { endpoint: caller, link, heard }, other)
 }
 
 #[tokio::test]

@@ -5,7 +5,7 @@ use std::{net::Ipv4Addr, time::Duration};
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64};
 use ring::digest::{SHA256, digest};
 use rollcall_net::{
-    Channel, Endpoint, Greeted, Key, LinkError, Role,
+    Channel, Endpoint, Greeting, Key, Link, LinkError, LinkEvent, Role,
     message::{AgentId, Hello},
 };
 use tokio::sync::mpsc;
@@ -19,18 +19,43 @@ pub fn endpoint(key: &Key) -> Endpoint {
     Endpoint::bind((Ipv4Addr::LOCALHOST, 0).into(), key).expect("loopback has a free port")
 }
 
+pub struct Greeted {
+    pub caller: Hello,
+    pub link: Link<String>,
+    pub heard: mpsc::Receiver<Result<String, LinkError>>,
+}
+
+pub fn start_link(channel: Channel) -> (Link<String>, mpsc::Receiver<Result<String, LinkError>>) {
+    let (events, heard) = mpsc::channel(8);
+    let link = Link::start(channel, events, |_, event| match event {
+        LinkEvent::Message(text) => Ok(text),
+        LinkEvent::Closed(error) => Err(error),
+    });
+    (link, heard)
+}
+
 pub struct Listener {
     pub endpoint: Endpoint,
-    pub greeted: mpsc::Receiver<Greeted<Hello>>,
+    pub greeted: mpsc::Receiver<Greeted>,
 }
 
 impl Listener {
     pub fn start(key: &Key) -> Self {
         let endpoint = endpoint(key);
         let (events, greeted) = mpsc::channel(8);
-        let screen =
-            |hello| if hello == UNWELCOME { Err("nobody by that id".into()) } else { Ok(hello) };
-        tokio::spawn(endpoint.clone().listen(8, screen, events, |greeted| greeted));
+        let (greetings, mut unanswered) = mpsc::channel::<Greeting>(8);
+        tokio::spawn(endpoint.clone().listen(|| 8, greetings, |greeting| greeting));
+        tokio::spawn(async move {
+            while let Some(greeting) = unanswered.recv().await {
+                if greeting.hello == UNWELCOME {
+                    greeting.refuse("nobody by that id");
+                } else {
+                    let caller = greeting.hello.clone();
+                    let (link, heard) = start_link(greeting.accept());
+                    _ = events.send(Greeted { caller, link, heard }).await;
+                }
+            }
+        });
         Self { endpoint, greeted }
     }
 
@@ -40,7 +65,7 @@ impl Listener {
         needed: Role,
         hello: &Hello,
     ) -> Result<Channel, LinkError> {
-        Endpoint::greet(caller.connect(self.endpoint.addr(), needed).await?, hello).await
+        caller.greet(caller.connect(self.endpoint.addr(), needed).await?, hello).await
     }
 }
 

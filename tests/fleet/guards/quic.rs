@@ -39,7 +39,7 @@ async fn connect(caller: &Endpoint, fleet: &Fleet) -> Result<Connection, LinkErr
 }
 
 async fn call(caller: &Endpoint, fleet: &Fleet, hello: &Hello) -> Result<Channel, LinkError> {
-    Endpoint::greet(connect(caller, fleet).await?, hello).await
+    caller.greet(connect(caller, fleet).await?, hello).await
 }
 
 fn frame(body: &[u8]) -> Vec<u8> {
@@ -122,8 +122,9 @@ async fn a_message_past_a_limit_ends_the_link() {
 #[tokio::test]
 async fn a_connection_gets_one_stream() {
     let fleet = Fleet::without_agents("");
-    let connection = connect(&endpoint(&fleet.sandbox, Role::Agent), &fleet).await.unwrap();
-    let _channel = Endpoint::greet(connection.clone(), &join(1)).await.unwrap();
+    let caller = endpoint(&fleet.sandbox, Role::Agent);
+    let connection = connect(&caller, &fleet).await.unwrap();
+    let _channel = caller.greet(connection.clone(), &join(1)).await.unwrap();
     // What the listener grants has come with the handshake, so there is nothing to wait for.
     assert!(timeout(Duration::ZERO, connection.open_bi()).await.is_err());
     assert!(timeout(Duration::ZERO, connection.open_uni()).await.is_err());
@@ -172,16 +173,16 @@ async fn connections_past_the_limit_are_refused() {
     let sandbox = Sandbox::with_keys();
     let (scheduler, (events, mut joins)) = (endpoint(&sandbox, Role::Scheduler), mpsc::channel(1));
     let line = format!("agent --key keys/agent.key --name full --scheduler {}", scheduler.addr());
-    tokio::spawn(scheduler.listen(64, Ok, events, |greeted| greeted));
+    tokio::spawn(scheduler.listen(|| 64, events, |greeted| greeted));
     let agent = Daemon::start(&sandbox, &line);
     let greeted = timeout(DEADLINE, joins.recv()).await.unwrap().unwrap();
-    let Hello::Join(Join { id: to, .. }) = greeted.caller else { panic!("{greeted:?}") };
+    let Hello::Join(Join { id: to, .. }) = greeted.hello else { panic!("{greeted:?}") };
 
     let caller = endpoint(&sandbox, Role::Agent);
     // Some of the 512 are the agent's own calls to its scheduler.
     let _held = fill(&agent, 490, async |from| {
         let connection = caller.connect(addr(&agent), Role::Agent).await?;
-        Endpoint::greet(connection, &Hello::Meet { from: AgentId(from), to }).await
+        caller.greet(connection, &Hello::Meet { from: AgentId(from), to }).await
     })
     .await;
     assert_eq!(agent.standing()["name"], "full");

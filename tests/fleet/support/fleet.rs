@@ -137,7 +137,7 @@ impl Fleet {
 impl Fleet<NoScheduler> {
     /// A ranked fleet that allows faults, and soon misses a silent agent.
     #[track_caller]
-    pub fn free(n: usize, flags: &str) -> Self {
+    pub fn unscheduled(n: usize, flags: &str) -> Self {
         let mut fleet = Self::without_scheduler(&or(flags, "--rate 100 --patience 500ms"));
         (0..n).for_each(|_| fleet.add_agent("--allow-faults"));
         fleet.wait_until_ranked();

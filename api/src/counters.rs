@@ -1,0 +1,28 @@
+//! What is counted of a fleet's meetings.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+/// Totals since the start of the process.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counters {
+    /// Meetings that at least one side applied.
+    pub meetings: u64,
+    /// Those of them that only one side applied.
+    pub torn: u64,
+    /// Meetings that neither side applied.
+    pub skipped: u64,
+    /// Those of them whose partner was in another meeting. None under a scheduler.
+    #[serde(default)]
+    pub busy: u64,
+    /// UDP payload that the agents have sent.
+    pub bytes: u64,
+}
+
+/// The counters at one instant.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    pub at: Instant,
+    pub counters: Counters,
+}

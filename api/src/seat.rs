@@ -1,0 +1,25 @@
+//! One member, as an operator sees it.
+
+use rollcall_net::{AgentName, message::AgentId};
+use rollcall_proto::Output;
+
+#[derive(Clone, Debug)]
+pub struct Seat {
+    pub name: AgentName,
+    pub id: AgentId,
+    pub output: Option<Output>,
+    pub reachable: bool,
+    pub allows_faults: bool,
+}
+
+impl Seat {
+    pub fn leads(&self) -> bool {
+        self.reachable && self.output.is_some_and(Output::leads)
+    }
+
+    /// The one agent that leads, unless none or several do.
+    pub fn leader<'a>(seats: impl IntoIterator<Item = &'a Self>) -> Option<&'a Self> {
+        let mut leaders = seats.into_iter().filter(|seat| seat.leads());
+        leaders.next().filter(|_| leaders.next().is_none())
+    }
+}

@@ -1,0 +1,256 @@
+//! An agent's memory, and the meetings that change it, one at a time and in the order given.
+//!
+//! When a meeting comes up, each side sends the other one word: it *offers* its state, or it
+//! *declines*. A side that has offered and holds the partner's offer applies the meeting; both
+//! compute the same transition and keep their own half. So lost packets only delay a meeting.
+//! It tears only if a side that has offered gives up waiting.
+//!
+//! No socket or clock is touched here: partners are behind [`Partners`], and time is handed in.
+
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word};
+use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Side};
+
+use super::inbox::Inbox;
+
+/// Far more than a scheduler orders ahead.
+const TASKS_LIMIT: usize = 4096;
+
+/// A partner that answers probes is waited for this long. A silent one is given up much sooner.
+pub const MEETING_DEADLINE: Duration = Duration::from_secs(60);
+
+/// The way to other agents.
+pub trait Partners {
+    /// Whether the partner in `order` can be spoken to. Asking starts a dial, if need be.
+    fn reach(&mut self, order: &Order, now: Instant) -> Reach;
+
+    /// Sends if there is a link, and otherwise does nothing.
+    fn send(&mut self, to: AgentId, word: &Word);
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reach {
+    Linked,
+    Dialling,
+    /// Silent when last needed, and not heard from since.
+    Lost,
+}
+
+/// A task that is over.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Done {
+    pub id: MeetingId,
+    /// None unless it was a meeting.
+    pub side: Option<Side>,
+    pub had_offered: bool,
+    pub outcome: Outcome,
+    pub output: Option<Output>,
+}
+
+struct Entry {
+    id: MeetingId,
+    task: Task,
+    /// It will be declined, unless the offer is already out.
+    cancelled: bool,
+}
+
+pub struct Agenda {
+    /// None until the first rules arrive.
+    memory: Option<Memory>,
+    entries: VecDeque<Entry>,
+    /// Whether our offer for the first entry is out.
+    offered: bool,
+    last_done: Option<MeetingId>,
+    inbox: Inbox,
+    /// For the next fresh state.
+    seed: Seed,
+}
+
+impl Agenda {
+    pub fn new(seed: Seed) -> Self {
+        let (memory, entries, offered, last_done, inbox) = Default::default();
+        Self { memory, entries, offered, last_done, inbox, seed }
+    }
+
+    /// Tasks and words that wait.
+    pub fn count(&self) -> usize {
+        self.entries.len() + self.inbox.count()
+    }
+
+    pub fn memory(&mut self) -> Option<&mut Memory> {
+        self.memory.as_mut()
+    }
+
+    pub fn n(&self) -> Option<FleetSize> {
+        self.memory.as_ref().map(|memory| memory.rules().n())
+    }
+
+    pub fn output(&self) -> Option<Output> {
+        self.memory.as_ref().map(Memory::output)
+    }
+
+    /// Returns false, and drops the task, if the agenda is full.
+    pub fn push(&mut self, id: MeetingId, task: Task) -> bool {
+        let fits = self.entries.len() < TASKS_LIMIT;
+        if fits {
+            self.entries.push_back(Entry { id, task, cancelled: false });
+        }
+        fits
+    }
+
+    /// Calls off the meetings ordered so far with every partner that `is_off`.
+    pub fn cancel(&mut self, is_off: impl Fn(AgentId) -> bool) {
+        for entry in &mut self.entries {
+            entry.cancelled |= matches!(entry.task, Task::Meet(order) if is_off(order.partner.id));
+        }
+    }
+
+    /// The meeting that the agenda is stuck at.
+    pub fn awaited(&self) -> Option<(MeetingId, Order)> {
+        match self.entries.front()? {
+            Entry { id, task: Task::Meet(order), .. } => Some((*id, *order)),
+            _ => None,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.entries.is_empty() && self.inbox.is_empty()
+    }
+
+    pub fn hear(&mut self, from: AgentId, word: Word, partners: &mut impl Partners, now: Instant) {
+        let Word { meeting, offer } = word;
+        let is_past = self
+            .last_done
+            .is_some_and(|done| done.session == meeting.session && meeting.step <= done.step);
+        let is_awaited =
+            self.awaited().is_some_and(|(id, order)| (order.partner.id, id) == (from, meeting));
+        let must_decline = if is_past {
+            offer.is_some()
+        } else {
+            !self.inbox.put((from, meeting), offer, is_awaited, now)
+        };
+        if must_decline {
+            decline(partners, from, meeting);
+        }
+    }
+
+    /// Declines offers whose order has not come within `patience`, so that their senders go on.
+    pub fn tidy(&mut self, patience: Duration, partners: &mut impl Partners, now: Instant) {
+        let is_ordered = |entries: &VecDeque<Entry>, id| entries.iter().any(|entry| entry.id == id);
+        for (topic @ (from, meeting), is_offer) in self.inbox.older_than(patience, now) {
+            if is_offer && !is_ordered(&self.entries, meeting) {
+                self.inbox.put(topic, None, false, now);
+                decline(partners, from, meeting);
+            }
+        }
+        for (topic, _) in self.inbox.older_than(MEETING_DEADLINE, now) {
+            if !is_ordered(&self.entries, topic.1) {
+                self.inbox.take(topic);
+            }
+        }
+    }
+
+    /// Finishes the first task, if it can be finished now.
+    pub fn advance(&mut self, partners: &mut impl Partners, now: Instant) -> Option<Done> {
+        let entry = self.entries.front()?;
+        let outcome = match &entry.task {
+            Task::Meet(order) => self.meet(entry.id, *order, entry.cancelled, partners, now)?,
+            Task::Adopt(rules) => {
+                let rules = Rules::new(&rules.0, rules.1).inspect(|rules| self.adopt(rules));
+                if rules.is_ok() { Outcome::Applied } else { Outcome::Declined }
+            }
+        };
+        self.finish(outcome)
+    }
+
+    /// Stops waiting for the partner in the [`Self::awaited`] meeting.
+    pub fn give_up(&mut self, partners: &mut impl Partners) -> Option<Done> {
+        let (id, order) = self.awaited()?;
+        self.inbox.take((order.partner.id, id));
+        decline(partners, order.partner.id, id);
+        self.finish(Outcome::Unreachable)
+    }
+
+    /// Sends the offer that is out once more. A partner that is past the meeting declines it.
+    pub fn repeat_offer(&self, partners: &mut impl Partners) {
+        if let (Some((id, order)), Some(memory), true) =
+            (self.awaited(), &self.memory, self.offered)
+        {
+            offer(partners, order.partner.id, id, memory);
+        }
+    }
+
+    fn meet(
+        &mut self,
+        id: MeetingId,
+        order: Order,
+        cancelled: bool,
+        partners: &mut impl Partners,
+        now: Instant,
+    ) -> Option<Outcome> {
+        let topic @ (partner, _) = (order.partner.id, id);
+        let word = self.inbox.peek(topic);
+        // Agents under different rules never meet. Each sees that in the other's offer.
+        let willing = self.memory.as_mut().filter(|memory| {
+            let rules = memory.rules().fingerprint();
+            (self.offered || !cancelled)
+                && word.is_none_or(|offer| offer.is_some_and(|offer| offer.rules == rules))
+        });
+        let Some(memory) = willing else {
+            if self.inbox.take(topic) != Some(None) {
+                decline(partners, partner, id);
+            }
+            return Some(Outcome::Declined);
+        };
+
+        if !self.offered {
+            match partners.reach(&order, now) {
+                Reach::Linked => {}
+                Reach::Dialling => return None,
+                Reach::Lost => {
+                    self.inbox.take(topic);
+                    return Some(Outcome::Unreachable);
+                }
+            }
+            offer(partners, partner, id, memory);
+            self.offered = true;
+        }
+        let theirs = self.inbox.take(topic)??;
+        memory.meet(order.side, &theirs.state, order.coin);
+        tracing::debug!(partner = %order.partner.addr, side = ?order.side, "met");
+        Some(Outcome::Applied)
+    }
+
+    /// Runs these rules from here on.
+    pub fn adopt(&mut self, rules: &Rules) {
+        self.seed = self.seed.nth(0);
+        self.memory = Some(match &self.memory {
+            Some(memory) => memory.adopt(rules, self.seed),
+            None => Memory::fresh(rules, self.seed),
+        });
+    }
+
+    fn finish(&mut self, outcome: Outcome) -> Option<Done> {
+        let side = self.awaited().map(|(_, order)| order.side);
+        let Entry { id, .. } = self.entries.pop_front()?;
+        self.last_done = Some(id);
+        let had_offered = std::mem::take(&mut self.offered);
+        Some(Done { id, side, had_offered, outcome, output: self.output() })
+    }
+}
+
+fn offer(partners: &mut impl Partners, to: AgentId, meeting: MeetingId, memory: &Memory) {
+    let offer = Offer { rules: memory.rules().fingerprint(), state: memory.encode().into() };
+    partners.send(to, &Word { meeting, offer: Some(offer) });
+}
+
+fn decline(partners: &mut impl Partners, to: AgentId, meeting: MeetingId) {
+    partners.send(to, &Word { meeting, offer: None });
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,122 @@
+//! What the core is told, and what it asks for.
+
+use std::{net::SocketAddr, time::Duration};
+
+use rollcall_net::{
+    HostPort, Impairment, LinkError, LinkId, Role,
+    message::{
+        AgentId, FromOperator, Hello, IntroductionReply, ToAgent, ToOperator, ToPeer, ToScheduler,
+    },
+};
+use rollcall_pace::Timing;
+use serde::Serialize;
+
+/// What a link is for, which also says what may arrive on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Purpose {
+    Peer(AgentId),
+    Scheduler,
+    /// To learn whether a scheduler that is announced is really there.
+    SchedulerCheck,
+    /// To learn who lives at an address, or to tell a stranger.
+    Introduction(SocketAddr),
+    /// From a holder of the operator's key.
+    Operator,
+    /// To a member, with the operator's key.
+    Observed(AgentId),
+}
+
+impl Purpose {
+    /// Whose key the other end of a dial must hold.
+    pub fn dialled_role(self) -> Role {
+        match self {
+            Self::Scheduler | Self::SchedulerCheck => Role::Scheduler,
+            _ => Role::Agent,
+        }
+    }
+}
+
+/// A link that has just come up.
+#[derive(Clone, Copy, Debug)]
+pub struct NewLink {
+    pub id: LinkId,
+    pub remote: SocketAddr,
+}
+
+#[derive(Debug)]
+pub enum Event {
+    /// A caller waits for [`Action::Accept`] or [`Action::Refuse`].
+    Greeted(NewLink, Hello),
+    /// Each [`Action::Dial`] ends in one of these.
+    Dialled(Purpose, SocketAddr, Result<NewLink, LinkError>),
+    Closed(Purpose, LinkId, LinkError),
+
+    FromPeer(AgentId, ToPeer),
+    FromScheduler(LinkId, ToAgent),
+    FromOperator(LinkId, FromOperator),
+    FromObserved(AgentId, LinkId, ToOperator),
+    Introduced(SocketAddr, LinkId, IntroductionReply),
+
+    /// Each [`Action::Resolve`] ends in one of these.
+    Resolved(HostPort, Result<Vec<SocketAddr>, LinkError>),
+    /// What mDNS knows has changed.
+    Announced(Announcements),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Announcements {
+    pub agents: Vec<SocketAddr>,
+    pub schedulers: Vec<SocketAddr>,
+}
+
+#[derive(Debug)]
+pub enum Action {
+    Dial(Box<Dial>),
+    Accept(LinkId, Purpose),
+    Refuse(LinkId, String),
+    Send(LinkId, Message),
+    /// Probe the link, and close it with [`LinkError::NoAnswer`] if it is dead.
+    Watch(LinkId, Watch),
+    /// End the link in good order: what either end has sent is still delivered.
+    Release(LinkId),
+    /// End the link at once.
+    Close(LinkId),
+    /// Release every link, and call off every dial.
+    ReleaseAll,
+    Resolve(HostPort),
+    Impair(Impairment),
+}
+
+/// Of the dials that are under way for one purpose, only the first to get through makes a link.
+#[derive(Debug)]
+pub struct Dial {
+    pub purpose: Purpose,
+    pub addr: SocketAddr,
+    pub hello: Hello,
+    pub limit: Duration,
+}
+
+impl Action {
+    pub fn dial(purpose: Purpose, addr: SocketAddr, hello: Hello, limit: Duration) -> Self {
+        Self::Dial(Box::new(Dial { purpose, addr, hello, limit }))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Watch {
+    pub timing: Timing,
+    /// With Some, probe whenever the link has been quiet for that long. With None, probe it now
+    /// and until it answers.
+    pub after_quiet: Option<Duration>,
+}
+
+/// On the wire, only the inner message.
+#[derive(Debug, Serialize)]
+#[serde(untagged)]
+pub enum Message {
+    Peer(ToPeer),
+    Scheduler(ToScheduler),
+    Operator(ToOperator),
+    Observed(FromOperator),
+    Stranger(IntroductionReply),
+}

@@ -1,0 +1,39 @@
+//! The seam between an agent and its way of finding partners.
+
+use std::time::Instant;
+
+use rollcall_api::Queries;
+
+use super::{event::Event, participant::Participant};
+
+/// How many entries each table holds.
+pub type Sizes = Vec<(&'static str, usize)>;
+
+/// A mode says whom the agent meets, when, and how large the fleet is. All else is the same in
+/// every mode, and is the [`Participant`]'s.
+pub trait Mode: Send {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant);
+
+    /// Does all that is due, and returns when more will be.
+    fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant>;
+
+    /// Whether the agent is cut off, so that nothing would correct its rank.
+    fn is_stale(&self) -> bool;
+
+    /// Answers the operator's queries about the fleet, and returns when to be called again.
+    fn serve(&mut self, _: &mut Participant, queries: &mut Queries, _: Instant) -> Option<Instant> {
+        queries.refuse();
+        None
+    }
+
+    /// The mode in which the agent is to start anew, if this one is over.
+    fn successor(&mut self) -> Option<Box<dyn Mode>> {
+        None
+    }
+
+    fn sizes(&self) -> Sizes;
+}
+
+pub fn earliest(times: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
+    times.into_iter().flatten().min()
+}

@@ -1,0 +1,170 @@
+//! An agent's part in meetings, whoever arranges them: a scheduler, or the agents themselves.
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rand::{RngExt, SeedableRng, rngs::SmallRng};
+use rollcall_net::{
+    AgentName, LinkError, LinkId,
+    message::{AgentId, Answer, Control, MeetingId},
+};
+use rollcall_pace::Timing;
+use rollcall_proto::Seed;
+
+use super::{
+    advertised::Advertised,
+    agenda::{Agenda, Done, MEETING_DEADLINE},
+    counts::Counts,
+    event::{Action, Message},
+    mode::Sizes,
+    peers::Peers,
+};
+use crate::Config;
+
+pub struct Participant {
+    pub name: AgentName,
+    pub id: AgentId,
+    /// What the socket is bound to, which may be a wildcard.
+    pub addr: SocketAddr,
+    pub advertised: Advertised,
+    pub allows_faults: bool,
+
+    pub agenda: Agenda,
+    pub peers: Peers,
+    /// Tasks that are over, for the mode to take.
+    pub done: Vec<Done>,
+    /// The meeting that the last look found us waiting in, and since when.
+    waiting: Option<(MeetingId, Instant)>,
+
+    pub counts: Counts,
+    pub rng: SmallRng,
+    pub actions: Vec<Action>,
+}
+
+impl Participant {
+    pub fn new(config: &Config, addr: SocketAddr, mut rng: SmallRng, now: Instant) -> Self {
+        let id = AgentId(rng.random());
+        Self {
+            name: config.name.clone(),
+            id,
+            addr,
+            advertised: Advertised::new(config.advertise.clone(), now),
+            allows_faults: config.allow_faults,
+            agenda: Agenda::new(Seed(rng.random())),
+            peers: Peers::new(id),
+            done: Vec::new(),
+            waiting: None,
+            counts: Counts::default(),
+            rng,
+            actions: Vec::new(),
+        }
+    }
+
+    /// Becomes a new member, with no memory and no links.
+    pub fn start_anew(&mut self) {
+        self.id = AgentId(self.rng.random());
+        (self.agenda, self.peers) = (Agenda::new(Seed(self.rng.random())), Peers::new(self.id));
+        self.done.clear();
+        self.actions.push(Action::ReleaseAll);
+    }
+
+    pub fn new_rng(&mut self) -> SmallRng {
+        SmallRng::from_rng(&mut self.rng)
+    }
+
+    /// Half to one and a half times `mean`, so that agents do not stay in step.
+    pub fn jittered(&mut self, mean: Duration) -> Duration {
+        mean.mul_f64(self.rng.random_range(0.5..1.5))
+    }
+
+    pub fn send(&mut self, link: LinkId, message: Message) {
+        self.actions.push(Action::Send(link, message));
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.peers.timing
+    }
+
+    pub fn probe_interval(&self) -> Duration {
+        let partner = self.agenda.awaited().map(|(_, order)| order.partner.id);
+        partner.map_or(self.timing(), |id| self.peers.timing_with(id)).probe_interval()
+    }
+
+    pub fn awaits(&self, peer: AgentId) -> bool {
+        self.agenda.awaited().is_some_and(|(_, order)| order.partner.id == peer)
+    }
+
+    /// Does every task that can be done now.
+    pub fn work(&mut self, now: Instant) {
+        while let Some(done) = self.agenda.advance(&mut self.peers, now) {
+            self.record(done, now);
+        }
+    }
+
+    pub fn lose_link(&mut self, peer: AgentId, link: LinkId, error: &LinkError, now: Instant) {
+        // What was sent on a link that ended in good order has arrived.
+        if self.peers.unlink(peer, link, error) && *error != LinkError::Finished {
+            self.work(now);
+            self.stop_awaiting(peer, now);
+        }
+    }
+
+    pub fn stop_awaiting(&mut self, peer: AgentId, now: Instant) {
+        if self.awaits(peer)
+            && let Some(done) = self.agenda.give_up(&mut self.peers)
+        {
+            self.record(done, now);
+        }
+    }
+
+    /// Checks on the awaited partner. While there is one, call this every probe interval.
+    pub fn watch(&mut self, now: Instant) {
+        match (self.agenda.awaited(), self.waiting) {
+            (Some((id, order)), Some((waiting, since))) if id == waiting => {
+                let waited: Duration = now - since;
+                if self.peers.watch(&order, waited, now) || waited >= MEETING_DEADLINE {
+                    self.stop_awaiting(order.partner.id, now);
+                } else if self.peers.is_repeat_due(order.partner.id, waited, now) {
+                    self.agenda.repeat_offer(&mut self.peers);
+                }
+            }
+            (awaited, _) => self.waiting = awaited.map(|(id, _)| (id, now)),
+        }
+    }
+
+    /// The fault endpoint: what an operator may do to this agent.
+    pub fn obey(&mut self, control: Control) -> Answer {
+        match (control, self.agenda.memory()) {
+            (Control::Overwrite(_) | Control::Impair(_), _) if !self.allows_faults => {
+                Answer::Refused("it was started without --allow-faults".into())
+            }
+            (Control::Impair(impairment), _) => {
+                tracing::info!("an operator impairs the network: {impairment:?}");
+                self.actions.push(Action::Impair(impairment));
+                Answer::Impaired
+            }
+            (_, None) => Answer::Refused("it has no state yet".into()),
+            (Control::Dump, Some(memory)) => Answer::State(memory.encode().into()),
+            (Control::Overwrite(overwrite), Some(memory)) => {
+                tracing::info!("an operator overwrites the memory");
+                memory.overwrite(&overwrite);
+                Answer::Overwritten(memory.output())
+            }
+        }
+    }
+
+    pub fn sizes(&self) -> Sizes {
+        vec![
+            ("agenda", self.agenda.count()),
+            ("peers", self.peers.count()),
+            ("done", self.done.len()),
+        ]
+    }
+
+    fn record(&mut self, done: Done, now: Instant) {
+        self.counts.count(&done, now);
+        self.done.push(done);
+    }
+}

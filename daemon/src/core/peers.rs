@@ -1,0 +1,243 @@
+//! Links to other agents: dialled when first needed, kept for reuse, and bounded in number.
+
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::{
+    LinkError, LinkId,
+    message::{AgentAddr, AgentId, Hello, Order, ToPeer, Word},
+};
+use rollcall_pace::Timing;
+use rollcall_proto::Side;
+
+use super::{
+    agenda::{Partners, Reach},
+    event::{Action, Message, NewLink, Purpose, Watch},
+};
+
+/// An idle link holds about 35 KiB. Past this many peers, the one used longest ago is let go.
+pub const PEERS_LIMIT: usize = 256;
+
+const DIALS_LIMIT: usize = 32;
+
+/// Links that come up this close together are two agents dialling each other at once.
+const CROSSING: Duration = Duration::from_secs(2);
+
+/// Messages that wait for one dial. Past this the oldest goes, as a lost packet would.
+const UNSENT_LIMIT: usize = 4;
+
+pub struct Peers {
+    me: AgentId,
+    pub timing: Timing,
+    peers: BTreeMap<AgentId, Peer>,
+    /// How many are under way.
+    dials: usize,
+    pub actions: Vec<Action>,
+}
+
+struct Peer {
+    link: Option<LinkId>,
+    /// When the link came up, and which of the two dialled it.
+    linked: Option<(Instant, AgentId)>,
+    /// A word may have been lost with an earlier link, and no offer has been repeated since.
+    may_have_missed: bool,
+    unsent: Vec<ToPeer>,
+    used_at: Instant,
+    dialled_at: Option<Instant>,
+    is_lost: bool,
+    /// The scheduler cannot reach it either.
+    is_doubted: bool,
+}
+
+impl Peers {
+    pub fn new(me: AgentId) -> Self {
+        Self { me, timing: Timing::LAN, peers: BTreeMap::new(), dials: 0, actions: Vec::new() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.peers.len()
+    }
+
+    pub fn accept(&mut self, id: AgentId, link: NewLink, now: Instant) {
+        self.actions.push(Action::Accept(link.id, Purpose::Peer(id)));
+        self.link(id, id, link, now);
+    }
+
+    pub fn end_dial(
+        &mut self,
+        id: AgentId,
+        addr: SocketAddr,
+        outcome: &Result<NewLink, LinkError>,
+        now: Instant,
+    ) {
+        self.dials = self.dials.saturating_sub(1);
+        match outcome {
+            Ok(link) => self.link(id, self.me, *link, now),
+            Err(error) => tracing::debug!(%addr, "cannot reach a partner: {error}"),
+        }
+    }
+
+    /// Takes up a new link to `id`, which `dialler` opened.
+    fn link(&mut self, id: AgentId, dialler: AgentId, link: NewLink, now: Instant) {
+        let peer = self.entry(id, now);
+        let unsent = std::mem::take(&mut peer.unsent);
+        // Of two crossing links, both ends keep the one that the lesser id dialled.
+        let is_spare = peer.link.is_some()
+            && peer.linked.is_some_and(|(at, first)| first < dialler && now - at < CROSSING);
+        let spare = if is_spare {
+            Some(link.id)
+        } else {
+            peer.linked = Some((now, dialler));
+            peer.link.replace(link.id)
+        };
+        (peer.is_lost, peer.dialled_at, peer.may_have_missed) = (false, None, true);
+        let send = |message| Action::Send(link.id, Message::Peer(message));
+        self.actions.extend(unsent.into_iter().map(send).chain(spare.map(Action::Release)));
+    }
+
+    /// Forgets a link that has ended, and says whether it was the one in use.
+    pub fn unlink(&mut self, id: AgentId, link: LinkId, why: &LinkError) -> bool {
+        let Some(peer) = self.peers.get_mut(&id).filter(|peer| peer.link == Some(link)) else {
+            return false;
+        };
+        (peer.link, peer.is_lost) = (None, *why == LinkError::NoAnswer);
+        true
+    }
+
+    /// The scheduler has lost `id`. Its link is let go, unless a meeting still waits on it.
+    pub fn doubt(&mut self, id: AgentId, is_awaited: bool) {
+        match self.peers.get_mut(&id) {
+            Some(peer) if is_awaited => peer.is_doubted = true,
+            _ => self.remove(id, Action::Release),
+        }
+    }
+
+    /// Lets go of an agent that is no longer a member.
+    pub fn forget(&mut self, id: AgentId) {
+        self.remove(id, Action::Close);
+    }
+
+    fn remove(&mut self, id: AgentId, end: fn(LinkId) -> Action) {
+        self.actions.extend(self.peers.remove(&id).and_then(|peer| peer.link).map(end));
+    }
+
+    /// A dial has taken too long. Until one succeeds, nobody waits for `id`.
+    pub fn miss(&mut self, id: AgentId) {
+        self.peers.entry(id).and_modify(|peer| peer.is_lost = true);
+    }
+
+    pub fn lost(&self) -> Vec<AgentId> {
+        self.peers.iter().filter(|(_, peer)| peer.is_lost).map(|(&id, _)| id).collect()
+    }
+
+    /// Sends `message`, and dials first if need be.
+    pub fn post(&mut self, to: AgentAddr, message: ToPeer, now: Instant) {
+        match self.entry(to.id, now) {
+            &mut Peer { link: Some(link), .. } => {
+                self.actions.push(Action::Send(link, Message::Peer(message)));
+            }
+            Peer { unsent, .. } => {
+                unsent.push(message);
+                unsent.drain(..unsent.len().saturating_sub(UNSENT_LIMIT));
+                self.dial(to, now);
+            }
+        }
+    }
+
+    /// A peer that the scheduler has lost too gets its probes in a quarter of the time.
+    pub fn timing_with(&self, id: AgentId) -> Timing {
+        let is_doubted = self.peers.get(&id).is_some_and(|peer| peer.is_doubted);
+        Timing { patience: self.timing.patience / if is_doubted { 4 } else { 1 }, ..self.timing }
+    }
+
+    /// Checks on the partner of a meeting that has `waited`, and says whether it is lost.
+    pub fn watch(&mut self, order: &Order, waited: Duration, now: Instant) -> bool {
+        let timing = self.timing_with(order.partner.id);
+        let peer = self.entry(order.partner.id, now);
+        if let Some(link) = peer.link {
+            self.actions.push(Action::Watch(link, Watch { timing, after_quiet: None }));
+            return false;
+        }
+        // A handshake cannot be hurried by probes, so it is given longer.
+        if waited >= 4 * timing.patience {
+            peer.is_lost = true;
+            return true;
+        }
+        // The responder dials too, in case the path is open in that direction only.
+        if order.side == Side::Initiator || waited >= timing.patience / 2 {
+            self.dial(order.partner, now);
+        }
+        false
+    }
+
+    /// Says, once for each new link, whether a meeting that has `waited` should repeat its offer.
+    ///
+    /// A link that replaces a dead one looks healthy, but what was sent on the dead one is gone.
+    /// An old link that is merely being let go is given time to deliver first.
+    pub fn is_repeat_due(&mut self, id: AgentId, waited: Duration, now: Instant) -> bool {
+        let Some(peer) = self.peers.get_mut(&id) else { return false };
+        let linked_for = peer.linked.map_or(Duration::ZERO, |(at, _)| now - at);
+        waited.min(linked_for) >= 2 * self.timing.patience
+            && std::mem::take(&mut peer.may_have_missed)
+    }
+
+    fn entry(&mut self, id: AgentId, now: Instant) -> &mut Peer {
+        if self.peers.len() >= PEERS_LIMIT && !self.peers.contains_key(&id) {
+            let oldest = self.peers.iter().min_by_key(|(_, peer)| peer.used_at).map(|(&id, _)| id);
+            oldest.into_iter().for_each(|oldest| self.remove(oldest, Action::Release));
+        }
+        let peer = self.peers.entry(id).or_insert(Peer {
+            link: None,
+            linked: None,
+            may_have_missed: false,
+            unsent: Vec::new(),
+            used_at: now,
+            dialled_at: None,
+            is_lost: false,
+            is_doubted: false,
+        });
+        peer.used_at = now;
+        peer
+    }
+
+    fn dial(&mut self, AgentAddr { id, addr }: AgentAddr, now: Instant) {
+        let (spacing, is_busy) = (2 * self.timing.patience, self.dials >= DIALS_LIMIT);
+        let peer = self.entry(id, now);
+        if is_busy || peer.dialled_at.is_some_and(|at| now - at < spacing) {
+            return;
+        }
+        // What waited through a whole dial is old news.
+        if peer.dialled_at.replace(now).is_some() {
+            peer.unsent.drain(..peer.unsent.len().saturating_sub(1));
+        }
+        self.dials += 1;
+        let hello = Hello::Meet { from: self.me, to: id };
+        self.actions.push(Action::dial(Purpose::Peer(id), addr, hello, 2 * spacing));
+    }
+}
+
+impl Partners for Peers {
+    fn reach(&mut self, order: &Order, now: Instant) -> Reach {
+        let peer = self.entry(order.partner.id, now);
+        peer.is_doubted = false;
+        let reach = match peer {
+            Peer { link: Some(_), .. } => return Reach::Linked,
+            Peer { is_lost: true, .. } => Reach::Lost,
+            _ => Reach::Dialling,
+        };
+        // A lost peer's meetings are skipped without a wait, while we look for it on the side.
+        if reach == Reach::Lost || order.side == Side::Initiator {
+            self.dial(order.partner, now);
+        }
+        reach
+    }
+
+    fn send(&mut self, to: AgentId, word: &Word) {
+        if let Some(&Peer { link: Some(link), .. }) = self.peers.get(&to) {
+            self.actions.push(Action::Send(link, Message::Peer(ToPeer::Word(word.clone()))));
+        }
+    }
+}

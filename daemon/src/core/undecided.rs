@@ -1,0 +1,125 @@
+//! `--mdns` alone: without a scheduler, until one is announced and proves its key.
+
+use std::{
+    mem,
+    time::{Duration, Instant},
+};
+
+use rollcall_api::Queries;
+use rollcall_net::message::Hello;
+
+use super::{
+    event::{Action, Announcements, Event, Purpose},
+    mode::{Mode, Sizes, earliest},
+    participant::Participant,
+    scheduled::{Locator, Scheduled},
+    unscheduled::Unscheduled,
+};
+use crate::Config;
+
+/// A scheduler that is there is announced, and answers, within this time.
+const BROWSING: Duration = Duration::from_secs(3);
+
+const CHECKS_LIMIT: usize = 8;
+const EARLY_CALLERS_LIMIT: usize = 64;
+
+pub struct Undecided {
+    meanwhile: Meanwhile,
+    announced: Announcements,
+    next_check: Instant,
+    has_found_scheduler: bool,
+}
+
+enum Meanwhile {
+    Browsing { config: Box<Config>, until: Instant, early_callers: Vec<Event> },
+    Running(Box<Unscheduled>),
+}
+
+impl Undecided {
+    pub fn new(config: Config, now: Instant) -> Self {
+        let (config, until) = (Box::new(config), now + BROWSING);
+        Self {
+            meanwhile: Meanwhile::Browsing { config, until, early_callers: Vec::new() },
+            announced: Announcements::default(),
+            next_check: now,
+            has_found_scheduler: false,
+        }
+    }
+
+    /// Anyone can make an announcement, so only a handshake counts.
+    fn check_schedulers(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        self.announced.schedulers.first()?;
+        if now >= self.next_check {
+            let check = |&addr| Action::dial(Purpose::SchedulerCheck, addr, Hello::Check, BROWSING);
+            agent.actions.extend(self.announced.schedulers.iter().take(CHECKS_LIMIT).map(check));
+            self.next_check = now + BROWSING;
+        }
+        Some(self.next_check)
+    }
+}
+
+impl Mode for Undecided {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
+        match &event {
+            Event::Dialled(Purpose::SchedulerCheck, _, Ok(_)) => self.has_found_scheduler = true,
+            Event::Announced(announced) => self.announced = announced.clone(),
+            _ => {}
+        }
+        match (&mut self.meanwhile, &event) {
+            (Meanwhile::Running(mode), _) => mode.handle(agent, event, now),
+            (Meanwhile::Browsing { early_callers, .. }, Event::Greeted(link, _)) => {
+                if early_callers.len() < EARLY_CALLERS_LIMIT {
+                    early_callers.push(event);
+                } else {
+                    agent.actions.push(Action::Close(link.id));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        if let Meanwhile::Browsing { config, until, early_callers } = &mut self.meanwhile
+            && now >= *until
+        {
+            tracing::info!("no scheduler is announced, so this agent runs without one");
+            let mut mode = Unscheduled::new(config, Vec::new(), true, agent, now);
+            mode.handle(agent, Event::Announced(self.announced.clone()), now);
+            early_callers.drain(..).for_each(|event| mode.handle(agent, event, now));
+            self.meanwhile = Meanwhile::Running(Box::new(mode));
+        }
+        let due = match &mut self.meanwhile {
+            Meanwhile::Browsing { until, .. } => Some(*until),
+            Meanwhile::Running(mode) => mode.advance(agent, now),
+        };
+        earliest([due, self.check_schedulers(agent, now)])
+    }
+
+    fn is_stale(&self) -> bool {
+        !matches!(&self.meanwhile, Meanwhile::Running(mode) if !mode.is_stale())
+    }
+
+    fn serve(
+        &mut self,
+        agent: &mut Participant,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        let Meanwhile::Running(mode) = &mut self.meanwhile else { return None };
+        mode.serve(agent, queries, now)
+    }
+
+    fn successor(&mut self) -> Option<Box<dyn Mode>> {
+        self.has_found_scheduler.then(|| {
+            let announced = mem::take(&mut self.announced.schedulers);
+            Box::new(Scheduled::new(Locator::Announced(announced))) as Box<dyn Mode>
+        })
+    }
+
+    fn sizes(&self) -> Sizes {
+        match &self.meanwhile {
+            Meanwhile::Browsing { early_callers, .. } => vec![("callers", early_callers.len())],
+            Meanwhile::Running(mode) => mode.sizes(),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! An agent without a scheduler: it learns n from SWIM, and calls meetings on its own timer.
+
+mod call_timer;
+mod calls;
+mod membership;
+mod observer;
+mod operators;
+mod search;
+mod swim;
+mod view;
+
+use std::time::Instant;
+
+use rollcall_api::{Queries, Setup};
+use rollcall_net::{
+    HostPort, LinkError,
+    message::{Hello, ToPeer},
+};
+use rollcall_proto::Spec;
+
+use self::{
+    calls::Calls, membership::Membership, observer::Observer, operators::Operators, search::Search,
+    swim::MEMBERS_LIMIT,
+};
+use super::{
+    event::{Action, Event, NewLink, Purpose},
+    mode::{Mode, Sizes, earliest},
+    participant::Participant,
+};
+use crate::Config;
+
+pub struct Unscheduled {
+    spec: Spec,
+    search: Search,
+    membership: Membership,
+    calls: Calls,
+    operators: Operators,
+    observer: Observer,
+}
+
+impl Unscheduled {
+    pub fn new(
+        config: &Config,
+        seeds: Vec<HostPort>,
+        has_mdns: bool,
+        agent: &mut Participant,
+        now: Instant,
+    ) -> Self {
+        let rules = &config.rules;
+        agent.peers.timing = rules.timing;
+        Self {
+            spec: rules.spec.clone(),
+            membership: Membership::new(rules, !seeds.is_empty(), has_mdns, agent, now),
+            search: Search::new(rules, seeds, now),
+            calls: Calls::new(rules, config.seed, agent, now),
+            operators: Operators::default(),
+            observer: Observer::new(rules.clone(), agent.new_rng(), now),
+        }
+    }
+
+    fn admit(
+        &mut self,
+        agent: &mut Participant,
+        link: NewLink,
+        hello: Hello,
+    ) -> Result<(), String> {
+        match hello {
+            Hello::Operate { to } if to == agent.id => self.operators.accept(agent, link.id),
+            Hello::Introduce(theirs) if theirs.spec != self.spec => {
+                return Err(format!(
+                    "the caller runs {} and the listener {}; start every agent with the same \
+                     --protocol, --depth, --constants, --constant and --coins",
+                    describe(&theirs.spec),
+                    describe(&self.spec),
+                ));
+            }
+            Hello::Introduce(_) if self.membership.view().n() >= MEMBERS_LIMIT => {
+                return Err("the fleet has reached its limit of agents".into());
+            }
+            Hello::Introduce(theirs) => self.membership.welcome(agent, link, &theirs),
+            _ => return Err("another agent lives at this address".into()),
+        }
+        Ok(())
+    }
+}
+
+impl Mode for Unscheduled {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
+        let Self { search, membership, calls, operators, observer, .. } = self;
+        match event {
+            Event::FromPeer(from, ToPeer::Call(call)) => {
+                if membership.n(agent) != Some(call.n) {
+                    membership.compare_with(from, agent, now);
+                }
+                calls.hear_call(agent, membership, from, call, now);
+            }
+            Event::FromPeer(from, ToPeer::Word(word)) => calls.hear_word(agent, from, word, now),
+            Event::FromPeer(_, ToPeer::Gossip(gossip)) => membership.hear(&gossip),
+            Event::Closed(Purpose::Peer(peer), _, LinkError::Left) => {
+                membership.dismiss(agent, peer)
+            }
+
+            Event::Resolved(name, outcome) => {
+                search.resolved(agent, membership.view(), &name, outcome, now);
+            }
+            Event::Announced(announced) => search.set_announced(announced.agents),
+            Event::Dialled(Purpose::Introduction(addr), _, Err(error)) => {
+                if matches!(error, LinkError::Refused(_)) {
+                    membership.put_off_founding(agent, now);
+                }
+                search.failed(addr, &error, membership.view(), now);
+            }
+            Event::Closed(Purpose::Introduction(addr), _, error) => {
+                search.failed(addr, &error, membership.view(), now);
+            }
+            Event::Introduced(addr, link, reply) => {
+                agent.actions.push(Action::Release(link));
+                search.answered(addr, reply.host.id);
+                membership.join(agent, reply);
+            }
+
+            Event::FromOperator(link, message) => operators.obey(agent, link, message),
+            Event::Closed(Purpose::Operator, link, _) => operators.remove(link),
+
+            Event::Dialled(Purpose::Observed(id), _, outcome) => {
+                observer.end_dial(agent, id, outcome.ok(), now);
+            }
+            Event::FromObserved(id, link, message) => observer.hear(id, link, message, now),
+            Event::Closed(Purpose::Observed(id), link, _) => observer.lose(id, link, now),
+
+            Event::Greeted(link, hello) => {
+                if let Err(reason) = self.admit(agent, link, hello) {
+                    agent.actions.push(Action::Refuse(link.id, reason));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        if agent.advertised.is_awaited() {
+            return None;
+        }
+        let Self { search, membership, calls, operators, .. } = self;
+        let membership_due = membership.advance(agent, now);
+        calls.carry_on(agent, now);
+        if let Some(n) = membership.adopt_size(agent, now) {
+            calls.resize(n, now);
+        }
+        earliest([
+            membership_due,
+            search.advance(agent, membership.view(), now),
+            calls.advance(agent, membership, operators.orders(), now),
+            operators.report(agent, calls.rate(now), now),
+        ])
+    }
+
+    fn is_stale(&self) -> bool {
+        self.membership.is_stale()
+    }
+
+    fn serve(
+        &mut self,
+        agent: &mut Participant,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        self.observer.serve(agent, self.membership.view(), queries, now)
+    }
+
+    fn sizes(&self) -> Sizes {
+        let others = [("search", self.search.count()), ("operators", self.operators.count())];
+        [self.membership.sizes(), self.observer.sizes(), others.into()].concat()
+    }
+}
+
+fn describe(spec: &Spec) -> String {
+    let overrides = spec.overrides.iter().map(|(letter, value)| format!(", {letter}={value}"));
+    format!("({}{})", Setup::new(spec, None), String::from_iter(overrides))
+}

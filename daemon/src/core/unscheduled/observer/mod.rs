@@ -1,0 +1,168 @@
+//! Serves the fleet's API from any agent of a fleet without a scheduler.
+//!
+//! It sleeps until an operator asks. Then it dials every member with that operator's key, since an
+//! agent's own gives no power over another, and follows their readings until the asking stops.
+
+mod readings;
+
+use std::{
+    collections::BTreeMap,
+    net::{Ipv4Addr, SocketAddr},
+    time::{Duration, Instant},
+};
+
+use rand::rngs::SmallRng;
+use rollcall_api::{Fleet, Queries};
+use rollcall_net::{
+    LinkId,
+    message::{AgentAddr, AgentId, Hello, ToOperator},
+};
+
+use self::readings::Readings;
+use super::view::View;
+use crate::{
+    FleetRules,
+    core::{
+        event::{Action, Message, NewLink, Purpose, Watch},
+        mode::Sizes,
+        participant::Participant,
+    },
+};
+
+/// It goes back to sleep this long after the last request.
+const AWAKE_TIME: Duration = Duration::from_secs(30);
+
+/// The first request waits at most this long for every member's first reading.
+const GATHERING: Duration = Duration::from_secs(3);
+
+const LONGEST_TICK: Duration = Duration::from_millis(250);
+
+pub struct Observer {
+    readings: Readings,
+    links: BTreeMap<AgentId, Connection>,
+    awake: Option<Awake>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Connection {
+    Dialling,
+    Linked(LinkId),
+    FailedAt(Instant),
+}
+
+struct Awake {
+    since: Instant,
+    asked_at: Instant,
+    next_tick: Instant,
+    view_version: Option<u64>,
+}
+
+impl Observer {
+    pub fn new(rules: FleetRules, rng: SmallRng, now: Instant) -> Self {
+        Self { readings: Readings::new(rules, rng, now), links: BTreeMap::new(), awake: None }
+    }
+
+    pub fn serve(
+        &mut self,
+        agent: &mut Participant,
+        view: &View,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        let is_asked = queries.are_waiting() || self.readings.monitor().is_in_trial();
+        let woken = || Awake { since: now, asked_at: now, next_tick: now, view_version: None };
+        let mut awake = self.awake.take().or_else(|| is_asked.then(woken))?;
+        if is_asked {
+            awake.asked_at = now;
+        } else if now - awake.asked_at >= AWAKE_TIME {
+            self.hang_up(agent, |_| true);
+            self.readings.rest();
+            return None;
+        }
+        if awake.view_version.replace(view.version) != Some(view.version) {
+            self.readings.enrol(view, now);
+            self.hang_up(agent, |id| id != view.me.id && view.get(id).is_none());
+            awake.next_tick = now;
+        }
+        if now >= awake.next_tick {
+            self.dial(agent, view, now);
+            awake.next_tick = now + agent.timing().heartbeat.min(LONGEST_TICK);
+        }
+        if self.readings.judge(now - awake.since >= GATHERING, now) {
+            queries.run(&mut self.readings, now);
+        }
+        for (id, message) in self.readings.messages() {
+            if let Some(&Connection::Linked(link)) = self.links.get(&id) {
+                agent.send(link, Message::Observed(message));
+            }
+        }
+        Some(self.awake.insert(awake).next_tick)
+    }
+
+    pub fn end_dial(
+        &mut self,
+        agent: &mut Participant,
+        id: AgentId,
+        link: Option<NewLink>,
+        now: Instant,
+    ) {
+        let members = self.links.len();
+        match (self.links.get_mut(&id).filter(|it| **it == Connection::Dialling), link) {
+            (Some(connection), Some(link)) => {
+                *connection = Connection::Linked(link.id);
+                let timing = agent.timing();
+                let after_quiet = Some(timing.heartbeat_among(members));
+                agent.actions.push(Action::Watch(link.id, Watch { timing, after_quiet }));
+                self.readings.greet(id);
+            }
+            (Some(connection), None) => *connection = Connection::FailedAt(now),
+            (None, link) => agent.actions.extend(link.map(|link| Action::Close(link.id))),
+        }
+    }
+
+    pub fn hear(&mut self, id: AgentId, link: LinkId, message: ToOperator, now: Instant) {
+        if self.links.get(&id) == Some(&Connection::Linked(link)) {
+            self.readings.hear(id, message, now);
+        }
+    }
+
+    pub fn lose(&mut self, id: AgentId, link: LinkId, now: Instant) {
+        if self.links.get(&id) == Some(&Connection::Linked(link)) {
+            self.links.remove(&id);
+            self.readings.lose(id, now);
+        }
+    }
+
+    pub fn sizes(&self) -> Sizes {
+        vec![("observed", self.links.len()), ("unanswered requests", self.readings.unanswered())]
+    }
+
+    fn hang_up(&mut self, agent: &mut Participant, is_over: impl Fn(AgentId) -> bool) {
+        self.links.retain(|&id, connection| {
+            if let (Connection::Linked(link), true) = (connection, is_over(id)) {
+                agent.actions.push(Action::Close(*link));
+            }
+            !is_over(id)
+        });
+    }
+
+    fn dial(&mut self, agent: &mut Participant, view: &View, now: Instant) {
+        let timing = agent.timing();
+        let me = AgentAddr { id: agent.id, addr: on_this_host(agent.addr) };
+        for AgentAddr { id, addr } in view.others.iter().map(|it| it.agent_addr()).chain([me]) {
+            let is_due = self.links.get(&id).is_none_or(|connection| {
+                matches!(connection, Connection::FailedAt(at) if now - *at >= timing.heartbeat)
+            });
+            if is_due {
+                self.links.insert(id, Connection::Dialling);
+                let (hello, limit) = (Hello::Operate { to: id }, timing.patience.max(GATHERING));
+                agent.actions.push(Action::dial(Purpose::Observed(id), addr, hello, limit));
+            }
+        }
+    }
+}
+
+/// Our own agent may not know its address yet, or may give one that only others can use.
+fn on_this_host(bound: SocketAddr) -> SocketAddr {
+    if bound.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, bound.port()).into() } else { bound }
+}

@@ -1,0 +1,166 @@
+//! The links that the core knows by their ids, and the watch on those whose silence matters.
+
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    time::Instant,
+};
+
+use rollcall_net::{Channel, Closing, Greeting, Link, LinkError, LinkEvent, LinkId};
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc;
+
+use crate::core::{Event, Message, NewLink, Purpose, Watch};
+
+pub struct Links<Input> {
+    inputs: mpsc::Sender<Input>,
+    /// Callers that the core has yet to accept or refuse.
+    greetings: BTreeMap<LinkId, Greeting>,
+    links: BTreeMap<LinkId, (Purpose, Link<Message>)>,
+    watched: BTreeMap<LinkId, Watched>,
+    /// No watched link is to be looked at before this.
+    due: Option<Instant>,
+    observed: Arc<AtomicUsize>,
+}
+
+struct Watched {
+    watch: Watch,
+    since: Instant,
+    next_look: Instant,
+}
+
+impl<Input: From<Event> + Send + 'static> Links<Input> {
+    pub fn new(inputs: mpsc::Sender<Input>) -> Self {
+        let (greetings, links, watched, due, observed) = Default::default();
+        Self { inputs, greetings, links, watched, due, observed }
+    }
+
+    pub fn hold(&mut self, greeting: Greeting) -> Event {
+        let link = NewLink { id: greeting.link_id(), remote: greeting.remote_addr() };
+        let event = Event::Greeted(link, greeting.hello.clone());
+        self.greetings.insert(link.id, greeting);
+        event
+    }
+
+    pub fn accept(&mut self, link: LinkId, purpose: Purpose) {
+        self.greetings.remove(&link).map(|greeting| self.start(purpose, greeting.accept()));
+    }
+
+    pub fn refuse(&mut self, link: LinkId, reason: &str) {
+        self.greetings.remove(&link).into_iter().for_each(|greeting| greeting.refuse(reason));
+    }
+
+    pub fn start(&mut self, purpose: Purpose, channel: Channel) -> NewLink {
+        let link = match purpose {
+            Purpose::Peer(id) => self.read(purpose, channel, move |_, it| Event::FromPeer(id, it)),
+            Purpose::Scheduler | Purpose::SchedulerCheck => {
+                self.read(purpose, channel, Event::FromScheduler)
+            }
+            Purpose::Introduction(addr) => {
+                self.read(purpose, channel, move |link, it| Event::Introduced(addr, link, it))
+            }
+            Purpose::Operator => self.read(purpose, channel, Event::FromOperator),
+            Purpose::Observed(id) => {
+                self.observed.fetch_add(1, Relaxed);
+                self.read(purpose, channel, move |link, it| Event::FromObserved(id, link, it))
+            }
+        };
+        let new = NewLink { id: link.id(), remote: link.remote_addr() };
+        self.links.insert(new.id, (purpose, link));
+        new
+    }
+
+    fn read<In: DeserializeOwned + Send>(
+        &self,
+        purpose: Purpose,
+        channel: Channel,
+        wrap: impl Fn(LinkId, In) -> Event + Send + Sync + 'static,
+    ) -> Link<Message> {
+        Link::start(channel, self.inputs.clone(), move |link, event| match event {
+            LinkEvent::Message(message) => wrap(link, message).into(),
+            LinkEvent::Closed(error) => Event::Closed(purpose, link, error).into(),
+        })
+    }
+
+    /// Lets go of a link that `event` says has ended.
+    pub fn note(&mut self, event: Event) -> Event {
+        if let Event::Closed(_, link, _) = event {
+            self.release(link);
+        }
+        event
+    }
+
+    pub fn send(&self, link: LinkId, message: &Message) {
+        self.links.get(&link).inspect(|(_, link)| link.send(message));
+    }
+
+    pub fn release(&mut self, link: LinkId) {
+        self.greetings.remove(&link);
+        self.watched.remove(&link);
+        if let Some((Purpose::Observed(_), _)) = self.links.remove(&link) {
+            self.observed.fetch_sub(1, Relaxed);
+        }
+    }
+
+    pub fn close(&mut self, link: LinkId) {
+        self.links.get(&link).inspect(|(_, link)| link.close(Closing::Abandoned, ""));
+        self.release(link);
+    }
+
+    pub fn release_all(&mut self) {
+        let ids = Vec::from_iter(self.links.keys().chain(self.greetings.keys()).copied());
+        ids.into_iter().for_each(|link| self.release(link));
+    }
+
+    pub fn watch(&mut self, id: LinkId, watch: Watch, now: Instant) {
+        let Some((_, link)) = self.links.get_mut(&id) else { return };
+        let watched = self.watched.entry(id).or_insert_with(|| {
+            link.note_traffic(now);
+            Watched { watch, since: now, next_look: now + watch.timing.probe_interval() }
+        });
+        watched.watch = watch;
+        self.due = Some(self.due.map_or(watched.next_look, |due| due.min(watched.next_look)));
+    }
+
+    /// Probes the watched links that are quiet, and closes those that are dead.
+    pub fn find_dead(&mut self, now: Instant) -> Vec<Event> {
+        if self.due.is_none_or(|due| now < due) {
+            return Vec::new();
+        }
+        let mut dead = Vec::new();
+        self.watched.retain(|id, Watched { watch, since, next_look }| {
+            let Some((purpose, link)) = self.links.get_mut(id) else { return false };
+            if now < *next_look {
+                return true;
+            }
+            let interval = watch.timing.probe_interval();
+            let quiet = watch.after_quiet.unwrap_or(interval);
+            if link.watch(now, quiet, watch.timing) {
+                dead.push((*purpose, *id));
+            }
+            *next_look = now + if link.is_probing() { interval } else { interval.max(quiet / 2) };
+            watch.after_quiet.is_some() || link.heard_at() <= *since
+        });
+        dead.iter().for_each(|&(_, link)| self.close(link));
+        self.due = self.watched.values().map(|watched| watched.next_look).min();
+        let closed = |(purpose, link)| Event::Closed(purpose, link, LinkError::NoAnswer);
+        dead.into_iter().map(closed).collect()
+    }
+
+    pub fn due(&self) -> Option<Instant> {
+        self.due
+    }
+
+    /// Counts the links that are held for an operator.
+    pub fn observed(&self) -> impl Fn() -> usize + use<Input> {
+        let observed = self.observed.clone();
+        move || observed.load(Relaxed)
+    }
+
+    pub fn count(&self) -> usize {
+        self.links.len() + self.greetings.len()
+    }
+}

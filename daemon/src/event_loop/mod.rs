@@ -1,0 +1,204 @@
+//! The one task that owns the core. It hands it what happens, and carries out what it decides.
+
+mod dials;
+mod links;
+
+use std::time::{Duration, Instant};
+
+use rollcall_api::Queries;
+use rollcall_net::{
+    Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime,
+    message::{Answer, Control},
+};
+use tokio::sync::{mpsc, oneshot, watch};
+
+use self::{
+    dials::{Dialled, Dials},
+    links::Links,
+};
+use crate::{
+    Standing,
+    core::{Action, Announcements, Core, Counts, Event, PEERS_LIMIT, Purpose, Sizes},
+};
+
+pub const INPUTS_LIMIT: usize = 256;
+
+const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+const RESOLVE_TIMEOUT: Duration = Duration::from_secs(30);
+
+pub enum Input {
+    Event(Event),
+    Greeting(Box<Greeting>),
+    Dialled(Box<Dialled>),
+    /// From the program that holds the agent.
+    Control(Control, oneshot::Sender<Answer>),
+    CountEntries(oneshot::Sender<Sizes>),
+}
+
+/// Where the loop shows the core to the rest of the process.
+pub struct Outputs {
+    pub standing: watch::Sender<Standing>,
+    pub counts: watch::Sender<Counts>,
+}
+
+/// An agent that has stopped holds no rank.
+impl Drop for Outputs {
+    fn drop(&mut self) {
+        self.standing.send_modify(|standing| *standing = standing.clone().resigned());
+    }
+}
+
+pub struct EventLoop {
+    core: Core,
+    runtime: Runtime,
+    endpoint: Endpoint,
+    mdns: Option<Mdns>,
+    queries: Queries,
+    inputs: mpsc::Sender<Input>,
+    outputs: Outputs,
+    links: Links<Input>,
+    dials: Dials,
+}
+
+impl EventLoop {
+    pub fn new(
+        core: Core,
+        endpoint: Endpoint,
+        mdns: Option<Mdns>,
+        queries: Queries,
+        inputs: mpsc::Sender<Input>,
+        outputs: Outputs,
+    ) -> Self {
+        let (runtime, dials) = (endpoint.runtime().clone(), Dials::new(endpoint.clone()));
+        let links = Links::new(inputs.clone());
+        Self { core, runtime, endpoint, mdns, queries, inputs, outputs, links, dials }
+    }
+
+    pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
+        // The links that this agent holds for an operator take no caller's place.
+        let observed = self.links.observed();
+        let limit = move || 2 * PEERS_LIMIT + observed();
+        let greeted = |greeting| Input::Greeting(Box::new(greeting));
+        let listener = self.endpoint.clone().listen(limit, self.inputs.clone(), greeted);
+        let _listener = self.runtime.spawn_owned(listener);
+
+        let mut alarm_at = self.runtime.now();
+        let (mut alarm, mut arrived) = (self.runtime.timer(alarm_at), Vec::new());
+        loop {
+            tokio::select! {
+                biased;
+                () = self.queries.arrival() => {}
+                Some(announced) = announcements(self.mdns.as_mut()) => arrived.push(announced),
+                _ = inbound.recv_many(&mut arrived, INPUTS_LIMIT) => {}
+                () = &mut alarm => {}
+            }
+            let now = self.runtime.now();
+            // All that has arrived is filed first, so that a withdrawn offer is not taken up.
+            arrived.drain(..).for_each(|input| self.take(input, now));
+            let due = self.turn(now);
+            // An early alarm costs less than to set it anew at every turn.
+            if due < alarm_at || now >= alarm_at {
+                alarm_at = due;
+                alarm.reset(due);
+            }
+        }
+    }
+
+    fn take(&mut self, input: Input, now: Instant) {
+        let event = match input {
+            Input::Event(event) => self.links.note(event),
+            Input::Greeting(greeting) => self.links.hold(*greeting),
+            Input::Dialled(dialled) => {
+                let (purpose, addr, channel) = self.dials.end(*dialled);
+                Event::Dialled(purpose, addr, channel.map(|it| self.links.start(purpose, it)))
+            }
+            Input::Control(control, reply) => {
+                _ = reply.send(self.core.obey(control));
+                return;
+            }
+            Input::CountEntries(reply) => {
+                let own = [("links", self.links.count()), ("dials", self.dials.count())];
+                _ = reply.send([&self.core.sizes(), &own[..]].concat());
+                return;
+            }
+        };
+        self.core.handle(event, now);
+    }
+
+    /// Returns when the next turn is due, if nothing arrives before.
+    fn turn(&mut self, now: Instant) -> Instant {
+        self.links.find_dead(now).into_iter().for_each(|death| self.core.handle(death, now));
+        let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
+
+        // Applications hear first: once an operator calls the fleet ranked, every agent does.
+        if *self.outputs.standing.borrow() != *self.core.standing() {
+            self.outputs.standing.send_replace(self.core.standing().clone());
+        }
+        self.outputs.counts.send_modify(|counts| counts.clone_from(self.core.counts()));
+        Vec::from_iter(self.core.actions()).into_iter().for_each(|it| self.perform(it, now));
+        due.into_iter().chain(self.links.due()).min().unwrap_or(now + LONGEST_SLEEP)
+    }
+
+    fn perform(&mut self, action: Action, now: Instant) {
+        match action {
+            Action::Send(link, message) => self.links.send(link, &message),
+            Action::Accept(link, purpose) => self.links.accept(link, purpose),
+            Action::Refuse(link, reason) => self.links.refuse(link, &reason),
+            Action::Watch(link, watch) => self.links.watch(link, watch, now),
+            Action::Release(link) => self.links.release(link),
+            Action::Close(link) => self.links.close(link),
+            Action::ReleaseAll => {
+                self.links.release_all();
+                self.dials.cancel_all();
+            }
+            Action::Dial(dial) => {
+                let is_for_operator = matches!(dial.purpose, Purpose::Observed(_));
+                let dial =
+                    self.dials.begin(*dial, self.queries.operator().filter(|_| is_for_operator));
+                self.spawn(async { Input::Dialled(Box::new(dial.await)) });
+            }
+            Action::Resolve(name) => {
+                let (runtime, endpoint) = (self.runtime.clone(), self.endpoint.clone());
+                self.spawn(async move {
+                    let found = runtime.timeout(RESOLVE_TIMEOUT, runtime.resolve(&name)).await;
+                    let found =
+                        found.unwrap_or_else(|| Err(LinkError::Unresolved(name.to_string())));
+                    Input::Event(Event::Resolved(name, found.map(|it| endpoint.dialable(it))))
+                });
+            }
+            Action::Impair(impairment) => {
+                let (notice, endpoint) =
+                    (self.runtime.sleep(Impairment::NOTICE), self.endpoint.clone());
+                self.runtime.spawn(async move {
+                    notice.await;
+                    endpoint.impair(impairment);
+                });
+            }
+        }
+    }
+
+    /// Does `work` on the side, for as long as the loop is there to take its result.
+    fn spawn(&self, work: impl Future<Output = Input> + Send + 'static) {
+        let inputs = self.inputs.clone();
+        self.runtime.spawn(async move {
+            tokio::select! {
+                biased;
+                () = inputs.closed() => {}
+                input = work => drop(inputs.send(input).await),
+            }
+        });
+    }
+}
+
+async fn announcements(mdns: Option<&mut Mdns>) -> Option<Input> {
+    let mdns = mdns?;
+    mdns.changed().await;
+    let [agents, schedulers] = [Role::Agent, Role::Scheduler].map(|role| mdns.found(role));
+    Some(Input::Event(Event::Announced(Announcements { agents, schedulers })))
+}
+
+impl From<Event> for Input {
+    fn from(event: Event) -> Self {
+        Self::Event(event)
+    }
+}

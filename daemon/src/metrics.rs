@@ -1,0 +1,60 @@
+//! The agent's `GET /metrics`.
+
+use axum::{Extension, Router, http::HeaderMap, routing::get};
+use rollcall_api::Metrics;
+use rollcall_net::{Endpoint, Key, http::Caller};
+use tokio::sync::watch;
+
+use crate::{Standing, core::Counts};
+
+pub fn route(
+    key: Key,
+    counts: watch::Receiver<Counts>,
+    standing: watch::Receiver<Standing>,
+    endpoint: &Endpoint,
+) -> Router {
+    let endpoint = endpoint.clone();
+    let scrape = move |Extension(caller): Extension<Caller>, headers: HeaderMap| async move {
+        let admitted = caller.require_local_or_operator(&key, &headers);
+        admitted.map(|()| metrics(&counts.borrow(), &standing.borrow(), &endpoint))
+    };
+    Router::new().route("/metrics", get(scrape))
+}
+
+fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics {
+    let (connections, bytes) = (endpoint.connections() as u32, endpoint.sent_bytes());
+    Metrics::default()
+        .gauge("rollcall_agent_fleet_size", "The n that it knows.", standing.n.unwrap_or(0))
+        .gauge("rollcall_agent_rank", "Its rank, or 0 if none.", standing.rank.unwrap_or(0))
+        .gauge("rollcall_agent_leader", "1 if it leads.", standing.leader)
+        .gauge("rollcall_agent_stale", "1 if it is cut off from its fleet.", standing.stale)
+        .gauge("rollcall_agent_connections", "Open QUIC connections.", connections)
+        .counter(
+            "rollcall_agent_meetings_total",
+            "Meetings that it applied.",
+            counts.totals.applied,
+        )
+        .counter(
+            "rollcall_agent_torn_meetings_total",
+            "Meetings that it gave up after sending its state.",
+            counts.totals.torn,
+        )
+        .counter(
+            "rollcall_agent_skipped_meetings_total",
+            "Others that failed.",
+            counts.totals.skipped,
+        )
+        .counter(
+            "rollcall_agent_busy_refusals_total",
+            "Calls that found it in a meeting.",
+            counts.totals.busy,
+        )
+        .counter("rollcall_agent_sent_bytes_total", "UDP payload that it sent.", bytes)
+        .counter("rollcall_agent_resets_total", "Resets that it took part in.", counts.resets)
+        .counter(
+            "rollcall_agent_leader_changes_total",
+            "Times that it took or lost rank 1.",
+            counts.leader_changes,
+        )
+        .with(&counts.recovery_seconds)
+}

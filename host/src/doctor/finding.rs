@@ -1,0 +1,124 @@
+//! What the checks found, as lines and as JSON.
+
+use std::fmt;
+
+use rollcall_net::{KeyError, LinkError, text::printable};
+use serde::Serialize;
+
+/// Scripts match on these names.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Problem {
+    Configuration,
+    KeyMissing,
+    KeyUnreadable,
+    KeyDamaged,
+    KeyWrongRole,
+    KeyExposed,
+    KeyOtherFleet,
+    CannotListen,
+    Unresolved,
+    NoRoute,
+    NothingListening,
+    NoAnswer,
+    WrongPeer,
+    Version,
+    Refused,
+}
+
+impl Problem {
+    pub fn with(self, advice: impl ToString) -> Trouble {
+        Trouble { problem: self, advice: advice.to_string() }
+    }
+
+    pub fn is_in_settings(self) -> bool {
+        use Problem::*;
+        !matches!(
+            self,
+            Unresolved | NoRoute | NothingListening | NoAnswer | WrongPeer | Version | Refused
+        )
+    }
+}
+
+#[derive(Debug)]
+pub struct Trouble {
+    pub problem: Problem,
+    pub advice: String,
+}
+
+impl From<KeyError> for Trouble {
+    fn from(error: KeyError) -> Self {
+        let problem = match error {
+            KeyError::Missing(_) | KeyError::NotAPath => Problem::KeyMissing,
+            KeyError::Damaged(_) => Problem::KeyDamaged,
+            KeyError::Newer(_) => Problem::Version,
+            KeyError::WrongRole { .. } => Problem::KeyWrongRole,
+            _ => Problem::KeyUnreadable,
+        };
+        problem.with(error)
+    }
+}
+
+impl From<LinkError> for Trouble {
+    fn from(error: LinkError) -> Self {
+        let problem = match error {
+            LinkError::Unresolved(_) => Problem::Unresolved,
+            LinkError::NoAnswer => Problem::NoAnswer,
+            LinkError::OtherFleet => Problem::KeyOtherFleet,
+            LinkError::WrongRole { .. } => Problem::WrongPeer,
+            LinkError::Version(_) => Problem::Version,
+            _ => Problem::Refused,
+        };
+        problem.with(error)
+    }
+}
+
+#[derive(Debug, Serialize)]
+struct Finding {
+    check: &'static str,
+    /// `ok`, `failed` or `skipped`.
+    result: &'static str,
+    problem: Option<Problem>,
+    detail: String,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Findings {
+    checks: Vec<Finding>,
+}
+
+impl Findings {
+    pub fn pass(&mut self, check: &'static str, detail: String) {
+        self.checks.push(Finding { check, result: "ok", problem: None, detail });
+    }
+
+    pub fn skip(&mut self, check: &'static str, why: &str) -> Option<()> {
+        self.checks.push(Finding { check, result: "skipped", problem: None, detail: why.into() });
+        None
+    }
+
+    /// Notes a failure only, and hands on what later checks need.
+    pub fn require<T>(&mut self, check: &'static str, outcome: Result<T, Trouble>) -> Option<T> {
+        let failed = |Trouble { problem, advice: detail }| {
+            self.checks.push(Finding { check, result: "failed", problem: Some(problem), detail });
+        };
+        outcome.map_err(failed).ok()
+    }
+
+    pub fn note(&mut self, check: &'static str, outcome: Result<String, Trouble>) -> Option<()> {
+        self.require(check, outcome).map(|detail| self.pass(check, detail))
+    }
+
+    pub fn first_failure(&self) -> Option<(Problem, &str)> {
+        self.checks.iter().find_map(|finding| Some((finding.problem?, finding.detail.as_str())))
+    }
+}
+
+impl fmt::Display for Findings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lines = self.checks.iter().map(|Finding { check, result, detail, .. }| {
+            format!("{result:<7}  {check:<13}  {}", printable(detail))
+        });
+        f.write_str(&Vec::from_iter(lines).join("\n"))
+    }
+}

@@ -1,0 +1,18 @@
+//! The standing, as hooks and commands get it.
+
+use std::process::Stdio;
+
+use rollcall_daemon::Standing;
+use tokio::process::Command;
+
+/// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
+pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
+    let or_empty = |number: Option<u16>| number.map(|n| n.to_string()).unwrap_or_default();
+    command
+        .env("ROLLCALL_NAME", &standing.name)
+        .env("ROLLCALL_N", or_empty(standing.n))
+        .env("ROLLCALL_RANK", or_empty(standing.rank))
+        .env("ROLLCALL_LEADER", standing.leader.to_string())
+        .env("ROLLCALL_STALE", standing.stale.to_string())
+        .stdin(Stdio::null())
+}

@@ -1,0 +1,16 @@
+//! What rollcall does on an agent's host: it runs hooks and the leader's command, keeps the state
+//! file, reports to systemd, and checks the way to the fleet.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
+
+pub mod doctor;
+mod environment;
+mod hook;
+mod leader_command;
+mod process_group;
+pub mod signals;
+pub mod state_file;
+pub mod systemd;
+
+pub use hook::Hook;
+pub use leader_command::{LeaderCommand, RunError};

@@ -1,0 +1,123 @@
+//! Takes callers as far as their greeting, with a bound on how many may be on the way.
+
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex, PoisonError},
+    time::Duration,
+};
+
+use futures_util::{StreamExt, stream::FuturesUnordered};
+use quinn::Incoming;
+use tokio::sync::mpsc;
+
+use crate::{
+    Channel, Closing, Key, LinkError, LinkId, Runtime, Throttle, address::canonical,
+    message::Hello, tls,
+};
+
+pub(crate) const PENDING_HANDSHAKES_LIMIT: usize = 256;
+pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(crate) struct Listener {
+    pub quic: quinn::Endpoint,
+    pub key: Arc<Key>,
+    pub version: u16,
+    pub runtime: Runtime,
+    pub refusals: Arc<Mutex<Throttle>>,
+}
+
+/// A caller that holds the right key for its greeting, and waits for an answer.
+#[derive(Debug)]
+pub struct Greeting {
+    pub hello: Hello,
+    channel: Channel,
+    refusals: Arc<Mutex<Throttle>>,
+}
+
+impl Greeting {
+    /// What its link will be known by.
+    pub fn link_id(&self) -> LinkId {
+        self.channel.id
+    }
+
+    pub fn remote_addr(&self) -> SocketAddr {
+        canonical(self.channel.connection.remote_address())
+    }
+
+    /// The caller learns of it when a link is started on the channel.
+    pub fn accept(self) -> Channel {
+        Channel { owes_acceptance: true, ..self.channel }
+    }
+
+    pub fn refuse(self, reason: &str) {
+        self.channel.connection.close(Closing::Refused.into(), reason.as_bytes());
+        let error = LinkError::Refused(reason.into());
+        log_refusal(&self.refusals, &self.channel.runtime, self.remote_addr(), &error);
+    }
+}
+
+impl Listener {
+    pub async fn run<Event>(
+        &self,
+        connections_limit: impl Fn() -> usize,
+        events: mpsc::Sender<Event>,
+        wrap: impl Fn(Greeting) -> Event,
+    ) {
+        let mut handshakes = FuturesUnordered::new();
+        loop {
+            tokio::select! {
+                biased;
+                Some((from, outcome)) = handshakes.next() => match outcome {
+                    Some(Ok(Some(greeting))) => _ = events.send(wrap(greeting)).await,
+                    // A caller that only checked, that was refused, or that has given up.
+                    None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left)) => {}
+                    Some(Err(error)) => log_refusal(&self.refusals, &self.runtime, from, &error),
+                },
+                incoming = self.quic.accept() => {
+                    let Some(incoming) = incoming else { return };
+                    let from = canonical(incoming.remote_address());
+                    if handshakes.len() >= PENDING_HANDSHAKES_LIMIT
+                        || self.quic.open_connections() >= connections_limit()
+                    {
+                        incoming.refuse();
+                        log_refusal(&self.refusals, &self.runtime, from, &LinkError::Full);
+                    } else if handshakes.len() >= PENDING_HANDSHAKES_LIMIT / 2
+                        && !incoming.remote_address_validated()
+                    {
+                        // The remaining places go to callers who prove their address.
+                        _ = incoming.retry();
+                    } else {
+                        let greeting = self.runtime.timeout(HANDSHAKE_TIMEOUT, self.hear(incoming));
+                        handshakes.push(async move { (from, greeting.await) });
+                    }
+                }
+            }
+        }
+    }
+
+    async fn hear(&self, incoming: Incoming) -> Result<Option<Greeting>, LinkError> {
+        let connection = incoming.await?;
+        let role = tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)?;
+        let (mut channel, hello) =
+            Channel::hear(connection, self.version, self.runtime.clone()).await?;
+        if hello == Hello::Check {
+            channel.accept().await?;
+            channel.connection.closed().await;
+            return Ok(None);
+        }
+        let (needed, refusal) = hello.needs();
+        let greeting = Greeting { hello, channel, refusals: self.refusals.clone() };
+        if role != needed {
+            greeting.refuse(refusal);
+            return Ok(None);
+        }
+        Ok(Some(greeting))
+    }
+}
+
+fn log_refusal(refusals: &Mutex<Throttle>, runtime: &Runtime, from: SocketAddr, why: &LinkError) {
+    let mut refusals = refusals.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(suppressed) = refusals.admit(runtime.now()) {
+        tracing::warn!(%from, suppressed, "refused a caller: {why}");
+    }
+}

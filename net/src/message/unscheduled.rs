@@ -1,0 +1,112 @@
+//! What is said only in a fleet without a scheduler.
+
+use std::{net::SocketAddr, time::Duration};
+
+use rollcall_proto::{Coin, FleetSize, Output, Spec};
+use serde::{Deserialize, Serialize};
+
+use super::{AgentAddr, AgentId, Answer, Control, MeetingId, batch};
+use crate::AgentName;
+
+/// A member, as the others know it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identity {
+    pub name: AgentName,
+    pub id: AgentId,
+    pub addr: SocketAddr,
+    /// Raised to come back after being declared dead, or to correct the address.
+    pub life: u32,
+}
+
+impl Identity {
+    pub fn agent_addr(&self) -> AgentAddr {
+        AgentAddr { id: self.id, addr: self.addr }
+    }
+}
+
+/// To whoever lives at an address. It is answered with an [`IntroductionReply`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Introduction {
+    pub spec: Spec,
+    pub from: AgentId,
+    /// From this a host on a wildcard address learns its own.
+    pub dialled: SocketAddr,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct IntroductionReply {
+    pub host: Identity,
+    /// Where the introduction came from.
+    pub seen_at: SocketAddr,
+}
+
+/// Takes the place of a scheduler's order. The caller's offer follows it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Call {
+    pub meeting: MeetingId,
+    pub coin: Coin,
+    pub n: FleetSize,
+    /// How long ago the caller last knew of a change.
+    pub calm: Duration,
+}
+
+/// From the holder of the operator's key to an agent.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum FromOperator {
+    Control {
+        request: u64,
+        control: Control,
+    },
+    Steer(Steering),
+    /// Call one meeting, even if paused.
+    Step,
+}
+
+/// It lasts as long as the link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Steering {
+    pub serial: u64,
+    /// Call no meetings.
+    pub paused: bool,
+    pub rate: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ToOperator {
+    /// Sent as soon as the condition changes, and every [`Totals::SAMPLING`] while the totals do.
+    Reading(Condition, Totals),
+    Answer {
+        request: u64,
+        answer: Answer,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Condition {
+    pub n: Option<FleetSize>,
+    pub output: Option<Output>,
+    pub allows_faults: bool,
+    /// The serial of the steering that has paused it, once its last meeting is over.
+    pub halted_by: Option<u64>,
+    #[serde(deserialize_with = "batch")]
+    pub cannot_reach: Vec<AgentId>,
+}
+
+/// Since the agent's start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    /// On either side.
+    pub applied: u64,
+    /// Given up after its state was sent, so the partner may have applied them.
+    pub torn: u64,
+    pub skipped: u64,
+    /// Calls that it refused because it was in another meeting.
+    pub busy: u64,
+    pub sent_bytes: u64,
+    /// The rate at which it calls now.
+    pub rate: f64,
+}
+
+impl Totals {
+    pub const SAMPLING: Duration = Duration::from_millis(10);
+}

@@ -1,0 +1,79 @@
+//! The real machine, through tokio.
+
+#![allow(clippy::disallowed_methods, reason = "this is where the runtime gets them")]
+
+use std::{
+    io,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    pin::Pin,
+    sync::Arc,
+    time::Instant,
+};
+
+use futures_util::future::BoxFuture;
+use quinn::{AsyncTimer, AsyncUdpSocket, Runtime as _, TokioRuntime};
+use rand::rngs::StdRng;
+use socket2::{Domain, Type};
+
+use crate::{HostPort, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns};
+
+/// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
+const RECEIVE_BUFFER_BYTES: usize = 2 << 20;
+
+#[derive(Debug)]
+struct Os;
+
+impl Runtime {
+    /// This machine, on the current tokio runtime.
+    pub fn os() -> Self {
+        Self::new(Arc::new(Os))
+    }
+}
+
+impl System for Os {
+    /// `[::]` takes IPv4 as well, and only that on a host without IPv6.
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        let socket = match socket2::Socket::new(Domain::for_address(addr), Type::DGRAM, None) {
+            Err(_) if addr.ip() == Ipv6Addr::UNSPECIFIED => {
+                return self.bind((Ipv4Addr::UNSPECIFIED, addr.port()).into());
+            }
+            socket => socket?,
+        };
+        if addr.is_ipv6() {
+            socket.set_only_v6(false)?;
+        }
+        socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
+        socket.bind(&addr.into())?;
+        self.wrap_udp_socket(socket.into())
+    }
+
+    fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
+        Box::pin(async move { name.resolve().await })
+    }
+
+    fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
+        mdns::start(key)
+    }
+
+    fn rng(&self) -> StdRng {
+        rand::make_rng()
+    }
+}
+
+impl quinn::Runtime for Os {
+    fn new_timer(&self, at: Instant) -> Pin<Box<dyn AsyncTimer>> {
+        TokioRuntime.new_timer(at)
+    }
+
+    fn spawn(&self, work: BoxFuture<'static, ()>) {
+        TokioRuntime.spawn(work);
+    }
+
+    fn wrap_udp_socket(&self, socket: std::net::UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        TokioRuntime.wrap_udp_socket(socket)
+    }
+
+    fn now(&self) -> Instant {
+        TokioRuntime.now()
+    }
+}

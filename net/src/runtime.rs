@@ -1,0 +1,138 @@
+//! What a process takes from its machine: clock, tasks, sockets, names and chance.
+//!
+//! Agent and scheduler take these from a [`Runtime`] and from nowhere else, so that a whole fleet
+//! can also run on a simulated one.
+
+use std::{
+    io,
+    net::SocketAddr,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll},
+    time::{Duration, Instant},
+};
+
+use futures_util::future::{AbortHandle, BoxFuture, FutureExt, abortable};
+use quinn::{AsyncTimer, AsyncUdpSocket};
+use rand::rngs::StdRng;
+use tokio::sync::oneshot;
+
+use crate::{HostPort, Key, LinkError, Mdns, MdnsError};
+
+/// A machine, real or simulated. The clock and the tasks are the ones that QUIC runs on.
+pub trait System: quinn::Runtime {
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
+
+    /// The addresses, if any, are not empty.
+    fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
+
+    /// Starts to listen for the announcements of `key`'s fleet.
+    fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError>;
+
+    /// A generator that is independent of every earlier one.
+    fn rng(&self) -> StdRng;
+}
+
+#[derive(Clone, Debug)]
+pub struct Runtime(Arc<dyn System>);
+
+impl Runtime {
+    pub fn new(system: Arc<dyn System>) -> Self {
+        Self(system)
+    }
+
+    pub fn now(&self) -> Instant {
+        self.0.now()
+    }
+
+    pub fn timer(&self, at: Instant) -> Timer {
+        Timer(self.0.new_timer(at))
+    }
+
+    pub fn sleep(&self, time: Duration) -> Timer {
+        self.timer(self.now() + time)
+    }
+
+    /// None if `work` takes longer than `limit`.
+    pub async fn timeout<T>(&self, limit: Duration, work: impl Future<Output = T>) -> Option<T> {
+        self.timeout_at(self.now() + limit, work).await
+    }
+
+    pub async fn timeout_at<T>(&self, end: Instant, work: impl Future<Output = T>) -> Option<T> {
+        tokio::select! {
+            biased;
+            value = work => Some(value),
+            () = self.timer(end) => None,
+        }
+    }
+
+    /// Lets `work` run to its end.
+    pub fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        self.0.spawn(Box::pin(work));
+    }
+
+    /// Lets `work` run until the returned handle is dropped.
+    pub fn spawn_owned(&self, work: impl Future<Output = ()> + Send + 'static) -> Task {
+        let ((work, abort), (alive, ended)) = (abortable(work), oneshot::channel());
+        self.spawn(work.map(move |_| drop(alive)));
+        Task { abort, ended }
+    }
+
+    pub async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, LinkError> {
+        self.0.resolve(name.clone()).await
+    }
+
+    pub fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
+        self.0.start_mdns(key)
+    }
+
+    pub fn rng(&self) -> StdRng {
+        self.0.rng()
+    }
+
+    pub(crate) fn system(&self) -> Arc<dyn System> {
+        self.0.clone()
+    }
+}
+
+/// Ready from its instant on, until it is reset.
+#[derive(Debug)]
+pub struct Timer(Pin<Box<dyn AsyncTimer>>);
+
+impl Timer {
+    pub fn reset(&mut self, at: Instant) {
+        self.0.as_mut().reset(at);
+    }
+}
+
+impl Future for Timer {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        self.0.as_mut().poll(cx)
+    }
+}
+
+/// Dropping it stops the work.
+#[derive(Debug)]
+pub struct Task {
+    abort: AbortHandle,
+    ended: oneshot::Receiver<()>,
+}
+
+impl Task {
+    pub fn abort(&self) {
+        self.abort.abort();
+    }
+
+    /// Returns once the work has been dropped.
+    pub async fn ended(mut self) {
+        _ = (&mut self.ended).await;
+    }
+}
+
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.abort();
+    }
+}

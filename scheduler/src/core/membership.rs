@@ -1,0 +1,226 @@
+//! Agents come and go, and n follows them. To the protocol, a new n is one more fault.
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_api::Seat;
+use rollcall_net::message::{AgentId, Join, Task, ToAgent};
+use rollcall_proto::{FleetSize, Rules, SpecError};
+
+use super::Core;
+use crate::{
+    FLEET_LIMIT,
+    members::Member,
+    pending::{Entry, Part},
+};
+
+/// Telling everyone of every arrival would cost n² messages when n agents start together.
+const ANNOUNCEMENT_SPACING_PER_AGENT: Duration = Duration::from_millis(1);
+
+/// A new scheduler waits for the agents of the old one. If it announced each size on the way
+/// up, a fleet that was ranked would reset.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Gathering {
+    NotBegun,
+    /// Everyone has fallen silent, so most likely it is the scheduler that was away.
+    Deserted,
+    Awaiting {
+        expected: usize,
+        until: Instant,
+    },
+    Over,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Admission {
+    Seated,
+    /// That other process holds the name. Ask again once it has proved dead.
+    Contested(AgentId),
+    Refused(String),
+}
+
+impl Core {
+    /// An agent at `addr` asks to join, or is back on a new link.
+    pub fn join(&mut self, join: &Join, addr: SocketAddr, now: Instant) -> Admission {
+        let Join { name, id, allows_faults, .. } = join.clone();
+        if self.members.get(id).is_some_and(|member| member.seat.name != name) {
+            return Admission::Refused("it has joined under another name".into());
+        }
+        // One that was away by itself remembers a size that we have since revised.
+        let is_news = matches!(self.gathering, Gathering::Deserted) || !self.members.knows(&name);
+        match self.members.named(&name).map(|member| (member.seat.id, member.seat.reachable)) {
+            Some((holder, true)) if holder != id => return Admission::Contested(holder),
+            Some((holder, _)) => self.lose(holder, now),
+            None => {
+                if let Err(reason) = self.make_room(now) {
+                    return Admission::Refused(reason);
+                }
+            }
+        }
+        tracing::info!(agent = name.as_str(), %addr, "joined");
+        let seat = Seat { name, id, output: None, reachable: true, allows_faults };
+        self.members.insert(Member::new(seat, addr));
+        self.gather(self.config.fixed_n.or(join.last_n.filter(|_| is_news)), now);
+
+        let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };
+        self.outbox.push((id, welcome));
+        if self.has_rules_for_its_size() && !self.is_size_in_doubt() {
+            self.send_rules(id);
+        }
+        Admission::Seated
+    }
+
+    /// The agent's packets now come from `addr`.
+    pub fn moved(&mut self, id: AgentId, addr: SocketAddr) {
+        self.members.get_mut(id).into_iter().for_each(|member| member.addr = addr);
+    }
+
+    /// The agent does not answer. Its meetings are called off, so that the rest go on.
+    pub fn lose(&mut self, id: AgentId, now: Instant) {
+        self.post_tasks();
+        let Some(member) = self.members.get_mut(id).filter(|member| member.seat.reachable) else {
+            return;
+        };
+        self.monitor.replace(member.output(), None);
+        self.monitor.observe(now);
+        (member.seat.reachable, member.lost_at) = (false, Some(now));
+        self.pending.write_off(id);
+        self.requests.abandon(id);
+        self.outbox.retain(|&(agent, _)| agent != id);
+        self.outbox.extend(self.members.reachable().map(|other| (other, ToAgent::Skip(id))));
+        if self.members.reachable().next().is_none() {
+            self.gathering = Gathering::Deserted;
+        }
+    }
+
+    /// The agent has said goodbye.
+    pub fn leave(&mut self, id: AgentId, now: Instant) {
+        self.lose(id, now);
+        if self.config.fixed_n.is_none() {
+            self.members.remove(id);
+        }
+    }
+
+    pub fn name_of(&self, id: AgentId) -> &str {
+        self.members.get(id).map_or("", |member| member.seat.name.as_str())
+    }
+
+    /// The fleet's size as it is, which the agents may not know yet.
+    pub(super) fn size(&self) -> usize {
+        self.config.fixed_n.map_or(self.members.len(), FleetSize::count)
+    }
+
+    /// Whether the fleet is gathered, and has been sent the rules for its size.
+    pub(super) fn is_assembled(&self) -> bool {
+        self.has_rules_for_its_size() && !matches!(self.gathering, Gathering::Awaiting { .. })
+    }
+
+    /// Whether the outputs are those under the present rules, and so can be called ranked.
+    pub(super) fn is_in_step(&self) -> bool {
+        self.is_assembled() && self.pending.first_step() >= self.adopted_by
+    }
+
+    fn is_size_in_doubt(&self) -> bool {
+        self.config.fixed_n.is_none() && matches!(self.gathering, Gathering::Awaiting { .. })
+    }
+
+    fn has_rules_for_its_size(&self) -> bool {
+        self.rules.as_ref().is_some_and(|rules| rules.n().count() == self.size())
+    }
+
+    pub(super) fn review_membership(&mut self, now: Instant) {
+        while self.config.fixed_n.is_none() && self.drop_one(now) {}
+        if let Gathering::Awaiting { expected, until } = self.gathering
+            && (self.members.len() >= expected || now >= until)
+        {
+            if self.is_size_in_doubt() {
+                // Those who came meanwhile have been told nothing.
+                self.rules = None;
+            }
+            self.gathering = Gathering::Over;
+        }
+        if self.has_rules_for_its_size() {
+            self.problem = None;
+        } else if now >= self.next_announcement && !self.is_size_in_doubt() {
+            self.announce(now);
+        }
+    }
+
+    fn announce(&mut self, now: Instant) {
+        let Some(n) = FleetSize::new(self.size()) else { return };
+        self.next_announcement = now + ANNOUNCEMENT_SPACING_PER_AGENT * u32::from(n.get());
+        match Rules::new(&self.config.spec, n) {
+            Ok(rules) => {
+                tracing::info!(%n, "the fleet has a new size");
+                self.monitor.recount(&rules, self.members.outputs(), now);
+                (self.rules, self.problem) = (Some(rules), None);
+                let ids: Vec<_> = self.members.reachable().collect();
+                ids.into_iter().for_each(|id| self.send_rules(id));
+            }
+            Err(problem) if self.problem.as_ref() != Some(&problem) => {
+                tracing::warn!("no meetings can take place: {problem}");
+                self.problem = Some(problem);
+            }
+            Err(_) => {}
+        }
+    }
+
+    /// The agent's report on this also tells us its output.
+    fn send_rules(&mut self, id: AgentId) {
+        let (Some(rules), Some(member)) = (&self.rules, self.members.get_mut(id)) else { return };
+        let step = self.pending.push(Entry::Solo(Part::awaiting(id)));
+        member.outbox.push((step, Task::Adopt(Box::new((rules.spec().clone(), rules.n())))));
+        (self.adopted_by, self.has_news) = (self.pending.next_step(), true);
+    }
+
+    fn gather(&mut self, claimed: Option<FleetSize>, now: Instant) {
+        let Some(claimed) = claimed.map(FleetSize::count) else {
+            if matches!(self.gathering, Gathering::Deserted) {
+                self.gathering = Gathering::NotBegun;
+            }
+            return;
+        };
+        let until = now + self.config.gathering_time();
+        self.gathering = match self.gathering {
+            Gathering::NotBegun | Gathering::Deserted => {
+                Gathering::Awaiting { expected: claimed, until }
+            }
+            Gathering::Awaiting { expected, .. } => {
+                Gathering::Awaiting { expected: expected.max(claimed), until }
+            }
+            Gathering::Over => Gathering::Over,
+        };
+    }
+
+    /// Sees that there is a seat for one more agent.
+    fn make_room(&mut self, now: Instant) -> Result<(), String> {
+        let (size, fixed_n) = (self.members.len() + 1, self.config.fixed_n);
+        match fixed_n {
+            Some(n) if size > n.count() && !self.drop_one(now) => Err(format!(
+                "all {n} seats are taken; start the scheduler with a greater -n, or with none"
+            )),
+            Some(_) => Ok(()),
+            None => match FleetSize::new(size).filter(|_| size <= FLEET_LIMIT) {
+                None => Err(format!("the fleet has reached the limit of {FLEET_LIMIT} agents")),
+                Some(n) => match Rules::new(&self.config.spec, n) {
+                    Err(error @ SpecError::TooDeep { .. }) => Err(error.to_string()),
+                    _ => Ok(()),
+                },
+            },
+        }
+    }
+
+    /// Frees the seat of an agent that has been silent for long enough, if there is one.
+    fn drop_one(&mut self, now: Instant) -> bool {
+        let overdue =
+            self.members.longest_lost().filter(|&(at, _)| now - at >= self.config.drop_after);
+        let Some(member) = overdue.and_then(|(_, id)| self.members.remove(id)) else {
+            return false;
+        };
+        tracing::warn!(agent = member.seat.name.as_str(), "dropped");
+        self.members.note_dropped(member.seat.name, now);
+        true
+    }
+}

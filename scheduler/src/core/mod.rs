@@ -1,0 +1,223 @@
+//! All of the scheduler's decisions. It is handed events and the time, and touches no socket.
+//!
+//! Meetings are drawn in one series. Each agent is sent its own in that order, so many run at once
+//! and yet the result is that of the series. Their reports are judged in that order too.
+
+mod membership;
+mod operator;
+#[cfg(test)]
+mod tests;
+
+use std::time::Instant;
+
+use rollcall_api::{Ending, Monitor, Unanswered};
+use rollcall_net::message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler};
+use rollcall_pace::Timing;
+use rollcall_proto::{Draw, FleetSize, Rules, Schedule, Side, SpecError};
+
+pub use self::membership::Admission;
+use self::membership::Gathering;
+use crate::{
+    Config,
+    members::Members,
+    pacer::Pacer,
+    pending::{Entry, Fate, Part, Pending},
+};
+
+pub struct Core {
+    config: Config,
+    session: Session,
+    members: Members,
+    gathering: Gathering,
+    /// What the agents were last told to run.
+    rules: Option<Rules>,
+    /// Why the fleet's size has no rules, if so.
+    problem: Option<SpecError>,
+    /// The agents are not told of another size before this.
+    next_announcement: Instant,
+    /// Every agent has taken up the rules once the steps before this one are judged.
+    adopted_by: Step,
+
+    schedule: Schedule,
+    pacer: Pacer,
+    pending: Pending,
+    monitor: Monitor,
+    /// When the last of the changes judged so far was reported.
+    changed_at: Instant,
+    /// The agents have told of a change, and the fleet has not been ranked for a hold since.
+    has_news: bool,
+
+    is_halted: bool,
+    gate: Gate,
+    /// While an operator has paused the meetings: how many more may take place.
+    steps_left: Option<u64>,
+    requests: Unanswered,
+    outbox: Vec<(AgentId, ToAgent)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Gate {
+    Open,
+    OpenForTrial,
+    Closed,
+}
+
+impl Core {
+    pub fn new(config: Config, session: Session, now: Instant) -> Self {
+        Self {
+            session,
+            members: Members::default(),
+            gathering: Gathering::NotBegun,
+            rules: None,
+            problem: None,
+            next_announcement: now,
+            adopted_by: 0,
+            schedule: Schedule::new(config.seed),
+            pacer: Pacer::new(config.pace, now),
+            pending: Pending::default(),
+            monitor: Monitor::new(now),
+            changed_at: now,
+            has_news: true,
+            is_halted: false,
+            gate: Gate::Open,
+            steps_left: None,
+            requests: Unanswered::default(),
+            outbox: Vec::new(),
+            config,
+        }
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.config.timing
+    }
+
+    /// How many entries each of its tables holds.
+    pub fn sizes(&self) -> Vec<(&'static str, usize)> {
+        vec![
+            ("members", self.members.len()),
+            ("pending meetings per agent", self.pending.meetings() as usize / self.size().max(1)),
+            ("unanswered requests", self.requests.count()),
+        ]
+    }
+
+    pub fn hear(&mut self, agent: AgentId, message: ToScheduler, now: Instant) {
+        match message {
+            ToScheduler::Reports(reports) => {
+                reports.into_iter().for_each(|report| self.pending.file(agent, report, now));
+            }
+            ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
+        }
+    }
+
+    /// Does all that is due. Returns when to call again, if time alone will make more due.
+    pub fn advance(&mut self, now: Instant) -> Option<Instant> {
+        self.review_membership(now);
+        while let Some(entry) = self.pending.pop() {
+            self.judge(&entry);
+        }
+        if self.is_in_step()
+            && self.monitor.conclude(self.members.seats(), now)
+            && self.gate == Gate::OpenForTrial
+        {
+            self.gate = Gate::Closed;
+        }
+        self.keep_pace(now);
+        let present = self.may_meet()?;
+        let (n, out) = (present.count(), self.pending.meetings());
+        let at_most = self.horizon().min(self.steps_left.unwrap_or(u64::MAX));
+        let count = self.pacer.take(n, out, at_most, now);
+        self.steps_left = self.steps_left.map(|left| left - count);
+        for _ in 0..count {
+            let draw = self.schedule.draw(present)?;
+            self.order(draw);
+        }
+        self.pacer.next_due(n)
+    }
+
+    /// Only what a real corruption would also show may count as news: see [`Self::judge`].
+    fn keep_pace(&mut self, now: Instant) {
+        if self.has_news {
+            self.pacer.quicken(now);
+            // No hurry can rank a fleet that lacks an agent.
+            let is_whole = self.members.reachable().count() == self.size();
+            self.has_news = is_whole && !(self.is_in_step() && self.monitor.is_confirmed());
+        }
+    }
+
+    /// What is to be sent, in order.
+    pub fn messages(&mut self) -> impl Iterator<Item = (AgentId, ToAgent)> {
+        self.post_tasks();
+        self.outbox.drain(..)
+    }
+
+    fn post_tasks(&mut self) {
+        for member in self.members.members_mut().iter_mut().filter(|m| !m.outbox.is_empty()) {
+            self.outbox.push((member.seat.id, ToAgent::Tasks(std::mem::take(&mut member.outbox))));
+        }
+    }
+
+    /// Among how many agents to draw, unless no meeting may start.
+    fn may_meet(&self) -> Option<FleetSize> {
+        let is_free = !self.is_halted && self.gate != Gate::Closed && self.steps_left != Some(0);
+        let has_pair = self.members.reachable().nth(1).is_some();
+        FleetSize::new(self.members.len()).filter(|_| is_free && has_pair && self.is_assembled())
+    }
+
+    /// A repeatable trial orders no meeting past the end of its hold, since that would change
+    /// the states from which the next trial starts. A silent protocol has no hold, and no need.
+    fn horizon(&self) -> u64 {
+        match &self.rules {
+            Some(rules) if self.gate == Gate::OpenForTrial && rules.hold() > 0 => {
+                self.monitor.meetings_until_confirmed().saturating_sub(self.pending.meetings())
+            }
+            _ => u64::MAX,
+        }
+    }
+
+    fn order(&mut self, Draw { initiator, responder, coin }: Draw) {
+        let Ok([a, b]) = self.members.members_mut().get_disjoint_mut([initiator, responder]) else {
+            return;
+        };
+        if !(a.seat.reachable && b.seat.reachable) {
+            return self.monitor.count_meetings(Ending::Skipped, 1);
+        }
+        let step = self.pending.push(Entry::Meeting([a.seat.id, b.seat.id].map(Part::awaiting)));
+        let task = |partner, side| (step, Task::Meet(Order { partner, side, coin }));
+        a.outbox.push(task(b.agent_addr(), Side::Initiator));
+        b.outbox.push(task(a.agent_addr(), Side::Responder));
+    }
+
+    fn judge(&mut self, entry: &Entry) {
+        if let Some(ending) = entry.ending() {
+            self.monitor.count_meetings(ending, 1);
+            self.pacer.finished_one();
+        }
+        let mut has_changed = false;
+        for (index, part) in entry.parts().iter().enumerate() {
+            let Fate::Reported(report, at) = part.fate else { continue };
+            self.monitor.count_bytes(report.sent_bytes);
+            let Some(member) = self.members.get_mut(part.agent) else { continue };
+            match (entry.parts().get(index ^ 1), report.outcome) {
+                (Some(partner), Outcome::Unreachable) => {
+                    _ = member.unanswered.insert(partner.agent)
+                }
+                (Some(partner), Outcome::Applied) => _ = member.unanswered.remove(&partner.agent),
+                _ => {}
+            }
+            // An operator's overwrite is judged here too, but is no news until a meeting shows it.
+            if entry.ending().is_some() {
+                let shown = std::mem::replace(&mut member.shown, report.output);
+                self.has_news |= shown != report.output || shown.is_none_or(|o| o.rank.is_none());
+            }
+            let old = member.output();
+            member.seat.output = report.output;
+            if old != member.output() {
+                self.monitor.replace(old, member.output());
+                (has_changed, self.changed_at) = (true, self.changed_at.max(at));
+            }
+        }
+        if has_changed {
+            self.monitor.observe(self.changed_at);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The core as the HTTP API sees it.
+
+use std::time::Instant;
+
+use rollcall_api::{ApiError, Fleet, Monitor, Seat, Setup, Snapshot, Status, Steer};
+use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
+use rollcall_pace::Pace;
+use rollcall_proto::{Schedule, Seed};
+use tokio::sync::oneshot;
+
+use super::{Core, Gate};
+use crate::pending::{Entry, Fate, Part};
+
+impl Core {
+    pub(super) fn answered(&mut self, agent: AgentId, request: u64, answer: Answer, now: Instant) {
+        let Some(asker) = self.requests.remove(agent, request) else { return };
+        if let Answer::Overwritten(output) = answer {
+            // In line with the tasks, so that no older report is judged after it.
+            let (step, output) = (self.pending.next_step(), Some(output));
+            let report = Report { step, outcome: Outcome::Applied, output, sent_bytes: 0 };
+            self.pending.push(Entry::Solo(Part { agent, fate: Fate::Reported(report, now) }));
+        }
+        _ = asker.send(answer);
+    }
+
+    fn obstacle(&self) -> Option<String> {
+        match &self.problem {
+            Some(problem) => Some(problem.to_string()),
+            None if self.members.len() == 0 => Some("no agent has joined; start some".into()),
+            None if !self.is_assembled() => Some("agents are still joining; wait a moment".into()),
+            None => None,
+        }
+    }
+}
+
+impl Fleet for Core {
+    fn status(&self, now: Instant) -> Status {
+        Status {
+            setup: Setup::new(&self.config.spec, self.rules.as_ref()),
+            n: self.size(),
+            ranked: self.is_ranked(),
+            confirmed: self.is_ranked() && self.monitor.is_confirmed(),
+            leader: Seat::leader(self.members.seats()).map(|seat| seat.name.clone()),
+            counters: self.monitor.counters(),
+            rate: self.pacer.rate(self.size(), now),
+            sampled_ms: None,
+            adaptive: self.pacer.pace.is_adaptive(),
+            paused: self.gate == Gate::Closed || self.steps_left.is_some(),
+            problem: self.obstacle(),
+            absent: self.size() - self.members.len(),
+            dropped: self.members.dropped(now),
+            last_recovery: self.monitor.last_recovery(),
+            agents: self.members.statuses(),
+        }
+    }
+
+    fn is_ranked(&self) -> bool {
+        self.is_in_step() && self.monitor.is_ranked()
+    }
+
+    fn snapshot(&self) -> Result<Snapshot, ApiError> {
+        match (self.obstacle(), self.rules.clone()) {
+            (None, Some(rules)) => {
+                Ok(Snapshot { rules, seats: self.members.seats().cloned().collect() })
+            }
+            (obstacle, _) => Err(ApiError::NotRunning(obstacle.unwrap_or_default())),
+        }
+    }
+
+    fn monitor(&mut self) -> &mut Monitor {
+        &mut self.monitor
+    }
+
+    fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>) {
+        if self.members.get(agent).is_some_and(|member| member.seat.reachable) {
+            let request = self.requests.insert(agent, answer);
+            self.outbox.push((agent, ToAgent::Control { request, control }));
+        }
+    }
+
+    fn steer(&mut self, steer: Steer) {
+        if let Some(choice) = steer.rate {
+            self.pacer.pace = choice.fixed().map_or(self.config.pace, Pace::Fixed);
+        }
+        if let Some(pauses) = steer.pauses() {
+            let steps = steer.step.map(|more| u64::from(more) + self.steps_left.unwrap_or(0));
+            (self.gate, self.steps_left) = (Gate::Open, pauses.then_some(steps.unwrap_or(0)));
+        }
+    }
+
+    fn halt(&mut self) {
+        self.is_halted = true;
+    }
+
+    fn is_drained(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    fn resume(&mut self) {
+        self.is_halted = false;
+    }
+
+    fn reseed(&mut self, seed: Seed, then_pause: bool) {
+        self.schedule = Schedule::new(seed);
+        self.gate = if then_pause { Gate::OpenForTrial } else { Gate::Open };
+    }
+}

@@ -1,0 +1,155 @@
+//! Who is in the fleet.
+
+use std::{
+    collections::{BTreeSet, HashMap, VecDeque},
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_api::{AgentStatus, Seat};
+use rollcall_net::{
+    AgentName,
+    message::{AgentAddr, AgentId, Step, Task},
+};
+use rollcall_proto::Output;
+
+/// Status goes on naming so many dropped agents, for so long.
+const DROPPED_LIMIT: usize = 256;
+const DROPPED_MEMORY: Duration = Duration::from_secs(600);
+
+#[derive(Debug)]
+pub struct Member {
+    pub seat: Seat,
+    pub addr: SocketAddr,
+    /// Some exactly when the seat is not reachable.
+    pub lost_at: Option<Instant>,
+    /// Its output after its last meeting.
+    pub shown: Option<Output>,
+    /// Partners that did not answer at the last try.
+    pub unanswered: BTreeSet<AgentId>,
+    /// Tasks not yet sent.
+    pub outbox: Vec<(Step, Task)>,
+}
+
+impl Member {
+    pub fn new(seat: Seat, addr: SocketAddr) -> Self {
+        Self {
+            seat,
+            addr,
+            lost_at: None,
+            shown: None,
+            unanswered: BTreeSet::new(),
+            outbox: Vec::new(),
+        }
+    }
+
+    /// What the monitor counts for this member.
+    pub fn output(&self) -> Option<Output> {
+        self.seat.output.filter(|_| self.seat.reachable)
+    }
+
+    pub fn agent_addr(&self) -> AgentAddr {
+        AgentAddr { id: self.seat.id, addr: self.addr }
+    }
+}
+
+/// Members in the natural order of their names, so that seats do not depend on who joined first.
+#[derive(Debug, Default)]
+pub struct Members {
+    members: Vec<Member>,
+    /// Only looked up, so its order decides nothing.
+    seats: HashMap<AgentId, usize>,
+    dropped: VecDeque<(AgentName, Instant)>,
+}
+
+impl Members {
+    pub fn outputs(&self) -> impl Iterator<Item = Output> {
+        self.members.iter().filter_map(Member::output)
+    }
+
+    pub fn members_mut(&mut self) -> &mut [Member] {
+        &mut self.members
+    }
+
+    pub fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    pub fn seats(&self) -> impl Iterator<Item = &Seat> + Clone {
+        self.members.iter().map(|member| &member.seat)
+    }
+
+    pub fn reachable(&self) -> impl Iterator<Item = AgentId> {
+        self.seats().filter(|seat| seat.reachable).map(|seat| seat.id)
+    }
+
+    pub fn get(&self, id: AgentId) -> Option<&Member> {
+        self.members.get(*self.seats.get(&id)?)
+    }
+
+    pub fn get_mut(&mut self, id: AgentId) -> Option<&mut Member> {
+        self.members.get_mut(*self.seats.get(&id)?)
+    }
+
+    pub fn named(&self, name: &AgentName) -> Option<&Member> {
+        self.search(name).ok().map(|seat| &self.members[seat])
+    }
+
+    /// Whether this scheduler has had an agent of that name lately.
+    pub fn knows(&self, name: &AgentName) -> bool {
+        self.named(name).is_some() || self.dropped.iter().any(|(dropped, _)| dropped == name)
+    }
+
+    /// Takes the place of a member of the same name, if there is one.
+    pub fn insert(&mut self, member: Member) {
+        self.dropped.retain(|(name, _)| *name != member.seat.name);
+        match self.search(&member.seat.name) {
+            Ok(seat) => self.members[seat] = member,
+            Err(seat) => self.members.insert(seat, member),
+        }
+        self.reindex();
+    }
+
+    pub fn remove(&mut self, id: AgentId) -> Option<Member> {
+        let member = self.members.remove(*self.seats.get(&id)?);
+        self.reindex();
+        Some(member)
+    }
+
+    pub fn note_dropped(&mut self, name: AgentName, now: Instant) {
+        if self.dropped.len() == DROPPED_LIMIT {
+            self.dropped.pop_front();
+        }
+        self.dropped.push_back((name, now));
+    }
+
+    pub fn dropped(&self, now: Instant) -> Vec<AgentName> {
+        let recent = self.dropped.iter().filter(|(_, at)| now - *at < DROPPED_MEMORY);
+        recent.map(|(name, _)| name.clone()).collect()
+    }
+
+    /// The member that has been unreachable for longest, and since when.
+    pub fn longest_lost(&self) -> Option<(Instant, AgentId)> {
+        self.members.iter().filter_map(|member| Some((member.lost_at?, member.seat.id))).min()
+    }
+
+    pub fn statuses(&self) -> Vec<AgentStatus> {
+        let status = |member: &Member| {
+            let partners = member.unanswered.iter().filter_map(|&id| self.get(id));
+            let live = partners.filter(|partner| partner.seat.reachable);
+            AgentStatus::new(&member.seat, live.map(|partner| partner.seat.name.clone()).collect())
+        };
+        self.members.iter().map(status).collect()
+    }
+
+    fn search(&self, name: &AgentName) -> Result<usize, usize> {
+        self.members.binary_search_by(|member| member.seat.name.cmp(name))
+    }
+
+    fn reindex(&mut self) {
+        self.seats = self.seats().enumerate().map(|(index, seat)| (seat.id, index)).collect();
+        for member in &mut self.members {
+            member.unanswered.retain(|partner| self.seats.contains_key(partner));
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! What can happen to processes, hosts and the network. Most verbs have one that undoes them.
+
+use std::{net::Ipv4Addr, sync::Arc, time::Duration};
+
+use rollcall_net::message::Control;
+
+use crate::{
+    Conditions, Host, NatKind, Sim, lock,
+    nat::Nat,
+    sim::{Process, Program},
+};
+
+impl Sim {
+    /// `kill -9`.
+    pub fn kill(&mut self, host: Host) {
+        self.tell(format_args!("{host} is killed"));
+        self.processes.remove(&host).inspect(|process| self.executor.kill(process.id));
+    }
+
+    /// SIGTERM. It returns when the process has said goodbye and ended.
+    pub fn stop(&mut self, host: Host) {
+        self.tell(format_args!("{host} is stopped"));
+        let Some(Process { id, program }) = self.processes.remove(&host) else { return };
+        self.executor.thaw(id);
+        // A request to a frozen process may still hold it.
+        self.run(0.0);
+        const SOLE: &str = "no request is under way";
+        self.finish(async move {
+            match program {
+                Program::Agent(agent) => Arc::into_inner(agent).expect(SOLE).leave().await,
+                Program::Scheduler(it) => Arc::into_inner(it).expect(SOLE).leave().await,
+            }
+        });
+        self.executor.kill(id);
+    }
+
+    /// SIGSTOP: its clock runs on, and its socket fills.
+    pub fn freeze(&self, host: Host) {
+        self.tell(format_args!("{host} is frozen"));
+        self.processes.get(&host).inspect(|process| self.executor.freeze(process.id));
+    }
+
+    pub fn thaw(&self, host: Host) {
+        self.tell(format_args!("{host} thaws"));
+        self.processes.get(&host).inspect(|process| self.executor.thaw(process.id));
+    }
+
+    /// A fault in an agent's memory, which no operator is told of. The agent must not be frozen.
+    pub fn corrupt(&self, host: Host, fault: Control) {
+        self.tell(format_args!("{host} is corrupted: {fault:?}"));
+        if let Some(agent) = self.agent(host).cloned() {
+            self.finish(async move { agent.control(fault).await });
+        }
+    }
+
+    /// Of the processes that start on `host` from now on. 1.1 is a tenth too fast.
+    pub fn set_clock_rate(&mut self, host: Host, rate: f64) {
+        self.tell(format_args!("{host}'s clock runs at {rate:.3}"));
+        self.clock_rates.insert(host, rate);
+    }
+
+    pub fn set_conditions(&self, conditions: Conditions) {
+        self.tell(format_args!("the network has {conditions:?}"));
+        self.network.topology().conditions = conditions;
+    }
+
+    /// The host is not told, and keeps its addresses.
+    pub fn unplug(&self, host: Host) {
+        self.tell(format_args!("{host} is unplugged"));
+        self.network.topology().hosts[host.0].is_unplugged = true;
+    }
+
+    pub fn plug(&self, host: Host) {
+        self.tell(format_args!("{host} is plugged in"));
+        self.network.topology().hosts[host.0].is_unplugged = false;
+    }
+
+    pub fn cut(&self, these: &[Host], those: &[Host]) {
+        self.cut_one_way(these, those);
+        self.cut_one_way(those, these);
+    }
+
+    pub fn cut_one_way(&self, senders: &[Host], receivers: &[Host]) {
+        self.tell(format_args!("nothing passes from {} to {}", list(senders), list(receivers)));
+        let pairs = senders.iter().flat_map(|&from| receivers.iter().map(move |&to| (from, to)));
+        self.network.topology().cuts.extend(pairs);
+    }
+
+    /// From now on, packets pass between these pairs only.
+    pub fn set_in_range(&self, pairs: &[(Host, Host)]) {
+        self.tell(format_args!(
+            "in range: {}",
+            list(pairs.iter().map(|(a, b)| format!("{a}/{b}")))
+        ));
+        let mut topology = self.network.topology();
+        let hosts = (0..topology.hosts.len()).map(Host);
+        let all = hosts.clone().flat_map(|from| hosts.clone().map(move |to| (from, to)));
+        let is_near = |a, b| a == b || pairs.contains(&(a, b)) || pairs.contains(&(b, a));
+        topology.cuts = all.filter(|&(a, b)| !is_near(a, b)).collect();
+    }
+
+    /// Undoes every cut, and brings everyone into range.
+    pub fn heal(&self) {
+        self.tell("the network heals");
+        self.network.topology().cuts.clear();
+    }
+
+    /// Gives the host a further interface, and returns its address there.
+    pub fn connect(&self, host: Host, network: u8) -> Ipv4Addr {
+        let mut topology = self.network.topology();
+        let ip = topology.lease(host, network);
+        topology.hosts[host.0].ips.push(ip);
+        self.tell(format_args!("{host} also has {ip}"));
+        ip
+    }
+
+    /// Takes away its interface on that network.
+    pub fn disconnect(&self, host: Host, network: u8) {
+        self.tell(format_args!("{host} leaves network {network}"));
+        let mut topology = self.network.topology();
+        let ips = &mut topology.hosts[host.0].ips;
+        let gone = Vec::from_iter(ips.extract_if(.., |ip| ip.octets()[1] == network));
+        gone.into_iter().for_each(|ip| topology.withdraw(ip));
+    }
+
+    /// A new lease on network 0, which DNS follows. Behind a NAT it is the NAT that gets one.
+    pub fn change_address(&self, host: Host) {
+        let mut topology = self.network.topology();
+        let new = topology.lease(host, 0);
+        let attachment = &mut topology.hosts[host.0];
+        attachment.nat.iter_mut().for_each(Nat::forget);
+        let place = attachment.nat.as_mut().map_or(&mut attachment.ips[0], |nat| &mut nat.outside);
+        let old = std::mem::replace(place, new);
+        topology.withdraw(old);
+        lock(&self.names).set(host.to_string(), new, self.now());
+        self.tell(format_args!("{host} moves from {old} to {new}"));
+    }
+
+    /// A NAT of its own takes over the host's address.
+    pub fn put_behind_nat(&self, host: Host, kind: NatKind) {
+        self.tell(format_args!("{host} is behind a NAT: {kind:?}"));
+        let attachment = &mut self.network.topology().hosts[host.0];
+        attachment.nat = Some(Nat::new(attachment.ips[0], kind));
+        attachment.ips = vec![Ipv4Addr::new(192, host.0 as u8, 0, 2)];
+    }
+
+    pub fn slow_down_name(&self, name: impl ToString, delay: Duration) {
+        self.tell(format_args!("{} takes {delay:?} to resolve", name.to_string()));
+        lock(&self.names).delays.insert(name.to_string(), delay);
+    }
+
+    /// After a change of address, DNS gives the old one for this long.
+    pub fn cache_names_for(&self, time: Duration) {
+        self.tell(format_args!("names are cached for {time:?}"));
+        lock(&self.names).cache_time = time;
+    }
+}
+
+pub(crate) fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(" ")
+}

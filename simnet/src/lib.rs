@@ -1,0 +1,35 @@
+//! Real agents and a real scheduler, QUIC included, in one thread on virtual time.
+//!
+//! A [`Sim`] is hosts on a network, with a verb for each thing that can happen to them. All chance
+//! comes from its seed, so a [`Failure`] repeats. [`random_scenario`] draws a whole story.
+//!
+//! This crate is for tests. It is not a part of the `rollcall` binary.
+
+mod checks;
+mod executor;
+mod faults;
+mod machine;
+mod mdns;
+mod names;
+mod nat;
+mod network;
+mod random;
+mod settings;
+mod sim;
+mod socket;
+mod timeline;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use checks::{Failure, Outcome};
+pub use nat::NatKind;
+pub use network::{Conditions, Host};
+pub use random::random_scenario;
+pub use settings::{Settings, WayIn};
+pub use sim::Sim;
+pub use timeline::Change;
+
+/// There is one thread. The locks are there because quinn wants its runtime to be `Sync`.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

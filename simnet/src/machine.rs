@@ -1,0 +1,151 @@
+//! What a simulated process has in place of an operating system.
+
+use std::{
+    fmt, io,
+    net::SocketAddr,
+    pin::Pin,
+    sync::{Arc, Mutex},
+    task::{Context, Poll},
+    time::{Duration, Instant},
+};
+
+use futures_util::future::BoxFuture;
+use quinn::{AsyncTimer, AsyncUdpSocket};
+use rand::{SeedableRng, rngs::StdRng};
+use rollcall_net::{HostPort, Key, LinkError, Mdns, MdnsError, Runtime, System};
+
+use crate::{
+    executor::{Executor, ProcessId, Slot},
+    lock, mdns,
+    names::Names,
+    network::{Host, Network},
+    socket::Socket,
+};
+
+#[derive(Clone)]
+pub struct Machine {
+    pub host: Host,
+    pub process: ProcessId,
+    pub clock: Clock,
+    pub network: Arc<Network>,
+    pub names: Arc<Mutex<Names>>,
+    pub rng: Arc<Mutex<StdRng>>,
+}
+
+#[derive(Clone)]
+pub struct Clock {
+    pub executor: Arc<Executor>,
+    /// What it showed at the start of the simulation. Only differences from it mean anything.
+    pub zero: Instant,
+    /// How far it moves in a true second.
+    pub micros_per_second: u128,
+}
+
+impl Clock {
+    fn now(&self) -> Instant {
+        let nanos = self.executor.now().as_nanos() * self.micros_per_second / 1_000_000;
+        self.zero + Duration::from_nanos(nanos as u64)
+    }
+
+    /// The first true time at which it shows `at` or later.
+    fn true_time(&self, at: Instant) -> Duration {
+        let nanos =
+            (at.duration_since(self.zero).as_nanos() * 1_000_000).div_ceil(self.micros_per_second);
+        Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX))
+    }
+}
+
+impl Machine {
+    pub fn runtime(&self) -> Runtime {
+        Runtime::new(Arc::new(self.clone()))
+    }
+}
+
+impl System for Machine {
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        Ok(Socket::bind(self.network.clone(), self.host, addr)?)
+    }
+
+    fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
+        let (delay, addrs) = lock(&self.names).look_up(self.host, &name, self.clock.executor.now());
+        let delay = self.runtime().sleep(delay);
+        Box::pin(async move {
+            delay.await;
+            addrs.ok_or_else(|| LinkError::Unresolved(name.to_string()))
+        })
+    }
+
+    fn start_mdns(&self, _: &Key) -> Result<Mdns, MdnsError> {
+        Ok(mdns::start(self))
+    }
+
+    fn rng(&self) -> StdRng {
+        StdRng::from_rng(&mut *lock(&self.rng))
+    }
+}
+
+impl quinn::Runtime for Machine {
+    fn new_timer(&self, at: Instant) -> Pin<Box<dyn AsyncTimer>> {
+        Box::pin(Timer { clock: self.clock.clone(), at: self.clock.true_time(at), slot: None })
+    }
+
+    fn spawn(&self, work: BoxFuture<'static, ()>) {
+        self.clock.executor.spawn(self.process, work);
+    }
+
+    fn wrap_udp_socket(&self, _: std::net::UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        Err(io::Error::other("a simulated machine has no real sockets"))
+    }
+
+    fn now(&self) -> Instant {
+        self.clock.now()
+    }
+}
+
+impl fmt::Debug for Machine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the simulated {}", self.host)
+    }
+}
+
+struct Timer {
+    clock: Clock,
+    at: Duration,
+    /// Once it has been polled, always by the same task.
+    slot: Option<Slot>,
+}
+
+impl Timer {
+    fn cancel(&mut self) {
+        self.slot.take().inspect(|&slot| self.clock.executor.cancel(slot));
+    }
+}
+
+impl AsyncTimer for Timer {
+    fn reset(mut self: Pin<&mut Self>, at: Instant) {
+        self.cancel();
+        self.at = self.clock.true_time(at);
+    }
+
+    /// Even a timer that is due yields once, so that the executor can tell a task that spins.
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<()> {
+        match self.slot {
+            Some(_) if self.clock.executor.now() >= self.at => return Poll::Ready(()),
+            Some(_) => {}
+            None => self.slot = Some(self.clock.executor.wake_at(self.at, cx.waker().clone())),
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for Timer {
+    fn drop(&mut self) {
+        self.cancel();
+    }
+}
+
+impl fmt::Debug for Timer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a timer for {:?}", self.at)
+    }
+}

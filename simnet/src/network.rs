@@ -1,0 +1,198 @@
+//! Hosts, their addresses, and what becomes of a packet between them.
+//!
+//! Network k is 10.k.0.0/16. There is no route from one to another.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+    net::{Ipv4Addr, SocketAddrV4},
+    sync::{Arc, Mutex, MutexGuard},
+    time::Duration,
+};
+
+use rand::{RngExt, rngs::StdRng};
+use tokio::sync::mpsc;
+
+use crate::{executor::Executor, lock, nat::Nat};
+
+const LOOPBACK_DELAY: Duration = Duration::from_micros(20);
+
+/// `pi-1` and so on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Host(pub(crate) usize);
+
+impl fmt::Display for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("pi-{}", self.0 + 1))
+    }
+}
+
+/// What every packet between two hosts meets.
+#[derive(Clone, Copy, Debug)]
+pub struct Conditions {
+    pub delay: Duration,
+    /// A packet takes up to this much longer, and so may be overtaken.
+    pub jitter: Duration,
+    /// Shares of the packets, from 0 to 1.
+    pub loss: f64,
+    pub duplication: f64,
+}
+
+impl Conditions {
+    pub const WIRED: Self = Self {
+        delay: Duration::from_micros(200),
+        jitter: Duration::from_micros(100),
+        loss: 0.0,
+        duplication: 0.0,
+    };
+}
+
+#[derive(Clone)]
+pub struct Packet {
+    pub from: SocketAddrV4,
+    pub to: SocketAddrV4,
+    pub payload: Vec<u8>,
+}
+
+pub struct Network {
+    executor: Arc<Executor>,
+    topology: Mutex<Topology>,
+}
+
+pub struct Topology {
+    pub hosts: Vec<Attachment>,
+    /// Who has each address outside the NATs: a host, or its NAT.
+    owners: BTreeMap<Ipv4Addr, Host>,
+    /// Senders and receivers.
+    pub cuts: BTreeSet<(Host, Host)>,
+    pub conditions: Conditions,
+    /// Addresses given out on each network.
+    leases: BTreeMap<u8, u16>,
+    rng: StdRng,
+}
+
+#[derive(Default)]
+pub struct Attachment {
+    pub ips: Vec<Ipv4Addr>,
+    pub nat: Option<Nat>,
+    pub is_unplugged: bool,
+    /// By port, with the address that each is bound to. Like a kernel's, a full queue drops.
+    pub sockets: BTreeMap<u16, (Ipv4Addr, mpsc::Sender<Packet>)>,
+    pub multicast: Option<mpsc::Sender<crate::mdns::Message>>,
+}
+
+fn share_a_network(a: Ipv4Addr, b: Ipv4Addr) -> bool {
+    a.octets()[..2] == b.octets()[..2]
+}
+
+impl Topology {
+    /// Gives `host` an address that is new on that `network`, without putting it on an interface.
+    pub fn lease(&mut self, host: Host, network: u8) -> Ipv4Addr {
+        let count = self.leases.entry(network).or_default();
+        *count += 1;
+        let [high, low] = count.to_be_bytes();
+        let ip = Ipv4Addr::new(10, network, high, low);
+        self.owners.insert(ip, host);
+        ip
+    }
+
+    pub fn withdraw(&mut self, ip: Ipv4Addr) {
+        self.owners.remove(&ip);
+    }
+
+    /// Whether `from`'s packets get to `to`, if they are sent to a right address and not lost.
+    pub fn is_open(&self, from: Host, to: Host) -> bool {
+        !(self.hosts[from.0].is_unplugged
+            || self.hosts[to.0].is_unplugged
+            || self.cuts.contains(&(from, to)))
+    }
+
+    /// When a packet and any copy of it arrive.
+    fn draw_delays(&mut self) -> Vec<Duration> {
+        let Conditions { delay, jitter, loss, duplication } = self.conditions;
+        let rng = &mut self.rng;
+        let copies =
+            if rng.random_bool(loss) { 0 } else { 1 + u8::from(rng.random_bool(duplication)) };
+        (0..copies).map(|_| delay + jitter.mul_f64(rng.random())).collect()
+    }
+
+    /// Fills in the source of a packet that leaves `host`, unless it has no route.
+    fn route(&mut self, host: Host, packet: &mut Packet, now: Duration) -> Option<Host> {
+        let Attachment { ips, nat, .. } = &mut self.hosts[host.0];
+        let (source, target) = (*packet.from.ip(), *packet.to.ip());
+        if !(source.is_unspecified() || ips.contains(&source)) {
+            return None;
+        }
+        if let Some(nat) = nat {
+            share_a_network(nat.outside, target).then_some(())?;
+            packet.from = nat.map_outgoing(packet.from.port(), packet.to, now);
+        } else {
+            let nearest = *ips.iter().find(|&&ip| share_a_network(ip, target))?;
+            packet.from.set_ip(if source.is_unspecified() { nearest } else { source });
+        }
+        self.owners.get(&target).copied().filter(|&receiver| self.is_open(host, receiver))
+    }
+}
+
+impl Network {
+    pub fn new(executor: Arc<Executor>, rng: StdRng) -> Self {
+        let (hosts, owners, cuts, leases) = Default::default();
+        let topology = Topology { hosts, owners, cuts, conditions: Conditions::WIRED, leases, rng };
+        Self { executor, topology: Mutex::new(topology) }
+    }
+
+    pub fn topology(&self) -> MutexGuard<'_, Topology> {
+        lock(&self.topology)
+    }
+
+    /// The packet's source may be a wildcard.
+    pub fn send(self: &Arc<Self>, host: Host, mut packet: Packet) {
+        let (mut topology, target) = (self.topology(), *packet.to.ip());
+        if target.is_loopback() || topology.hosts[host.0].ips.contains(&target) {
+            if packet.from.ip().is_unspecified() {
+                packet.from.set_ip(if target.is_loopback() { Ipv4Addr::LOCALHOST } else { target });
+            }
+            let network = self.clone();
+            return self.executor.call_after(LOOPBACK_DELAY, move || network.arrive(host, packet));
+        }
+        let Some(receiver) = topology.route(host, &mut packet, self.executor.now()) else { return };
+        for delay in topology.draw_delays() {
+            let (network, packet) = (self.clone(), packet.clone());
+            self.executor.call_after(delay, move || network.arrive(receiver, packet));
+        }
+    }
+
+    fn arrive(&self, host: Host, mut packet: Packet) {
+        let Attachment { ips, nat, sockets, .. } = &mut self.topology().hosts[host.0];
+        if let Some(nat) = nat.as_mut().filter(|nat| nat.outside == *packet.to.ip()) {
+            let port = nat.map_incoming(packet.from, packet.to.port(), self.executor.now());
+            let Some(port) = port else { return };
+            packet.to = SocketAddrV4::new(ips[0], port);
+        }
+        if let Some((bound, queue)) = sockets.get(&packet.to.port())
+            && (bound.is_unspecified() || bound == packet.to.ip())
+        {
+            _ = queue.try_send(packet);
+        }
+    }
+
+    /// Sends to the hosts on `host`'s networks. `message` is given its address on each.
+    pub fn multicast(&self, host: Host, message: impl Fn(Ipv4Addr) -> crate::mdns::Message) {
+        let mut topology = self.topology();
+        for receiver in (0..topology.hosts.len()).map(Host) {
+            let (ours, theirs) = (&topology.hosts[host.0], &topology.hosts[receiver.0]);
+            let is_near = |ip: &&Ipv4Addr| theirs.ips.iter().any(|&it| share_a_network(**ip, it));
+            let (Some(&ip), Some(queue)) =
+                (ours.ips.iter().find(is_near), theirs.multicast.clone())
+            else {
+                continue;
+            };
+            if topology.is_open(host, receiver) {
+                for delay in topology.draw_delays() {
+                    let (queue, message) = (queue.clone(), message(ip));
+                    self.executor.call_after(delay, move || _ = queue.try_send(message));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! How the agents and the scheduler of a simulation are started.
+
+use std::time::Duration;
+
+use rollcall_daemon::{Config, FleetRules, HostPort, Key, Profile, ProtocolName, Rendezvous};
+use rollcall_pace::Pace;
+use rollcall_proto::{Seed, Spec};
+
+use crate::network::Host;
+
+pub const PORT: u16 = 7400;
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub way_in: WayIn,
+    pub profile: Profile,
+    pub protocol: ProtocolName,
+    pub step_down_after: Option<Duration>,
+    /// Each agent has `--advertise` with its host's name.
+    pub advertises_own_name: bool,
+}
+
+/// Hosts are given by a name or an address, without the port.
+#[derive(Clone, Debug)]
+pub enum WayIn {
+    Join(Vec<String>),
+    Scheduler(String),
+    /// `--mdns` alone, for the agents and any scheduler.
+    Mdns,
+}
+
+impl WayIn {
+    pub fn join(seeds: impl IntoIterator<Item = impl ToString>) -> Self {
+        Self::Join(seeds.into_iter().map(|seed| seed.to_string()).collect())
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            way_in: WayIn::Join(Vec::new()),
+            profile: Profile::Lan,
+            protocol: ProtocolName::Census,
+            step_down_after: None,
+            advertises_own_name: false,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn for_agent(&self, host: Host, key: Key, seed: Seed) -> Config {
+        let (rendezvous, port) = match &self.way_in {
+            WayIn::Join(seeds) => (
+                Rendezvous::Agents { seeds: seeds.iter().map(with_port).collect(), mdns: false },
+                PORT,
+            ),
+            WayIn::Scheduler(name) => (Rendezvous::Scheduler(with_port(name)), 0),
+            WayIn::Mdns => (Rendezvous::Mdns, 0),
+        };
+        let mut config =
+            Config::new(key, host.to_string().parse().expect("a plain name"), rendezvous);
+        config.listen.set_port(if self.advertises_own_name { PORT } else { port });
+        config.advertise = self.advertises_own_name.then(|| with_port(host));
+        config.rules = FleetRules::new(self.protocol, self.profile);
+        (config.seed, config.allow_faults, config.step_down_after) =
+            (seed, true, self.step_down_after);
+        config
+    }
+
+    pub(crate) fn for_scheduler(&self, seed: Seed) -> rollcall_scheduler::Config {
+        rollcall_scheduler::Config {
+            spec: Spec { protocol: self.protocol, ..Spec::default() },
+            fixed_n: None,
+            seed,
+            pace: Pace::Adaptive(self.profile),
+            timing: self.profile.timing(),
+            drop_after: self.profile.drop_after(),
+        }
+    }
+}
+
+fn with_port(host: impl std::fmt::Display) -> HostPort {
+    format!("{host}:{PORT}").parse().expect("a host's name or address")
+}

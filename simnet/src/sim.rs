@@ -1,0 +1,245 @@
+//! A simulation: its hosts, the processes on them, and the passing of time.
+
+use std::{
+    collections::BTreeMap,
+    fmt::Display,
+    net::Ipv4Addr,
+    sync::{Arc, Mutex},
+    time::{Duration, Instant},
+};
+
+use futures_util::FutureExt;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use rollcall_api::{ApiError, Injected, Injection, Operator, Status};
+use rollcall_daemon::{Agent, Key, Standing};
+use rollcall_proto::Seed;
+use rollcall_scheduler::Scheduler;
+use tokio::sync::oneshot;
+
+use crate::{
+    Change, Settings, WayIn,
+    executor::{Executor, ProcessId},
+    lock,
+    machine::{Clock, Machine},
+    names::Names,
+    network::{Attachment, Host, Network},
+    settings::PORT,
+    timeline::{Timeline, capture_logs},
+};
+
+/// Longer than any request of an operator's may take.
+const LONGEST_REQUEST: Duration = Duration::from_secs(3600);
+
+pub struct Sim {
+    /// For the processes that are started from now on.
+    pub settings: Settings,
+    pub(crate) seed: u64,
+    pub(crate) rng: StdRng,
+    pub(crate) executor: Arc<Executor>,
+    pub(crate) network: Arc<Network>,
+    pub(crate) names: Arc<Mutex<Names>>,
+    pub(crate) timeline: Arc<Mutex<Timeline>>,
+    /// At most one on a host.
+    pub(crate) processes: BTreeMap<Host, Process>,
+    pub(crate) clock_rates: BTreeMap<Host, f64>,
+    /// Runs what the simulation itself asks of processes. Nothing freezes or kills it.
+    own_process: ProcessId,
+    /// The agents', the scheduler's and the operator's.
+    keys: [Key; 3],
+    zero: Instant,
+}
+
+pub(crate) struct Process {
+    pub id: ProcessId,
+    pub program: Program,
+}
+
+#[derive(Clone)]
+pub(crate) enum Program {
+    Agent(Arc<Agent>),
+    Scheduler(Arc<Scheduler>),
+}
+
+impl Sim {
+    pub fn new(seed: u64) -> Self {
+        let (executor, mut rng) = (Arc::new(Executor::default()), StdRng::seed_from_u64(seed));
+        Self {
+            settings: Settings::default(),
+            seed,
+            network: Arc::new(Network::new(executor.clone(), StdRng::from_rng(&mut rng))),
+            rng,
+            names: Arc::default(),
+            timeline: Arc::new(Mutex::new(Timeline::new(executor.clone()))),
+            processes: BTreeMap::new(),
+            clock_rates: BTreeMap::new(),
+            own_process: executor.new_process(),
+            executor,
+            keys: Key::generate(),
+            zero: Instant::now(),
+        }
+    }
+
+    /// A new host on network 0, with its name in DNS.
+    pub fn host(&mut self) -> Host {
+        let mut topology = self.network.topology();
+        let host = Host(topology.hosts.len());
+        let ip = topology.lease(host, 0);
+        topology.hosts.push(Attachment { ips: vec![ip], ..Attachment::default() });
+        lock(&self.names).set(host.to_string(), ip, self.now());
+        host
+    }
+
+    pub fn hosts<const N: usize>(&mut self) -> [Host; N] {
+        std::array::from_fn(|_| self.host())
+    }
+
+    /// Its first address.
+    pub fn ip(&self, host: Host) -> Ipv4Addr {
+        self.network.topology().hosts[host.0].ips[0]
+    }
+
+    /// Starts an agent.
+    pub fn start(&mut self, host: Host) {
+        self.tell(format_args!("{host} starts"));
+        let machine = self.boot(host);
+        let config = self.settings.for_agent(host, self.keys[0].clone(), Seed(self.rng.random()));
+        let agent = Agent::start_on(machine.runtime(), &config).expect("its port is free");
+        let (mut standing, timeline) = (agent.watch(), self.timeline.clone());
+        self.spawn(async move {
+            while standing.changed().await.is_ok() {
+                lock(&timeline).note_change(host, standing.borrow_and_update().clone());
+            }
+        });
+        let program = Program::Agent(Arc::new(agent));
+        self.processes.insert(host, Process { id: machine.process, program });
+    }
+
+    pub fn start_all(&mut self, hosts: &[Host]) {
+        hosts.iter().for_each(|&host| self.start(host));
+    }
+
+    pub fn start_scheduler(&mut self, host: Host) {
+        self.tell(format_args!("{host} starts a scheduler"));
+        let machine = self.boot(host);
+        let config = self.settings.for_scheduler(Seed(self.rng.random()));
+        let (key, listen) = (self.keys[1].clone(), (Ipv4Addr::UNSPECIFIED, PORT).into());
+        let mdns = matches!(self.settings.way_in, WayIn::Mdns);
+        let scheduler = Scheduler::start(machine.runtime(), config, key, listen, mdns);
+        let program = Program::Scheduler(Arc::new(scheduler.expect("its port is free")));
+        self.processes.insert(host, Process { id: machine.process, program });
+    }
+
+    fn boot(&mut self, host: Host) -> Machine {
+        assert!(!self.is_running(host), "{host} runs a process already");
+        let process = self.executor.new_process();
+        lock(&self.timeline).hosts.insert(process, host);
+        let micros_per_second = (self.clock_rates.get(&host).unwrap_or(&1.0) * 1e6) as u128;
+        Machine {
+            host,
+            process,
+            clock: Clock { executor: self.executor.clone(), zero: self.zero, micros_per_second },
+            network: self.network.clone(),
+            names: self.names.clone(),
+            rng: Arc::new(Mutex::new(StdRng::from_rng(&mut self.rng))),
+        }
+    }
+
+    pub fn is_running(&self, host: Host) -> bool {
+        self.processes.contains_key(&host)
+    }
+
+    pub fn now(&self) -> Duration {
+        self.executor.now()
+    }
+
+    pub fn run(&self, seconds: f64) {
+        self.run_until(Duration::from_secs_f64(seconds), || false);
+    }
+
+    pub(crate) fn run_until(&self, limit: Duration, is_over: impl FnMut() -> bool) {
+        capture_logs(Some(self.timeline.clone()));
+        self.executor.run(self.now() + limit, is_over);
+    }
+
+    pub(crate) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        self.executor.spawn(self.own_process, Box::pin(work));
+    }
+
+    /// Lets time pass until `work` is done.
+    pub(crate) fn finish<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> T {
+        let (done, mut result) = oneshot::channel();
+        self.spawn(work.map(|value| _ = done.send(value)));
+        self.run_until(LONGEST_REQUEST, || !result.is_empty());
+        result.try_recv().expect("a process that runs answers")
+    }
+
+    /// Adds a line of the story to the timeline.
+    pub fn tell(&self, line: impl Display) {
+        lock(&self.timeline).write(line);
+    }
+
+    pub(crate) fn agent(&self, host: Host) -> Option<&Arc<Agent>> {
+        match &self.processes.get(&host)?.program {
+            Program::Agent(agent) => Some(agent),
+            Program::Scheduler(_) => None,
+        }
+    }
+
+    /// The hosts on which one runs.
+    pub fn agents(&self) -> Vec<Host> {
+        self.processes.keys().copied().filter(|&host| self.agent(host).is_some()).collect()
+    }
+
+    pub fn standing(&self, host: Host) -> Standing {
+        self.agent(host).expect("an agent runs there").watch().borrow().clone()
+    }
+
+    pub fn leaders(&self) -> Vec<Host> {
+        self.agents().into_iter().filter(|&host| self.standing(host).leader).collect()
+    }
+
+    /// Every standing so far, in order.
+    pub fn changes(&self) -> Vec<Change> {
+        lock(&self.timeline).changes.clone()
+    }
+
+    pub fn has_warned(&self, host: Host, words: &str) -> bool {
+        lock(&self.timeline).warnings.iter().any(|(by, text)| *by == host && text.contains(words))
+    }
+
+    /// `rollcall status`, asked of the process on `host`.
+    pub fn status(&self, host: Host) -> Result<Status, ApiError> {
+        let fleet = self.operator(host).fleet;
+        self.finish(async move { fleet.once(|fleet, now| fleet.status(now)).await })
+    }
+
+    /// `rollcall inject`, through the process on `host`.
+    pub fn inject(&self, host: Host, injection: Injection) -> Result<Injected, ApiError> {
+        self.tell(format_args!("the operator injects {} through {host}", injection.fault));
+        let operator = self.operator(host);
+        self.finish(async move { operator.inject(injection).await })
+    }
+
+    fn operator(&self, host: Host) -> Operator {
+        let operator = match &self.processes[&host].program {
+            Program::Agent(agent) => agent.operator(),
+            Program::Scheduler(scheduler) => scheduler.operator(),
+        };
+        operator.fleet.act_for(self.keys[2].clone());
+        operator.clone()
+    }
+}
+
+impl Drop for Sim {
+    fn drop(&mut self) {
+        capture_logs(None);
+        if std::thread::panicking() {
+            println!("{:?}", self.failure("a panic"));
+        }
+        self.processes.clear();
+        self.executor.shut_down();
+    }
+}

@@ -1,0 +1,17 @@
+//! Whole fleets on the simulated network. `TEST_SEED=7` tries another seed.
+
+#![allow(clippy::unwrap_used)]
+
+mod field;
+mod network;
+mod random;
+
+use rollcall_simnet::Sim;
+
+fn seed() -> u64 {
+    std::env::var("TEST_SEED").map_or(1, |seed| seed.parse().expect("TEST_SEED is a number"))
+}
+
+fn new_sim() -> Sim {
+    Sim::new(seed())
+}
