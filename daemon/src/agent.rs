@@ -93,7 +93,7 @@ impl Agent {
     }
 }
 
-/// For the simulated network. None of this is a part of the library's interface.
+/// For the command line and the simulated network. None of this is a part of the library's interface.
 #[doc(hidden)]
 impl Agent {
     /// As [`Self::start`], on any machine, and without HTTP.
@@ -115,6 +115,11 @@ impl Agent {
         let tasks = vec![runtime.spawn_owned(event_loop.run(inbound))];
         let operator = Operator::new(fleet, runtime);
         Ok(Self { endpoint, http: None, standing, counts, operator, inputs, tasks })
+    }
+
+    /// While true, the agent keeps its place in the fleet but tells applications of no lead.
+    pub async fn withhold_lead(&self, withholds: bool) {
+        _ = self.inputs.send(Input::WithholdLead(withholds)).await;
     }
 
     /// What the fleet's HTTP routes act through.

@@ -114,6 +114,10 @@ impl Core {
         &self.agent.counts
     }
 
+    pub fn withhold_lead(&mut self, withholds: bool) {
+        self.publisher.withholds_lead = withholds;
+    }
+
     pub fn obey(&mut self, control: Control) -> Answer {
         self.agent.obey(control)
     }

@@ -17,6 +17,8 @@ pub struct Publisher {
     /// The agent's true place, and since when.
     place: (Place, Instant),
     stale_since: Option<Instant>,
+    /// The process is about to stop, so rank 1 is told as no rank.
+    pub withholds_lead: bool,
 }
 
 impl Publisher {
@@ -27,6 +29,7 @@ impl Publisher {
             step_down_after: config.step_down_after,
             place: ((None, None), now),
             stale_since: Some(now),
+            withholds_lead: false,
         }
     }
 
@@ -39,7 +42,8 @@ impl Publisher {
         self.stale_since = stale.then(|| self.stale_since.unwrap_or(now));
         let steps_down_at = self.stale_since.zip(self.step_down_after);
         let steps_down_at = steps_down_at.and_then(|(at, wait)| at.checked_add(wait));
-        let rank = rank.filter(|&rank| rank != 1 || steps_down_at.is_none_or(|at| now < at));
+        let may_lead = !self.withholds_lead && steps_down_at.is_none_or(|at| now < at);
+        let rank = rank.filter(|&rank| rank != 1 || may_lead);
         if self.place.0 != (n, rank) {
             self.place = ((n, rank), now);
         }

@@ -32,6 +32,8 @@ pub enum Input {
     Dialled(Box<Dialled>),
     /// From the program that holds the agent.
     Control(Control, oneshot::Sender<Answer>),
+    /// While true, the agent keeps its place in the fleet but tells applications of no lead.
+    WithholdLead(bool),
     CountEntries(oneshot::Sender<Sizes>),
 }
 
@@ -116,6 +118,7 @@ impl EventLoop {
                 _ = reply.send(self.core.obey(control));
                 return;
             }
+            Input::WithholdLead(withholds) => return self.core.withhold_lead(withholds),
             Input::CountEntries(reply) => {
                 let own = [("links", self.links.count()), ("dials", self.dials.count())];
                 _ = reply.send([&self.core.sizes(), &own[..]].concat());
