@@ -78,7 +78,13 @@ impl Operator {
         let orders = overwrites.map(|(seat, write)| (&seats[seat], Control::Overwrite(write)));
         let targets = self.disturb(orders.collect()).await?;
 
-        let struck = self.drained().await?.seats;
+        let struck = if fault == Fault::Membership {
+            // The targets now have another n, so there is no snapshot of the whole.
+            let output = |seat: &Seat| seat.output.filter(|_| !targets.contains(&seat.name));
+            seats.iter().map(|seat| Seat { output: output(seat), ..seat.clone() }).collect()
+        } else {
+            self.drained().await?.seats
+        };
         let former_leader = Seat::leader(&seats).map(|seat| seat.name.clone());
         let limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
         let cause = (fault, targets.len());

@@ -98,7 +98,8 @@ impl Agent {
 impl Agent {
     /// As [`Self::start`], on any machine, and without HTTP.
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
-        let endpoint = Endpoint::bind_on(runtime.clone(), config.listen, &config.key)?;
+        let endpoint =
+            Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
         config.rules.spec.check_for_some_size()?;
         let mdns = start_mdns(config, &endpoint)?;
 

@@ -29,6 +29,11 @@ fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics
         .gauge("rollcall_agent_leader", "1 if it leads.", standing.leader)
         .gauge("rollcall_agent_stale", "1 if it is cut off from its fleet.", standing.stale)
         .gauge("rollcall_agent_connections", "Open QUIC connections.", connections)
+        .gauge(
+            "rollcall_agent_unreachable_members",
+            "Members that it keeps dialling in vain.",
+            counts.unreachable as u32,
+        )
         .counter(
             "rollcall_agent_meetings_total",
             "Meetings that it applied.",

@@ -12,6 +12,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Closing, LinkError, Runtime, message::Hello};
 
+/// Ends that differ in this cannot talk at all. For additions, see [`Revision`](crate::Revision).
 pub const WIRE_VERSION: u16 = 1;
 
 const HELLO_LIMIT_BYTES: usize = 1024;

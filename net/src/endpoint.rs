@@ -2,12 +2,16 @@
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
-use quinn::{ClientConfig, Connection, EndpointConfig, ServerConfig};
+use futures_util::future::select_ok;
+use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConfig};
+use quinn_proto::HashedConnectionIdGenerator;
 use rand::RngExt;
+use ring::hmac;
 use tokio::sync::mpsc;
 
 use crate::{
     BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Role, Runtime, WIRE_VERSION,
+    interface::with_zones,
     listener::{HANDSHAKE_TIMEOUT, Listener, PENDING_HANDSHAKES_LIMIT},
     message::Hello,
     socket::Socket,
@@ -30,20 +34,27 @@ pub struct Endpoint {
 
 impl Endpoint {
     pub fn bind(addr: SocketAddr, key: &Key) -> Result<Self, BindError> {
-        Self::bind_on(Runtime::os(), addr, key)
+        Self::bind_on(Runtime::os(), addr, key, "")
     }
 
-    pub fn bind_on(runtime: Runtime, addr: SocketAddr, key: &Key) -> Result<Self, BindError> {
+    /// `name` is one that the process has again after a restart.
+    pub fn bind_on(
+        runtime: Runtime,
+        addr: SocketAddr,
+        key: &Key,
+        name: &str,
+    ) -> Result<Self, BindError> {
         let failed = |cause| BindError { addr, flag: "--listen", cause };
         let mut server = ServerConfig::with_crypto(Arc::new(tls::configs(key).0));
         server
             .transport_config(transport::config())
             .max_incoming(PENDING_HANDSHAKES_LIMIT)
             .incoming_buffer_size(16 << 10);
-        let mut config = EndpointConfig::default();
-        config.rng_seed(Some(runtime.rng().random()));
 
         let socket = Arc::new(Socket::bind(runtime.clone(), addr).map_err(failed)?);
+        let addr = socket.local_addr().map_err(failed)?;
+        let mut config = config_across_restarts(key, name, addr.port());
+        config.rng_seed(Some(runtime.rng().random()));
         let quic = quinn::Endpoint::new_with_abstract_socket(
             config,
             Some(server),
@@ -51,7 +62,6 @@ impl Endpoint {
             runtime.system(),
         )
         .map_err(failed)?;
-        let addr = quic.local_addr().map_err(failed)?;
         let (client, key) = (client_config(key), Arc::new(key.clone()));
         Ok(Self { quic, socket, key, client, addr, accepted_version: WIRE_VERSION, runtime })
     }
@@ -100,6 +110,12 @@ impl Endpoint {
 
     /// Shakes hands with whoever is at `addr`, and checks that it holds the key of `needed`.
     pub async fn connect(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
+        let addrs = with_zones(addr, || self.runtime.interfaces());
+        let attempts = addrs.into_iter().map(|addr| Box::pin(self.shake_hands(addr, needed)));
+        select_ok(attempts).await.map(|(connection, _)| connection)
+    }
+
+    async fn shake_hands(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
         // TLS wants a name; ours is never checked, since the key is.
         let connecting = self.quic.connect_with(self.client.clone(), addr, "rollcall");
         let connecting = connecting.map_err(|error| LinkError::Lost(error.to_string()))?;
@@ -134,6 +150,18 @@ impl Endpoint {
         self.quic.close(Closing::Leaving.into(), b"");
         self.runtime.timeout(GOODBYE_TIME, self.quic.wait_idle()).await;
     }
+}
+
+/// With the same secrets as its last run, a process can tell that run's peers at their first
+/// packet that their connection is gone (RFC 9000, stateless reset).
+fn config_across_restarts(key: &Key, name: &str, port: u16) -> EndpointConfig {
+    let secret = hmac::Key::new(hmac::HMAC_SHA256, key.secret());
+    let derive = |what| hmac::sign(&secret, format!("rollcall {what} {port} {name}").as_bytes());
+    let resets = hmac::Key::new(hmac::HMAC_SHA256, derive("resets").as_ref());
+    let ids = derive("ids").as_ref().iter().fold(0, |id, &byte| id << 8 | u64::from(byte));
+    let mut config = EndpointConfig::new(Arc::new(resets));
+    config.cid_generator(move || Box::new(HashedConnectionIdGenerator::from_key(ids)));
+    config
 }
 
 fn client_config(key: &Key) -> ClientConfig {

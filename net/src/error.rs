@@ -55,6 +55,8 @@ pub enum LinkError {
     Violation(String),
     #[error("it has shut down")]
     Left,
+    #[error("it has restarted, or has given up the link")]
+    Reset,
     #[error("it has finished with the link")]
     Finished,
     #[error("the connection was lost: {0}")]
@@ -84,6 +86,7 @@ impl From<ConnectionError> for LinkError {
                     _ => Self::Lost("the other end closed it".into()),
                 }
             }
+            ConnectionError::Reset => Self::Reset,
             other => Self::Lost(printable(&other.to_string())),
         }
     }

@@ -12,7 +12,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
 use crate::{
-    Channel, Closing, LinkError, LinkId,
+    Channel, Closing, LinkError, LinkId, Revision,
     address::canonical,
     channel::{EMPTY_FRAME, close_if_violated, decode, frame, read_frame},
 };
@@ -34,6 +34,7 @@ pub enum LinkEvent<In> {
 #[derive(Debug)]
 pub struct Link<Out> {
     id: LinkId,
+    revision: Revision,
     connection: Connection,
     outbox: mpsc::Sender<Vec<u8>>,
     /// How many frames had come when we last looked, and since when that has been so.
@@ -77,7 +78,9 @@ impl<Out: Serialize> Link<Out> {
                 () = overdue => {}
             }
         });
-        let link = Self { id, connection, outbox, heard, probing: None, message: PhantomData };
+        let revision = Revision::of(&connection);
+        let link =
+            Self { id, revision, connection, outbox, heard, probing: None, message: PhantomData };
         if owes_acceptance {
             link.enqueue(EMPTY_FRAME.into());
         }
@@ -141,6 +144,10 @@ impl<Out: Serialize> Link<Out> {
 
     pub fn id(&self) -> LinkId {
         self.id
+    }
+
+    pub fn revision(&self) -> Revision {
+        self.revision
     }
 
     /// Where the other end's packets come from now.

@@ -11,7 +11,7 @@ use quinn::Incoming;
 use tokio::sync::mpsc;
 
 use crate::{
-    Channel, Closing, Key, LinkError, LinkId, Runtime, Throttle, address::canonical,
+    Channel, Closing, Key, LinkError, LinkId, Revision, Runtime, Throttle, address::canonical,
     message::Hello, tls,
 };
 
@@ -38,6 +38,10 @@ impl Greeting {
     /// What its link will be known by.
     pub fn link_id(&self) -> LinkId {
         self.channel.id
+    }
+
+    pub fn revision(&self) -> Revision {
+        Revision::of(&self.channel.connection)
     }
 
     pub fn remote_addr(&self) -> SocketAddr {
@@ -70,7 +74,7 @@ impl Listener {
                 Some((from, outcome)) = handshakes.next() => match outcome {
                     Some(Ok(Some(greeting))) => _ = events.send(wrap(greeting)).await,
                     // A caller that only checked, that was refused, or that has given up.
-                    None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left)) => {}
+                    None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left | LinkError::Reset)) => {}
                     Some(Err(error)) => log_refusal(&self.refusals, &self.runtime, from, &error),
                 },
                 incoming = self.quic.accept() => {

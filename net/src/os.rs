@@ -15,10 +15,13 @@ use quinn::{AsyncTimer, AsyncUdpSocket, Runtime as _, TokioRuntime};
 use rand::rngs::StdRng;
 use socket2::{Domain, Type};
 
-use crate::{HostPort, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns};
+use crate::{
+    HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
+    send_buffer::Guarded,
+};
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
-const RECEIVE_BUFFER_BYTES: usize = 2 << 20;
+const BUFFER_BYTES: usize = 2 << 20;
 
 #[derive(Debug)]
 struct Os;
@@ -42,9 +45,16 @@ impl System for Os {
         if addr.is_ipv6() {
             socket.set_only_v6(false)?;
         }
-        socket.set_recv_buffer_size(RECEIVE_BUFFER_BYTES)?;
+        socket.set_recv_buffer_size(BUFFER_BYTES)?;
+        socket.set_send_buffer_size(BUFFER_BYTES)?;
         socket.bind(&addr.into())?;
-        self.wrap_udp_socket(socket.into())
+        let descriptor = socket.try_clone()?.into();
+        Ok(Arc::new(Guarded::new(self.wrap_udp_socket(socket.into())?, descriptor)))
+    }
+
+    fn interfaces(&self) -> Vec<InterfaceAddr> {
+        let found = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
+        found.map(|it| InterfaceAddr { ip: it.ip(), index: it.index.unwrap_or(0) }).collect()
     }
 
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {

@@ -17,7 +17,7 @@ use quinn::{AsyncTimer, AsyncUdpSocket};
 use rand::rngs::StdRng;
 use tokio::sync::oneshot;
 
-use crate::{HostPort, Key, LinkError, Mdns, MdnsError};
+use crate::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError};
 
 /// A machine, real or simulated. The clock and the tasks are the ones that QUIC runs on.
 pub trait System: quinn::Runtime {
@@ -25,6 +25,9 @@ pub trait System: quinn::Runtime {
 
     /// The addresses, if any, are not empty.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
+
+    /// The host's addresses now, or none if it will not tell.
+    fn interfaces(&self) -> Vec<InterfaceAddr>;
 
     /// Starts to listen for the announcements of `key`'s fleet.
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError>;
@@ -80,6 +83,10 @@ impl Runtime {
 
     pub async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, LinkError> {
         self.0.resolve(name.clone()).await
+    }
+
+    pub fn interfaces(&self) -> Vec<InterfaceAddr> {
+        self.0.interfaces()
     }
 
     pub fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {

@@ -24,10 +24,7 @@ use rustls::{
     version::TLS13,
 };
 
-use crate::{Key, Role};
-
-/// The wire version is not in here but in the greeting, where a mismatch can be explained.
-const ALPN: &[u8] = b"rollcall";
+use crate::{Key, Revision, Role};
 
 /// The DER that precedes an Ed25519 seed in PKCS #8, and a public key in an SPKI (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
@@ -53,7 +50,7 @@ fn try_configs(
         .with_protocol_versions(&[&TLS13])?
         .with_client_cert_verifier(verifier.clone())
         .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(identity.clone())));
-    server.alpn_protocols = vec![ALPN.into()];
+    server.alpn_protocols = Revision::offered();
     server.send_tls13_tickets = 0;
 
     let mut client = rustls::ClientConfig::builder_with_provider(provider)
@@ -61,7 +58,7 @@ fn try_configs(
         .dangerous()
         .with_custom_certificate_verifier(verifier)
         .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(identity)));
-    client.alpn_protocols = vec![ALPN.into()];
+    client.alpn_protocols = Revision::offered();
     client.resumption = Resumption::disabled();
 
     Ok((server.try_into()?, client.try_into()?))

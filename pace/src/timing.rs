@@ -24,6 +24,22 @@ impl Timing {
         Self { heartbeat, patience }.bounded()
     }
 
+    /// For an agent that there is other reason to think dead.
+    pub fn hurried(self) -> Self {
+        Self { patience: (self.patience / 2).max(self.patience.min(Self::LAN.patience)), ..self }
+    }
+
+    /// How often an agent that has no fleet looks for one.
+    pub fn search_interval(self) -> Duration {
+        self.patience.min(Duration::from_secs(2))
+    }
+
+    /// How long it waits for an address that may well be dead. QUIC repeats itself ever more
+    /// rarely, so a new attempt notices a host that is back sooner than an old one would.
+    pub fn search_timeout(self) -> Duration {
+        self.patience.clamp(Duration::from_secs(3), Duration::from_secs(10))
+    }
+
     /// Sixteen probes fit the patience. With 20% loss each way, all fail once in ten million times.
     pub fn probe_interval(self) -> Duration {
         self.patience / 16

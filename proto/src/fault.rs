@@ -18,6 +18,7 @@ words! {
         Ghosts = "ghosts",
         ForgedHistory = "forged-history",
         Set = "set",
+        Membership = "membership",
     }
 }
 
@@ -42,6 +43,8 @@ pub enum Overwrite {
     ForgedHistory(Seed),
     /// An encoded state: another agent's, or one from a file.
     Bytes(Vec<u8>),
+    /// The agent's members, addresses and n. The protocol's state is not touched.
+    Membership(Seed),
 }
 
 impl Overwrite {
@@ -67,6 +70,7 @@ impl Overwrite {
             Self::Ghosts(seed) => protocol.plant_ghosts(state, &mut seed.rng()),
             Self::ForgedHistory(seed) => protocol.forge_history(state, &mut seed.rng()),
             Self::Bytes(bytes) => *state = protocol.read(bytes),
+            Self::Membership(_) => {}
         }
     }
 }

@@ -79,6 +79,18 @@ impl Memory {
         }
     }
 
+    /// Gives up the agent's place for one behind all that the encoded state `senior` knows of.
+    pub fn go_behind(&mut self, senior: &[u8], seed: Seed) {
+        self.overwrite(&Overwrite::Wipe(seed));
+        self.meet(Side::Responder, senior, Coin(seed.nth(0).0));
+    }
+
+    /// A lone agent never meets. Here it takes the first place, so that whoever comes goes behind.
+    pub fn take_first_place(&mut self, seed: Seed) {
+        let blank = Self::fresh(&self.rules, seed).encode();
+        self.meet(Side::Initiator, &blank, Coin(seed.nth(0).0));
+    }
+
     pub fn rules(&self) -> &Rules {
         &self.rules
     }

@@ -18,6 +18,9 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// Whether states hold other agents' names, so that ghosts and forged histories apply.
     const HAS_ROSTERS: bool = false;
 
+    /// Whether agents keep their order through changes, and a fresh one goes behind whom it meets.
+    const KEEPS_ORDER: bool = false;
+
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
 
     fn n(&self) -> FleetSize;

@@ -18,6 +18,14 @@ macro_rules! protocols {
                     $(Self::$protocol => $protocol::HAS_ROSTERS,)*
                 }
             }
+
+            /// See [`Protocol::KEEPS_ORDER`].
+            #[doc(hidden)]
+            pub fn keeps_order(self) -> bool {
+                match self {
+                    $(Self::$protocol => $protocol::KEEPS_ORDER,)*
+                }
+            }
         }
 
         #[derive(Clone, Debug)]

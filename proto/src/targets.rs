@@ -37,6 +37,8 @@ pub enum PlanError {
     IncompleteSet,
     #[error("set needs a state, which only `rollcall inject` takes; choose another fault")]
     SetOutsideInject,
+    #[error("only real agents have members and addresses; use `rollcall measure` for this fault")]
+    MembershipSimulated,
 }
 
 /// An agent as a fault sees it: its name, and whether it leads.
@@ -175,6 +177,7 @@ impl Plan {
                 Fault::Wipe => Overwrite::Wipe(own),
                 Fault::Ghosts => Overwrite::Ghosts(own),
                 Fault::ForgedHistory => Overwrite::ForgedHistory(own),
+                Fault::Membership => Overwrite::Membership(own),
                 Fault::WorstCase => Overwrite::WorstCase { seat: seat as u16, shared: self.seed },
                 Fault::CloneLeader | Fault::AllLeaders | Fault::NoLeader | Fault::Set => {
                     Overwrite::Bytes(copied.to_vec())

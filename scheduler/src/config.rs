@@ -18,11 +18,14 @@ pub struct Config {
     pub timing: Timing,
     /// How long an unreachable agent keeps its seat, when n follows the fleet.
     pub drop_after: Duration,
+    /// How long a new scheduler waits for the agents of the old one. If none, by the timing.
+    pub wait_for_agents: Option<Duration>,
 }
 
 impl Config {
-    /// Time for every live agent to miss an old scheduler and find this one, with a second try.
+    /// By default, time for every live agent to miss an old scheduler and find this one, with a second try.
     pub(crate) fn gathering_time(&self) -> Duration {
-        4 * self.timing.heartbeat + 4 * self.timing.patience + Duration::from_secs(1)
+        let default = 4 * self.timing.heartbeat + 4 * self.timing.patience + Duration::from_secs(1);
+        self.wait_for_agents.unwrap_or(default)
     }
 }

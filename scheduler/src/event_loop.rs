@@ -9,7 +9,7 @@ use std::{
 use rollcall_api::Queries;
 use rollcall_net::{
     Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Throttle,
-    message::{AgentId, Hello, Join, Task, ToAgent, ToScheduler},
+    message::{AgentId, Answer, Hello, Join, Task, ToAgent, ToScheduler},
 };
 use tokio::sync::{mpsc, oneshot};
 
@@ -36,11 +36,18 @@ struct Caller {
     join: Join,
     link: Link<ToAgent>,
     since: Instant,
+    is_told_to_wait: bool,
 }
 
 impl Caller {
     fn addr(&self) -> SocketAddr {
         self.join.advertise.unwrap_or_else(|| self.link.remote_addr())
+    }
+
+    fn send(&self, message: &ToAgent) {
+        if self.link.revision() >= message.revision() {
+            self.link.send(message);
+        }
     }
 }
 
@@ -48,7 +55,7 @@ struct EventLoop {
     core: Core,
     events: mpsc::Sender<Event>,
     seated: BTreeMap<AgentId, Caller>,
-    /// Callers whose name is taken: each is a restart, or a clone of a live agent.
+    /// Callers that must wait, or whose name is taken: each is a restart, or a clone of a live agent.
     contenders: Vec<Caller>,
     refusals: Throttle,
 }
@@ -89,7 +96,7 @@ pub async fn run(
         scheduler.core.advance(now);
         queries.run(&mut scheduler.core, now);
         let due = scheduler.core.advance(now).map_or(next_tick, |due| due.min(next_tick));
-        scheduler.send();
+        scheduler.send(now);
         if std::mem::replace(&mut alarm_at, due) != due {
             alarm.reset(due);
         }
@@ -106,7 +113,7 @@ impl EventLoop {
                 let id = join.id;
                 let wrap = move |link, event| Event::Agent(id, link, event);
                 let link = Link::start(greeting.accept(), self.events.clone(), wrap);
-                self.admit(Caller { join, link, since: now }, now);
+                self.admit(Caller { join, link, since: now, is_told_to_wait: false }, now);
             }
             Event::CountEntries(reply) => {
                 let links = [("links", self.seated.len()), ("contenders", self.contenders.len())];
@@ -124,17 +131,38 @@ impl EventLoop {
         }
     }
 
-    fn admit(&mut self, caller: Caller, now: Instant) {
+    fn admit(&mut self, mut caller: Caller, now: Instant) {
         let reason = match self.core.join(&caller.join, caller.addr(), now) {
             Admission::Seated => {
                 let old = self.seated.insert(caller.join.id, caller);
                 return old.iter().for_each(|old| old.link.close(Closing::Abandoned, ""));
             }
             Admission::Refused(reason) => reason,
+            Admission::Wait(wait) => {
+                if !std::mem::replace(&mut caller.is_told_to_wait, true) {
+                    let agent = caller.join.name.as_str();
+                    tracing::warn!(
+                        agent,
+                        "keeps crashing, so it is seated only if it lasts {wait:.1?}"
+                    );
+                    caller.send(&ToAgent::Wait(wait));
+                }
+                // Any earlier run of it has ended.
+                self.contenders.retain(|earlier| earlier.join.name != caller.join.name);
+                if self.contenders.len() < CONTENDERS_LIMIT {
+                    return self.contenders.push(caller);
+                }
+                "too many agents wait for a seat".into()
+            }
             Admission::Contested(holder) => {
                 // What the holder said just before it died may be noticed a little after.
                 let proof = caller.since + self.core.timing().patience;
                 match self.seated.get(&holder) {
+                    // Two processes cannot have one address.
+                    Some(old) if old.link.remote_addr() == caller.link.remote_addr() => {
+                        self.unseat(holder, &LinkError::Reset, now);
+                        return self.admit(caller, now);
+                    }
                     Some(holder) if holder.link.heard_at() > proof => format!(
                         "a live agent at {} has this name; give each its own with --name",
                         holder.addr()
@@ -169,6 +197,9 @@ impl EventLoop {
         let mut dead = Vec::new();
         for (&id, caller) in &mut self.seated {
             self.core.moved(id, caller.addr());
+            let is_contested = self.contenders.iter().any(|it| it.join.name == caller.join.name);
+            let (quiet, timing) =
+                if is_contested { (Duration::ZERO, timing.hurried()) } else { (quiet, timing) };
             if caller.link.watch(now, quiet, timing) {
                 dead.push(id);
             }
@@ -186,14 +217,23 @@ impl EventLoop {
         std::mem::take(&mut self.contenders).into_iter().for_each(|caller| self.admit(caller, now));
     }
 
-    fn send(&mut self) {
+    fn send(&mut self, now: Instant) {
+        let mut refusals = Vec::new();
         for (id, mut message) in self.core.messages() {
-            let Some(Caller { link, .. }) = self.seated.get(&id) else { continue };
-            if let ToAgent::Tasks(tasks) = &mut message {
-                readdress(tasks.iter_mut().map(|(_, task)| task), link);
+            let Some(caller @ Caller { link, .. }) = self.seated.get(&id) else { continue };
+            match &mut message {
+                ToAgent::Tasks(tasks) => readdress(tasks.iter_mut().map(|(_, task)| task), link),
+                ToAgent::Control { request, control } if control.revision() > link.revision() => {
+                    refusals.push((
+                        id,
+                        ToScheduler::Answer { request: *request, answer: Answer::outdated() },
+                    ));
+                }
+                _ => {}
             }
-            link.send(&message);
+            caller.send(&message);
         }
+        refusals.into_iter().for_each(|(id, refusal)| self.core.hear(id, refusal, now));
     }
 }
 

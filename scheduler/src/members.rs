@@ -25,6 +25,8 @@ pub struct Member {
     pub lost_at: Option<Instant>,
     /// Its output after its last meeting.
     pub shown: Option<Output>,
+    /// It is blank, and is to take its place from one that has one.
+    pub is_newcomer: bool,
     /// Partners that did not answer at the last try.
     pub unanswered: BTreeSet<AgentId>,
     /// Tasks not yet sent.
@@ -38,6 +40,7 @@ impl Member {
             addr,
             lost_at: None,
             shown: None,
+            is_newcomer: false,
             unanswered: BTreeSet::new(),
             outbox: Vec::new(),
         }
@@ -81,6 +84,15 @@ impl Members {
 
     pub fn reachable(&self) -> impl Iterator<Item = AgentId> {
         self.seats().filter(|seat| seat.reachable).map(|seat| seat.id)
+    }
+
+    pub fn is_newcomer(&self, seat: usize) -> bool {
+        self.members.get(seat).is_some_and(|member| member.is_newcomer)
+    }
+
+    /// Whether a newcomer has anyone to go behind.
+    pub fn has_senior(&self) -> bool {
+        self.members.iter().any(|member| member.seat.reachable && !member.is_newcomer)
     }
 
     pub fn get(&self, id: AgentId) -> Option<&Member> {

@@ -53,7 +53,7 @@ impl Scheduler {
             Some(n) => drop(Rules::new(&config.spec, n)?),
             None => config.spec.check_for_some_size()?,
         }
-        let endpoint = Endpoint::bind_on(runtime.clone(), listen, &key)?;
+        let endpoint = Endpoint::bind_on(runtime.clone(), listen, &key, "")?;
         let mdns = mdns.then(|| runtime.start_mdns(&key)).transpose()?;
         mdns.iter().try_for_each(|mdns| mdns.announce(Role::Scheduler, endpoint.addr()))?;
 

@@ -73,10 +73,7 @@ impl Sim {
     /// The promise: once faults stop, every connected group becomes ranked within the profile's
     /// time and stays so, and no table has grown with the faults.
     pub fn expect_recovery(&self) -> Outcome<Host> {
-        let (limit, calm) = match self.settings.profile {
-            Profile::Field => (600.0, 150.0),
-            _ => (45.0, 8.0),
-        };
+        let (limit, calm) = self.times();
         self.tell("faults have stopped");
         let deadline = self.now().as_secs_f64() + limit;
         loop {
@@ -89,6 +86,16 @@ impl Sim {
                 return self.expect_small_tables().map(|()| leader);
             }
         }
+    }
+
+    /// Lets time pass until these agents have been ranked for a while, and returns their leader.
+    pub fn expect_rest_among(&self, group: &[Host]) -> Outcome<Host> {
+        let (limit, calm) = self.times();
+        self.expect_within(limit, "the others are ranked", |sim| sim.is_ranked(group))?;
+        self.run(calm);
+        self.expect("they stay ranked", self.is_ranked(group))?;
+        let leader = group.iter().find(|&&host| self.standing(host).leader);
+        leader.copied().ok_or_else(|| self.failure("the group is empty"))
     }
 
     /// Since that time, `leader` has never said anything but that it leads.
@@ -128,6 +135,14 @@ impl Sim {
         let mut ranks = Vec::from_iter(standings.map(|it| it.rank.filter(|_| it.n == Some(n))));
         ranks.sort_unstable();
         ranks.into_iter().eq((1..=n).map(Some))
+    }
+
+    /// In seconds: how long a recovery may take, and how long a rest must last to be believed.
+    fn times(&self) -> (f64, f64) {
+        match self.settings.profile {
+            Profile::Field => (600.0, 150.0),
+            _ => (45.0, 8.0),
+        }
     }
 
     fn stays_unchanged(&self, seconds: f64) -> bool {

@@ -2,7 +2,7 @@
 
 use std::{
     fmt, io,
-    net::SocketAddr,
+    net::{Ipv4Addr, SocketAddr},
     pin::Pin,
     sync::{Arc, Mutex},
     task::{Context, Poll},
@@ -12,7 +12,7 @@ use std::{
 use futures_util::future::BoxFuture;
 use quinn::{AsyncTimer, AsyncUdpSocket};
 use rand::{SeedableRng, rngs::StdRng};
-use rollcall_net::{HostPort, Key, LinkError, Mdns, MdnsError, Runtime, System};
+use rollcall_net::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System};
 
 use crate::{
     executor::{Executor, ProcessId, Slot},
@@ -73,6 +73,12 @@ impl System for Machine {
             delay.await;
             addrs.ok_or_else(|| LinkError::Unresolved(name.to_string()))
         })
+    }
+
+    fn interfaces(&self) -> Vec<InterfaceAddr> {
+        let ips = self.network.topology().hosts[self.host.0].ips.clone();
+        let ips = [Ipv4Addr::LOCALHOST].into_iter().chain(ips);
+        ips.zip(1..).map(|(ip, index)| InterfaceAddr { ip: ip.into(), index }).collect()
     }
 
     fn start_mdns(&self, _: &Key) -> Result<Mdns, MdnsError> {

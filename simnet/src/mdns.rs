@@ -31,6 +31,8 @@ pub enum Message {
     },
     /// From the process itself.
     Register(Role, u16),
+    /// From the process itself.
+    Ask,
 }
 
 #[derive(Debug)]
@@ -43,6 +45,10 @@ impl Responder for Service {
     fn announce(&self, role: Role, addr: SocketAddr) -> Result<(), MdnsError> {
         _ = self.orders.try_send(Message::Register(role, addr.port()));
         Ok(())
+    }
+
+    fn ask(&self) {
+        _ = self.orders.try_send(Message::Ask);
     }
 }
 
@@ -75,6 +81,11 @@ async fn run(
             Some(Message::Answer { instance, role, addr }) => {
                 records.insert(instance, (now, false));
                 seen.send_modify(|seen| seen.insert(instance.to_string(), role, vec![addr]));
+            }
+            Some(Message::Ask) => {
+                (next_query, pause) = (now, FIRST_PAUSE);
+                records.clear();
+                seen.send_modify(Sightings::note_question);
             }
             Some(message) => {
                 if let Message::Register(role, port) = message {

@@ -30,9 +30,10 @@ pub fn random_scenario(seed: u64) -> Outcome<Sim> {
     let mut leader = story.sim.expect_recovery()?;
     for _ in 0..story.rng.random_range(1..=3) {
         let is_census = story.sim.settings.protocol == ProtocolName::Census;
-        leader = match story.rng.random_range(0..5) {
+        leader = match story.rng.random_range(0..6) {
             0 | 1 if is_census => story.disturb_followers(leader),
             2 => story.partition(),
+            3 if is_census => story.replace_leader(leader),
             _ => story.disturb_anything(),
         }?;
     }
@@ -57,6 +58,7 @@ impl Story {
             }
         };
         sim.settings.profile = if rng.random_bool(0.4) { Profile::Field } else { Profile::Lan };
+        sim.settings.advertises_own_name = rng.random_bool(0.1);
         if rng.random_bool(0.2) {
             sim.settings.protocol = *ProtocolName::ALL.choose(&mut rng).expect("there are some");
         }
@@ -121,6 +123,25 @@ impl Story {
         self.sim.expect_lead_kept(leader, since).map(|()| leader)
     }
 
+    /// The leader is away until it has a successor, which must stay when it is back.
+    fn replace_leader(&mut self, old: Host) -> Outcome<Host> {
+        let mut others = self.sim.agents();
+        others.retain(|&host| host != old);
+        // Of two agents that are parted, neither has the better claim.
+        if others.len() < 2 {
+            return Ok(old);
+        }
+        let outages: [fn(&mut Sim, Host); 4] =
+            [Sim::kill, Sim::stop, |sim, host| sim.freeze(host), |sim, host| sim.unplug(host)];
+        self.any(&outages)(&mut self.sim, old);
+        let successor = self.sim.expect_rest_among(&others)?;
+        let since = self.sim.now();
+        self.mend(old);
+        self.start_if_down(old);
+        self.sim.expect_recovery()?;
+        self.sim.expect_lead_kept(successor, since).map(|()| successor)
+    }
+
     /// Each side must rank itself, and then the whole.
     fn partition(&mut self) -> Outcome<Host> {
         let (mut these, those) = self.split();
@@ -134,7 +155,7 @@ impl Story {
     fn disturb_anything(&mut self) -> Outcome<Host> {
         for _ in 0..self.rng.random_range(1..=10) {
             let victim = self.any(&self.agents.clone());
-            match (self.rng.random_range(0..12), self.scheduler) {
+            match (self.rng.random_range(0..13), self.scheduler) {
                 (0, _) => {
                     let (these, those) = self.split();
                     self.sim.cut(&these, &those);
@@ -161,6 +182,11 @@ impl Story {
                 (5 | 6, _) => {
                     use Overwrite::{BitFlip, ForgedHistory, Garbage, Ghosts, Random, Wipe};
                     self.corrupt(victim, &[Random, Garbage, BitFlip, Wipe, Ghosts, ForgedHistory]);
+                }
+                (12, _) => {
+                    for host in self.split().0 {
+                        self.corrupt(host, &[Overwrite::Membership]);
+                    }
                 }
                 (7 | 8, Some(scheduler)) => self.disturb_host(scheduler),
                 _ => self.disturb_host(victim),

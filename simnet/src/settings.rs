@@ -16,6 +16,7 @@ pub struct Settings {
     pub profile: Profile,
     pub protocol: ProtocolName,
     pub step_down_after: Option<Duration>,
+    pub wait_for_agents: Option<Duration>,
     /// Each agent has `--advertise` with its host's name.
     pub advertises_own_name: bool,
 }
@@ -42,6 +43,7 @@ impl Default for Settings {
             profile: Profile::Lan,
             protocol: ProtocolName::Census,
             step_down_after: None,
+            wait_for_agents: None,
             advertises_own_name: false,
         }
     }
@@ -75,6 +77,7 @@ impl Settings {
             pace: Pace::Adaptive(self.profile),
             timing: self.profile.timing(),
             drop_after: self.profile.drop_after(),
+            wait_for_agents: self.wait_for_agents,
         }
     }
 }

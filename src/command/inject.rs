@@ -26,6 +26,7 @@ Faults, and whom each strikes by default:
   ghosts          names that nobody holds (needs rosters)      one follower
   forged-history  meetings that never were (needs rosters)     one follower
   set             the state in --state FILE                    must be given
+  membership      false and missing members, addresses and n   all
 
 Examples:
   rollcall inject random --dir fleet --wait 30

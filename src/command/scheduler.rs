@@ -1,4 +1,4 @@
-use std::{net::SocketAddr, path::PathBuf};
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use rollcall_net::{Key, Role, Runtime};
 use rollcall_proto::FleetSize;
@@ -6,7 +6,7 @@ use rollcall_scheduler::{Config, Scheduler};
 
 use crate::{
     Failure,
-    flags::{DaemonFlags, PaceFlags, ProtocolFlags},
+    flags::{DaemonFlags, PaceFlags, ProtocolFlags, duration},
 };
 
 /// Run the service that draws the pairs, and serves status, inject and dump
@@ -43,6 +43,11 @@ pub struct Args {
     /// Fix the fleet's size [default: it follows the agents that are there]
     #[arg(short)]
     n: Option<FleetSize>,
+
+    /// After a restart, wait this long for the agents that are missing before n shrinks
+    /// [default: 2.6s on lan, 29s on field]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    wait_for_agents: Option<Duration>,
 
     #[command(flatten)]
     daemon: DaemonFlags,
@@ -87,6 +92,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         pace: args.pace.pace(),
         timing: args.pace.timing(),
         drop_after: args.pace.drop_after(),
+        wait_for_agents: args.wait_for_agents,
     };
     let mut scheduler = Scheduler::start(Runtime::os(), config, key, args.listen, args.mdns)?;
     let http = scheduler.serve_http(args.http).await?;

@@ -1,7 +1,7 @@
 use std::{num::NonZeroUsize, thread};
 
 use rollcall_lab::simulate;
-use rollcall_proto::FleetSize;
+use rollcall_proto::{Fault, FleetSize, PlanError};
 
 use crate::{Failure, flags::CampaignFlags, interrupt::catch_signals, recorder::Recorder};
 
@@ -27,6 +27,9 @@ pub struct Args {
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = catch_signals()?;
     let (campaign, cells) = (args.campaign.campaign(), args.campaign.cells(&args.n)?);
+    if cells.iter().any(|cell| cell.faults.contains(&Fault::Membership)) {
+        return Err(PlanError::MembershipSimulated.into());
+    }
     let threads = args.threads.and_then(|threads| NonZeroUsize::new(threads.into()));
     let threads = threads.or(thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);
     let total = campaign.total(&cells);

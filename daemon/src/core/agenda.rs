@@ -227,11 +227,20 @@ impl Agenda {
 
     /// Runs these rules from here on.
     pub fn adopt(&mut self, rules: &Rules) {
+        let seed = self.next_seed();
+        let mut memory = match &self.memory {
+            Some(memory) => memory.adopt(rules, seed),
+            None => Memory::fresh(rules, seed),
+        };
+        if rules.n() == FleetSize::ONE && rules.spec().protocol.keeps_order() {
+            memory.take_first_place(seed);
+        }
+        self.memory = Some(memory);
+    }
+
+    pub fn next_seed(&mut self) -> Seed {
         self.seed = self.seed.nth(0);
-        self.memory = Some(match &self.memory {
-            Some(memory) => memory.adopt(rules, self.seed),
-            None => Memory::fresh(rules, self.seed),
-        });
+        self.seed
     }
 
     fn finish(&mut self, outcome: Outcome) -> Option<Done> {

@@ -14,6 +14,8 @@ pub struct Counts {
     pub totals: Totals,
     pub resets: u64,
     pub leader_changes: u64,
+    /// Members that it has dialled in vain, again and again.
+    pub unreachable: usize,
     output: Option<Output>,
     unranked_since: Option<Instant>,
     pub recovery_seconds: Histogram,
@@ -25,6 +27,7 @@ impl Default for Counts {
             totals: Totals::default(),
             resets: 0,
             leader_changes: 0,
+            unreachable: 0,
             output: None,
             unranked_since: None,
             recovery_seconds: recovery_histogram(

@@ -1,9 +1,12 @@
 //! What the core is told, and what it asks for.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    net::{IpAddr, SocketAddr},
+    time::Duration,
+};
 
 use rollcall_net::{
-    HostPort, Impairment, LinkError, LinkId, Role,
+    HostPort, Impairment, LinkError, LinkId, Revision, Role,
     message::{
         AgentId, FromOperator, Hello, IntroductionReply, ToAgent, ToOperator, ToPeer, ToScheduler,
     },
@@ -41,6 +44,7 @@ impl Purpose {
 pub struct NewLink {
     pub id: LinkId,
     pub remote: SocketAddr,
+    pub revision: Revision,
 }
 
 #[derive(Debug)]
@@ -61,6 +65,8 @@ pub enum Event {
     Resolved(HostPort, Result<Vec<SocketAddr>, LinkError>),
     /// What mDNS knows has changed.
     Announced(Announcements),
+    /// All addresses of the host, at the start and whenever they change.
+    Interfaces(Vec<IpAddr>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -84,6 +90,9 @@ pub enum Action {
     /// Release every link, and call off every dial.
     ReleaseAll,
     Resolve(HostPort),
+    AskMdns,
+    /// Sooner than usual, since they may have changed.
+    LookAtInterfaces,
     Impair(Impairment),
 }
 
@@ -94,11 +103,13 @@ pub struct Dial {
     pub addr: SocketAddr,
     pub hello: Hello,
     pub limit: Duration,
+    /// While this link lasts, its other end is dialled in place of `addr`.
+    pub beside: Option<LinkId>,
 }
 
 impl Action {
     pub fn dial(purpose: Purpose, addr: SocketAddr, hello: Hello, limit: Duration) -> Self {
-        Self::Dial(Box::new(Dial { purpose, addr, hello, limit }))
+        Self::Dial(Box::new(Dial { purpose, addr, hello, limit, beside: None }))
     }
 }
 
@@ -110,7 +121,7 @@ pub struct Watch {
     pub after_quiet: Option<Duration>,
 }
 
-/// On the wire, only the inner message.
+/// On the wire, only the inner message. It is not sent on a link whose revision lacks it.
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
 pub enum Message {
@@ -119,4 +130,15 @@ pub enum Message {
     Operator(ToOperator),
     Observed(FromOperator),
     Stranger(IntroductionReply),
+}
+
+impl Message {
+    pub fn revision(&self) -> Revision {
+        match self {
+            Self::Peer(message) => message.revision(),
+            Self::Scheduler(message) => message.revision(),
+            Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
+            Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
+        }
+    }
 }

@@ -2,12 +2,12 @@
 //!
 //! Nothing in here touches a socket, a clock or ambient randomness.
 
-mod advertised;
 mod agenda;
 mod counts;
 mod event;
 mod inbox;
 mod mode;
+mod own_addresses;
 mod participant;
 mod peers;
 mod publisher;
@@ -19,7 +19,7 @@ use std::{net::SocketAddr, time::Instant};
 
 use rand::rngs::SmallRng;
 use rollcall_api::Queries;
-use rollcall_net::message::{Answer, Control, Hello};
+use rollcall_net::message::{Answer, Control, Hello, ToPeer};
 use rollcall_proto::{FleetSize, Rank};
 
 pub use self::{
@@ -49,7 +49,7 @@ impl Core {
     pub fn new(config: &Config, addr: SocketAddr, rng: SmallRng, now: Instant) -> Self {
         let mut agent = Participant::new(config, addr, rng, now);
         let mode: Box<dyn Mode> = match config.rendezvous.clone() {
-            Rendezvous::Scheduler(name) => Box::new(Scheduled::new(Locator::Named(name))),
+            Rendezvous::Scheduler(name) => Box::new(Scheduled::new(Locator::Named(name), None)),
             Rendezvous::Agents { seeds, mdns } => {
                 Box::new(Unscheduled::new(config, seeds, mdns, &mut agent, now))
             }
@@ -70,7 +70,18 @@ impl Core {
             Event::Closed(Purpose::Peer(peer), link, error) => {
                 agent.lose_link(*peer, *link, error, now);
             }
-            Event::Resolved(name, outcome) => agent.advertised.resolved(name, outcome, now),
+            Event::FromPeer(from, ToPeer::Addresses(addresses)) => {
+                return agent.peers.hear_addresses(*from, addresses, now);
+            }
+            &Event::FromPeer(from, ToPeer::Seek(sought)) => return agent.peers.help(from, sought),
+            Event::Resolved(name, outcome) => {
+                agent.own.resolved(name, outcome, now);
+                agent.peers.set_own_addrs(agent.own.all());
+            }
+            Event::Interfaces(ips) => {
+                agent.own.set_interfaces(ips, now);
+                agent.peers.set_own_addrs(agent.own.all());
+            }
             _ => {}
         }
         self.mode.handle(agent, event, now);
@@ -92,10 +103,12 @@ impl Core {
         }
         agent.counts.totals.sent_bytes = sent_bytes;
         let due = earliest([
-            agent.advertised.advance(&mut agent.actions, now),
+            agent.own.advance(&mut agent.actions, now),
             self.mode.advance(agent, now),
             self.mode.serve(agent, queries, now),
+            agent.peers.advance(now),
         ]);
+        agent.counts.unreachable = agent.peers.unreachable();
         let n = agent.agenda.n().map(FleetSize::get);
         let rank = agent.agenda.output().and_then(|output| output.rank).map(Rank::get);
         earliest([due, self.publisher.publish((n, rank), self.mode.is_stale(), now)])

@@ -5,20 +5,20 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rand::{RngExt, SeedableRng, rngs::SmallRng};
+use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IteratorRandom};
 use rollcall_net::{
     AgentName, LinkError, LinkId,
     message::{AgentId, Answer, Control, MeetingId},
 };
 use rollcall_pace::Timing;
-use rollcall_proto::Seed;
+use rollcall_proto::{FleetSize, Output, Overwrite, Phase, Rules, Seed};
 
 use super::{
-    advertised::Advertised,
     agenda::{Agenda, Done, MEETING_DEADLINE},
     counts::Counts,
     event::{Action, Message},
     mode::Sizes,
+    own_addresses::OwnAddresses,
     peers::Peers,
 };
 use crate::Config;
@@ -26,10 +26,10 @@ use crate::Config;
 pub struct Participant {
     pub name: AgentName,
     pub id: AgentId,
-    /// What the socket is bound to, which may be a wildcard.
-    pub addr: SocketAddr,
-    pub advertised: Advertised,
+    pub own: OwnAddresses,
     pub allows_faults: bool,
+    /// The fault `membership` has struck, and the mode has yet to take its part of it.
+    pub membership_fault: Option<Seed>,
 
     pub agenda: Agenda,
     pub peers: Peers,
@@ -46,14 +46,17 @@ pub struct Participant {
 impl Participant {
     pub fn new(config: &Config, addr: SocketAddr, mut rng: SmallRng, now: Instant) -> Self {
         let id = AgentId(rng.random());
+        let (own, mut peers) =
+            (OwnAddresses::new(addr, config.advertise.clone(), now), Peers::new(id));
+        peers.set_own_addrs(own.all());
         Self {
             name: config.name.clone(),
             id,
-            addr,
-            advertised: Advertised::new(config.advertise.clone(), now),
+            own,
+            membership_fault: None,
             allows_faults: config.allow_faults,
             agenda: Agenda::new(Seed(rng.random())),
-            peers: Peers::new(id),
+            peers,
             done: Vec::new(),
             waiting: None,
             counts: Counts::default(),
@@ -66,6 +69,7 @@ impl Participant {
     pub fn start_anew(&mut self) {
         self.id = AgentId(self.rng.random());
         (self.agenda, self.peers) = (Agenda::new(Seed(self.rng.random())), Peers::new(self.id));
+        self.peers.set_own_addrs(self.own.all());
         self.done.clear();
         self.actions.push(Action::ReleaseAll);
     }
@@ -147,12 +151,31 @@ impl Participant {
             }
             (_, None) => Answer::Refused("it has no state yet".into()),
             (Control::Dump, Some(memory)) => Answer::State(memory.encode().into()),
+            (Control::Overwrite(Overwrite::Membership(seed)), Some(memory)) => {
+                tracing::info!("an operator overwrites the members, their addresses and n");
+                let (rules, rng) = (memory.rules().clone(), &mut seed.derive("n").rng());
+                let sizes = (1..=2 * rules.n().count() + 1).filter_map(FleetSize::new);
+                let n = sizes.filter(|&n| n != rules.n()).choose(rng).unwrap_or(FleetSize::ONE);
+                Rules::new(rules.spec(), n).iter().for_each(|rules| self.agenda.adopt(rules));
+                self.peers.corrupt(rng);
+                self.membership_fault = Some(seed);
+                // A rank among another n is no rank in this fleet.
+                Answer::Overwritten(Output { rank: None, phase: Phase::Unsettled })
+            }
             (Control::Overwrite(overwrite), Some(memory)) => {
                 tracing::info!("an operator overwrites the memory");
                 memory.overwrite(&overwrite);
                 Answer::Overwritten(memory.output())
             }
         }
+    }
+
+    /// The fleet has told us to wait.
+    pub fn warn_of_wait(wait: Duration) {
+        tracing::warn!(
+            "this agent has crashed again and again, so the fleet takes it in only if it lasts \
+             another {wait:.1?}"
+        );
     }
 
     pub fn sizes(&self) -> Sizes {

@@ -1,7 +1,7 @@
 //! `--mdns` alone: without a scheduler, until one is announced and proves its key.
 
 use std::{
-    mem,
+    net::SocketAddr,
     time::{Duration, Instant},
 };
 
@@ -27,7 +27,9 @@ pub struct Undecided {
     meanwhile: Meanwhile,
     announced: Announcements,
     next_check: Instant,
-    has_found_scheduler: bool,
+    /// Counts checks, so that each announcement has its turn.
+    turn: usize,
+    scheduler: Option<SocketAddr>,
 }
 
 enum Meanwhile {
@@ -42,7 +44,8 @@ impl Undecided {
             meanwhile: Meanwhile::Browsing { config, until, early_callers: Vec::new() },
             announced: Announcements::default(),
             next_check: now,
-            has_found_scheduler: false,
+            turn: 0,
+            scheduler: None,
         }
     }
 
@@ -51,7 +54,12 @@ impl Undecided {
         self.announced.schedulers.first()?;
         if now >= self.next_check {
             let check = |&addr| Action::dial(Purpose::SchedulerCheck, addr, Hello::Check, BROWSING);
-            agent.actions.extend(self.announced.schedulers.iter().take(CHECKS_LIMIT).map(check));
+            let (addrs, turn) = (&self.announced.schedulers, self.turn);
+            let count = addrs.len().min(CHECKS_LIMIT);
+            agent
+                .actions
+                .extend(addrs.iter().cycle().skip(turn % addrs.len()).take(count).map(check));
+            self.turn = turn.wrapping_add(count);
             self.next_check = now + BROWSING;
         }
         Some(self.next_check)
@@ -61,7 +69,7 @@ impl Undecided {
 impl Mode for Undecided {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
         match &event {
-            Event::Dialled(Purpose::SchedulerCheck, _, Ok(_)) => self.has_found_scheduler = true,
+            Event::Dialled(Purpose::SchedulerCheck, addr, Ok(_)) => self.scheduler = Some(*addr),
             Event::Announced(announced) => self.announced = announced.clone(),
             _ => {}
         }
@@ -110,10 +118,7 @@ impl Mode for Undecided {
     }
 
     fn successor(&mut self) -> Option<Box<dyn Mode>> {
-        self.has_found_scheduler.then(|| {
-            let announced = mem::take(&mut self.announced.schedulers);
-            Box::new(Scheduled::new(Locator::Announced(announced))) as Box<dyn Mode>
-        })
+        Some(Box::new(Scheduled::new(Locator::Announced, Some(self.scheduler?))))
     }
 
     fn sizes(&self) -> Sizes {

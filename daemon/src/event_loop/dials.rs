@@ -33,7 +33,7 @@ impl Dials {
         dial: Dial,
         operator: Option<&Key>,
     ) -> impl Future<Output = Dialled> + use<> {
-        let Dial { purpose, addr, hello, limit } = dial;
+        let Dial { purpose, addr, hello, limit, .. } = dial;
         let endpoint = match operator {
             Some(key) => self.as_operator.get_or_insert_with(|| self.endpoint.dialling_as(key)),
             None => &self.endpoint,

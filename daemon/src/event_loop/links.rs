@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    net::{IpAddr, SocketAddr},
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
@@ -39,7 +40,11 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
     }
 
     pub fn hold(&mut self, greeting: Greeting) -> Event {
-        let link = NewLink { id: greeting.link_id(), remote: greeting.remote_addr() };
+        let link = NewLink {
+            id: greeting.link_id(),
+            remote: greeting.remote_addr(),
+            revision: greeting.revision(),
+        };
         let event = Event::Greeted(link, greeting.hello.clone());
         self.greetings.insert(link.id, greeting);
         event
@@ -68,7 +73,7 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
                 self.read(purpose, channel, move |link, it| Event::FromObserved(id, link, it))
             }
         };
-        let new = NewLink { id: link.id(), remote: link.remote_addr() };
+        let new = NewLink { id: link.id(), remote: link.remote_addr(), revision: link.revision() };
         self.links.insert(new.id, (purpose, link));
         new
     }
@@ -94,7 +99,28 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
     }
 
     pub fn send(&self, link: LinkId, message: &Message) {
-        self.links.get(&link).inspect(|(_, link)| link.send(message));
+        let link = self.links.get(&link).filter(|(_, link)| link.revision() >= message.revision());
+        link.inspect(|(_, link)| link.send(message));
+    }
+
+    pub fn remote_addr(&self, link: LinkId) -> Option<SocketAddr> {
+        self.links.get(&link).map(|(_, link)| link.remote_addr())
+    }
+
+    /// Closes the links that came in at an address which is not among `ips`. QUIC follows a change
+    /// of address only for the end that dialled.
+    pub fn close_stranded(&mut self, ips: &[IpAddr]) -> Vec<Event> {
+        let is_gone = |ip: IpAddr| !ip.is_loopback() && !ips.contains(&ip);
+        let stranded =
+            self.links.iter().filter(|(_, (_, link))| link.local_ip().is_some_and(is_gone));
+        let stranded = Vec::from_iter(stranded.map(|(&link, &(purpose, _))| (purpose, link)));
+        let why = LinkError::Lost("this host no longer has its address".into());
+        self.close_all(stranded, &why)
+    }
+
+    fn close_all(&mut self, links: Vec<(Purpose, LinkId)>, why: &LinkError) -> Vec<Event> {
+        links.iter().for_each(|&(_, link)| self.close(link));
+        links.into_iter().map(|(purpose, link)| Event::Closed(purpose, link, why.clone())).collect()
     }
 
     pub fn release(&mut self, link: LinkId) {
@@ -144,10 +170,9 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
             *next_look = now + if link.is_probing() { interval } else { interval.max(quiet / 2) };
             watch.after_quiet.is_some() || link.heard_at() <= *since
         });
-        dead.iter().for_each(|&(_, link)| self.close(link));
+        let deaths = self.close_all(dead, &LinkError::NoAnswer);
         self.due = self.watched.values().map(|watched| watched.next_look).min();
-        let closed = |(purpose, link)| Event::Closed(purpose, link, LinkError::NoAnswer);
-        dead.into_iter().map(closed).collect()
+        deaths
     }
 
     pub fn due(&self) -> Option<Instant> {

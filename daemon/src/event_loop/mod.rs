@@ -1,6 +1,7 @@
 //! The one task that owns the core. It hands it what happens, and carries out what it decides.
 
 mod dials;
+mod interfaces;
 mod links;
 
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use self::{
     dials::{Dialled, Dials},
+    interfaces::Interfaces,
     links::Links,
 };
 use crate::{
@@ -60,6 +62,8 @@ pub struct EventLoop {
     outputs: Outputs,
     links: Links<Input>,
     dials: Dials,
+    /// None unless the socket is bound to a wildcard.
+    interfaces: Option<Interfaces>,
 }
 
 impl EventLoop {
@@ -73,7 +77,9 @@ impl EventLoop {
     ) -> Self {
         let (runtime, dials) = (endpoint.runtime().clone(), Dials::new(endpoint.clone()));
         let links = Links::new(inputs.clone());
-        Self { core, runtime, endpoint, mdns, queries, inputs, outputs, links, dials }
+        let interfaces =
+            endpoint.addr().ip().is_unspecified().then(|| Interfaces::new(runtime.now()));
+        Self { core, runtime, endpoint, mdns, queries, inputs, outputs, links, dials, interfaces }
     }
 
     pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
@@ -130,6 +136,11 @@ impl EventLoop {
 
     /// Returns when the next turn is due, if nothing arrives before.
     fn turn(&mut self, now: Instant) -> Instant {
+        if let Some(ips) = self.interfaces.as_mut().and_then(|it| it.look(&self.runtime, now)) {
+            let stranded = self.links.close_stranded(&ips);
+            let events = [Event::Interfaces(ips)].into_iter().chain(stranded);
+            events.for_each(|event| self.core.handle(event, now));
+        }
         self.links.find_dead(now).into_iter().for_each(|death| self.core.handle(death, now));
         let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
 
@@ -139,7 +150,8 @@ impl EventLoop {
         }
         self.outputs.counts.send_modify(|counts| counts.clone_from(self.core.counts()));
         Vec::from_iter(self.core.actions()).into_iter().for_each(|it| self.perform(it, now));
-        due.into_iter().chain(self.links.due()).min().unwrap_or(now + LONGEST_SLEEP)
+        let others = [self.links.due(), self.interfaces.as_ref().map(Interfaces::due)];
+        others.into_iter().flatten().chain(due).min().unwrap_or(now + LONGEST_SLEEP)
     }
 
     fn perform(&mut self, action: Action, now: Instant) {
@@ -154,7 +166,11 @@ impl EventLoop {
                 self.links.release_all();
                 self.dials.cancel_all();
             }
-            Action::Dial(dial) => {
+            Action::AskMdns => self.mdns.iter().for_each(Mdns::ask),
+            Action::LookAtInterfaces => self.interfaces.iter_mut().for_each(Interfaces::hurry),
+            Action::Dial(mut dial) => {
+                let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
+                dial.addr = beside.unwrap_or(dial.addr);
                 let is_for_operator = matches!(dial.purpose, Purpose::Observed(_));
                 let dial =
                     self.dials.begin(*dial, self.queries.operator().filter(|_| is_for_operator));

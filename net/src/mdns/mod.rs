@@ -14,6 +14,8 @@ use crate::Role;
 /// The sending half of mDNS, on every interface. It stops when dropped.
 pub trait Responder: Debug + Send + Sync {
     fn announce(&self, role: Role, addr: SocketAddr) -> Result<(), MdnsError>;
+
+    fn ask(&self);
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +32,12 @@ impl Mdns {
     /// Announces that a process of this `role` listens at `addr`, which may be a wildcard.
     pub fn announce(&self, role: Role, addr: SocketAddr) -> Result<(), MdnsError> {
         self.responder.announce(role, addr)
+    }
+
+    /// Asks everyone to announce themselves. Left alone, mDNS asks ever more rarely, and tells of
+    /// each announcement only once.
+    pub fn ask(&self) {
+        self.responder.ask();
     }
 
     /// Where processes of this `role` have been announced, the latest first.

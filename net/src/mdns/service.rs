@@ -4,13 +4,13 @@
 
 use std::{
     fmt,
-    net::{IpAddr, SocketAddr},
+    net::{SocketAddr, SocketAddrV6},
     sync::Arc,
     time::Duration,
 };
 
-use mdns_sd::{ResolvedService, ServiceDaemon, ServiceEvent, ServiceInfo};
-use tokio::sync::watch;
+use mdns_sd::{ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use tokio::sync::{Notify, watch};
 
 use super::{Mdns, Responder, Sightings};
 use crate::{Key, Role};
@@ -26,13 +26,15 @@ pub struct MdnsError(#[from] mdns_sd::Error);
 struct Service {
     daemon: ServiceDaemon,
     fleet: String,
+    questions: Arc<Notify>,
 }
 
 pub fn start(key: &Key) -> Result<Mdns, MdnsError> {
     let (daemon, fleet) = (ServiceDaemon::new()?, key.fleet_id());
     let (seen, sightings) = watch::channel(Sightings::default());
-    tokio::spawn(browse(daemon.clone(), fleet.clone(), seen));
-    Ok(Mdns::new(Arc::new(Service { daemon, fleet }), sightings))
+    let questions = Arc::new(Notify::new());
+    tokio::spawn(browse(daemon.clone(), fleet.clone(), questions.clone(), seen));
+    Ok(Mdns::new(Arc::new(Service { daemon, fleet, questions }), sightings))
 }
 
 impl Responder for Service {
@@ -45,6 +47,10 @@ impl Responder for Service {
         let service = ServiceInfo::new(SERVICE, &name, &host, &ips[..], addr.port(), &text[..])?;
         let service = if ips.is_empty() { service.enable_addr_auto() } else { service };
         Ok(self.daemon.register(service)?)
+    }
+
+    fn ask(&self) {
+        self.questions.notify_one();
     }
 }
 
@@ -60,15 +66,30 @@ impl fmt::Debug for Service {
     }
 }
 
-async fn browse(daemon: ServiceDaemon, fleet: String, seen: watch::Sender<Sightings>) {
-    // A subscription that falls behind is ended, and must be taken out again.
+async fn browse(
+    daemon: ServiceDaemon,
+    fleet: String,
+    questions: Arc<Notify>,
+    seen: watch::Sender<Sightings>,
+) {
     while !seen.is_closed() {
-        if let Ok(events) = daemon.browse(SERVICE) {
-            while let Ok(event) = events.recv_async().await {
-                seen.send_modify(|sightings| note(event, &fleet, sightings));
+        let listening = async {
+            if let Ok(events) = daemon.browse(SERVICE) {
+                while let Ok(event) = events.recv_async().await {
+                    seen.send_modify(|sightings| note(event, &fleet, sightings));
+                }
+            }
+            // A subscription that falls behind is ended, and must be taken out again.
+            tokio::time::sleep(RETRY).await;
+        };
+        tokio::select! {
+            () = listening => {}
+            () = questions.notified() => {
+                // This empties the crate's cache, so that every answer is reported as new.
+                _ = daemon.stop_browse(SERVICE);
+                seen.send_modify(Sightings::note_question);
             }
         }
-        tokio::time::sleep(RETRY).await;
     }
 }
 
@@ -88,9 +109,12 @@ fn read(service: &ResolvedService, fleet: &str) -> Option<(Role, Vec<SocketAddr>
     service.get_property_val_str("fleet").filter(|announced| *announced == fleet)?;
     let role = service.get_property_val_str("role")?;
     let role = Role::ALL.into_iter().find(|known| known.to_string() == role)?;
-    // A link-local address means nothing to the other agents, who are told of it later.
-    let is_usable = |ip: &IpAddr| !matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local());
-    let ips = service.addresses.iter().map(|ip| ip.to_ip_addr()).filter(is_usable);
-    let addrs = Vec::from_iter(ips.map(|ip| (ip, service.port).into()));
+    let with_port = |ip: &ScopedIp| match ip {
+        ScopedIp::V6(ip) if ip.addr().is_unicast_link_local() => {
+            SocketAddrV6::new(*ip.addr(), service.port, 0, ip.scope_id().index).into()
+        }
+        ip => SocketAddr::new(ip.to_ip_addr(), service.port),
+    };
+    let addrs = Vec::from_iter(service.addresses.iter().map(with_port));
     (!addrs.is_empty()).then_some((role, addrs))
 }

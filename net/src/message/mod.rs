@@ -1,20 +1,18 @@
-//! Everything that is said on a link. Any change here needs a new [`WIRE_VERSION`].
-//!
-//! [`WIRE_VERSION`]: crate::WIRE_VERSION
+//! Everything that is said on a link. Only variants may be added, last, under a new [`Revision`].
 
 mod unscheduled;
 
-use std::{fmt, marker::PhantomData, net::SocketAddr};
+use std::{fmt, marker::PhantomData, net::SocketAddr, time::Duration};
 
 use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 pub use self::unscheduled::{
-    Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Steering, ToOperator,
-    Totals,
+    Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Seniority, Steering,
+    ToOperator, Totals,
 };
-use crate::{AgentName, Impairment, Role};
+use crate::{AgentName, Impairment, Revision, Role};
 use rollcall_pace::Timing;
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
@@ -89,6 +87,20 @@ pub enum ToAgent {
         request: u64,
         control: Control,
     },
+    /// Forget the place in the fleet: others have ranked themselves without this agent.
+    StartOver,
+    /// The agent has crashed too often, and is seated only if it lasts this long.
+    Wait(Duration),
+}
+
+impl ToAgent {
+    pub fn revision(&self) -> Revision {
+        match self {
+            Self::Welcome { .. } | Self::Tasks(_) | Self::Skip(_) => Revision::First,
+            Self::Control { control, .. } => control.revision(),
+            Self::StartOver | Self::Wait(_) => Revision::Second,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -120,10 +132,33 @@ pub enum Control {
     Impair(Impairment),
 }
 
+impl Control {
+    pub fn revision(&self) -> Revision {
+        match self {
+            Self::Overwrite(Overwrite::Membership(_)) => Revision::Second,
+            _ => Revision::First,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ToScheduler {
     Reports(#[serde(deserialize_with = "batch")] Vec<Report>),
-    Answer { request: u64, answer: Answer },
+    Answer {
+        request: u64,
+        answer: Answer,
+    },
+    /// The n that the agent runs with. It says so now and then, in case it is wrong.
+    Size(FleetSize),
+}
+
+impl ToScheduler {
+    pub fn revision(&self) -> Revision {
+        match self {
+            Self::Reports(_) | Self::Answer { .. } => Revision::First,
+            Self::Size(_) => Revision::Second,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -153,12 +188,46 @@ pub enum Answer {
     Refused(String),
 }
 
+impl Answer {
+    /// On behalf of an agent whose revision lacks the request.
+    pub fn outdated() -> Self {
+        Self::Refused("it runs an older rollcall, which lacks this fault; upgrade it".into())
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ToPeer {
     Word(Word),
     Call(Call),
     /// One of foca's messages.
     Gossip(Bytes),
+    CallWithSeniority(Box<(Call, Seniority)>),
+    /// In place of a meeting: the caller is to take a place behind this state, and this seniority.
+    GoBehind(Box<(Seniority, Bytes)>),
+    Addresses(Addresses),
+    /// The sender cannot reach that agent. It is told of its addresses, and that agent of its own.
+    Seek(AgentId),
+    /// As [`ToAgent::Wait`].
+    Wait(Duration),
+}
+
+impl ToPeer {
+    pub fn revision(&self) -> Revision {
+        match self {
+            Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
+            _ => Revision::Second,
+        }
+    }
+}
+
+/// Where an agent may answer. Only a handshake proves any of them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Addresses {
+    pub of: AgentId,
+    #[serde(deserialize_with = "batch")]
+    pub addrs: Vec<SocketAddr>,
+    /// That agent cannot reach the receiver, and asks to be dialled.
+    pub wants_link: bool,
 }
 
 /// An agent's word on a meeting. A side applies the meeting if both have offered.

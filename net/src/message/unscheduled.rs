@@ -50,6 +50,24 @@ pub struct Call {
     pub calm: Duration,
 }
 
+/// An agent's claim to its place, for when two parts of a fleet come together.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Seniority {
+    /// Drawn by the agent that began the fleet, and taken over by all who joined it.
+    pub founding: u32,
+    /// The time since then.
+    pub age: Duration,
+    /// How many there were when the agent was last ranked, or 0 if it never was.
+    pub size: u16,
+    /// Members that fell silent, and without whom the agent has been ranked.
+    #[serde(deserialize_with = "batch")]
+    pub left_behind: Vec<AgentId>,
+    /// Its process has stood still since it was last ranked.
+    pub has_stalled: bool,
+    /// It has just gone to the back.
+    pub has_yielded: bool,
+}
+
 /// From the holder of the operator's key to an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum FromOperator {

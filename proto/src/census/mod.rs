@@ -97,6 +97,7 @@ impl Protocol for Census {
     type State = State;
 
     const HAS_ROSTERS: bool = true;
+    const KEEPS_ORDER: bool = true;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let (quiet, most) = ((2.0 * n.ln()).ceil() as u32, u16::MAX.into());

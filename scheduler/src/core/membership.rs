@@ -9,7 +9,7 @@ use rollcall_api::Seat;
 use rollcall_net::message::{AgentId, Join, Task, ToAgent};
 use rollcall_proto::{FleetSize, Rules, SpecError};
 
-use super::Core;
+use super::{Core, Gathering};
 use crate::{
     FLEET_LIMIT,
     members::Member,
@@ -19,25 +19,13 @@ use crate::{
 /// Telling everyone of every arrival would cost n² messages when n agents start together.
 const ANNOUNCEMENT_SPACING_PER_AGENT: Duration = Duration::from_millis(1);
 
-/// A new scheduler waits for the agents of the old one. If it announced each size on the way
-/// up, a fleet that was ranked would reset.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Gathering {
-    NotBegun,
-    /// Everyone has fallen silent, so most likely it is the scheduler that was away.
-    Deserted,
-    Awaiting {
-        expected: usize,
-        until: Instant,
-    },
-    Over,
-}
-
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Admission {
     Seated,
     /// That other process holds the name. Ask again once it has proved dead.
     Contested(AgentId),
+    /// It has crashed too often. Ask again after this time.
+    Wait(Duration),
     Refused(String),
 }
 
@@ -49,27 +37,63 @@ impl Core {
             return Admission::Refused("it has joined under another name".into());
         }
         // One that was away by itself remembers a size that we have since revised.
-        let is_news = matches!(self.gathering, Gathering::Deserted) || !self.members.knows(&name);
-        match self.members.named(&name).map(|member| (member.seat.id, member.seat.reachable)) {
-            Some((holder, true)) if holder != id => return Admission::Contested(holder),
-            Some((holder, _)) => self.lose(holder, now),
-            None => {
+        let is_news = self.gathering.is_deserted() || !self.members.knows(&name);
+        let holder =
+            self.members.named(&name).map(|member| (member.seat.id, member.seat.reachable));
+        let wait = self.crashes.wait_for(name.as_str(), id.0, now);
+        match (holder, wait.filter(|_| self.config.fixed_n.is_none())) {
+            (Some((holder, true)), _) if holder != id => return Admission::Contested(holder),
+            (holder, Some(wait)) => {
+                holder.and_then(|(holder, _)| self.members.remove(holder));
+                return Admission::Wait(wait);
+            }
+            (Some((holder, _)), None) => self.lose(holder, now),
+            (None, None) => {
                 if let Err(reason) = self.make_room(now) {
                     return Admission::Refused(reason);
                 }
             }
         }
         tracing::info!(agent = name.as_str(), %addr, "joined");
+        let claimed = self.config.fixed_n.or(join.last_n.filter(|_| is_news));
+        let juniors = self.juniors(join, claimed.is_some());
         let seat = Seat { name, id, output: None, reachable: true, allows_faults };
         self.members.insert(Member::new(seat, addr));
-        self.gather(self.config.fixed_n.or(join.last_n.filter(|_| is_news)), now);
+        self.gathering.join(claimed, now + self.config.gathering_time());
 
         let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };
         self.outbox.push((id, welcome));
+        juniors.into_iter().for_each(|junior| self.send_to_back(junior));
         if self.has_rules_for_its_size() && !self.is_size_in_doubt() {
             self.send_rules(id);
         }
         Admission::Seated
+    }
+
+    /// Who must go to the back for the sitting leader to stay, now that this agent joins.
+    fn juniors(&self, join: &Join, is_of_old_fleet: bool) -> Vec<AgentId> {
+        let is_junior = match join.last_n {
+            _ if self.members.get(join.id).is_some() => false,
+            None => self.is_size_in_doubt() || self.members.outputs().any(|it| it.rank.is_some()),
+            // All that are here came blank to a scheduler that had yet to hear of the fleet.
+            Some(n)
+                if is_of_old_fleet
+                    && self.gathering.may_begin()
+                    && n.count() >= self.members.len() =>
+            {
+                return self.members.reachable().collect();
+            }
+            Some(_) => !self.gathering.is_awaiting() && self.members.seats().any(Seat::leads),
+        };
+        is_junior.then_some(join.id).into_iter().collect()
+    }
+
+    /// The agent runs with this `n`.
+    pub(super) fn check_size(&mut self, id: AgentId, n: FleetSize) {
+        if self.has_told_its_size() && n.count() != self.size() && self.members.get(id).is_some() {
+            tracing::warn!(agent = self.name_of(id), %n, "has a false n, and is told the true one");
+            self.misinformed.insert(id);
+        }
     }
 
     /// The agent's packets now come from `addr`.
@@ -88,16 +112,18 @@ impl Core {
         (member.seat.reachable, member.lost_at) = (false, Some(now));
         self.pending.write_off(id);
         self.requests.abandon(id);
+        self.misinformed.remove(&id);
         self.outbox.retain(|&(agent, _)| agent != id);
         self.outbox.extend(self.members.reachable().map(|other| (other, ToAgent::Skip(id))));
         if self.members.reachable().next().is_none() {
-            self.gathering = Gathering::Deserted;
+            self.gathering = Gathering::Deserted { until: None };
         }
     }
 
     /// The agent has said goodbye.
     pub fn leave(&mut self, id: AgentId, now: Instant) {
         self.lose(id, now);
+        self.members.get(id).inspect(|member| self.crashes.forgive(member.seat.name.as_str()));
         if self.config.fixed_n.is_none() {
             self.members.remove(id);
         }
@@ -114,16 +140,20 @@ impl Core {
 
     /// Whether the fleet is gathered, and has been sent the rules for its size.
     pub(super) fn is_assembled(&self) -> bool {
-        self.has_rules_for_its_size() && !matches!(self.gathering, Gathering::Awaiting { .. })
+        self.has_rules_for_its_size() && !self.gathering.is_awaiting()
     }
 
     /// Whether the outputs are those under the present rules, and so can be called ranked.
     pub(super) fn is_in_step(&self) -> bool {
+        self.has_told_its_size() && self.misinformed.is_empty()
+    }
+
+    fn has_told_its_size(&self) -> bool {
         self.is_assembled() && self.pending.first_step() >= self.adopted_by
     }
 
     fn is_size_in_doubt(&self) -> bool {
-        self.config.fixed_n.is_none() && matches!(self.gathering, Gathering::Awaiting { .. })
+        self.config.fixed_n.is_none() && self.gathering.is_awaiting()
     }
 
     fn has_rules_for_its_size(&self) -> bool {
@@ -132,14 +162,17 @@ impl Core {
 
     pub(super) fn review_membership(&mut self, now: Instant) {
         while self.config.fixed_n.is_none() && self.drop_one(now) {}
-        if let Gathering::Awaiting { expected, until } = self.gathering
-            && (self.members.len() >= expected || now >= until)
+        let was_in_doubt = self.is_size_in_doubt();
+        self.gathering.review(self.members.len(), now);
+        if was_in_doubt && !self.is_size_in_doubt() {
+            // Those who came meanwhile have been told nothing.
+            self.rules = None;
+        }
+        // While halted, an operator is at work, and is to see the repair as part of its trial.
+        while !self.is_halted
+            && let Some(id) = self.misinformed.pop_first()
         {
-            if self.is_size_in_doubt() {
-                // Those who came meanwhile have been told nothing.
-                self.rules = None;
-            }
-            self.gathering = Gathering::Over;
+            self.send_rules(id);
         }
         if self.has_rules_for_its_size() {
             self.problem = None;
@@ -175,23 +208,13 @@ impl Core {
         (self.adopted_by, self.has_news) = (self.pending.next_step(), true);
     }
 
-    fn gather(&mut self, claimed: Option<FleetSize>, now: Instant) {
-        let Some(claimed) = claimed.map(FleetSize::count) else {
-            if matches!(self.gathering, Gathering::Deserted) {
-                self.gathering = Gathering::NotBegun;
-            }
-            return;
-        };
-        let until = now + self.config.gathering_time();
-        self.gathering = match self.gathering {
-            Gathering::NotBegun | Gathering::Deserted => {
-                Gathering::Awaiting { expected: claimed, until }
-            }
-            Gathering::Awaiting { expected, .. } => {
-                Gathering::Awaiting { expected: expected.max(claimed), until }
-            }
-            Gathering::Over => Gathering::Over,
-        };
+    /// Has the agent forget its place, and take a new one behind the others.
+    fn send_to_back(&mut self, id: AgentId) {
+        let keeps_order = self.config.spec.protocol.keeps_order();
+        if let Some(member) = self.members.get_mut(id).filter(|_| keeps_order) {
+            member.is_newcomer = true;
+            self.outbox.push((id, ToAgent::StartOver));
+        }
     }
 
     /// Sees that there is a seat for one more agent.

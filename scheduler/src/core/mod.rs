@@ -3,20 +3,21 @@
 //! Meetings are drawn in one series. Each agent is sent its own in that order, so many run at once
 //! and yet the result is that of the series. Their reports are judged in that order too.
 
+mod gathering;
 mod membership;
 mod operator;
 #[cfg(test)]
 mod tests;
 
-use std::time::Instant;
+use std::{collections::BTreeSet, time::Instant};
 
 use rollcall_api::{Ending, Monitor, Unanswered};
 use rollcall_net::message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler};
-use rollcall_pace::Timing;
+use rollcall_pace::{Crashes, Timing};
 use rollcall_proto::{Draw, FleetSize, Rules, Schedule, Side, SpecError};
 
+use self::gathering::Gathering;
 pub use self::membership::Admission;
-use self::membership::Gathering;
 use crate::{
     Config,
     members::Members,
@@ -29,6 +30,9 @@ pub struct Core {
     session: Session,
     members: Members,
     gathering: Gathering,
+    crashes: Crashes,
+    /// Agents that run with another n than they were told, and are to be told again.
+    misinformed: BTreeSet<AgentId>,
     /// What the agents were last told to run.
     rules: Option<Rules>,
     /// Why the fleet's size has no rules, if so.
@@ -68,6 +72,8 @@ impl Core {
             session,
             members: Members::default(),
             gathering: Gathering::NotBegun,
+            crashes: Crashes::new(config.timing, config.drop_after),
+            misinformed: BTreeSet::new(),
             rules: None,
             problem: None,
             next_announcement: now,
@@ -96,6 +102,7 @@ impl Core {
         vec![
             ("members", self.members.len()),
             ("pending meetings per agent", self.pending.meetings() as usize / self.size().max(1)),
+            ("restarts", self.crashes.count()),
             ("unanswered requests", self.requests.count()),
         ]
     }
@@ -106,6 +113,7 @@ impl Core {
                 reports.into_iter().for_each(|report| self.pending.file(agent, report, now));
             }
             ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
+            ToScheduler::Size(n) => self.check_size(agent, n),
         }
     }
 
@@ -175,6 +183,11 @@ impl Core {
     }
 
     fn order(&mut self, Draw { initiator, responder, coin }: Draw) {
+        // Two blank agents would take places at the front, and one of them the lead.
+        let is_new = |seat: usize| self.members.is_newcomer(seat);
+        if is_new(initiator) && is_new(responder) && self.members.has_senior() {
+            return;
+        }
         let Ok([a, b]) = self.members.members_mut().get_disjoint_mut([initiator, responder]) else {
             return;
         };
@@ -201,7 +214,10 @@ impl Core {
                 (Some(partner), Outcome::Unreachable) => {
                     _ = member.unanswered.insert(partner.agent)
                 }
-                (Some(partner), Outcome::Applied) => _ = member.unanswered.remove(&partner.agent),
+                (Some(partner), Outcome::Applied) => {
+                    member.unanswered.remove(&partner.agent);
+                    member.is_newcomer = false;
+                }
                 _ => {}
             }
             // An operator's overwrite is judged here too, but is no news until a meeting shows it.

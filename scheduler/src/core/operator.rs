@@ -102,6 +102,8 @@ impl Fleet for Core {
 
     fn reseed(&mut self, seed: Seed, then_pause: bool) {
         self.schedule = Schedule::new(seed);
+        // From here on, the seed alone decides who meets.
+        self.members.members_mut().iter_mut().for_each(|member| member.is_newcomer = false);
         self.gate = if then_pause { Gate::OpenForTrial } else { Gate::Open };
     }
 }

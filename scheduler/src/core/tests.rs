@@ -30,6 +30,7 @@ impl Stage {
             pace: Pace::Fixed(rate),
             timing: Timing::LAN,
             drop_after: Duration::from_secs(1),
+            wait_for_agents: None,
         };
         let now = Instant::now();
         let core = Core::new(config, Session(1), now);

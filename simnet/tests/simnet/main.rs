@@ -2,9 +2,14 @@
 
 #![allow(clippy::unwrap_used)]
 
-mod field;
+mod addresses;
+mod fleets;
+mod leader;
+mod memory;
 mod network;
 mod random;
+mod restarts;
+mod search;
 
 use rollcall_simnet::Sim;
 

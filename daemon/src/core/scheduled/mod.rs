@@ -2,13 +2,16 @@
 
 mod search;
 
-use std::time::{Duration, Instant};
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use rollcall_net::{
     LinkError, LinkId,
     message::{Hello, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
-use rollcall_proto::{FleetSize, Output};
+use rollcall_proto::{FleetSize, Output, Overwrite};
 
 pub use self::search::Locator;
 use self::search::Search;
@@ -25,6 +28,10 @@ const REPORT_DELAY: Duration = Duration::from_micros(1500);
 /// A scheduler that has turned this agent away is not asked again sooner.
 const RETRY_AFTER_REFUSAL: Duration = Duration::from_secs(5);
 
+/// The scheduler is told our n once in so many heartbeats, if there are reports to go with it, and
+/// else in twice as many.
+const SIZE_HEARTBEATS: u32 = 10;
+
 pub struct Scheduled {
     search: Search,
     /// To the scheduler, with how it is being watched.
@@ -36,6 +43,9 @@ pub struct Scheduled {
     reported: (Option<Output>, u64),
     /// None while nothing waits for one.
     next_tick: Option<Instant>,
+    size_told_at: Option<Instant>,
+    /// What `--advertise` stood for when we last joined.
+    advertised: Option<SocketAddr>,
 }
 
 impl Mode for Scheduled {
@@ -50,8 +60,8 @@ impl Mode for Scheduled {
             Event::Closed(Purpose::Scheduler, link, error) if self.is_current(link) => {
                 self.lose_scheduler(agent, &error, now);
             }
-            Event::Dialled(Purpose::Scheduler, _, outcome) => {
-                self.search.end_attempt();
+            Event::Dialled(Purpose::Scheduler, addr, outcome) => {
+                self.search.end_attempt(addr, outcome.is_ok());
                 match (outcome, self.link) {
                     (Ok(link), None) => self.link = Some((link.id, None)),
                     (Ok(link), Some(_)) => agent.actions.push(Action::Close(link.id)),
@@ -63,13 +73,12 @@ impl Mode for Scheduled {
                 }
             }
             Event::Resolved(name, outcome) => {
-                let addrs = self.search.resolved(&name, outcome, now);
-                if let (Some(addrs), None) = (addrs, self.link) {
-                    self.search.attempt(agent, &addrs, now);
+                if self.search.resolved(&name, outcome, now) && self.link.is_none() {
+                    self.search.take_turns(agent);
                 }
             }
             Event::Announced(announced) => {
-                self.search.scheduler = Locator::Announced(announced.schedulers);
+                self.search.set_addrs(announced.schedulers);
             }
             Event::Greeted(link, hello) => {
                 let reason = match hello {
@@ -83,12 +92,19 @@ impl Mode for Scheduled {
     }
 
     fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        let advertised = agent.own.advertised();
+        if std::mem::replace(&mut self.advertised, advertised) != advertised && self.link.is_some()
+        {
+            let why = LinkError::Lost("--advertise stands for a new address".into());
+            self.lose_scheduler(agent, &why, now);
+        }
         if self.next_tick.take_if(|at| *at <= now).is_some() {
             self.flush_reports(agent);
             agent.agenda.tidy(agent.timing().patience, &mut agent.peers, now);
             agent.watch(now);
         }
         agent.work(now);
+        let size_due = self.tell_size(agent, now);
         if self.queue_reports(agent) || agent.agenda.awaited().is_none() {
             self.flush_reports(agent);
         }
@@ -104,7 +120,7 @@ impl Mode for Scheduled {
         if watched.replace(watch) != Some(watch) {
             agent.actions.push(Action::Watch(*link, watch));
         }
-        self.next_tick
+        earliest([self.next_tick, size_due])
     }
 
     fn is_stale(&self) -> bool {
@@ -117,9 +133,11 @@ impl Mode for Scheduled {
 }
 
 impl Scheduled {
-    pub fn new(scheduler: Locator) -> Self {
-        let (link, session, reports, reported, next_tick) = Default::default();
-        Self { search: Search::new(scheduler), link, session, reports, reported, next_tick }
+    pub fn new(scheduler: Locator, last_good: Option<SocketAddr>) -> Self {
+        let search = Search::new(scheduler, last_good);
+        let (link, session, reports, reported, next_tick, size_told_at, advertised) =
+            Default::default();
+        Self { search, link, session, reports, reported, next_tick, size_told_at, advertised }
     }
 
     fn is_current(&self, link: LinkId) -> bool {
@@ -148,10 +166,37 @@ impl Scheduled {
                 self.queue_reports(agent);
                 self.flush_reports(agent);
                 self.reported.0 = agent.agenda.output();
+                // Without this a trial would be over before the fault had shown.
+                if agent.membership_fault.take().is_some() {
+                    self.size_told_at = None;
+                    self.tell_size(agent, now);
+                }
                 self.tell_scheduler(agent, ToScheduler::Answer { request, answer });
             }
+            (ToAgent::StartOver, _) => {
+                let wipe = Overwrite::Wipe(agent.agenda.next_seed());
+                if let Some(memory) = agent.agenda.memory() {
+                    tracing::info!(
+                        "the fleet has gone on without this agent, so it goes to the back"
+                    );
+                    memory.overwrite(&wipe);
+                }
+            }
+            (ToAgent::Wait(wait), _) => Participant::warn_of_wait(wait),
             (ToAgent::Tasks(_), None) => {}
         }
+    }
+
+    /// Nothing else would mend a corrupted n. Returns when it is due at the latest.
+    fn tell_size(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        let n = agent.agenda.n().filter(|_| self.session.is_some())?;
+        let interval = SIZE_HEARTBEATS * agent.timing().heartbeat_among(n.count());
+        let wait = if agent.done.is_empty() { 2 * interval } else { interval };
+        if self.size_told_at.is_none_or(|at| now >= at + wait) {
+            self.size_told_at = Some(now);
+            self.tell_scheduler(agent, ToScheduler::Size(n));
+        }
+        Some(self.size_told_at? + 2 * interval)
     }
 
     fn tick_interval(&self, agent: &Participant) -> Option<Duration> {
@@ -194,9 +239,13 @@ impl Scheduled {
         self.session = None;
         self.reports.clear();
         agent.agenda.cancel(|_| true);
-        agent.advertised.refresh(now);
+        agent.own.refresh(now);
         let is_refused = matches!(error, LinkError::Refused(_) | LinkError::Violation(_));
-        let pause = if is_refused { RETRY_AFTER_REFUSAL } else { agent.timing().heartbeat };
+        let pause = if is_refused {
+            RETRY_AFTER_REFUSAL
+        } else {
+            agent.timing().heartbeat.min(Duration::from_millis(500))
+        };
         self.search.resume_at(now + agent.jittered(pause));
     }
 }

@@ -3,14 +3,24 @@
 //! A call is taken or refused at once, and never queued. So nobody waits for an agent that is
 //! itself waiting, and no ring of callers can deadlock.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use rand::RngExt;
-use rollcall_net::message::{AgentAddr, AgentId, Call, Order, Session, Task, ToPeer, Word};
+use rollcall_net::{
+    Revision,
+    message::{AgentAddr, AgentId, Call, Order, Outcome, Seniority, Session, Task, ToPeer, Word},
+};
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Seed, Side};
 
-use super::{call_timer::CallTimer, membership::Membership, operators::Orders};
+use super::{
+    call_timer::CallTimer,
+    membership::Membership,
+    operators::Orders,
+    tenure::{Junior, Tenure},
+    view::View,
+};
 use crate::{
     FleetRules,
     core::{
@@ -24,13 +34,25 @@ pub struct Calls {
     timer: CallTimer,
     /// The partner of our next call, and when it was chosen.
     next_partner: Option<(AgentAddr, Instant)>,
+    /// Whether the protocol has places to keep.
+    keeps_order: bool,
+    pub tenure: Tenure,
+    /// A caller that we are to go behind, once its offer brings its state.
+    senior: Option<(AgentId, Seniority)>,
 }
 
 impl Calls {
     pub fn new(rules: &FleetRules, seed: Seed, agent: &mut Participant, now: Instant) -> Self {
         let (seed, session) = (seed.derive(agent.name.as_str()), Session(agent.rng.random()));
         let timer = CallTimer::new(rules.pace, seed, session, now);
-        Self { own_pace: rules.pace, timer, next_partner: None }
+        Self {
+            own_pace: rules.pace,
+            timer,
+            next_partner: None,
+            keeps_order: rules.spec.protocol.keeps_order(),
+            tenure: Tenure::new(agent.rng.random(), now),
+            senior: None,
+        }
     }
 
     pub fn rate(&self, now: Instant) -> Rate {
@@ -44,18 +66,18 @@ impl Calls {
     pub fn hear_call(
         &mut self,
         agent: &mut Participant,
-        membership: &Membership,
+        membership: &mut Membership,
         from: AgentId,
-        call: Call,
+        (call, seniority): (Call, Option<Seniority>),
         now: Instant,
     ) {
         self.timer.hear_news(call.calm, now);
+        let may_meet = seniority.is_none_or(|theirs| self.compare(agent, from, theirs, now));
         if membership.n(agent) != Some(call.n) {
-            return;
-        }
-        if agent.agenda.awaited().is_some() {
+            membership.compare_with(from, agent, now);
+        } else if agent.agenda.awaited().is_some() {
             agent.counts.totals.busy += 1;
-        } else if let Some(caller) = membership.view().get(from) {
+        } else if let Some(caller) = membership.view().get(from).filter(|_| may_meet) {
             let order =
                 Order { partner: caller.agent_addr(), side: Side::Responder, coin: call.coin };
             agent.agenda.push(call.meeting, Task::Meet(order));
@@ -67,16 +89,48 @@ impl Calls {
         if agent.awaits(from) && agent.agenda.awaited().is_some_and(|(id, _)| id == word.meeting) {
             agent.agenda.hear(from, word, &mut agent.peers, now);
             agent.work(now);
-        } else if word.offer.is_some() {
+        } else if let Some(offer) = word.offer {
             agent.peers.send(from, &Word { offer: None, ..word });
+            let senior = self.senior.take_if(|(senior, _)| *senior == from);
+            if let (Some((_, seniority)), None) = (senior, agent.agenda.awaited()) {
+                self.go_behind(agent, (seniority, offer.state), now);
+            }
         }
     }
 
+    /// Takes a senior's seniority, and a place behind its state. One step does both, since a blank
+    /// agent that met another would take a place at the front.
+    pub fn go_behind(
+        &mut self,
+        agent: &mut Participant,
+        (senior, state): (Seniority, Bytes),
+        now: Instant,
+    ) {
+        let seed = agent.agenda.next_seed();
+        let Some(memory) = agent.agenda.memory().filter(|_| self.keeps_order) else { return };
+        if self.tenure.is_at_stake(&senior) {
+            if memory.output().rank.is_some() {
+                tracing::info!("the fleet has gone on without this agent, so it goes to the back");
+            }
+            memory.go_behind(&state, seed);
+            agent.counts.observe(agent.agenda.output(), now);
+            self.timer.hear_news(Duration::ZERO, now);
+        }
+        self.tenure.yield_to(senior, agent.id, now);
+    }
+
     /// Carries on the meeting that is under way.
-    pub fn carry_on(&mut self, agent: &mut Participant, now: Instant) {
+    pub fn carry_on(&mut self, agent: &mut Participant, membership: &Membership, now: Instant) {
         agent.watch(now);
         agent.work(now);
-        agent.done.drain(..).for_each(|done| self.timer.finish(&done, now));
+        let (view, n) = (membership.view(), membership.n(agent));
+        for done in agent.done.drain(..) {
+            self.timer.finish(&done, now);
+            if done.outcome == Outcome::Applied {
+                let is_sure = n.is_some() && !membership.has_doubts();
+                self.tenure.note_meeting(done.output.filter(|_| is_sure), view);
+            }
+        }
     }
 
     /// Makes the next call if it is due, and returns when to look again.
@@ -90,6 +144,10 @@ impl Calls {
         self.timer.set_pace(orders.rate.map_or(self.own_pace, Pace::Fixed), now);
         self.next_partner.take_if(|(partner, _)| membership.view().get(partner.id).is_none());
 
+        if membership.n(agent) == Some(FleetSize::ONE) {
+            self.tenure.note_alone(membership.view());
+        }
+
         let next_look = now + agent.timing().probe_interval();
         let is_paused = orders.is_paused && orders.steps == 0;
         let Some(n) = membership.n(agent).filter(|n| n.count() > 1 && !is_paused) else {
@@ -102,7 +160,7 @@ impl Calls {
                 self.next_partner = partner.map(|partner| (partner, now));
             }
             if let Some((partner, since)) = self.next_partner
-                && self.call(agent, partner, since, n, now)
+                && self.call(agent, membership.view(), (partner, since), n, now)
             {
                 (self.next_partner, orders.steps) = (None, orders.steps.saturating_sub(1));
             }
@@ -116,12 +174,36 @@ impl Calls {
         })
     }
 
+    /// Sees that the junior, if there is one, yields. Says whether the two may meet as they are.
+    fn compare(
+        &mut self,
+        agent: &mut Participant,
+        caller: AgentId,
+        theirs: Seniority,
+        now: Instant,
+    ) -> bool {
+        let Some(junior) = self.tenure.junior(agent.id, (caller, &theirs), now) else {
+            return true;
+        };
+        let is_at_stake = self.tenure.is_at_stake(&theirs);
+        match (junior, agent.agenda.memory()) {
+            (Junior::Ourselves, _) if is_at_stake => self.senior = Some((caller, theirs)),
+            (Junior::Ourselves, _) => self.tenure.yield_to(theirs, agent.id, now),
+            (Junior::Partner, Some(memory)) => {
+                let senior = (self.tenure.seniority(now), memory.encode().into());
+                agent.peers.tell(caller, ToPeer::GoBehind(Box::new(senior)));
+            }
+            (Junior::Partner, None) => {}
+        }
+        !is_at_stake
+    }
+
     /// Says whether the call is made or given up. Until there is a link, we stay free for others.
     fn call(
         &mut self,
         agent: &mut Participant,
-        partner: AgentAddr,
-        since: Instant,
+        view: &View,
+        (partner, since): (AgentAddr, Instant),
         n: FleetSize,
         now: Instant,
     ) -> bool {
@@ -135,7 +217,13 @@ impl Calls {
             }
             Reach::Linked => {
                 let call = Call { meeting, coin, n, calm: self.timer.calm(now) };
-                agent.peers.post(partner, ToPeer::Call(call), now);
+                let revision = agent.peers.link_to(partner.id).map(|link| link.revision);
+                let call = if self.keeps_order && revision >= Some(Revision::Second) {
+                    ToPeer::CallWithSeniority(Box::new((call, self.tenure.for_call(view, now))))
+                } else {
+                    ToPeer::Call(call)
+                };
+                agent.peers.post(partner, call, now);
                 agent.agenda.push(meeting, Task::Meet(order));
                 agent.work(now);
             }

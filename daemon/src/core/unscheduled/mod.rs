@@ -6,21 +6,24 @@ mod membership;
 mod observer;
 mod operators;
 mod search;
-mod swim;
+mod tenure;
 mod view;
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rollcall_api::{Queries, Setup};
 use rollcall_net::{
-    HostPort, LinkError,
-    message::{Hello, ToPeer},
+    HostPort, LinkError, Throttle,
+    message::{AgentId, Hello, ToPeer},
 };
 use rollcall_proto::Spec;
 
 use self::{
-    calls::Calls, membership::Membership, observer::Observer, operators::Operators, search::Search,
-    swim::MEMBERS_LIMIT,
+    calls::Calls,
+    membership::{MEMBERS_LIMIT, Membership},
+    observer::Observer,
+    operators::Operators,
+    search::Search,
 };
 use super::{
     event::{Action, Event, NewLink, Purpose},
@@ -36,6 +39,9 @@ pub struct Unscheduled {
     calls: Calls,
     operators: Operators,
     observer: Observer,
+    /// When the agent last asked to be woken. If it is woken much later, it has stood still.
+    due: Option<Instant>,
+    waits: Throttle,
 }
 
 impl Unscheduled {
@@ -50,11 +56,31 @@ impl Unscheduled {
         agent.peers.timing = rules.timing;
         Self {
             spec: rules.spec.clone(),
-            membership: Membership::new(rules, !seeds.is_empty(), has_mdns, agent, now),
-            search: Search::new(rules, seeds, now),
+            membership: Membership::new(rules, !seeds.is_empty() || has_mdns, agent, now),
+            search: Search::new(rules, seeds, has_mdns, now),
             calls: Calls::new(rules, config.seed, agent, now),
             operators: Operators::default(),
             observer: Observer::new(rules.clone(), agent.new_rng(), now),
+            due: None,
+            waits: Throttle::default(),
+        }
+    }
+
+    fn hear(&mut self, agent: &mut Participant, from: AgentId, message: ToPeer, now: Instant) {
+        let Self { membership, calls, .. } = self;
+        match message {
+            ToPeer::Call(call) => calls.hear_call(agent, membership, from, (call, None), now),
+            ToPeer::CallWithSeniority(call) => {
+                calls.hear_call(agent, membership, from, (call.0, Some(call.1)), now);
+            }
+            ToPeer::Word(word) => calls.hear_word(agent, from, word, now),
+            ToPeer::GoBehind(senior) if agent.awaits(from) => calls.go_behind(agent, *senior, now),
+            ToPeer::Gossip(gossip) => membership.hear(agent, from, &gossip, now),
+            ToPeer::Wait(wait) => {
+                membership.put_off_founding(agent, wait, now);
+                self.waits.admit(now).inspect(|_| Participant::warn_of_wait(wait));
+            }
+            ToPeer::GoBehind(_) | ToPeer::Addresses(_) | ToPeer::Seek(_) => {}
         }
     }
 
@@ -86,27 +112,37 @@ impl Unscheduled {
 
 impl Mode for Unscheduled {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
-        let Self { search, membership, calls, operators, observer, .. } = self;
+        let Self { search, membership, operators, observer, .. } = self;
         match event {
-            Event::FromPeer(from, ToPeer::Call(call)) => {
-                if membership.n(agent) != Some(call.n) {
-                    membership.compare_with(from, agent, now);
-                }
-                calls.hear_call(agent, membership, from, call, now);
-            }
-            Event::FromPeer(from, ToPeer::Word(word)) => calls.hear_word(agent, from, word, now),
-            Event::FromPeer(_, ToPeer::Gossip(gossip)) => membership.hear(&gossip),
+            Event::FromPeer(from, message) => self.hear(agent, from, message, now),
             Event::Closed(Purpose::Peer(peer), _, LinkError::Left) => {
                 membership.dismiss(agent, peer)
+            }
+            // The dial shows whether the member has moved, or has been replaced.
+            Event::Closed(
+                Purpose::Peer(peer),
+                _,
+                LinkError::Reset | LinkError::NoAnswer | LinkError::Lost(_),
+            ) => {
+                if let Some(member) = membership.view().get(peer) {
+                    agent.peers.connect(member.agent_addr(), now);
+                }
+            }
+            Event::Dialled(Purpose::Peer(peer), addr, Err(LinkError::Refused(_))) => {
+                membership.doubt(peer, addr, now);
+                search.follow(agent, addr);
             }
 
             Event::Resolved(name, outcome) => {
                 search.resolved(agent, membership.view(), &name, outcome, now);
             }
-            Event::Announced(announced) => search.set_announced(announced.agents),
+            Event::Announced(announced) => {
+                search.set_announced(agent, membership.view(), announced.agents, now);
+            }
+            Event::Interfaces(_) => search.hurry(agent, membership.view(), now),
             Event::Dialled(Purpose::Introduction(addr), _, Err(error)) => {
                 if matches!(error, LinkError::Refused(_)) {
-                    membership.put_off_founding(agent, now);
+                    membership.put_off_founding(agent, Duration::ZERO, now);
                 }
                 search.failed(addr, &error, membership.view(), now);
             }
@@ -115,8 +151,8 @@ impl Mode for Unscheduled {
             }
             Event::Introduced(addr, link, reply) => {
                 agent.actions.push(Action::Release(link));
-                search.answered(addr, reply.host.id);
-                membership.join(agent, reply);
+                search.answered(addr, reply.host.id, agent.id);
+                membership.join(agent, addr, reply, now);
             }
 
             Event::FromOperator(link, message) => operators.obey(agent, link, message),
@@ -138,25 +174,32 @@ impl Mode for Unscheduled {
     }
 
     fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
-        if agent.advertised.is_awaited() {
+        if agent.own.is_awaited() {
             return None;
         }
         let Self { search, membership, calls, operators, .. } = self;
+        if let Some(seed) = agent.membership_fault.take() {
+            membership.corrupt(seed, now);
+        }
+        if self.due.is_some_and(|due| now > due + agent.timing().patience) {
+            calls.tenure.note_stall();
+        }
         let membership_due = membership.advance(agent, now);
-        calls.carry_on(agent, now);
+        calls.carry_on(agent, membership, now);
         if let Some(n) = membership.adopt_size(agent, now) {
             calls.resize(n, now);
         }
-        earliest([
+        self.due = earliest([
             membership_due,
             search.advance(agent, membership.view(), now),
             calls.advance(agent, membership, operators.orders(), now),
             operators.report(agent, calls.rate(now), now),
-        ])
+        ]);
+        self.due
     }
 
     fn is_stale(&self) -> bool {
-        self.membership.is_stale()
+        self.membership.is_stale(self.search.has_other_seeds())
     }
 
     fn serve(

@@ -11,6 +11,7 @@ pub struct View {
     /// Raised at each change.
     pub version: u64,
     pub me: Identity,
+    /// Ascending by id.
     pub others: Vec<Identity>,
     /// Members that fell silent and are not back, and since when. They may be across a partition,
     /// so they are forgotten only to make room.
@@ -27,43 +28,41 @@ impl View {
     }
 
     pub fn get(&self, id: AgentId) -> Option<&Identity> {
-        self.others.iter().find(|other| other.id == id)
+        find(&self.others, id)
     }
 
     pub fn everyone(&self) -> impl Iterator<Item = &Identity> {
         std::iter::once(&self.me).chain(&self.others)
     }
 
-    /// Returns those who are gone.
-    pub fn replace(&mut self, me: Identity, others: Vec<Identity>, now: Instant) -> Vec<AgentId> {
-        let before = std::mem::replace(&mut self.others, others);
+    /// Returns those who are new, and those who are gone.
+    pub fn replace(
+        &mut self,
+        me: Identity,
+        mut others: Vec<Identity>,
+    ) -> (Vec<Identity>, Vec<Identity>) {
+        others.sort_by_key(|other| other.id);
+        let mut before = std::mem::replace(&mut self.others, others);
         (self.me, self.version) = (me, self.version + 1);
-        for new in self.others.iter().filter(|new| before.iter().all(|old| old.id != new.id)) {
-            tracing::info!(agent = new.name.as_str(), addr = %new.addr, "joined");
-            if new.name == self.me.name {
-                let advice = "unless this agent has just restarted, give each its own with --name";
-                tracing::warn!(addr = %new.addr, "another member has this name; {advice}");
-            }
-        }
-        let gone = Vec::from_iter(before.into_iter().filter(|old| self.get(old.id).is_none()));
-        for old in &gone {
-            tracing::warn!(agent = old.name.as_str(), "dropped");
-        }
-
-        let mut missed = std::mem::take(&mut self.missed);
-        missed.extend(gone.iter().map(|old| (old.clone(), now)));
-        missed.retain(|(old, _)| self.everyone().all(|m| m.addr != old.addr && m.name != old.name));
-        missed.drain(..missed.len().saturating_sub(MISSED_LIMIT));
-        self.missed = missed;
-        gone.into_iter().map(|old| old.id).collect()
+        let mut joined = self.others.clone();
+        joined.retain(|new| find(&before, new.id).is_none());
+        before.retain(|old| self.get(old.id).is_none());
+        self.missed.retain(|(old, _)| !joined.iter().any(|new| succeeds(new, old)));
+        (joined, before)
     }
 
-    /// The member has said goodbye, and will not be missed.
-    pub fn dismiss(&mut self, id: AgentId) -> Option<Identity> {
-        self.version += 1;
-        self.missed.retain(|(old, _)| old.id != id);
-        let member = self.others.extract_if(.., |other| other.id == id).next()?;
-        tracing::info!(agent = member.name.as_str(), "left");
-        Some(member)
+    pub fn miss(&mut self, old: Identity, now: Instant) {
+        if !self.everyone().any(|member| succeeds(member, &old)) {
+            self.missed.push_back((old, now));
+            self.missed.drain(..self.missed.len().saturating_sub(MISSED_LIMIT));
+        }
     }
+}
+
+fn find(members: &[Identity], id: AgentId) -> Option<&Identity> {
+    members.binary_search_by_key(&id, |member| member.id).ok().map(|at| &members[at])
+}
+
+fn succeeds(new: &Identity, old: &Identity) -> bool {
+    new.addr == old.addr || new.name == old.name
 }

@@ -14,8 +14,8 @@ use std::{
 use rand::rngs::SmallRng;
 use rollcall_api::{Fleet, Queries};
 use rollcall_net::{
-    LinkId,
-    message::{AgentAddr, AgentId, Hello, ToOperator},
+    LinkId, Revision,
+    message::{AgentAddr, AgentId, Answer, FromOperator, Hello, ToOperator},
 };
 
 use self::readings::Readings;
@@ -23,7 +23,7 @@ use super::view::View;
 use crate::{
     FleetRules,
     core::{
-        event::{Action, Message, NewLink, Purpose, Watch},
+        event::{Action, Dial, Message, NewLink, Purpose, Watch},
         mode::Sizes,
         participant::Participant,
     },
@@ -45,9 +45,19 @@ pub struct Observer {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Connection {
-    Dialling,
-    Linked(LinkId),
+    /// With the agent's own link to the member, if there was one.
+    Dialling {
+        since: Instant,
+        beside: Option<LinkId>,
+    },
+    Linked(LinkId, Revision),
     FailedAt(Instant),
+}
+
+impl Connection {
+    fn link(&self) -> Option<LinkId> {
+        if let Self::Linked(link, _) = self { Some(*link) } else { None }
+    }
 }
 
 struct Awake {
@@ -79,7 +89,10 @@ impl Observer {
             self.readings.rest();
             return None;
         }
-        if awake.view_version.replace(view.version) != Some(view.version) {
+        // A fault may overwrite this agent's own members, and must still reach all its targets.
+        if !self.readings.is_halted()
+            && awake.view_version.replace(view.version) != Some(view.version)
+        {
             self.readings.enrol(view, now);
             self.hang_up(agent, |id| id != view.me.id && view.get(id).is_none());
             awake.next_tick = now;
@@ -92,8 +105,13 @@ impl Observer {
             queries.run(&mut self.readings, now);
         }
         for (id, message) in self.readings.messages() {
-            if let Some(&Connection::Linked(link)) = self.links.get(&id) {
-                agent.send(link, Message::Observed(message));
+            let Some(&Connection::Linked(link, revision)) = self.links.get(&id) else { continue };
+            match message {
+                FromOperator::Control { request, control } if control.revision() > revision => {
+                    let answer = Answer::outdated();
+                    self.readings.hear(id, ToOperator::Answer { request, answer }, now);
+                }
+                message => agent.send(link, Message::Observed(message)),
             }
         }
         Some(self.awake.insert(awake).next_tick)
@@ -107,9 +125,9 @@ impl Observer {
         now: Instant,
     ) {
         let members = self.links.len();
-        match (self.links.get_mut(&id).filter(|it| **it == Connection::Dialling), link) {
+        match (self.links.get_mut(&id).filter(|it| it.link().is_none()), link) {
             (Some(connection), Some(link)) => {
-                *connection = Connection::Linked(link.id);
+                *connection = Connection::Linked(link.id, link.revision);
                 let timing = agent.timing();
                 let after_quiet = Some(timing.heartbeat_among(members));
                 agent.actions.push(Action::Watch(link.id, Watch { timing, after_quiet }));
@@ -121,13 +139,13 @@ impl Observer {
     }
 
     pub fn hear(&mut self, id: AgentId, link: LinkId, message: ToOperator, now: Instant) {
-        if self.links.get(&id) == Some(&Connection::Linked(link)) {
+        if self.links.get(&id).and_then(Connection::link) == Some(link) {
             self.readings.hear(id, message, now);
         }
     }
 
     pub fn lose(&mut self, id: AgentId, link: LinkId, now: Instant) {
-        if self.links.get(&id) == Some(&Connection::Linked(link)) {
+        if self.links.get(&id).and_then(Connection::link) == Some(link) {
             self.links.remove(&id);
             self.readings.lose(id, now);
         }
@@ -139,24 +157,36 @@ impl Observer {
 
     fn hang_up(&mut self, agent: &mut Participant, is_over: impl Fn(AgentId) -> bool) {
         self.links.retain(|&id, connection| {
-            if let (Connection::Linked(link), true) = (connection, is_over(id)) {
-                agent.actions.push(Action::Close(*link));
-            }
+            agent.actions.extend(connection.link().filter(|_| is_over(id)).map(Action::Close));
             !is_over(id)
         });
     }
 
+    /// A member behind a NAT, or on another network, answers where the agent's own link to it goes.
     fn dial(&mut self, agent: &mut Participant, view: &View, now: Instant) {
         let timing = agent.timing();
-        let me = AgentAddr { id: agent.id, addr: on_this_host(agent.addr) };
-        for AgentAddr { id, addr } in view.others.iter().map(|it| it.agent_addr()).chain([me]) {
-            let is_due = self.links.get(&id).is_none_or(|connection| {
-                matches!(connection, Connection::FailedAt(at) if now - *at >= timing.heartbeat)
-            });
+        let me = AgentAddr { id: agent.id, addr: on_this_host(agent.own.bound) };
+        for member @ AgentAddr { id, addr } in
+            view.others.iter().map(|it| it.agent_addr()).chain([me])
+        {
+            let link = agent.peers.link_to(id).map(|link| link.id);
+            let (is_due, is_slow) = match self.links.get(&id) {
+                None => (true, false),
+                Some(Connection::Linked(..)) => (false, false),
+                Some(&Connection::FailedAt(at)) => (now - at >= timing.heartbeat, true),
+                Some(&Connection::Dialling { since, beside }) => {
+                    (link.is_some() && link != beside, now - since >= LONGEST_TICK)
+                }
+            };
+            if is_slow && id != me.id {
+                agent.peers.connect(member, now);
+            }
             if is_due {
-                self.links.insert(id, Connection::Dialling);
+                self.links.insert(id, Connection::Dialling { since: now, beside: link });
                 let (hello, limit) = (Hello::Operate { to: id }, timing.patience.max(GATHERING));
-                agent.actions.push(Action::dial(Purpose::Observed(id), addr, hello, limit));
+                let dial =
+                    Dial { purpose: Purpose::Observed(id), addr, hello, limit, beside: link };
+                agent.actions.push(Action::Dial(Box::new(dial)));
             }
         }
     }

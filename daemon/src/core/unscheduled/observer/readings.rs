@@ -82,8 +82,12 @@ impl Readings {
         self.requests.count()
     }
 
-    pub fn messages(&mut self) -> impl Iterator<Item = (AgentId, FromOperator)> {
-        self.outbox.drain(..)
+    pub fn messages(&mut self) -> Vec<(AgentId, FromOperator)> {
+        std::mem::take(&mut self.outbox)
+    }
+
+    pub fn is_halted(&self) -> bool {
+        self.is_halted
     }
 
     pub fn enrol(&mut self, view: &View, now: Instant) {

@@ -1,18 +1,23 @@
 //! Links to other agents: dialled when first needed, kept for reuse, and bounded in number.
 
+mod address_book;
+mod dialling;
+
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     net::SocketAddr,
     time::{Duration, Instant},
 };
 
+use rand::{Rng, seq::IndexedRandom};
 use rollcall_net::{
-    LinkError, LinkId,
-    message::{AgentAddr, AgentId, Hello, Order, ToPeer, Word},
+    LinkError, LinkId, Throttle,
+    message::{AgentAddr, AgentId, Order, ToPeer, Word},
 };
 use rollcall_pace::Timing;
 use rollcall_proto::Side;
 
+use self::address_book::AddressBook;
 use super::{
     agenda::{Partners, Reach},
     event::{Action, Message, NewLink, Purpose, Watch},
@@ -20,8 +25,6 @@ use super::{
 
 /// An idle link holds about 35 KiB. Past this many peers, the one used longest ago is let go.
 pub const PEERS_LIMIT: usize = 256;
-
-const DIALS_LIMIT: usize = 32;
 
 /// Links that come up this close together are two agents dialling each other at once.
 const CROSSING: Duration = Duration::from_secs(2);
@@ -35,18 +38,22 @@ pub struct Peers {
     peers: BTreeMap<AgentId, Peer>,
     /// How many are under way.
     dials: usize,
+    /// When to try all addresses of a peer whose likeliest has not answered.
+    seeks: BTreeSet<(Instant, AgentId)>,
+    own_addrs: Vec<SocketAddr>,
+    complaints: Throttle,
     pub actions: Vec<Action>,
 }
 
 struct Peer {
-    link: Option<LinkId>,
+    link: Option<NewLink>,
     /// When the link came up, and which of the two dialled it.
     linked: Option<(Instant, AgentId)>,
     /// A word may have been lost with an earlier link, and no offer has been repeated since.
     may_have_missed: bool,
     unsent: Vec<ToPeer>,
     used_at: Instant,
-    dialled_at: Option<Instant>,
+    book: AddressBook,
     is_lost: bool,
     /// The scheduler cannot reach it either.
     is_doubted: bool,
@@ -54,7 +61,8 @@ struct Peer {
 
 impl Peers {
     pub fn new(me: AgentId) -> Self {
-        Self { me, timing: Timing::LAN, peers: BTreeMap::new(), dials: 0, actions: Vec::new() }
+        let (peers, dials, seeks, own_addrs, complaints, actions) = Default::default();
+        Self { me, timing: Timing::LAN, peers, dials, seeks, own_addrs, complaints, actions }
     }
 
     pub fn count(&self) -> usize {
@@ -66,18 +74,8 @@ impl Peers {
         self.link(id, id, link, now);
     }
 
-    pub fn end_dial(
-        &mut self,
-        id: AgentId,
-        addr: SocketAddr,
-        outcome: &Result<NewLink, LinkError>,
-        now: Instant,
-    ) {
-        self.dials = self.dials.saturating_sub(1);
-        match outcome {
-            Ok(link) => self.link(id, self.me, *link, now),
-            Err(error) => tracing::debug!(%addr, "cannot reach a partner: {error}"),
-        }
+    pub fn link_to(&self, id: AgentId) -> Option<NewLink> {
+        self.peers.get(&id)?.link
     }
 
     /// Takes up a new link to `id`, which `dialler` opened.
@@ -91,16 +89,20 @@ impl Peers {
             Some(link.id)
         } else {
             peer.linked = Some((now, dialler));
-            peer.link.replace(link.id)
+            peer.link.replace(link).map(|old| old.id)
         };
-        (peer.is_lost, peer.dialled_at, peer.may_have_missed) = (false, None, true);
+        (peer.is_lost, peer.may_have_missed) = (false, true);
+        peer.book.answer(link.remote);
+        peer.book.end_rounds();
         let send = |message| Action::Send(link.id, Message::Peer(message));
         self.actions.extend(unsent.into_iter().map(send).chain(spare.map(Action::Release)));
+        self.tell_own(id);
     }
 
     /// Forgets a link that has ended, and says whether it was the one in use.
     pub fn unlink(&mut self, id: AgentId, link: LinkId, why: &LinkError) -> bool {
-        let Some(peer) = self.peers.get_mut(&id).filter(|peer| peer.link == Some(link)) else {
+        let is_in_use = |peer: &&mut Peer| peer.link.is_some_and(|it| it.id == link);
+        let Some(peer) = self.peers.get_mut(&id).filter(is_in_use) else {
             return false;
         };
         (peer.link, peer.is_lost) = (None, *why == LinkError::NoAnswer);
@@ -121,7 +123,30 @@ impl Peers {
     }
 
     fn remove(&mut self, id: AgentId, end: fn(LinkId) -> Action) {
-        self.actions.extend(self.peers.remove(&id).and_then(|peer| peer.link).map(end));
+        self.actions.extend(self.peers.remove(&id).and_then(|peer| peer.link).map(|it| end(it.id)));
+    }
+
+    /// Lets go of the peers that `are_strangers` and have not been used for a while. Returns where
+    /// those with a link are.
+    pub fn release_idle(
+        &mut self,
+        are_strangers: impl Fn(AgentId) -> bool,
+        now: Instant,
+    ) -> Vec<SocketAddr> {
+        let is_idle = |peer: &Peer| now - peer.used_at >= 4 * self.timing.patience;
+        let idle = self.peers.iter().filter(|&(&id, peer)| is_idle(peer) && are_strangers(id));
+        let idle = Vec::from_iter(idle.map(|(&id, peer)| (id, peer.link)));
+        idle.iter().for_each(|&(id, _)| self.remove(id, Action::Release));
+        idle.into_iter().filter_map(|(_, link)| Some(link?.remote)).collect()
+    }
+
+    /// The fault `membership`: each peer's addresses become those of any.
+    pub fn corrupt(&mut self, rng: &mut impl Rng) {
+        let addrs = Vec::from_iter(self.peers.values().flat_map(|peer| peer.book.addrs()));
+        for peer in self.peers.values_mut() {
+            peer.book = AddressBook::default();
+            addrs.choose(rng).into_iter().for_each(|&addr| peer.book.answer(addr));
+        }
     }
 
     /// A dial has taken too long. Until one succeeds, nobody waits for `id`.
@@ -136,15 +161,25 @@ impl Peers {
     /// Sends `message`, and dials first if need be.
     pub fn post(&mut self, to: AgentAddr, message: ToPeer, now: Instant) {
         match self.entry(to.id, now) {
-            &mut Peer { link: Some(link), .. } => {
-                self.actions.push(Action::Send(link, Message::Peer(message)));
-            }
+            Peer { link: Some(_), .. } => self.tell(to.id, message),
             Peer { unsent, .. } => {
                 unsent.push(message);
                 unsent.drain(..unsent.len().saturating_sub(UNSENT_LIMIT));
-                self.dial(to, now);
+                self.connect(to, now);
             }
         }
+    }
+
+    /// Sends if there is a link, and otherwise does nothing.
+    pub fn tell(&mut self, to: AgentId, message: ToPeer) {
+        let send = |link: NewLink| Action::Send(link.id, Message::Peer(message));
+        self.actions.extend(self.link_to(to).map(send));
+    }
+
+    /// Has the link, if any, closed unless it answers.
+    pub fn probe(&mut self, id: AgentId) {
+        let watch = Watch { timing: self.timing_with(id), after_quiet: None };
+        self.actions.extend(self.link_to(id).map(|link| Action::Watch(link.id, watch)));
     }
 
     /// A peer that the scheduler has lost too gets its probes in a quarter of the time.
@@ -157,8 +192,8 @@ impl Peers {
     pub fn watch(&mut self, order: &Order, waited: Duration, now: Instant) -> bool {
         let timing = self.timing_with(order.partner.id);
         let peer = self.entry(order.partner.id, now);
-        if let Some(link) = peer.link {
-            self.actions.push(Action::Watch(link, Watch { timing, after_quiet: None }));
+        if peer.link.is_some() {
+            self.probe(order.partner.id);
             return false;
         }
         // A handshake cannot be hurried by probes, so it is given longer.
@@ -168,7 +203,7 @@ impl Peers {
         }
         // The responder dials too, in case the path is open in that direction only.
         if order.side == Side::Initiator || waited >= timing.patience / 2 {
-            self.dial(order.partner, now);
+            self.connect(order.partner, now);
         }
         false
     }
@@ -195,27 +230,12 @@ impl Peers {
             may_have_missed: false,
             unsent: Vec::new(),
             used_at: now,
-            dialled_at: None,
+            book: AddressBook::default(),
             is_lost: false,
             is_doubted: false,
         });
         peer.used_at = now;
         peer
-    }
-
-    fn dial(&mut self, AgentAddr { id, addr }: AgentAddr, now: Instant) {
-        let (spacing, is_busy) = (2 * self.timing.patience, self.dials >= DIALS_LIMIT);
-        let peer = self.entry(id, now);
-        if is_busy || peer.dialled_at.is_some_and(|at| now - at < spacing) {
-            return;
-        }
-        // What waited through a whole dial is old news.
-        if peer.dialled_at.replace(now).is_some() {
-            peer.unsent.drain(..peer.unsent.len().saturating_sub(1));
-        }
-        self.dials += 1;
-        let hello = Hello::Meet { from: self.me, to: id };
-        self.actions.push(Action::dial(Purpose::Peer(id), addr, hello, 2 * spacing));
     }
 }
 
@@ -230,14 +250,12 @@ impl Partners for Peers {
         };
         // A lost peer's meetings are skipped without a wait, while we look for it on the side.
         if reach == Reach::Lost || order.side == Side::Initiator {
-            self.dial(order.partner, now);
+            self.connect(order.partner, now);
         }
         reach
     }
 
     fn send(&mut self, to: AgentId, word: &Word) {
-        if let Some(&Peer { link: Some(link), .. }) = self.peers.get(&to) {
-            self.actions.push(Action::Send(link, Message::Peer(ToPeer::Word(word.clone()))));
-        }
+        self.tell(to, ToPeer::Word(word.clone()));
     }
 }

@@ -1,0 +1,240 @@
+//! Decides how much of the gossip to believe, before foca sees it.
+//!
+//! foca takes every report of a death for true, and a restart for a second member. Here an agent's
+//! own word about itself counts most, and a death that comes unheralded is checked first.
+
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use foca::{Message, State};
+use rollcall_net::message::{AgentId, Identity};
+use rollcall_pace::{Crashes, Timing};
+
+use super::{
+    gossip::{Departure, Gossip, Record, SwimIdentity},
+    swim::Swim,
+};
+
+/// A newcomer sets off checks of at most so many members that may be its old selves.
+const OLD_SELVES_LIMIT: usize = 4;
+
+pub struct Vetting {
+    pub crashes: Crashes,
+    check_time: Duration,
+    /// Since when each suspect has been one.
+    suspects: BTreeMap<AgentId, Instant>,
+    /// Members that are dead unless they speak by then.
+    checks: BTreeMap<AgentId, (Identity, Instant)>,
+}
+
+impl Vetting {
+    pub fn new(timing: Timing, drop_after: Duration) -> Self {
+        Self {
+            crashes: Crashes::new(timing, drop_after),
+            check_time: timing.hurried().patience,
+            suspects: BTreeMap::new(),
+            checks: BTreeMap::new(),
+        }
+    }
+
+    /// `agent` has spoken for itself. Returns how long it must wait to be a member, if at all.
+    pub fn admit(&mut self, swim: &mut Swim, agent: &Identity, now: Instant) -> Option<Duration> {
+        self.checks.remove(&agent.id);
+        if let Some(SwimIdentity(known)) = swim.record(agent.id).map(Record::id) {
+            // foca would keep what it has, which can only be wrong.
+            if known != agent && known.life >= agent.life {
+                swim.erase(agent.id);
+            }
+            return None;
+        }
+        let is_akin = |old: &&Identity| old.name == agent.name || old.addr == agent.addr;
+        let mut akin = Vec::from_iter(swim.members().filter(is_akin).cloned());
+        akin.sort_by_key(|old| (old.addr != agent.addr, old.addr.ip() != agent.addr.ip()));
+        for old in akin.into_iter().take(OLD_SELVES_LIMIT) {
+            if is_same_agent(&old, agent) {
+                swim.declare_dead(old, Departure::Restart);
+            } else {
+                self.check(swim, old, None, now);
+            }
+        }
+        self.crashes.wait_for(agent.name.as_str(), agent.id.0, now)
+    }
+
+    /// For gossip whose sender has been admitted.
+    pub fn hear(&mut self, swim: &mut Swim, mut gossip: Gossip, now: Instant) {
+        let (sender, life) = (gossip.header.src.0.clone(), swim.me().life);
+        let mut corrections = Vec::new();
+        gossip.news.retain(|record| {
+            record.id().0.id == sender.id || self.believes(swim, record, &mut corrections, now)
+        });
+        // foca would not answer a sender that has missed our last change.
+        if !is_current(swim, &gossip.header.dst.0) {
+            gossip.header.dst = SwimIdentity(swim.me().clone());
+            if gossip.header.message == Message::TurnUndead {
+                gossip.header.message = Message::Gossip;
+            }
+        }
+        swim.hear(&gossip);
+
+        let suspicions = gossip.news.iter().filter(|record| record.state() == State::Suspect);
+        suspicions.for_each(|record| self.note_suspect(record.id().0.id, now));
+        self.clear_suspects(swim);
+        if !corrections.is_empty() {
+            swim.tell(&sender, Message::Gossip, corrections);
+        }
+        // Having been taken for dead, we have likely missed some news.
+        if swim.me().life != life {
+            swim.announce(sender);
+        }
+    }
+
+    /// There is reason to think `member` dead. It is asked, and told of any `rumour`.
+    pub fn check(
+        &mut self,
+        swim: &mut Swim,
+        member: Identity,
+        rumour: Option<Record>,
+        now: Instant,
+    ) {
+        if !self.checks.contains_key(&member.id) {
+            swim.tell(&member, Message::Ping(0), rumour.into_iter().collect());
+            self.checks.insert(member.id, (member, now + self.check_time));
+        }
+    }
+
+    pub fn note_suspect(&mut self, id: AgentId, now: Instant) {
+        self.suspects.entry(id).or_insert(now);
+    }
+
+    pub fn clear_suspects(&mut self, swim: &Swim) {
+        self.suspects
+            .retain(|&id, _| swim.record(id).is_some_and(|it| it.state() == State::Suspect));
+    }
+
+    /// Ends the checks that are overdue. A member that has taken a new life since is not harmed.
+    pub fn advance(&mut self, swim: &mut Swim, now: Instant) {
+        for (_, (member, _)) in self.checks.extract_if(.., |_, (_, end)| *end <= now) {
+            swim.declare_dead(member, Departure::Silence);
+        }
+    }
+
+    pub fn due(&self) -> Option<Instant> {
+        self.checks.values().map(|&(_, end)| end).min()
+    }
+
+    pub fn doubts(&self) -> usize {
+        self.suspects.len() + self.checks.len()
+    }
+
+    /// Whether foca is to see `said`. What its teller has wrong is added to `corrections`.
+    fn believes(
+        &mut self,
+        swim: &mut Swim,
+        said: &Record,
+        corrections: &mut Vec<Record>,
+        now: Instant,
+    ) -> bool {
+        let SwimIdentity(member) = said.id();
+        if member.id == swim.me().id {
+            return is_current(swim, member);
+        }
+        let Some(known) = swim.record(member.id).cloned() else {
+            return self.believes_of_stranger(swim, said, now);
+        };
+        let is_later = member.life > known.id().0.life;
+        match (Departure::of(said), Departure::of(&known)) {
+            (Some(Departure::Silence), None) if member.life >= known.id().0.life => {
+                let since = self.suspects.get(&member.id);
+                let is_expected = since.is_some_and(|&since| now - since >= swim.suspicion() / 2);
+                if !is_expected {
+                    self.check(swim, member.clone(), Some(said.clone()), now);
+                }
+                is_expected
+            }
+            (None, Some(_)) if !is_later => {
+                corrections.push(known);
+                false
+            }
+            // It had a last life that we missed. If it does live, its own word will show it.
+            (None, Some(how)) if how.is_certain() => {
+                corrections.push(Departure::Silence.record(member.clone()));
+                swim.tell(member, Message::Ping(0), Vec::new());
+                false
+            }
+            _ => true,
+        }
+    }
+
+    fn believes_of_stranger(&mut self, swim: &mut Swim, said: &Record, now: Instant) -> bool {
+        let stranger = said.id().0.clone();
+        if said.state() == State::Down || stranger.name != swim.me().name {
+            return true;
+        }
+        let is_our_old_self = is_same_agent(&stranger, swim.me());
+        if is_our_old_self {
+            swim.declare_dead(stranger, Departure::Restart);
+        } else if self.checks.len() < OLD_SELVES_LIMIT {
+            self.check(swim, stranger, None, now);
+        }
+        !is_our_old_self
+    }
+}
+
+/// Two runs with one name and one address cannot both be alive.
+fn is_same_agent(a: &Identity, b: &Identity) -> bool {
+    a.name == b.name && a.addr == b.addr
+}
+
+/// Whether we are just as `told`. If others hold a false identity of ours, we outdo it.
+fn is_current(swim: &mut Swim, told: &Identity) -> bool {
+    if told != swim.me() && told.life >= swim.me().life {
+        swim.renew(swim.me().addr, told.life);
+    }
+    told == swim.me()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::SmallRng};
+    use rollcall_proto::Seed;
+
+    use super::*;
+
+    #[test]
+    fn damaged_gossip_is_survived() {
+        let (rng, mut now) = (&mut Seed(1).rng(), Instant::now());
+        let mut fleet = [0, 1, 2, 3].map(|id| {
+            let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], id as u16).into());
+            let me = Identity { name, id: AgentId(id), addr, life: 0 };
+            let swim = Swim::new(me, Timing::LAN, Duration::ZERO, SmallRng::seed_from_u64(id), now);
+            (swim, Vetting::new(Timing::LAN, Duration::ZERO))
+        });
+        let mut delivered = 0;
+        for round in 0..4000 {
+            now += Duration::from_millis(20);
+            let host = fleet[rng.random_range(0..4)].0.me().clone();
+            let ((swim, vetting), mut mail) = (&mut fleet[round % 4], Vec::new());
+            swim.announce(host);
+            vetting.advance(swim, now);
+            swim.advance(now, |to, message| mail.push((to.id.0 as usize, message.to_vec())));
+            for (to, mut message) in mail {
+                let at = rng.random_range(0..message.len());
+                match rng.random_range(0..4) {
+                    0 => message[at] = rng.random(),
+                    1 => message.truncate(at),
+                    _ => {}
+                }
+                if let (Ok(gossip), Some((swim, vetting))) =
+                    (Gossip::decode(&message), fleet.get_mut(to))
+                {
+                    vetting.admit(swim, &gossip.header.src.0, now);
+                    vetting.hear(swim, gossip, now);
+                    delivered += 1;
+                }
+            }
+        }
+        assert!(delivered > 4000 && fleet.iter().any(|(swim, _)| swim.members().count() > 0));
+    }
+}

@@ -1,0 +1,179 @@
+//! Who goes to the back when two parts of a fleet come together, so that a sitting leader stays.
+//!
+//! `census` puts a blank agent behind those that it meets. But agents that have ranked themselves
+//! apart, or a leader that has been replaced, hold places at the front. So before a meeting the two
+//! compare their seniority, and a junior gives up its place. A wrong verdict costs the order of
+//! ranks, and never the ranking.
+
+use std::time::{Duration, Instant};
+
+use rollcall_net::message::{AgentId, Seniority};
+use rollcall_proto::{Output, Phase};
+
+use super::view::View;
+
+/// A fleet that is younger than this yields to an older one, however small that is.
+const YOUTH: Duration = Duration::from_secs(120);
+
+const LEFT_BEHIND_LIMIT: usize = 64;
+
+/// After so many meetings in a ranked fleet, whoever has come back has been dealt with.
+const SETTLING_MEETINGS: u32 = 4;
+
+/// One that has yielded says so for far longer, so that it is not sent back twice.
+const YIELDED_MEETINGS: u32 = 32;
+
+pub struct Tenure {
+    /// Its age is that at `noted_at`.
+    seniority: Seniority,
+    noted_at: Instant,
+    /// Meetings in a row that have left the agent ranked among the same members.
+    ranked_meetings: u32,
+    view_version: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Junior {
+    Ourselves,
+    Partner,
+}
+
+impl Tenure {
+    pub fn new(founding: u32, now: Instant) -> Self {
+        let (age, size, left_behind, has_stalled, has_yielded) = Default::default();
+        let seniority = Seniority { founding, age, size, left_behind, has_stalled, has_yielded };
+        Self { seniority, noted_at: now, ranked_meetings: 0, view_version: 0 }
+    }
+
+    pub fn seniority(&self, now: Instant) -> Seniority {
+        let age = self.seniority.age.saturating_add(now - self.noted_at);
+        Seniority { age, ..self.seniority.clone() }
+    }
+
+    /// Without those who are still away, of whom a partner need not know.
+    pub fn for_call(&self, view: &View, now: Instant) -> Seniority {
+        let mut seniority = self.seniority(now);
+        seniority.left_behind.retain(|&id| view.get(id).is_some());
+        seniority
+    }
+
+    pub fn junior(
+        &self,
+        me: AgentId,
+        partner: (AgentId, &Seniority),
+        now: Instant,
+    ) -> Option<Junior> {
+        let ours = (me, &self.seniority(now));
+        if must_yield(ours, partner) {
+            Some(Junior::Ourselves)
+        } else {
+            must_yield(partner, ours).then_some(Junior::Partner)
+        }
+    }
+
+    /// Between agents that have never been ranked there are no places to give up.
+    pub fn is_at_stake(&self, theirs: &Seniority) -> bool {
+        self.seniority.size > 0 || theirs.size > 0
+    }
+
+    pub fn yield_to(&mut self, mut senior: Seniority, me: AgentId, now: Instant) {
+        senior.left_behind.retain(|&id| id != me);
+        senior.left_behind.truncate(LEFT_BEHIND_LIMIT);
+        let has_yielded = self.is_at_stake(&senior);
+        self.seniority = Seniority { has_stalled: false, has_yielded, ..senior };
+        (self.noted_at, self.ranked_meetings) = (now, 0);
+    }
+
+    pub fn note_stall(&mut self) {
+        self.seniority.has_stalled = true;
+    }
+
+    pub fn note_alone(&mut self, view: &View) {
+        if std::mem::replace(&mut self.view_version, view.version) != view.version
+            || self.seniority.size != 1
+        {
+            self.record(view);
+        }
+    }
+
+    /// `output` is that after a meeting, or None if the members are in doubt.
+    pub fn note_meeting(&mut self, output: Option<Output>, view: &View) {
+        let is_same_view = std::mem::replace(&mut self.view_version, view.version) == view.version;
+        let before = if is_same_view { self.ranked_meetings } else { 0 };
+        let Some(output) = output.filter(|output| output.phase == Phase::Settled) else {
+            self.ranked_meetings = 0;
+            return;
+        };
+        self.ranked_meetings = before.saturating_add(1);
+        self.seniority.has_stalled = false;
+        self.seniority.has_yielded &= !output.leads() && self.ranked_meetings < YIELDED_MEETINGS;
+        let is_anyone_back = self.seniority.left_behind.iter().any(|&id| view.get(id).is_some());
+        if !is_anyone_back || self.ranked_meetings >= SETTLING_MEETINGS {
+            self.record(view);
+        }
+    }
+
+    /// Size and list change together, since one is judged by the other.
+    fn record(&mut self, view: &View) {
+        let Seniority { size, left_behind, .. } = &mut self.seniority;
+        *size = view.n() as u16;
+        let missed = view.missed.iter().map(|(member, _)| member.id);
+        left_behind.retain(|&id| view.get(id).is_none() && missed.clone().all(|it| it != id));
+        left_behind.extend(missed);
+        left_behind.drain(..left_behind.len().saturating_sub(LEFT_BEHIND_LIMIT));
+    }
+}
+
+fn must_yield((a_id, a): (AgentId, &Seniority), (b_id, b): (AgentId, &Seniority)) -> bool {
+    if a.founding != b.founding {
+        let by_size = (a.size, a.founding) < (b.size, b.founding);
+        let have_been_ranked = a.size > 0 && b.size > 0;
+        return if have_been_ranked {
+            is_newer(a, b) || by_size && !is_newer(b, a)
+        } else {
+            by_size
+        };
+    }
+    let a_is_back = b.left_behind.contains(&a_id) && !a.has_yielded;
+    let b_is_back = a.left_behind.contains(&b_id) && !b.has_yielded;
+    // If only `a` was left behind, its size is that of both parts together.
+    let a_side = if b_is_back { a.size } else { a.size.saturating_sub(b.size) };
+    a_is_back && (a_side < b.size || a.has_stalled && !b_is_back)
+}
+
+/// With a margin for clocks that differ in rate, and for the time that a call takes.
+fn is_newer(a: &Seniority, b: &Seniority) -> bool {
+    a.age < YOUTH && a.age.mul_f64(1.15) + Duration::from_millis(100) < b.age
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn part(founding: u32, seconds: u64, size: u16, left_behind: &[u64]) -> Seniority {
+        let left_behind = left_behind.iter().copied().map(AgentId).collect();
+        let age = Duration::from_secs(seconds);
+        Seniority { founding, age, size, left_behind, has_stalled: false, has_yielded: false }
+    }
+
+    #[test]
+    fn the_part_that_went_on_prevails() {
+        let stalled = Seniority { has_stalled: true, ..part(0, 900, 2, &[]) };
+        let yielded = Seniority { has_yielded: true, ..part(0, 900, 3, &[]) };
+        let cases = [
+            ("a newcomer", part(9, 500, 0, &[]), part(0, 1, 1, &[]), true),
+            ("seeds that have restarted", part(9, 2, 3, &[]), part(0, 900, 2, &[]), true),
+            ("the smaller of two old fleets", part(9, 900, 2, &[]), part(0, 200, 3, &[]), true),
+            ("a minority", part(0, 900, 2, &[2]), part(0, 900, 3, &[1]), true),
+            ("one of two halves", part(0, 900, 2, &[2]), part(0, 900, 2, &[1]), false),
+            ("a leader that was dropped", part(0, 900, 4, &[]), part(0, 900, 3, &[1]), true),
+            ("a fleet that one has dropped", part(0, 900, 4, &[]), part(0, 900, 1, &[1]), false),
+            ("the frozen one of two", stalled, part(0, 900, 1, &[1]), true),
+            ("one that has yielded", yielded, part(0, 900, 3, &[1]), false),
+        ];
+        for (case, a, b, yields) in cases {
+            let (a, b) = ((AgentId(1), &a), (AgentId(2), &b));
+            assert_eq!((must_yield(a, b), must_yield(b, a)), (yields, false), "{case}");
+        }
+    }
+}

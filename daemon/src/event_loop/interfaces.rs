@@ -1,0 +1,43 @@
+//! Notices when the host's addresses change.
+
+use std::{
+    net::IpAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::Runtime;
+
+const USUAL_INTERVAL: Duration = Duration::from_secs(2);
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
+
+pub struct Interfaces {
+    ips: Vec<IpAddr>,
+    looked_at: Instant,
+    next_look: Instant,
+}
+
+impl Interfaces {
+    pub fn new(now: Instant) -> Self {
+        Self { ips: Vec::new(), looked_at: now, next_look: now }
+    }
+
+    pub fn hurry(&mut self) {
+        self.next_look = self.next_look.min(self.looked_at + SHORTEST_INTERVAL);
+    }
+
+    pub fn due(&self) -> Instant {
+        self.next_look
+    }
+
+    /// Looks if that is due, and returns the addresses if they have changed.
+    pub fn look(&mut self, runtime: &Runtime, now: Instant) -> Option<Vec<IpAddr>> {
+        (now >= self.next_look).then_some(())?;
+        (self.looked_at, self.next_look) = (now, now + USUAL_INTERVAL);
+        let ips = Vec::from_iter(runtime.interfaces().into_iter().map(|it| it.ip));
+        // Every host has loopback, so with none at all it has only failed to tell.
+        (!ips.is_empty() && ips != self.ips).then(|| {
+            self.ips.clone_from(&ips);
+            ips
+        })
+    }
+}

@@ -1,0 +1,46 @@
+//! The addresses of this host.
+
+use std::net::{IpAddr, SocketAddr};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct InterfaceAddr {
+    pub ip: IpAddr,
+    /// The interface's number, which is the zone of its link-local addresses.
+    pub index: u32,
+}
+
+pub fn is_link_local_v6(ip: IpAddr) -> bool {
+    matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
+}
+
+/// As another host sees it: a zone means something on one host only, and is not on the wire.
+pub fn without_zone(addr: SocketAddr) -> SocketAddr {
+    SocketAddr::new(addr.ip(), addr.port())
+}
+
+/// A link-local address without a zone may be on any link, so it stands for one on each.
+pub(crate) fn with_zones(
+    addr: SocketAddr,
+    interfaces: impl FnOnce() -> Vec<InterfaceAddr>,
+) -> Vec<SocketAddr> {
+    const LINKS_LIMIT: usize = 8;
+    let (SocketAddr::V6(mut zoned), true) = (addr, is_link_local_v6(addr.ip())) else {
+        return vec![addr];
+    };
+    if zoned.scope_id() != 0 {
+        return vec![addr];
+    }
+    let links = interfaces().into_iter().filter(|it| is_link_local_v6(it.ip));
+    let mut zones = Vec::from_iter(links.map(|it| it.index));
+    zones.sort_unstable();
+    zones.dedup();
+    let in_zone = |zone| {
+        zoned.set_scope_id(zone);
+        SocketAddr::V6(zoned)
+    };
+    if zones.is_empty() {
+        vec![addr]
+    } else {
+        zones.into_iter().take(LINKS_LIMIT).map(in_zone).collect()
+    }
+}
