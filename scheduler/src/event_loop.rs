@@ -110,6 +110,11 @@ impl EventLoop {
                 let Hello::Join(join) = greeting.hello.clone() else {
                     return greeting.refuse("this is a scheduler; give its address to --scheduler");
                 };
+                // Most likely that is an earlier run, which must not be seated dead.
+                for earlier in self.contenders.extract_if(.., |it| it.join.name == join.name) {
+                    let reason = "another caller has this name; give each its own with --name";
+                    earlier.link.close(Closing::Refused, reason);
+                }
                 let id = join.id;
                 let wrap = move |link, event| Event::Agent(id, link, event);
                 let link = Link::start(greeting.accept(), self.events.clone(), wrap);
@@ -147,8 +152,6 @@ impl EventLoop {
                     );
                     caller.send(&ToAgent::Wait(wait));
                 }
-                // Any earlier run of it has ended.
-                self.contenders.retain(|earlier| earlier.join.name != caller.join.name);
                 if self.contenders.len() < CONTENDERS_LIMIT {
                     return self.contenders.push(caller);
                 }
