@@ -82,3 +82,21 @@ fn large_states_pass_a_path_mtu_of_1280() {
 fn large_states_pass_a_card_without_segmentation_offload() {
     carries_large_states(&Network::new(), Host::disable_offload);
 }
+
+#[test]
+fn neighbours_that_answer_no_arp_do_not_cut_an_agent_off_from_its_scheduler() {
+    let network = Network::new();
+    let [scheduler, agents @ ..] = &network.hosts::<10>();
+    let agents = agents.each_ref();
+    network.isolate(&agents);
+    let mut fleet = Fleet::new();
+    fleet.start_scheduler(scheduler, "--rate 20 --patience 1s");
+    agents.iter().for_each(|host| fleet.add_agent(host, &scheduler.ipv4(), ""));
+
+    fleet.agents.iter_mut().for_each(|it| it.process.wait_for_log("cannot reach the member"));
+
+    let log = fleet.scheduler().process.log();
+    assert!(!log.contains("unreachable"), "{log}");
+    network.end_isolation(&agents);
+    fleet.wait_until_ranked();
+}

@@ -8,6 +8,7 @@
 mod addresses;
 mod clocks;
 mod harness;
+mod link_local;
 mod links;
 mod mdns;
 mod partitions;

@@ -1,5 +1,7 @@
 //! Fleets that find each other with no address given.
 
+use serde_json::json;
+
 use crate::harness::{Fleet, Network};
 
 #[test]
@@ -47,4 +49,23 @@ fn doctor_says_whether_a_scheduler_is_announced() {
     fleet.start_scheduler(scheduler, "--mdns");
 
     assert!(doctor(&fleet, "60s").succeeds().contains(&scheduler.ipv4()));
+}
+
+#[test]
+fn agents_find_a_scheduler_that_moved_while_they_were_cut_off_and_their_clocks_jumped() {
+    let network = Network::new();
+    let hosts @ [scheduler, a, b] = &network.hosts();
+    hosts.iter().for_each(|host| host.set_clock(1_000_000_000));
+    let mut fleet = Fleet::new();
+    fleet.start_scheduler(scheduler, "--mdns");
+    [a, b].iter().for_each(|host| fleet.add_agent_with(host, "--mdns"));
+    fleet.wait_until_ranked();
+
+    network.isolate(&hosts.each_ref());
+    hosts.iter().for_each(|host| host.set_clock(2_000_000_000));
+    fleet.wait_until_agents_say("stale", json!([true, true]));
+    scheduler.renumber();
+    network.end_isolation(&hosts.each_ref());
+
+    fleet.wait_until_ranked();
 }

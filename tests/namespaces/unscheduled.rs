@@ -96,3 +96,23 @@ fn a_fleet_recovers_through_loss_and_doctor_finds_it() {
     hosts.iter().for_each(|host| host.lose_percent(20));
     fleet.recovers_from("random");
 }
+
+#[test]
+fn a_newcomer_joins_a_fleet_whose_members_have_all_moved() {
+    let network = Network::new();
+    let [seed, a, b, newcomer] = &network.hosts();
+    let mut fleet = Fleet::new();
+    let join = |seed: &Host| format!("--join {}:7400 --patience 1500ms", seed.ipv4());
+    [seed, a, b].iter().for_each(|host| fleet.add_agent_with(host, &join(seed)));
+    fleet.wait_until_ranked();
+
+    for host in [seed, a, b] {
+        host.renumber();
+        fleet.meet(30);
+        fleet.wait_until_ranked();
+    }
+
+    fleet.add_agent_with(newcomer, &join(seed));
+    fleet.wait_until_ranked();
+    fleet.recovers_from("membership");
+}

@@ -99,7 +99,18 @@ fn greetings_and_words_between_agents() {
     let meeting = MeetingId { session: Session(9), step: 70_000 };
     let offers = [None, Some(Offer { rules: 5, state: vec![1, 2, 3].into() })];
     let mut words = Vec::from(offers.map(|offer| ToPeer::Word(Word { meeting, offer })));
-    words.push(ToPeer::Call(Call { meeting, coin: Coin(1), n: size(3), calm: Duration::MAX }));
+    let call = Call { meeting, coin: Coin(1), n: size(3), calm: Duration::MAX };
+    let (age, left_behind, has_stalled, has_yielded) = (Duration::MAX, vec![id], true, false);
+    let seniority = Seniority { founding: 1, age, size: 3, left_behind, has_stalled, has_yielded };
+    let addrs = advertise.into_iter().collect();
+    words.extend([
+        ToPeer::Call(call),
+        ToPeer::CallWithSeniority(Box::new((call, seniority.clone()))),
+        ToPeer::GoBehind(Box::new((seniority, vec![1, 2, 3].into()))),
+        ToPeer::Addresses(Addresses { of: id, addrs, wants_link: true }),
+        ToPeer::Seek(id),
+        ToPeer::Wait(age),
+    ]);
     fuzz_messages(&words, drop);
 }
 
@@ -130,7 +141,7 @@ fn messages_to_a_scheduler() {
         Answer::Refused("no".into()),
     ];
     let mut samples = Vec::from(answers.map(|answer| ToScheduler::Answer { request: 1, answer }));
-    samples.push(ToScheduler::Reports(vec![report; 3]));
+    samples.extend([ToScheduler::Reports(vec![report; 3]), ToScheduler::Size(size(300))]);
     fuzz_messages(&samples, drop);
 }
 
@@ -147,7 +158,7 @@ fn messages_to_an_agent() {
     ];
     let mut samples = Vec::from(controls.map(|control| ToAgent::Control { request: 1, control }));
     samples.push(ToAgent::Welcome { session: Session(9), timing: Timing::LAN });
-    samples.push(ToAgent::Skip(partner.id));
+    samples.extend([ToAgent::Skip(partner.id), ToAgent::StartOver, ToAgent::Wait(second)]);
     let order = Order { partner, side: Side::Initiator, coin: Coin(3) };
     samples.push(ToAgent::Tasks(vec![(1, Task::Meet(order))]));
     for &protocol in ProtocolName::ALL {

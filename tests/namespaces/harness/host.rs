@@ -76,6 +76,18 @@ impl Host {
         self.take_addresses(Lan::First);
     }
 
+    /// With the zone, which has the same name on every host.
+    pub fn link_local(&self, lan: Lan) -> String {
+        format!("fe80::{}%{}", self.number(), lan.device())
+    }
+
+    pub fn keep_link_local_only(&self) {
+        let (device, number) = (Lan::First.device(), self.number());
+        self.sh(&format!(
+            "ip address flush dev {device}; ip address add fe80::{number}/64 dev {device} nodad"
+        ));
+    }
+
     pub fn remove_ipv4(&self) {
         self.sh(&format!("ip -4 address flush dev {}", Lan::First.device()));
     }

@@ -62,6 +62,19 @@ impl Network {
         host.take_addresses(lan);
     }
 
+    /// No frame passes between these hosts, not even ARP, as on a Wi-Fi with client isolation.
+    pub fn isolate(&self, hosts: &[&Host]) {
+        for port in hosts.iter().map(|host| port(host, Lan::First)) {
+            self.switch.sh(&format!("ip link set dev {port} type bridge_slave isolated on"));
+        }
+    }
+
+    pub fn end_isolation(&self, hosts: &[&Host]) {
+        for port in hosts.iter().map(|host| port(host, Lan::First)) {
+            self.switch.sh(&format!("ip link set dev {port} type bridge_slave isolated off"));
+        }
+    }
+
     /// The switch drops larger packets to and from `host` without a word. The host is not told.
     pub fn limit_mtu(&self, host: &Host, bytes: u16) {
         self.switch.sh(&format!("ip link set dev {} mtu {bytes}", port(host, Lan::First)));
