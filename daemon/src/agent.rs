@@ -39,6 +39,7 @@ pub struct Agent {
     counts: watch::Receiver<Counts>,
     operator: Operator,
     inputs: mpsc::Sender<Input>,
+    runs: http::Runs,
     tasks: Vec<Task>,
 }
 
@@ -84,7 +85,7 @@ impl Agent {
     fn serve(&mut self, server: Server, Config { key, rendezvous, .. }: &Config) {
         let metrics =
             metrics::route(key.clone(), self.counts.clone(), self.watch(), &self.endpoint);
-        let mut routes = http::routes(key.clone(), self.watch()).merge(metrics);
+        let mut routes = http::routes(key.clone(), self.watch(), self.runs.clone()).merge(metrics);
         if !matches!(rendezvous, Rendezvous::Scheduler(_)) {
             routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
         }
@@ -115,12 +116,18 @@ impl Agent {
             EventLoop::new(core, endpoint.clone(), mdns, queries, inputs.clone(), outputs);
         let tasks = vec![runtime.spawn_owned(event_loop.run(inbound))];
         let operator = Operator::new(fleet, runtime);
-        Ok(Self { endpoint, http: None, standing, counts, operator, inputs, tasks })
+        let runs = http::Runs::default();
+        Ok(Self { endpoint, http: None, standing, counts, operator, inputs, runs, tasks })
     }
 
     /// While true, the agent keeps its place in the fleet but tells applications of no lead.
     pub async fn withhold_lead(&self, withholds: bool) {
         _ = self.inputs.send(Input::WithholdLead(withholds)).await;
+    }
+
+    /// Waits until each `rollcall run` has ended its command, or had its `--grace` to do so.
+    pub async fn commands_ended(&self) {
+        self.runs.ended().await;
     }
 
     /// What the fleet's HTTP routes act through.

@@ -2,6 +2,8 @@
 
 #![allow(clippy::disallowed_methods, reason = "HTTP is served on a real machine only")]
 
+mod runs;
+
 use std::sync::Arc;
 
 use axum::{
@@ -22,6 +24,7 @@ use tokio::{
     time::timeout,
 };
 
+pub use self::runs::Runs;
 use crate::Standing;
 
 /// Half of the server's places, so that waiting callers never keep the others out.
@@ -32,14 +35,16 @@ struct Context {
     key: Key,
     standing: watch::Receiver<Standing>,
     waiters: Arc<Semaphore>,
+    runs: Runs,
 }
 
-pub fn routes(key: Key, standing: watch::Receiver<Standing>) -> Router {
+pub fn routes(key: Key, standing: watch::Receiver<Standing>, runs: Runs) -> Router {
+    let waiters = Arc::new(Semaphore::new(WAITERS_LIMIT));
     Router::new()
         .route("/v1/self", get(own_standing))
         .route("/v1/leader", get(leadership))
         .route("/healthz", get(health))
-        .with_state(Context { key, standing, waiters: Arc::new(Semaphore::new(WAITERS_LIMIT)) })
+        .with_state(Context { key, standing, waiters, runs })
 }
 
 /// The event loop shares this thread, so a loop that hangs gives no answer. One that has ended
@@ -70,6 +75,10 @@ struct Wait {
     rank: Option<u16>,
     leader: Option<bool>,
     stale: Option<bool>,
+    /// Names a `rollcall run`. With `leader=true`, its command is running.
+    run: Option<u64>,
+    /// How long that command may take to end. Without it, the `run` has none and starts none.
+    grace: Option<Seconds>,
 }
 
 impl Wait {
@@ -86,7 +95,7 @@ impl Wait {
 }
 
 async fn own_standing(
-    State(Context { key, mut standing, waiters }): State<Context>,
+    State(Context { key, mut standing, waiters, runs }): State<Context>,
     Extension(caller): Extension<Caller>,
     headers: HeaderMap,
     query: Result<Query<Wait>, QueryRejection>,
@@ -94,6 +103,12 @@ async fn own_standing(
     caller.require_local_or_operator(&key, &headers)?;
     let Query(query) =
         query.map_err(|why| Problem::new(StatusCode::BAD_REQUEST, printable(&why.body_text())))?;
+    let run = query.run.zip(query.grace.map(Seconds::get));
+    match (run, query.run) {
+        (Some((id, grace)), _) if query.leader == Some(true) => runs.note(id, grace)?,
+        (_, Some(id)) => runs.forget(id),
+        _ => {}
+    }
     if let Some(wait) = query.wait {
         let _place = waiters.try_acquire().map_err(|_| {
             let advice = format!("{WAITERS_LIMIT} callers are waiting already; use --state-file");
@@ -103,5 +118,10 @@ async fn own_standing(
         let is_news = |now: &Standing| query.is_wrong_about(now).unwrap_or(*now != first);
         _ = timeout(wait.get(), standing.wait_for(is_news)).await;
     }
-    Ok(Json(standing.borrow().clone()))
+    let standing = standing.borrow().clone();
+    // Before the answer that starts the command, so that no stop can come between the two.
+    if let Some((id, grace)) = run.filter(|_| standing.leader) {
+        runs.note(id, grace)?;
+    }
+    Ok(Json(standing))
 }
