@@ -3,6 +3,7 @@
 use std::{io::Write, process::ExitCode};
 
 use rollcall_api::ApiError;
+use rollcall_host::stderr::Stderr;
 use rollcall_lab::{ClientError, LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
@@ -37,7 +38,7 @@ impl Failure {
     pub fn report(self) -> ExitCode {
         let line: String =
             self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
-        _ = writeln!(std::io::stderr(), "error: {line}");
+        _ = Stderr.write_all(format!("error: {line}\n").as_bytes());
         self.code.into()
     }
 }

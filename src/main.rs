@@ -13,6 +13,7 @@ mod settings;
 use std::process::ExitCode;
 
 use clap::Parser;
+use rollcall_host::stderr;
 
 use crate::{command::Command, failure::Failure, flags::LogFlags};
 
@@ -40,10 +41,19 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    settings::parse().and_then(run).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    let code = settings::parse().and_then(run).map_or_else(Failure::report, |()| ExitCode::SUCCESS);
+    stderr::flush();
+    code
 }
 
 fn run(Cli { command, log }: Cli) -> Result<(), Failure> {
+    // The other commands may wait for their reader, and lose no line.
+    if matches!(
+        command,
+        Command::Agent(_) | Command::Scheduler(_) | Command::Up(_) | Command::Run(_)
+    ) {
+        stderr::start_queue().map_err(Failure::failed)?;
+    }
     log.install();
     // One thread: a daemon's work is one event loop, and a fleet on one machine is many daemons.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();

@@ -3,13 +3,20 @@
 use std::{
     fmt::Display,
     io::{self, ErrorKind, Write},
+    sync::mpsc,
+    thread,
+    time::Duration,
 };
 
 use console::{Alignment, measure_text_width, pad_str};
+use rollcall_host::job_control::write_from_background;
 pub use rollcall_net::text::{counted, listed};
 use serde::Serialize;
 
 use crate::Failure;
+
+/// Lets a daemon's line out before whatever follows it, if the reader is sound.
+const ANNOUNCE_WAIT: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub struct Format {
@@ -21,6 +28,11 @@ pub struct Format {
 impl Format {
     pub fn print(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
         if self.json { print_json(value) } else { print(text) }
+    }
+
+    /// As [`Self::print`], by way of [`announce`].
+    pub fn announce(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
+        if self.json { announce_json(value) } else { announce(text.to_string()) }
     }
 
     /// Prints what the JSON has no place for.
@@ -46,6 +58,25 @@ pub fn try_print(text: impl Display) -> Result<bool, Failure> {
         }
         written => Ok(written.is_ok()),
     }
+}
+
+/// Prints a daemon's line from another thread: a stalled or closed stdout does the daemon no harm.
+pub fn announce(text: String) -> Result<(), Failure> {
+    let (done, printed) = mpsc::sync_channel(1);
+    let printer = move || {
+        write_from_background();
+        if let Err(failure) = print(text) {
+            tracing::warn!("{}", failure.message());
+        }
+        _ = done.send(());
+    };
+    thread::Builder::new().spawn(printer).map_err(Failure::failed)?;
+    _ = printed.recv_timeout(ANNOUNCE_WAIT);
+    Ok(())
+}
+
+pub fn announce_json(value: &impl Serialize) -> Result<(), Failure> {
+    announce(serde_json::to_string(value).map_err(Failure::failed)?)
 }
 
 /// A further line, if the counts are samples.

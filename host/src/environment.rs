@@ -1,9 +1,8 @@
 //! The standing, as hooks and commands get it.
 
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use rollcall_daemon::Standing;
-use tokio::process::Command;
 
 /// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
 pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {

@@ -1,21 +1,19 @@
 //! `--on-change`: one run at a time, each for the latest standing.
 
-use std::{io, time::Duration};
+use std::{
+    io::{self, ErrorKind, PipeWriter},
+    process::Command,
+    time::{Duration, Instant},
+};
 
 use rollcall_daemon::Standing;
-use tokio::{
-    process::Command,
-    signal::unix::{SignalKind, signal},
-    sync::watch,
-    time::timeout,
-};
+use rollcall_net::Throttle;
+use tokio::{sync::watch, time::timeout};
 
-use crate::{
-    environment::with_standing,
-    process_group::{ProcessGroup, adopt_orphans, reap_orphans},
-};
+use crate::{environment::with_standing, hook_output::HookOutput, process_group::ProcessGroup};
 
 const GRACE: Duration = Duration::from_millis(500);
+const RETRY: Duration = Duration::from_secs(1);
 
 pub struct Hook {
     pub script: String,
@@ -23,40 +21,76 @@ pub struct Hook {
 }
 
 impl Hook {
-    /// Returns once the agent has stopped, and the hook has been told so.
-    pub async fn follow(self, mut standing: watch::Receiver<Standing>) {
-        adopt_orphans();
-        let mut deaths = signal(SignalKind::child()).ok();
-        let mut told = None;
+    /// The future ends once the agent has stopped, and the hook has been told so. `claims_lead` is
+    /// true from the start of a run that is told of the lead, to the end of one that is not.
+    pub(crate) fn follow(
+        self,
+        standing: watch::Receiver<Standing>,
+        claims_lead: watch::Sender<bool>,
+    ) -> io::Result<impl Future<Output = ()>> {
+        let (mut output, pipe) = HookOutput::open()?;
+        Ok(async move {
+            tokio::select! {
+                () = self.tell_each(standing, claims_lead, pipe) => {}
+                never = output.carry() => match never {},
+            }
+            if let Err(error) = output.close() {
+                tracing::warn!("further output of --on-change is lost: {error}");
+            }
+        })
+    }
+
+    async fn tell_each(
+        &self,
+        mut standing: watch::Receiver<Standing>,
+        claims_lead: watch::Sender<bool>,
+        pipe: PipeWriter,
+    ) {
+        let (mut told, mut complaints) = (None, Throttle::default());
         loop {
             let latest = standing.borrow_and_update().clone();
+            let mut next_try = Duration::MAX;
             if told.as_ref() != Some(&latest) {
-                if let Err(error) = self.run(&latest).await {
-                    tracing::warn!("--on-change failed: {error}");
+                match self.start(&latest, &pipe) {
+                    Ok(group) => {
+                        claims_lead.send_modify(|claims| *claims |= latest.leader);
+                        self.finish(group).await;
+                        claims_lead.send_replace(latest.leader);
+                        told = Some(latest);
+                    }
+                    Err(error) => {
+                        // A lack of memory or processes may pass; a lack of `sh` will not.
+                        if error.kind() != ErrorKind::NotFound {
+                            next_try = RETRY;
+                        }
+                        if complaints.admit(Instant::now()).is_some() {
+                            tracing::warn!("--on-change failed: cannot start sh: {error}");
+                        }
+                    }
                 }
-                told = Some(latest);
             }
-            reap_orphans();
-            tokio::select! {
-                changed = standing.changed() => if changed.is_err() { return },
-                Some(()) = async { deaths.as_mut()?.recv().await } => {}
+            if let Ok(Err(_)) = timeout(next_try, standing.changed()).await {
+                return;
             }
         }
     }
 
-    async fn run(&self, standing: &Standing) -> io::Result<()> {
+    fn start(&self, standing: &Standing, pipe: &PipeWriter) -> io::Result<ProcessGroup> {
         let mut command = Command::new("sh");
-        // The agent's stdout is for its own result.
-        with_standing(&mut command, standing).args(["-c", &self.script]).stdout(io::stderr());
-        let mut group = ProcessGroup::spawn(&mut command)?;
+        with_standing(&mut command, standing).args(["-c", &self.script]);
+        ProcessGroup::spawn(command.stdout(pipe.try_clone()?).stderr(pipe.try_clone()?))
+    }
+
+    async fn finish(&self, mut group: ProcessGroup) {
         let Ok(status) = timeout(self.timeout, group.exit()).await else {
             group.stop(GRACE).await;
-            return Err(io::Error::other("it ran past --hook-timeout, and was stopped"));
+            return tracing::warn!(
+                "--on-change failed: it ran past --hook-timeout, and was stopped"
+            );
         };
         group.release().await;
-        match status? {
-            status if status.success() => Ok(()),
-            status => Err(io::Error::other(status.to_string())),
+        if !status.success() {
+            tracing::warn!("--on-change failed: {status}");
         }
     }
 }

@@ -2,17 +2,15 @@
 
 use std::{
     io,
-    process::{ExitStatus, Stdio},
+    os::unix::process::CommandExt,
+    process::{Command, ExitStatus, Stdio},
     time::Duration,
 };
 
-use rustix::process::{
-    Pid, Signal, WaitOptions, kill_process_group, test_kill_process_group, waitpgid,
-};
-use tokio::{
-    process::{Child, Command},
-    time::{sleep, timeout},
-};
+use rustix::process::{Signal, kill_process_group, test_kill_process_group};
+use tokio::time::{sleep, timeout};
+
+use crate::children::Child;
 
 const POLL: Duration = Duration::from_millis(5);
 
@@ -20,39 +18,43 @@ const POLL: Duration = Duration::from_millis(5);
 const AFTER_KILL: Duration = Duration::from_secs(1);
 
 pub struct ProcessGroup {
+    /// Its id is the group's.
     leader: Child,
-    id: Pid,
     /// Kills the group when its stdin closes, which is when this process dies, however it does.
     killer: Option<Child>,
 }
 
 impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        let leader = command.process_group(0).spawn()?;
-        let id = leader.id().and_then(|id| Pid::from_raw(id as i32));
-        let id = id.ok_or_else(|| io::Error::other("it has no process id"))?;
-        let killer = Command::new("sh")
-            .args(["-c", r#"read -r _; kill -s KILL -- "-$0""#, &id.as_raw_pid().to_string()])
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .process_group(0)
-            .spawn()
-            .inspect_err(|error| tracing::warn!("no sh, so it may outlive a kill -9: {error}"));
-        Ok(Self { leader, id, killer: killer.ok() })
+        let leader = Child::spawn(command.process_group(0))?;
+        let id = leader.id.as_raw_pid().to_string();
+        let killer = Child::spawn(
+            Command::new("sh")
+                .args(["-c", r#"read -r _; kill -s KILL -- "-$0""#, &id])
+                .stdin(Stdio::piped())
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .process_group(0),
+        )
+        .inspect_err(|error| tracing::warn!("no sh, so it may outlive a kill -9: {error}"));
+        Ok(Self { leader, killer: killer.ok() })
     }
 
     /// Waits for the command itself. Safe to cancel.
-    pub async fn exit(&mut self) -> io::Result<ExitStatus> {
-        self.leader.wait().await
+    pub async fn exit(&mut self) -> ExitStatus {
+        self.leader.exit().await
     }
 
     /// Sends TERM, and KILL to whatever is left after `grace`.
     pub async fn stop(mut self, grace: Duration) {
-        for (signal, limit) in [(Signal::TERM, grace), (Signal::KILL, AFTER_KILL)] {
-            _ = kill_process_group(self.id, signal);
-            if timeout(limit, self.emptied()).await.is_ok() {
-                break;
+        self.signal(Signal::TERM);
+        // A suspended process would not see the TERM.
+        self.signal(Signal::CONT);
+        if timeout(grace, self.emptied()).await.is_err() {
+            self.signal(Signal::KILL);
+            if timeout(AFTER_KILL, self.emptied()).await.is_err() {
+                let group = self.leader.id.as_raw_pid();
+                tracing::warn!(group, "a process has outlasted SIGKILL, and is left behind");
             }
         }
         self.release().await;
@@ -61,28 +63,19 @@ impl ProcessGroup {
     /// Lets whatever is left of the group run on by itself.
     pub async fn release(self) {
         if let Some(mut killer) = self.killer {
-            _ = killer.kill().await;
+            killer.kill();
+            _ = timeout(AFTER_KILL, killer.exit()).await;
         }
+    }
+
+    fn signal(&self, signal: Signal) {
+        _ = kill_process_group(self.leader.id, signal);
     }
 
     async fn emptied(&mut self) {
-        _ = self.leader.wait().await;
-        while test_kill_process_group(self.id).is_ok() {
-            // Orphans fall to us if we are a container's first process, or a subreaper.
-            if !matches!(waitpgid(self.id, WaitOptions::NOHANG), Ok(Some(_))) {
-                sleep(POLL).await;
-            }
+        self.leader.exit().await;
+        while test_kill_process_group(self.leader.id).is_ok() {
+            sleep(POLL).await;
         }
     }
-}
-
-/// Takes in the orphans of our commands, so that none stays a zombie where init reaps nothing.
-pub fn adopt_orphans() {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
-}
-
-/// Only while no [`ProcessGroup`] exists: this would take its command's exit status too.
-pub fn reap_orphans() {
-    while let Ok(Some(_)) = rustix::process::wait(WaitOptions::NOHANG) {}
 }

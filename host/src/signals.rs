@@ -1,34 +1,87 @@
 //! What ends a process that would otherwise run for ever.
 
-use std::io;
+use std::{fs, io, process, thread};
 
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use nix::{
+    sys::signal::{Signal, kill},
+    unistd::Pid,
+};
+use tokio::signal::unix::{self, SignalKind};
 
-/// SIGINT and SIGTERM, caught from the moment that this is made.
-pub struct Stop([Signal; 2]);
+use crate::stderr;
+
+/// SIGINT, SIGTERM, SIGQUIT and SIGHUP, caught from the moment that this is made.
+pub struct Stop {
+    orders: [unix::Signal; 3],
+    /// None under `nohup`.
+    hangup: Option<unix::Signal>,
+}
 
 impl Stop {
     pub fn catch() -> io::Result<Self> {
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+        // The handler stays, so a write past `ulimit -f` fails as on a full disk and kills nothing.
+        drop(catch(Signal::SIGXFSZ)?);
+        Ok(Self {
+            orders: [catch(Signal::SIGINT)?, catch(Signal::SIGTERM)?, catch(Signal::SIGQUIT)?],
+            hangup: (!is_ignored(Signal::SIGHUP)).then(|| catch(Signal::SIGHUP)).transpose()?,
+        })
     }
 
     pub async fn requested(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
         tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            biased;
+            () = any_of(&mut self.orders) => {}
+            Some(()) = async { self.hangup.as_mut()?.recv().await } => {}
         }
+    }
+
+    /// A further signal, which asks for haste. SIGHUP is none: a closing terminal sends it twice.
+    pub(crate) async fn repeated(&mut self) {
+        any_of(&mut self.orders).await;
+    }
+
+    /// As [`end_with_parent`], but by a request to stop, for a process that has to clear up.
+    pub fn request_with_parent(&self) {
+        let signal = if self.hangup.is_some() { Signal::SIGHUP } else { Signal::SIGTERM };
+        watch_parent(signal, move || _ = kill(Pid::this(), signal));
     }
 }
 
 /// Ends this process with its parent, which holds the other end of stdin.
 pub fn end_with_parent() {
-    // The kernel's way also ends a process that is frozen. The pipe also covers a parent that
-    // died before this line.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL));
-    std::thread::spawn(|| {
-        _ = io::copy(&mut io::stdin(), &mut io::sink());
-        std::process::exit(0);
+    // SIGKILL also ends a process that is frozen.
+    watch_parent(Signal::SIGKILL, || {
+        stderr::flush();
+        process::exit(0);
     });
+}
+
+/// The pipe also covers a parent that died before this call.
+fn watch_parent(on_death: Signal, on_closed_stdin: impl FnOnce() + Send + 'static) {
+    #[cfg(target_os = "linux")]
+    let _ = nix::sys::prctl::set_pdeathsig(on_death);
+    thread::spawn(|| {
+        _ = io::copy(&mut io::stdin(), &mut io::sink());
+        on_closed_stdin();
+    });
+}
+
+async fn any_of([first, second, third]: &mut [unix::Signal; 3]) {
+    tokio::select! {
+        _ = first.recv() => {}
+        _ = second.recv() => {}
+        _ = third.recv() => {}
+    }
+}
+
+pub(crate) fn catch(signal: Signal) -> io::Result<unix::Signal> {
+    unix::signal(SignalKind::from_raw(signal as i32))
+}
+
+/// Asks `/proc`, as `sigaction` takes `unsafe`. Without it, nothing counts as ignored.
+pub(crate) fn is_ignored(signal: Signal) -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = mask.and_then(|hex| u128::from_str_radix(hex.trim(), 16).ok());
+    mask.is_some_and(|mask| mask & (1 << (signal as i32 - 1)) != 0)
 }

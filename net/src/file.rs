@@ -17,6 +17,26 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     draft.persist(path).map(drop).map_err(|failed| failed.error)
 }
 
+/// As [`replace`], for readers only: it does not wait for the disk, so a crash may leave no contents.
+pub fn replace_unsynced(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let (mut draft, path) = draft_for(path)?;
+    // Past the draft, whose own errors would name it.
+    draft.as_file_mut().write_all(contents)?;
+    draft.persist(path).map(drop).map_err(|failed| failed.error)
+}
+
+/// Leaves nothing to read at `path`. Emptying comes before removal, as it keeps links and the mode.
+pub fn clear(path: &Path) -> io::Result<()> {
+    match fs::metadata(path) {
+        Ok(found) if found.is_file() && found.len() > 0 => {
+            let emptied = fs::File::options().write(true).truncate(true).open(path);
+            emptied.map(drop).or_else(|_| fs::remove_file(fs::canonicalize(path)?))
+        }
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        _ => Ok(()),
+    }
+}
+
 /// Fails if [`replace`] would, as far as that can be told beforehand. Changes nothing.
 pub fn check_replaceable(path: &Path) -> io::Result<()> {
     draft_for(path).map(drop)

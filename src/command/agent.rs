@@ -9,6 +9,7 @@ use rollcall_net::{AgentName, HostPort, Key, Role};
 use crate::{
     Failure,
     flags::{ApplicationFlags, DaemonFlags, PaceFlags, ProtocolFlags},
+    interrupt::catch_job_control,
 };
 
 const JOIN_PORT: u16 = 7400;
@@ -79,7 +80,12 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let mut stop = args.daemon.begin()?;
+    let stop = if args.application.has_hook_or_file() {
+        args.daemon.begin_for_applications()?
+    } else {
+        args.daemon.begin()?
+    };
+    let job_control = catch_job_control()?;
     let name = args.name.map_or_else(host_name, Ok)?;
     let (rendezvous, port) = match args.scheduler {
         Some(scheduler) => (Rendezvous::Scheduler(scheduler), 0),
@@ -94,17 +100,11 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     config.advertise = args.advertise;
     config.http = args.http;
     config.allow_faults = args.allow_faults;
-    args.application.configure(&mut config)?;
+    args.application.configure(&mut config).await?;
 
     let agent = Agent::start(config).await?;
     args.daemon.announce(agent.addr(), agent.http_addr())?;
-    let tellers = args.application.follow(&agent);
-    stop.requested().await;
-    agent.leave().await;
-    tokio::select! {
-        _ = tellers.join_all() => {}
-        () = stop.requested() => {}
-    }
+    args.application.start(agent)?.serve(stop, job_control).await;
     Ok(())
 }
 

@@ -3,7 +3,11 @@ use std::{ffi::OsString, time::Duration};
 use rollcall_host::LeaderCommand;
 use rollcall_lab::ApiUrl;
 
-use crate::{Failure, flags::duration, interrupt::catch_signals};
+use crate::{
+    Failure,
+    flags::duration,
+    interrupt::{catch_job_control, catch_signals},
+};
 
 /// Keep a command running only while the agent on this host leads
 #[derive(Debug, clap::Args)]
@@ -26,6 +30,8 @@ pub struct Args {
     patience: Duration,
 
     /// How long the command's process group has between TERM and KILL
+    ///
+    /// An agent that is stopped waits up to this long for the command, before it says goodbye.
     #[arg(long, value_name = "DURATION", default_value = "3s", value_parser = duration)]
     grace: Duration,
 
@@ -46,5 +52,5 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         ));
     }
     let command = LeaderCommand { agent, program, arguments, patience, grace };
-    Ok(command.run(&mut catch_signals()?).await?)
+    Ok(command.run(catch_signals()?, catch_job_control()?).await?)
 }

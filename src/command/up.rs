@@ -73,7 +73,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     };
     write(&fleet)?;
     let dir = args.dir.display();
-    args.format.print(
+    args.format.announce(
         &fleet.file,
         format_args!(
             "{} running {} (seed {seed}). Ctrl-C stops the fleet.\n\
@@ -86,10 +86,17 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
         ),
     )?;
 
+    let mut is_file_outdated = false;
     while tokio::time::timeout(REAP_INTERVAL, stop.requested()).await.is_err() {
         fleet.reap().iter().for_each(|name| tracing::warn!("{name} has ended"));
-        if fleet.move_api() {
-            write(&fleet)?;
+        let has_moved = fleet.move_api();
+        if has_moved || is_file_outdated {
+            // A full disk is no reason to end the fleet.
+            let failure = write(&fleet).err();
+            is_file_outdated = failure.is_some();
+            if let Some(failure) = failure.filter(|_| has_moved) {
+                tracing::warn!("fleet.json is out of date: {}", failure.message());
+            }
         }
     }
     _ = fs::remove_file(&fleet_file);

@@ -3,9 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use rollcall_daemon::{Agent, Config};
-use rollcall_host::{Hook, state_file};
-use rollcall_net::file;
-use tokio::task::JoinSet;
+use rollcall_host::{Applications, Hook, state_file};
 
 use super::duration;
 use crate::Failure;
@@ -38,24 +36,22 @@ pub struct ApplicationFlags {
 }
 
 impl ApplicationFlags {
-    pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
+    /// Whether a claim to the lead could outlive the process.
+    pub fn has_hook_or_file(&self) -> bool {
+        self.on_change.is_some() || self.state_file.is_some()
+    }
+
+    pub async fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         (config.settle, config.step_down_after) = (self.settle, self.step_down_after);
-        self.state_file.iter().try_for_each(|path| {
-            file::check_replaceable(path).map_err(|error| {
-                Failure::usage(format!("cannot write {path:?}: {error}; give another --state-file"))
-            })
+        let Some(path) = &self.state_file else { return Ok(()) };
+        state_file::check(path).await.map_err(|error| {
+            Failure::usage(format!("cannot write {path:?}: {error}; give another --state-file"))
         })
     }
 
-    /// The tasks end by themselves, once they have told of the agent's end.
-    pub fn follow(self, agent: &Agent) -> JoinSet<()> {
-        let mut tasks = JoinSet::new();
-        if let Some(script) = self.on_change {
-            tasks.spawn(Hook { script, timeout: self.hook_timeout }.follow(agent.watch()));
-        }
-        if let Some(path) = self.state_file {
-            tasks.spawn(state_file::follow(path, agent.watch()));
-        }
-        tasks
+    pub fn start(self, agent: Agent) -> Result<Applications, Failure> {
+        let hook = self.on_change.map(|script| Hook { script, timeout: self.hook_timeout });
+        Applications::start(agent, hook, self.state_file)
+            .map_err(|error| Failure::failed(format!("cannot prepare --on-change: {error}")))
     }
 }

@@ -3,12 +3,13 @@
 use std::{net::SocketAddr, path::PathBuf};
 
 use rollcall_host::{
+    children::reap_if_init,
     signals::{Stop, end_with_parent},
     systemd,
 };
 use rollcall_lab::Listening;
 
-use crate::{Failure, interrupt::catch_signals, output::print_json};
+use crate::{Failure, interrupt::catch_signals, output::announce_json};
 
 #[derive(Debug, clap::Args)]
 pub struct DaemonFlags {
@@ -30,16 +31,27 @@ pub struct DaemonFlags {
 
 impl DaemonFlags {
     pub fn begin(&self) -> Result<Stop, Failure> {
+        self.begin_with(|_| end_with_parent())
+    }
+
+    /// As [`Self::begin`], but the loss of the parent is a stop in good order.
+    pub fn begin_for_applications(&self) -> Result<Stop, Failure> {
+        self.begin_with(Stop::request_with_parent)
+    }
+
+    fn begin_with(&self, supervise: fn(&Stop)) -> Result<Stop, Failure> {
+        let stop = catch_signals()?;
+        reap_if_init().map_err(Failure::failed)?;
         if self.supervised {
-            end_with_parent();
+            supervise(&stop);
         }
-        catch_signals()
+        Ok(stop)
     }
 
     pub fn announce(&self, addr: SocketAddr, http: Option<SocketAddr>) -> Result<(), Failure> {
         let http = http.map(|http| format!("http://{http}"));
         tracing::info!(udp = %addr, http, "listening");
         systemd::ready();
-        if self.json { print_json(&Listening { addr, http }) } else { Ok(()) }
+        if self.json { announce_json(&Listening { addr, http }) } else { Ok(()) }
     }
 }

@@ -1,8 +1,7 @@
 //! Logs, which go to stderr.
 
-use std::io;
-
 use clap::ValueEnum;
+use rollcall_host::stderr::Stderr;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, prelude::*};
 
@@ -37,7 +36,7 @@ impl LogFlags {
         // Libraries warn of single packets, at a rate that a stranger could choose.
         let filter = Targets::new().with_target("rollcall", self.level(LevelFilter::INFO));
         let lines = tracing_subscriber::fmt::layer()
-            .with_writer(io::stderr)
+            .with_writer(|| Stderr)
             .with_ansi(console::colors_enabled_stderr())
             .with_target(false)
             .log_internal_errors(false);
