@@ -15,13 +15,13 @@ fn add_hooked_agent(fleet: &mut Fleet, name: &str, script: &str, flags: &str) {
     fleet.add_named_agent(name, &format!("--allow-faults --config hook.toml {flags}"));
 }
 
-fn lines(sandbox: &Sandbox, file: &str) -> Vec<String> {
+pub fn lines(sandbox: &Sandbox, file: &str) -> Vec<String> {
     let text = fs::read_to_string(sandbox.path(file)).unwrap_or_default();
     text.lines().map(String::from).collect()
 }
 
 #[track_caller]
-fn wait_for_last_line(sandbox: &Sandbox, file: &str, expected: &str) {
+pub fn wait_for_last_line(sandbox: &Sandbox, file: &str, expected: &str) {
     eventually(&format!("{file} ends in {expected:?}"), || match lines(sandbox, file) {
         lines if lines.last().is_some_and(|last| last == expected) => Ok(()),
         lines => Err(lines),
@@ -30,14 +30,14 @@ fn wait_for_last_line(sandbox: &Sandbox, file: &str, expected: &str) {
 
 /// The process id on line `index` of the file `pids`, once it is there.
 #[track_caller]
-fn started(sandbox: &Sandbox, index: usize) -> u32 {
+pub fn started(sandbox: &Sandbox, index: usize) -> u32 {
     eventually("it has started", || {
         lines(sandbox, "pids").get(index).map(|pid| pid.parse().unwrap()).ok_or(())
     })
 }
 
 #[track_caller]
-fn wait_until_gone(pid: u32) {
+pub fn wait_until_gone(pid: u32) {
     eventually("the process is gone", || (!procfs::is_running(pid)).then_some(()).ok_or(pid));
 }
 

@@ -18,6 +18,8 @@ mod files;
 mod guards;
 mod health;
 mod help;
+#[cfg(target_os = "linux")]
+mod host;
 mod impair;
 mod keys;
 mod membership;

@@ -4,7 +4,8 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use super::{
-    Api, Finished, Process, Sandbox, assert_ranked, eventually, items, only_trial, parse, seed,
+    Api, Finished, Launch, Process, Sandbox, assert_ranked, eventually, items, only_trial, parse,
+    seed,
 };
 
 /// Flags that put a daemon on free loopback ports.
@@ -20,7 +21,13 @@ pub struct Daemon {
 impl Daemon {
     #[track_caller]
     pub fn start(sandbox: &Sandbox, line: &str) -> Self {
-        let mut process = sandbox.spawn(&format!("{} --json --supervised", or(line, LOOPBACK)));
+        Self::launch(sandbox, line, Launch::default())
+    }
+
+    #[track_caller]
+    pub fn launch(sandbox: &Sandbox, line: &str, launch: Launch) -> Self {
+        let line = format!("{} --json --supervised", or(line, LOOPBACK));
+        let mut process = sandbox.launch(&line, launch);
         let listening = parse(&process.first_line());
         let [addr, http] = ["addr", "http"].map(|field| listening[field].as_str().unwrap());
         Self { process, addr: addr.into(), api: Api::new(http) }
@@ -170,9 +177,14 @@ impl<S: Hub> Fleet<S> {
 
     #[track_caller]
     pub fn add_named_agent(&mut self, name: &str, flags: &str) {
+        self.launch_agent(name, flags, Launch::default());
+    }
+
+    #[track_caller]
+    pub fn launch_agent(&mut self, name: &str, flags: &str, launch: Launch) {
         let way_in = self.scheduler.way_in(&self.agents);
         let line = format!("agent --key keys/agent.key {way_in} --name {name} {flags}");
-        self.agents.push(Daemon::start(&self.sandbox, &line));
+        self.agents.push(Daemon::launch(&self.sandbox, &line, launch));
     }
 
     /// Runs a command against this fleet, as its operator.

@@ -21,7 +21,7 @@ pub use self::{
     fleet::{Daemon, Fleet, Hub, LOOPBACK},
     http::Api,
     process::{Finished, Process},
-    sandbox::Sandbox,
+    sandbox::{Launch, Sandbox},
 };
 
 /// Only a failing test waits this long, so it is generous enough for a loaded machine.

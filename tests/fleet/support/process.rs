@@ -2,6 +2,7 @@
 
 use std::{
     fs,
+    os::fd::OwnedFd,
     process::{Child, Command, Stdio},
     thread,
 };
@@ -22,10 +23,22 @@ pub struct Process {
 
 impl Process {
     /// Stdin is held open, so that a `--supervised` daemon ends with the test, however that ends.
-    pub fn spawn(line: &str, mut command: Command) -> Self {
+    pub fn spawn(line: &str, command: Command) -> Self {
+        Self::spawn_with_outputs(line, command, [None, None])
+    }
+
+    /// `outputs` take the place of the files for stdout and stderr.
+    pub fn spawn_with_outputs(
+        line: &str,
+        mut command: Command,
+        outputs: [Option<OwnedFd>; 2],
+    ) -> Self {
         println!("$ rollcall {line}");
         let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
-        let [out, err] = [&stdout, &stderr].map(|file| file.as_file().try_clone().unwrap());
+        let [out, err] = outputs;
+        let [out, err] = [(out, &stdout), (err, &stderr)].map(|(given, file)| {
+            given.unwrap_or_else(|| file.as_file().try_clone().unwrap().into())
+        });
         let child = command.stdin(Stdio::piped()).stdout(out).stderr(err).spawn().unwrap();
         Self { line: line.into(), child, stdout, stderr }
     }

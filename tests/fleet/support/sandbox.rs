@@ -1,12 +1,22 @@
 //! A directory of one test's own, in which its commands run.
 
-use std::{fs, path::PathBuf, process::Command};
+use std::{fs, os::fd::OwnedFd, path::PathBuf, process::Command};
 
 use tempfile::TempDir;
 
 use super::{Finished, Process};
 
 pub struct Sandbox(TempDir);
+
+/// How a process is started, where that is not the usual way.
+#[derive(Default)]
+pub struct Launch<'a> {
+    /// A command that runs `rollcall` in its own place, such as `nohup`.
+    pub wrapper: &'a str,
+    pub env: &'a [(&'a str, &'a str)],
+    pub stdout: Option<OwnedFd>,
+    pub stderr: Option<OwnedFd>,
+}
 
 impl Sandbox {
     pub fn new() -> Self {
@@ -30,15 +40,20 @@ impl Sandbox {
         self.spawn_with_env(line, &[])
     }
 
-    /// The environment is otherwise bare, so that no `ROLLCALL_…` of the developer's counts.
     pub fn spawn_with_env(&self, line: &str, env: &[(&str, &str)]) -> Process {
+        self.launch(line, Launch { env, ..Launch::default() })
+    }
+
+    /// The environment is otherwise bare, so that no `ROLLCALL_…` of the developer's counts.
+    pub fn launch(&self, line: &str, Launch { wrapper, env, stdout, stderr }: Launch) -> Process {
         let dir = self.0.path();
-        let mut command = Command::new(
-            std::env::var_os("ROLLCALL_BIN").unwrap_or(env!("CARGO_BIN_EXE_rollcall").into()),
-        );
-        command.args(line.split_whitespace()).current_dir(dir);
+        let program =
+            std::env::var_os("ROLLCALL_BIN").unwrap_or(env!("CARGO_BIN_EXE_rollcall").into());
+        let mut words = wrapper.split_whitespace().map(Into::into).chain([program]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words).args(line.split_whitespace()).current_dir(dir);
         command.env_clear().env("HOME", dir).env("TMPDIR", dir).envs(env.iter().copied());
-        Process::spawn(line, command)
+        Process::spawn_with_outputs(line, command, [stdout, stderr])
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
