@@ -19,6 +19,9 @@ use crate::{Hook, job_control::JobControl, signals::Stop, state_file};
 /// How long the hook and the file can delay the goodbye, or the exit after a second signal.
 const BRIEF: Duration = Duration::from_secs(1);
 
+/// How long a slow disk can delay the exit, or a suspension.
+const DISK_LIMIT: Duration = Duration::from_secs(4);
+
 /// After a suspension the agent listens for as long again, up to this, before it says `leader`:
 /// the fleet may have chosen another.
 const CATCH_UP_LIMIT: Duration = Duration::from_secs(2);
@@ -27,6 +30,7 @@ pub struct Applications {
     agent: Agent,
     hook: Option<Follower>,
     file: Option<Follower>,
+    path: Option<PathBuf>,
 }
 
 /// The task that tells the hook or the file of each standing.
@@ -36,22 +40,22 @@ struct Follower {
 }
 
 impl Applications {
-    pub fn start(agent: Agent, hook: Option<Hook>, file: Option<PathBuf>) -> io::Result<Self> {
+    pub fn start(agent: Agent, hook: Option<Hook>, path: Option<PathBuf>) -> io::Result<Self> {
         let hook = hook.map(|hook| {
             let (sender, claims_lead) = watch::channel(false);
             let task = tokio::spawn(hook.follow(agent.watch(), sender)?);
             io::Result::Ok(Follower { task, claims_lead })
         });
-        let file = file.map(|path| {
+        let file = path.clone().map(|path| {
             let (sender, claims_lead) = watch::channel(false);
             let task = tokio::spawn(state_file::follow(path, agent.watch(), sender));
             Follower { task, claims_lead }
         });
-        Ok(Self { hook: hook.transpose()?, file, agent })
+        Ok(Self { hook: hook.transpose()?, file, path, agent })
     }
 
     /// Runs the agent until it is asked to stop, and then stops it in good order.
-    pub async fn serve(self, mut stop: Stop, job_control: JobControl) {
+    pub async fn serve(mut self, mut stop: Stop, job_control: JobControl) {
         tokio::select! {
             biased;
             () = stop.requested() => {}
@@ -62,11 +66,18 @@ impl Applications {
             () = stop.repeated() => true,
         };
         self.agent.leave().await;
-        let told = async { tokio::join!(hook_told(self.hook), file_told(self.file)) };
+        let told = async {
+            tokio::join!(ended(&mut self.hook), timeout(DISK_LIMIT, ended(&mut self.file)))
+        };
         tokio::select! {
             _ = told => {}
             () = sleep(BRIEF), if is_hurried => {}
             () = stop.repeated() => {}
+        }
+        if let Some((file, path)) = self.file.zip(self.path)
+            && !file.task.is_finished()
+        {
+            state_file::abandon(path).await;
         }
     }
 
@@ -82,7 +93,7 @@ impl Applications {
             // The hook has `--hook-timeout` for its bound.
             catch_up = tokio::select! {
                 () = job_control.resumed() => Duration::ZERO,
-                () = self.give_up_lead(Duration::MAX, state_file::SLOW) => {
+                () = self.give_up_lead(Duration::MAX, DISK_LIMIT) => {
                     let start = Instant::now();
                     job_control.suspend().await;
                     start.elapsed().min(CATCH_UP_LIMIT)
@@ -110,16 +121,8 @@ async fn claim_ended(follower: Option<&Follower>, limit: Duration, flag: &str) {
     }
 }
 
-async fn hook_told(hook: Option<Follower>) {
-    if let Some(hook) = hook {
-        _ = hook.task.await;
-    }
-}
-
-async fn file_told(file: Option<Follower>) {
-    if let Some(file) = file
-        && timeout(state_file::SLOW, file.task).await.is_err()
-    {
-        tracing::warn!("the state file is left out of date, as its disk does not answer");
+async fn ended(follower: &mut Option<Follower>) {
+    if let Some(follower) = follower {
+        _ = (&mut follower.task).await;
     }
 }

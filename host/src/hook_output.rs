@@ -24,7 +24,7 @@ const CHUNK_BYTES: usize = 4 << 10;
 const PIPE_CAPACITY_BYTES: u64 = 64 << 10;
 
 /// In each period, hooks are slowed for the reader's sake by at most the limit.
-const WAIT_LIMIT: Duration = Duration::from_millis(500);
+const WAIT_LIMIT: Duration = Duration::from_secs(1);
 const WAIT_PERIOD: Duration = Duration::from_secs(5);
 const POLL: Duration = Duration::from_millis(1);
 

@@ -14,8 +14,11 @@ use tokio::{sync::watch, task::spawn_blocking, time::timeout};
 
 const RETRY: Duration = Duration::from_secs(1);
 
-/// A disk that takes longer is warned of, and holds up neither a start nor a stop.
-pub(crate) const SLOW: Duration = Duration::from_secs(2);
+/// A disk that takes longer is warned of, and holds up no start.
+const SLOW: Duration = Duration::from_secs(2);
+
+/// For a thread to get as far as the system call.
+const CLEAR_WAIT: Duration = Duration::from_millis(200);
 
 /// Fails if the path is at fault. A disk that is may recover, and keeps no agent from starting.
 pub async fn check(path: &Path) -> io::Result<()> {
@@ -57,6 +60,13 @@ pub(crate) async fn follow(
             return;
         }
     }
+}
+
+/// For a process that ends before its last write has. Emptying is one system call, which a disk
+/// that comes back may complete without us.
+pub(crate) async fn abandon(path: PathBuf) {
+    tracing::warn!("the state file {path:?} may be left out of date, as its disk does not answer");
+    _ = timeout(CLEAR_WAIT, spawn_blocking(move || file::clear(&path))).await;
 }
 
 async fn write(path: &Path, standing: &Standing) -> io::Result<()> {

@@ -90,12 +90,13 @@ pub fn flush() -> bool {
 /// Whether a writer that can wait should, since the reader is behind but catching up.
 pub(crate) fn is_busy() -> bool {
     let queue = lock();
-    queue.is_half_full() && !queue.is_stalled()
+    queue.is_backed_up() && !queue.is_stalled()
 }
 
 impl Queue {
-    fn is_half_full(&self) -> bool {
-        self.bytes > QUEUE_LIMIT_BYTES / 2
+    /// Until then, there is room for all that the hooks' pipe holds.
+    fn is_backed_up(&self) -> bool {
+        self.bytes > QUEUE_LIMIT_BYTES / 4
     }
 
     fn is_stalled(&self) -> bool {
@@ -113,7 +114,7 @@ fn write_queued() {
         let mut queue = lock();
         if outcome.is_err() {
             queue.dropped_lines += count_lines(&text) + mem::take(&mut reported_lines);
-        } else if queue.dropped_lines > 0 && !queue.is_half_full() {
+        } else if queue.dropped_lines > 0 && !queue.is_backed_up() {
             let lines = mem::take(&mut queue.dropped_lines);
             reported_lines += lines;
             drop(queue);
