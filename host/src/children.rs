@@ -26,7 +26,7 @@ pub(crate) struct Child {
     pub id: Pid,
     status: watch::Receiver<Option<ExitStatus>>,
     /// If it is a pipe, it stays open for as long as this lives.
-    _stdin: Option<ChildStdin>,
+    pub stdin: Option<ChildStdin>,
 }
 
 impl Child {
@@ -38,7 +38,7 @@ impl Child {
         let mut child = command.spawn()?;
         let (id, (sender, status)) = (Pid::from_child(&child), watch::channel(None));
         children.running.push((id, sender));
-        Ok(Self { id, status, _stdin: child.stdin.take() })
+        Ok(Self { id, status, stdin: child.stdin.take() })
     }
 
     /// Safe to cancel.

@@ -1,7 +1,7 @@
 //! A command and everything that it starts, as one process group.
 
 use std::{
-    io,
+    io::{self, Write},
     os::unix::process::CommandExt,
     process::{Command, ExitStatus, Stdio},
     time::Duration,
@@ -26,18 +26,24 @@ pub struct ProcessGroup {
 
 impl ProcessGroup {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        let leader = Child::spawn(command.process_group(0))?;
-        let id = leader.id.as_raw_pid().to_string();
-        let killer = Child::spawn(
+        // First, so that the command is without it only until its id is written.
+        let mut killer = Child::spawn(
             Command::new("sh")
-                .args(["-c", r#"read -r _; kill -s KILL -- "-$0""#, &id])
+                .args(["-c", r#"read -r id || exit; read -r _; kill -s KILL -- "-$id""#])
                 .stdin(Stdio::piped())
                 .stdout(Stdio::null())
                 .stderr(Stdio::null())
                 .process_group(0),
         )
-        .inspect_err(|error| tracing::warn!("no sh, so it may outlive a kill -9: {error}"));
-        Ok(Self { leader, killer: killer.ok() })
+        .inspect_err(|error| tracing::warn!("no sh, so it may outlive a kill -9: {error}"))
+        .ok();
+        let leader = Child::spawn(command.process_group(0))?;
+        if let Some(stdin) = killer.as_mut().and_then(|killer| killer.stdin.as_mut())
+            && let Err(error) = stdin.write_all(format!("{}\n", leader.id.as_raw_pid()).as_bytes())
+        {
+            tracing::warn!("its sh has ended, so it may outlive a kill -9: {error}");
+        }
+        Ok(Self { leader, killer })
     }
 
     /// Waits for the command itself. Safe to cancel.
