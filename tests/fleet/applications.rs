@@ -36,6 +36,12 @@ pub fn started(sandbox: &Sandbox, index: usize) -> u32 {
     })
 }
 
+/// A command outlives a `run` that is killed in the instant of starting it.
+#[track_caller]
+pub fn wait_until_idle(run: &Process) {
+    eventually("it is idle", || procfs::is_asleep(run.pid()).then_some(()).ok_or(()));
+}
+
 #[track_caller]
 pub fn wait_until_gone(pid: u32) {
     eventually("the process is gone", || (!procfs::is_running(pid)).then_some(()).ok_or(pid));
@@ -146,6 +152,7 @@ fn run_stops_the_whole_group_when_the_lead_the_agent_or_itself_is_lost() {
     fleet.agents[0].thaw();
 
     let job = started(&fleet.sandbox, 2);
+    wait_until_idle(&run);
     run.kill();
     wait_until_gone(job);
 }

@@ -6,7 +6,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use super::{add_agent, start_run};
 use crate::{
-    applications::started,
+    applications::{started, wait_until_idle},
     support::{Fleet, Launch, Process, Sandbox, eventually, procfs},
 };
 
@@ -15,6 +15,7 @@ const LEAVES_AN_ORPHAN: &str = "(sleep 1000 & echo $! >> pids); exec sleep 1000"
 fn assert_orphan_is_reaped(sandbox: &Sandbox, parent: &mut Process) {
     let orphan = started(sandbox, 0);
     parent.runs_until("it adopts", |it| procfs::children(it.pid()).contains(&orphan).then_some(()));
+    wait_until_idle(parent);
     kill_process(Pid::from_raw(orphan as i32).unwrap(), Signal::KILL).unwrap();
     eventually("no zombie is left", || {
         if Path::new(&format!("/proc/{orphan}")).exists() { Err(orphan) } else { Ok(()) }

@@ -4,7 +4,7 @@ use rustix::process::Signal;
 
 use super::{PACE, add_agent, claims, start_run, wait_for_claims, with_default_signals};
 use crate::{
-    applications::{lines, started, wait_for_last_line},
+    applications::{lines, started, wait_for_last_line, wait_until_idle},
     support::{Fleet, Hub, Process, procfs},
 };
 
@@ -12,14 +12,14 @@ const DEAF_JOB: &str = "trap '' TERM; echo $$ >> pids; exec sleep 1000";
 
 /// It takes longer to end than a fleet takes to miss an agent, or an agent to forget a `run`.
 const SLOW_JOB: &str = "trap 'sleep 4; echo end $1 >> events; exit' TERM
-    echo start $1 >> events; sleep 1000 & wait";
+    echo start $1 >> events; while :; do sleep 0.05; done";
 
 fn assert_no_overlap<S: Hub>(mut fleet: Fleet<S>, stops_run_too: bool) {
     (0..2).for_each(|_| fleet.add_agent(""));
     fleet.wait_until_ranked();
     let old = fleet.holder_of(1);
     fleet.sandbox.write("job", SLOW_JOB);
-    let _new_run = start_run(&fleet, 1 - old, "", "job new");
+    let new_run = start_run(&fleet, 1 - old, "", "job new");
     let old_run = start_run(&fleet, old, "--grace 10min", "job old");
     wait_for_last_line(&fleet.sandbox, "events", "start old");
 
@@ -32,6 +32,7 @@ fn assert_no_overlap<S: Hub>(mut fleet: Fleet<S>, stops_run_too: bool) {
     assert!(!stopped.stderr.contains("has not said"), "{stopped:#?}");
     stopped.succeeds();
     wait_for_last_line(&fleet.sandbox, "events", "start new");
+    wait_until_idle(&new_run);
     assert_eq!(lines(&fleet.sandbox, "events"), ["start old", "end old", "start new"]);
 }
 
@@ -59,6 +60,7 @@ fn leader_with_deaf_jobs(graces: &[&str]) -> (Fleet<impl Hub + use<>>, Vec<(Proc
     let runs = Vec::from_iter(graces.iter().enumerate().map(|(index, grace)| {
         (start_run(&fleet, 0, &format!("--grace {grace}"), "job"), started(&fleet.sandbox, index))
     }));
+    runs.iter().for_each(|(run, _)| wait_until_idle(run));
     (fleet, runs)
 }
 

@@ -6,11 +6,12 @@ use super::{
     PACE, add_agent, claims, start_run, wait_for_claims, wait_for_text, with_default_signals,
 };
 use crate::{
-    applications::{lines, started},
+    applications::{lines, started, wait_until_idle},
     support::{Daemon, Fleet, Hub, Launch, Process, procfs},
 };
 
-const JOB: &str = "trap 'echo $$ >> ended; exit' TERM; echo $$ >> pids; sleep 1000 & wait";
+const JOB: &str =
+    "trap 'echo $$ >> ended; exit' TERM; echo $$ >> pids; while :; do sleep 0.05; done";
 const SUSPENDING: [Signal; 3] = [Signal::TSTP, Signal::TTIN, Signal::TTOU];
 
 #[track_caller]
@@ -67,7 +68,7 @@ fn an_agent_that_loses_its_supervisor_leaves_no_claim() {
 fn assert_a_suspended_agent_claims_nothing<S: Hub>(mut fleet: Fleet<S>) {
     add_agent(&mut fleet, "a", "", with_default_signals());
     fleet.sandbox.write("job", JOB);
-    let _run = start_run(&fleet, 0, "", "job");
+    let run = start_run(&fleet, 0, "", "job");
     for (round, signal) in SUSPENDING.into_iter().enumerate() {
         wait_for_claims(&fleet.sandbox, "a", true);
         let job = started(&fleet.sandbox, round);
@@ -76,7 +77,8 @@ fn assert_a_suspended_agent_claims_nothing<S: Hub>(mut fleet: Fleet<S>) {
         assert!(!procfs::is_running(job));
         fleet.agents[0].thaw();
     }
-    wait_for_claims(&fleet.sandbox, "a", true);
+    started(&fleet.sandbox, SUSPENDING.len());
+    wait_until_idle(&run);
 }
 
 #[test]
@@ -109,6 +111,7 @@ fn run_ends_its_command_before_job_control_suspends_it() {
         run.signal(Signal::CONT);
     }
     started(&fleet.sandbox, SUSPENDING.len());
+    wait_until_idle(&run);
 }
 
 #[test]

@@ -14,6 +14,10 @@ pub fn is_running(pid: u32) -> bool {
     stat(pid).is_some_and(|(state, _)| !matches!(state, 'Z' | 'X'))
 }
 
+pub fn is_asleep(pid: u32) -> bool {
+    stat(pid).is_some_and(|(state, _)| state == 'S')
+}
+
 pub fn is_suspended(pid: u32) -> bool {
     stat(pid).is_some_and(|(state, _)| state == 'T')
 }
