@@ -2,21 +2,37 @@
 
 use std::{
     fmt,
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6},
     str::FromStr,
 };
 
-use crate::LinkError;
+use crate::{LinkError, resolver, text::listed};
 
-/// `HOST:PORT`, kept as text so that it is resolved anew for every attempt.
+/// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. So is the interface in
+/// `[fe80::1%eth0]:7400`, which may come up late, or come back under another number.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HostPort(String);
 
 impl HostPort {
+    /// A wildcard, as in the address that a daemon says it listens on, stands for this host.
     pub async fn resolve(&self) -> Result<Vec<SocketAddr>, LinkError> {
-        match tokio::net::lookup_host(&self.0).await.map(Vec::from_iter) {
-            Ok(addrs) if !addrs.is_empty() => Ok(addrs),
-            _ => Err(LinkError::Unresolved(self.0.clone())),
+        let addrs = match split(&self.0) {
+            Some((Host::Name(name), port)) => resolver::resolve(name, port).await,
+            Some((Host::Ip(ip, zone), port)) => with_zone(ip, zone, port)
+                .map(canonical)
+                .map(instead_of_wildcard)
+                .unwrap_or_default(),
+            None => Vec::new(),
+        };
+        if addrs.is_empty() { Err(LinkError::Unresolved(self.0.clone())) } else { Ok(addrs) }
+    }
+
+    /// None if the host is a name.
+    #[doc(hidden)]
+    pub fn ip(&self) -> Option<IpAddr> {
+        match split(&self.0)?.0 {
+            Host::Ip(ip, _) => Some(ip.to_canonical()),
+            Host::Name(_) => None,
         }
     }
 }
@@ -31,17 +47,10 @@ impl FromStr for HostPort {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let is_host_name = |host: &str| {
-            let allowed = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
-            !host.is_empty() && host.chars().all(allowed)
-        };
-        match text.rsplit_once(':').map(|(host, port)| (host, port.parse::<u16>())) {
-            Some((host, Ok(1..))) if is_host_name(host) || text.parse::<SocketAddr>().is_ok() => {
-                Ok(Self(text.into()))
-            }
-            _ => {
-                Err("write HOST:PORT, as in pi-1.local:7400, 192.0.2.1:7400 or [2001:db8::1]:7400")
-            }
+        match split(text) {
+            Some((_, 1..)) => Ok(Self(text.into())),
+            _ => Err("write HOST:PORT, as in pi-1.local:7400, 192.0.2.1:7400, \
+                      [2001:db8::1]:7400 or [fe80::1%eth0]:7400"),
         }
     }
 }
@@ -52,10 +61,81 @@ impl fmt::Display for HostPort {
     }
 }
 
+/// An address to listen on: any form of [`HostPort`] but a name, and port 0 too.
+pub fn parse_listen_addr(text: &str) -> Result<SocketAddr, String> {
+    match split(text) {
+        Some((Host::Ip(IpAddr::V6(ip), None), port)) if ip.is_unicast_link_local() => {
+            Err(format!("a link-local address needs its interface, as in [{ip}%eth0]:{port}"))
+        }
+        Some((Host::Ip(ip, zone), port)) => with_zone(ip, zone, port).ok_or_else(|| {
+            let mut names = Vec::from_iter(interfaces().map(|interface| interface.name));
+            names.sort();
+            names.dedup();
+            let (zone, names) = (zone.unwrap_or_default(), listed(&names));
+            format!("no interface {zone:?} has an address; bring it up, or choose from {names}")
+        }),
+        _ => Err("write IP:PORT, as in 127.0.0.1:7400, [::]:7400 or [fe80::1%eth0]:7400".into()),
+    }
+}
+
 /// A dual-stack socket shows IPv4 addresses as IPv6 ones. This gives their own form.
 pub fn canonical(addr: SocketAddr) -> SocketAddr {
     match addr.ip().to_canonical() {
         IpAddr::V4(ip) => (ip, addr.port()).into(),
         IpAddr::V6(_) => addr,
+    }
+}
+
+enum Host<'a> {
+    Name(&'a str),
+    /// With its zone, which is an interface's name or number.
+    Ip(IpAddr, Option<&'a str>),
+}
+
+fn split(text: &str) -> Option<(Host<'_>, u16)> {
+    let (host, port) = text.rsplit_once(':')?;
+    let host = if let Some(inner) = host.strip_prefix('[') {
+        let (ip, zone) = split_zone(inner.strip_suffix(']')?);
+        let is_zone = |zone: &str| is_word_of(zone, "-._@+");
+        zone.is_none_or(is_zone).then_some(Host::Ip(IpAddr::V6(ip.parse().ok()?), zone))?
+    } else if let Ok(ip) = host.parse() {
+        Host::Ip(IpAddr::V4(ip), None)
+    } else {
+        is_word_of(host, "-._").then_some(Host::Name(host))?
+    };
+    Some((host, port.parse().ok()?))
+}
+
+fn is_word_of(text: &str, marks: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || marks.contains(c))
+}
+
+pub(crate) fn split_zone(text: &str) -> (&str, Option<&str>) {
+    text.split_once('%').map_or((text, None), |(ip, zone)| (ip, Some(zone)))
+}
+
+/// None if the zone names no interface.
+pub(crate) fn with_zone(ip: IpAddr, zone: Option<&str>, port: u16) -> Option<SocketAddr> {
+    let (IpAddr::V6(ip), Some(zone)) = (ip, zone) else { return Some((ip, port).into()) };
+    let by_name = || interfaces().find(|interface| interface.name == zone)?.index;
+    Some(SocketAddrV6::new(ip, port, 0, zone.parse().ok().or_else(by_name)?).into())
+}
+
+/// An entry for each address of this host.
+pub(crate) fn interfaces() -> impl Iterator<Item = if_addrs::Interface> {
+    let found = if_addrs::get_if_addrs();
+    found
+        .inspect_err(|why| tracing::warn!("cannot list the interfaces: {why}"))
+        .into_iter()
+        .flatten()
+}
+
+/// A socket on `[::]` takes IPv4 too, which is all that reaches it where IPv6 is off.
+fn instead_of_wildcard(addr: SocketAddr) -> Vec<SocketAddr> {
+    let ipv4 = (Ipv4Addr::LOCALHOST, addr.port()).into();
+    match addr.ip() {
+        ip if !ip.is_unspecified() => vec![addr],
+        IpAddr::V4(_) => vec![ipv4],
+        IpAddr::V6(_) => vec![ipv4, (Ipv6Addr::LOCALHOST, addr.port()).into()],
     }
 }

@@ -16,6 +16,7 @@ mod mdns;
 pub mod message;
 mod name;
 mod os;
+mod resolver;
 mod revision;
 mod runtime;
 mod send_buffer;
@@ -25,7 +26,7 @@ mod throttle;
 mod tls;
 mod transport;
 
-pub use address::{HostPort, canonical};
+pub use address::{HostPort, canonical, parse_listen_addr};
 pub use channel::{Channel, LinkId, WIRE_VERSION};
 pub use endpoint::Endpoint;
 pub use error::{BindError, Closing, LinkError};

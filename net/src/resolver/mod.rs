@@ -1,0 +1,134 @@
+//! Turns names into addresses.
+//!
+//! The C library does that by loading the host's NSS modules, which are built for the host's C
+//! library and can crash a static binary that has another. So a static build does it here.
+
+mod dns;
+mod hosts;
+mod multicast;
+mod query;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    fs::File,
+    io::{self, BufReader, ErrorKind, Read},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    path::{Path, PathBuf},
+    pin::pin,
+};
+
+use tokio::task::spawn_blocking;
+
+use self::dns::Dns;
+
+/// Hosts files that block advertising run to tens of megabytes.
+const HOSTS_LIMIT_BYTES: u64 = 64 << 20;
+const RESOLV_CONF_LIMIT_BYTES: u64 = 64 << 10;
+
+/// As many as a fleet has agents.
+const ADDRESSES_LIMIT: usize = 1024;
+
+/// Empty if `name` does not resolve.
+pub async fn resolve(name: &str, port: u16) -> Vec<SocketAddr> {
+    if cfg!(target_feature = "crt-static") {
+        return Resolver::of_this_host().resolve(name, port).await;
+    }
+    let found = tokio::net::lookup_host((name, port)).await;
+    let found = found.inspect_err(|why| tracing::debug!("{name} does not resolve: {why}"));
+    found.into_iter().flatten().collect()
+}
+
+/// It keeps nothing between look-ups: a changed file counts at once, and none waits for another.
+#[derive(Clone)]
+struct Resolver {
+    hosts: PathBuf,
+    resolv_conf: PathBuf,
+    dns_port: u16,
+    multicast_group: SocketAddr,
+}
+
+impl Resolver {
+    fn of_this_host() -> Self {
+        Self {
+            hosts: "/etc/hosts".into(),
+            resolv_conf: "/etc/resolv.conf".into(),
+            dns_port: 53,
+            multicast_group: multicast::GROUP,
+        }
+    }
+
+    async fn resolve(&self, name: &str, port: u16) -> Vec<SocketAddr> {
+        let mut addrs = Vec::new();
+        for mut addr in self.look_up(name).await.into_iter().take(ADDRESSES_LIMIT) {
+            addr.set_port(port);
+            if !addrs.contains(&addr) {
+                addrs.push(addr);
+            }
+        }
+        // Some callers take only the first, and a host is likelier to have a route for IPv4.
+        addrs.sort_by_key(SocketAddr::is_ipv6);
+        addrs
+    }
+
+    /// The ports mean nothing. An `IpAddr` could not hold a zone.
+    async fn look_up(&self, name: &str) -> Vec<SocketAddr> {
+        let plain = name.strip_suffix('.').unwrap_or(name).to_ascii_lowercase();
+        let without_ports = |ips: Vec<IpAddr>| ips.into_iter().map(|ip| (ip, 0).into()).collect();
+        if let Some(ip) = hosts::short_ipv4(name) {
+            return without_ports(vec![ip.into()]);
+        }
+        // On another thread, since an SD card may take seconds and meetings must not wait.
+        let (files, wanted) = (self.clone(), plain.clone());
+        let read = spawn_blocking(move || (files.read_hosts(&wanted), files.read_resolv_conf()));
+        let Ok((listed, dns)) = read.await else { return Vec::new() };
+        if !listed.is_empty() {
+            return listed;
+        }
+        without_ports(if plain == "localhost" {
+            vec![Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()]
+        } else if multicast::is_for(&plain) {
+            // Some sites serve `.local` by DNS, and in the field DNS may be silent.
+            first_found(multicast::look_up(&plain, self.multicast_group), dns.look_up(name)).await
+        } else {
+            dns.look_up(name).await
+        })
+    }
+
+    fn read_hosts(&self, name: &str) -> Vec<SocketAddr> {
+        read(&self.hosts, HOSTS_LIMIT_BYTES, |file| hosts::look_up(BufReader::new(file), name))
+    }
+
+    fn read_resolv_conf(&self) -> Dns {
+        let text = read(&self.resolv_conf, RESOLV_CONF_LIMIT_BYTES, |mut file| {
+            let mut text = Vec::new();
+            file.read_to_end(&mut text).map(|_| text)
+        });
+        Dns::new(&text, &rustix::system::uname().nodename().to_string_lossy(), self.dns_port)
+    }
+}
+
+/// A missing file is an empty one, as in an image with nothing but the binary.
+fn read<T: Default>(
+    path: &Path,
+    limit_bytes: u64,
+    parse: impl FnOnce(io::Take<File>) -> io::Result<T>,
+) -> T {
+    File::open(path).and_then(|file| parse(file.take(limit_bytes))).unwrap_or_else(|error| {
+        if error.kind() != ErrorKind::NotFound {
+            tracing::warn!("cannot read {path:?}: {error}; names resolve without it");
+        }
+        T::default()
+    })
+}
+
+async fn first_found(
+    one: impl Future<Output = Vec<IpAddr>>,
+    other: impl Future<Output = Vec<IpAddr>>,
+) -> Vec<IpAddr> {
+    let (mut one, mut other) = (pin!(one), pin!(other));
+    tokio::select! {
+        ips = &mut one => if ips.is_empty() { other.await } else { ips },
+        ips = &mut other => if ips.is_empty() { one.await } else { ips },
+    }
+}
