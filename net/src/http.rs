@@ -2,7 +2,7 @@
 
 use std::{
     convert::Infallible,
-    net::SocketAddr,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     sync::{
         Arc, Mutex,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -27,7 +27,7 @@ use hyper_util::{
 use rollcall_proto::StateDump;
 use serde::{Deserialize, Serialize};
 use tokio::{
-    net::TcpListener,
+    net::{TcpListener, TcpSocket},
     task::{AbortHandle, JoinSet},
 };
 
@@ -60,7 +60,11 @@ pub struct Server {
 impl Server {
     pub async fn bind(addr: SocketAddr) -> Result<Self, BindError> {
         let failed = |cause| BindError { addr, flag: "--http", cause };
-        let listener = TcpListener::bind(addr).await.map_err(failed)?;
+        // As with UDP, `[::]` is IPv4 alone on a kernel without IPv6.
+        let lacks_ipv6 = || addr.ip() == Ipv6Addr::UNSPECIFIED && TcpSocket::new_v6().is_err();
+        let possible =
+            if lacks_ipv6() { (Ipv4Addr::UNSPECIFIED, addr.port()).into() } else { addr };
+        let listener = TcpListener::bind(possible).await.map_err(failed)?;
         Ok(Self { addr: listener.local_addr().map_err(failed)?, listener })
     }
 
