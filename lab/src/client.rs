@@ -1,6 +1,6 @@
 //! A client for a fleet's HTTP API.
 
-use std::{fmt, str::FromStr, time::Duration};
+use std::{fmt, io, net::SocketAddr, str::FromStr, time::Duration};
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full, Limited};
@@ -15,9 +15,12 @@ use rollcall_net::{
 };
 use rollcall_proto::StateDump;
 use serde::{Serialize, de::DeserializeOwned};
-use tokio::{net::TcpStream, time::timeout};
+use tokio::{net::TcpStream, task::JoinSet, time::timeout};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// How long one of a name's addresses may be silent before the next is tried beside it.
+const NEXT_ADDRESS_AFTER: Duration = Duration::from_millis(250);
 
 /// For an answer that the server has at hand, and for one that it must get from the agents.
 const QUICK: Duration = Duration::from_secs(10);
@@ -33,14 +36,31 @@ impl ApiUrl {
     }
 }
 
+impl From<SocketAddr> for ApiUrl {
+    fn from(addr: SocketAddr) -> Self {
+        Self(addr.into())
+    }
+}
+
 impl FromStr for ApiUrl {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        if text.starts_with("https://") {
-            return Err("the API speaks plain HTTP; reach it through an SSH tunnel, as http://…");
-        }
-        let host = text.strip_prefix("http://").unwrap_or(text).trim_end_matches('/');
+        let host = match text.split_once("://") {
+            Some((scheme, _)) if scheme.eq_ignore_ascii_case("https") => {
+                return Err(
+                    "the API speaks plain HTTP; reach it through an SSH tunnel, as http://…",
+                );
+            }
+            Some((scheme, host)) if scheme.eq_ignore_ascii_case("http") => host,
+            _ => text,
+        };
+        let host = host.trim_end_matches('/');
+        // A URL may write the % before an interface's name as %25.
+        let host = match host.split_once("%25") {
+            Some((ip, zone)) if zone.starts_with(char::is_alphabetic) => format!("{ip}%{zone}"),
+            _ => host.into(),
+        };
         host.parse().map(Self).map_err(|_| "write http://HOST:PORT, as in http://127.0.0.1:7480")
     }
 }
@@ -88,6 +108,13 @@ impl Client {
         limit: Duration,
     ) -> Result<T, ClientError> {
         Self { url, key: None }.get(path, limit).await
+    }
+
+    /// The text of `/metrics`, which needs no key on loopback.
+    pub async fn metrics(url: ApiUrl, limit: Duration) -> Result<String, ClientError> {
+        let body =
+            Self { url, key: None }.fetch(Method::GET, "/metrics", Vec::new(), limit).await?;
+        Ok(String::from_utf8_lossy(&body).into())
     }
 
     pub async fn status(&self) -> Result<Status, ClientError> {
@@ -149,16 +176,30 @@ impl Client {
         body: Vec<u8>,
         limit: Duration,
     ) -> Result<T, ClientError> {
+        let body = self.fetch(method, path, body, limit).await?;
+        serde_json::from_slice(&body).map_err(|error| self.foreign(error))
+    }
+
+    fn foreign(&self, detail: impl ToString) -> ClientError {
+        ClientError::Foreign(self.url.clone(), printable(&detail.to_string()))
+    }
+
+    /// The body of a success.
+    async fn fetch(
+        &self,
+        method: Method,
+        path: &str,
+        body: Vec<u8>,
+        limit: Duration,
+    ) -> Result<Bytes, ClientError> {
         let answer = timeout(limit, self.exchange(method, path, body)).await;
         let (status, body) = answer
             .unwrap_or_else(|_| Err("timed out".into()))
             .map_err(|error| ClientError::Unreachable(self.url.clone(), error.to_string()))?;
-        let foreign = |detail: String| ClientError::Foreign(self.url.clone(), printable(&detail));
         if status.is_success() {
-            return serde_json::from_slice(&body).map_err(|error| foreign(error.to_string()));
+            return Ok(body);
         }
-        let problem: Problem =
-            serde_json::from_slice(&body).map_err(|_| foreign(status.to_string()))?;
+        let problem: Problem = serde_json::from_slice(&body).map_err(|_| self.foreign(status))?;
         Err(match status.as_u16() {
             400 | 401 | 404 | 413 => ClientError::Invalid(printable(&problem.error)),
             _ => ClientError::Failed(printable(&problem.error)),
@@ -172,7 +213,7 @@ impl Client {
         body: Vec<u8>,
     ) -> Result<(StatusCode, Bytes), AnyError> {
         let host = self.url.0.to_string();
-        let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(&host)).await??;
+        let stream = timeout(CONNECT_TIMEOUT, connect(&self.url.0)).await??;
         stream.set_nodelay(true)?;
         let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
         // It ends with the exchange, also when that is dropped.
@@ -189,5 +230,22 @@ impl Client {
             .body(Full::new(Bytes::from(body)))?;
         let (head, body) = sender.send_request(request).await?.into_parts();
         Ok((head.status, Limited::new(body, StateDump::LIMIT_BYTES).collect().await?.to_bytes()))
+    }
+}
+
+/// To the first of the host's addresses that answers.
+async fn connect(host: &HostPort) -> Result<TcpStream, AnyError> {
+    let (mut addrs, mut attempts) = (host.resolve().await?.into_iter(), JoinSet::new());
+    let mut first_error = None;
+    loop {
+        attempts.extend(addrs.next().map(TcpStream::connect));
+        match timeout(NEXT_ADDRESS_AFTER, attempts.join_next()).await {
+            Ok(Some(attempt)) => match attempt? {
+                Ok(stream) => return Ok(stream),
+                Err(error) => first_error = first_error.or(Some(error)),
+            },
+            Ok(None) => return Err(first_error.unwrap_or(io::ErrorKind::NotFound.into()).into()),
+            Err(_) => {}
+        }
     }
 }

@@ -35,10 +35,6 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 /// A container's health check runs with its daemon's variables, and so finds it unaided.
 fn local_daemon() -> Result<ApiUrl, Failure> {
     let listen = env::var("ROLLCALL_HTTP").ok().filter(|listen| !listen.is_empty());
-    let addr = match listen.as_deref().map(|listen| listen.rsplit_once(':')) {
-        Some(Some(("0.0.0.0", port))) => format!("127.0.0.1:{port}"),
-        Some(Some(("[::]", port))) => format!("[::1]:{port}"),
-        _ => listen.unwrap_or("127.0.0.1:7480".into()),
-    };
+    let addr = listen.as_deref().map_or("127.0.0.1:7480", str::trim);
     addr.parse().map_err(|advice| Failure::usage(format!("ROLLCALL_HTTP: {advice}")))
 }

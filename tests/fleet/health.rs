@@ -21,9 +21,13 @@ fn a_daemon_is_healthy_while_it_runs_even_if_its_fleet_is_not_ranked() {
 #[test]
 fn health_finds_the_daemon_by_its_variable() {
     let fleet = Fleet::without_agents("");
-    let listen = fleet.scheduler.api.url.replace("http://127.0.0.1", "0.0.0.0");
-    let health = fleet.sandbox.spawn_with_env("health --json", &[("ROLLCALL_HTTP", &listen)]);
-    assert_eq!(health.finish().json(), json!({"health": "ok"}));
+    // Only IPv4 reaches this daemon, as it does one on `[::]` where IPv6 is off.
+    for host in ["0.0.0.0", "[::]", "[0::0]", "localhost", "[::ffff:127.0.0.1]"] {
+        let listen = fleet.scheduler.api.url.replace("http://127.0.0.1", host);
+        let health = fleet.sandbox.spawn_with_env("health --json", &[("ROLLCALL_HTTP", &listen)]);
+        assert_eq!(health.finish().json(), json!({"health": "ok"}));
+        fleet.sandbox.run(&format!("health http://{listen}")).succeeds();
+    }
 }
 
 #[test]
