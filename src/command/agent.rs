@@ -4,7 +4,7 @@ use std::{
 };
 
 use rollcall_daemon::{Agent, Config, FleetRules, Rendezvous};
-use rollcall_net::{AgentName, HostPort, Key, Role};
+use rollcall_net::{AgentName, HostPort, Key, Role, parse_listen_addr};
 
 use crate::{
     Failure,
@@ -12,7 +12,7 @@ use crate::{
     interrupt::catch_job_control,
 };
 
-const JOIN_PORT: u16 = 7400;
+pub const JOIN_PORT: u16 = 7400;
 
 /// Run one agent, with a scheduler or without
 #[derive(Debug, clap::Args)]
@@ -51,7 +51,7 @@ pub struct Args {
     /// The UDP address for meetings; port 0 takes a free one
     ///
     /// By default [::]:7400 with --join or --no-scheduler, and else [::]:0.
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     listen: Option<SocketAddr>,
 
     /// Where other agents reach this one, if not at the address that its packets come from
@@ -59,7 +59,7 @@ pub struct Args {
     advertise: Option<HostPort>,
 
     /// Serve /v1/self and /metrics here, and without a scheduler the fleet's API and page
-    #[arg(long, value_name = "ADDR")]
+    #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     http: Option<SocketAddr>,
 
     /// Let the operator overwrite this agent's memory and impair its network

@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use rollcall_net::{Key, Role, Runtime};
+use rollcall_net::{Key, Role, Runtime, parse_listen_addr};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
 
@@ -29,11 +29,11 @@ pub struct Args {
     share_agent_key: Option<PathBuf>,
 
     /// The UDP address for agents
-    #[arg(long, value_name = "ADDR", default_value = "[::]:7400")]
+    #[arg(long, value_name = "ADDR", default_value = "[::]:7400", value_parser = parse_listen_addr)]
     listen: SocketAddr,
 
     /// The TCP address of the HTTP API
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7480")]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7480", value_parser = parse_listen_addr)]
     http: SocketAddr,
 
     /// Announce this scheduler on the local network, for agents that run with --mdns

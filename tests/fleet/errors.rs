@@ -120,3 +120,16 @@ fn the_api_answers_a_bad_request_with_an_error_in_json() {
     api.post("/v1/inject", "{").is_error(400, "");
     assert_eq!(fleet.status()["ranked"], true);
 }
+
+#[test]
+fn an_interface_that_this_host_lacks_is_named_with_its_flag() {
+    let sandbox = Sandbox::with_keys();
+    for command in
+        ["scheduler --key keys/scheduler.key", "agent --key keys/agent.key --no-scheduler"]
+    {
+        for flag in ["--listen", "--http"] {
+            let line = format!("{command} {flag} [fe80::1%absent0]:7400");
+            sandbox.run(&line).is_refused(&[flag, "no interface \"absent0\""]);
+        }
+    }
+}
