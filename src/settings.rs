@@ -3,8 +3,9 @@
 //! The lower two layers are turned into flags, so that one parser checks all three.
 
 use std::{
+    char::REPLACEMENT_CHARACTER,
     env,
-    ffi::OsString,
+    ffi::{OsStr, OsString},
     path::{Path, PathBuf},
 };
 
@@ -36,7 +37,7 @@ pub fn parse() -> Result<Cli, Failure> {
 pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
     let mut cli = Cli::command();
     cli.build();
-    let given = Cli::command().ignore_errors(true).try_get_matches_from(&words).unwrap_or_default();
+    let given = parser().ignore_errors(true).try_get_matches_from(&words).unwrap_or_default();
     let daemon =
         given.subcommand().and_then(|(name, given)| Some((cli.find_subcommand(name)?, given)));
     let settings = match daemon {
@@ -48,7 +49,14 @@ pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
     for setting in &settings {
         words.extend(setting.flags()?);
     }
-    Cli::command().try_get_matches_from(words).map_err(|error| one_line(&error, &settings))
+    parser().try_get_matches_from(words).map_err(|error| one_line(&error, &settings))
+}
+
+/// The command line, with every flag that has a list of words taking them in any case.
+fn parser() -> Command {
+    let relax =
+        |arg: Arg| if arg.get_action().takes_values() { arg.ignore_case(true) } else { arg };
+    Cli::command().mut_args(relax).mut_subcommands(|command| command.mut_args(relax))
 }
 
 /// What the lower layers say of the flag `name`, when it is not yet known which daemon they are for.
@@ -104,12 +112,16 @@ fn key(arg: &Arg) -> &str {
 }
 
 fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> {
-    let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| {
+    let text = text::read_lossy(path, FILE_LIMIT_BYTES).map_err(|error| {
         Failure::usage(format!("cannot read {path:?}: {error}; check --config"))
     })?;
     let table: Table = text.parse().map_err(|error: toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let (line, problem) = (before.matches('\n').count() + 1, error.message());
+        let code = text.lines().nth(line - 1).and_then(|line| line.split('#').next());
+        if code.is_some_and(|code| code.contains(REPLACEMENT_CHARACTER)) {
+            return not_utf8(&format!("line {line} of {path:?}"));
+        }
         Failure::usage(format!("line {line} of {path:?}: {problem}; write key = \"value\""))
     })?;
 
@@ -126,6 +138,9 @@ fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> 
             return Err(Failure::usage(format!("{origin} is set twice; keep one")));
         }
         let items = if let Value::Array(items) = value { items } else { vec![value] };
+        if items.iter().filter_map(Value::as_str).any(|text| text.contains(REPLACEMENT_CHARACTER)) {
+            return Err(not_utf8(&origin));
+        }
         let values = items.into_iter().map(|item| word(item, arg, path)).collect::<Option<_>>();
         let values = values.ok_or_else(|| {
             Failure::usage(format!("{origin} must be a string, a number, true or false"))
@@ -133,6 +148,11 @@ fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> 
         settings.push(Setting { arg, values, origin });
     }
     Ok(settings)
+}
+
+/// Only a comment may be in a legacy code page. To guess at a name or a path could change it.
+fn not_utf8(origin: &str) -> Failure {
+    Failure::usage(format!("{origin} has a character that is not UTF-8; save the file as UTF-8"))
 }
 
 fn word(value: Value, arg: &Arg, file: &Path) -> Option<OsString> {
@@ -157,12 +177,20 @@ impl Setting<'_> {
             let with = |value| OsString::from_iter([&*flag, "=".as_ref(), value]);
             return Ok(self.values.iter().map(|value| with(value)).collect());
         }
-        let truth = self.values.first().and_then(|value| value.to_str()).unwrap_or_default();
-        match truth.to_lowercase().as_str() {
-            "true" | "1" | "yes" | "on" => Ok(vec![flag]),
-            "false" | "0" | "no" | "off" => Ok(Vec::new()),
-            _ => Err(Failure::usage(format!("{} must be true or false", self.origin))),
+        match self.values.first().and_then(|value| truth(value)) {
+            Some(true) => Ok(vec![flag]),
+            Some(false) => Ok(Vec::new()),
+            None => Err(Failure::usage(format!("{} must be true or false", self.origin))),
         }
+    }
+}
+
+/// What a lower layer means for a flag that takes no value.
+pub fn truth(value: &OsStr) -> Option<bool> {
+    match value.to_str()?.to_lowercase().as_str() {
+        "true" | "1" | "yes" | "on" => Some(true),
+        "false" | "0" | "no" | "off" => Some(false),
+        _ => None,
     }
 }
 

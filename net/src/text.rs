@@ -9,18 +9,35 @@ use std::{
 
 /// The file's text, from UTF-8, UTF-16 or UTF-32, with plain line ends and spaces.
 pub fn read(path: &Path, limit_bytes: u64) -> io::Result<String> {
+    decode(&read_bytes(path, limit_bytes)?).map(tidy).ok_or_else(not_unicode)
+}
+
+/// As [`read`], but a file in a legacy code page passes too. Which one cannot be told, so each of
+/// its characters beyond ASCII may become U+FFFD, and the caller must refuse those that matter.
+pub fn read_lossy(path: &Path, limit_bytes: u64) -> io::Result<String> {
+    let bytes = read_bytes(path, limit_bytes)?;
+    let narrow = || (!bytes.contains(&0)).then(|| String::from_utf8_lossy(&bytes).into());
+    decode(&bytes).or_else(narrow).map(tidy).ok_or_else(not_unicode)
+}
+
+fn read_bytes(path: &Path, limit_bytes: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(limit_bytes + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > limit_bytes {
         let problem = format!("it is larger than the limit of {limit_bytes} bytes");
         return Err(io::Error::new(ErrorKind::FileTooLarge, problem));
     }
-    let text = decode(&bytes).ok_or_else(|| {
-        io::Error::new(ErrorKind::InvalidData, "it is not Unicode text; save it as UTF-8")
-    })?;
+    Ok(bytes)
+}
+
+fn not_unicode() -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, "it is not Unicode text; save it as UTF-8")
+}
+
+fn tidy(text: String) -> String {
     // The last two are what a copy from a web page, and a DOS editor, leave behind.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\u{1a}']);
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
+    text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " ")
 }
 
 /// Our files begin with ASCII, so zero bytes give away a wide encoding even without a mark.

@@ -6,7 +6,7 @@ use rollcall_api::{Seconds, Setup};
 use rollcall_lab::{Campaign, Cell, Conditions};
 use rollcall_proto::{Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules};
 
-use super::{TargetFlags, Tuning, one_of};
+use super::{TargetFlags, Tuning, any_case, one_of};
 use crate::{Failure, output::Format};
 
 #[derive(Debug, clap::Args)]
@@ -34,7 +34,7 @@ pub struct CampaignFlags {
 
     /// Depths of sublinear's history trees: 0, 1, 2, … or log
     #[arg(long, value_name = "H,…", value_delimiter = ',', help_heading = "Protocol")]
-    #[arg(default_value = "1")]
+    #[arg(default_value = "1", value_parser = any_case::<Depth>)]
     depth: Vec<Depth>,
 
     #[command(flatten)]

@@ -31,14 +31,21 @@ pub fn one_of<T>(all: &'static [T]) -> impl TypedValueParser<Value = T>
 where
     T: Clone + ToString + FromStr<Err = String> + Send + Sync,
 {
-    PossibleValuesParser::new(all.iter().map(T::to_string)).try_map(|word| word.parse::<T>())
+    PossibleValuesParser::new(all.iter().map(T::to_string)).try_map(|word| any_case::<T>(&word))
+}
+
+/// Parses a value whose words are in lower case, however they were typed.
+pub fn any_case<T: FromStr>(text: &str) -> Result<T, T::Err> {
+    text.to_ascii_lowercase().parse()
 }
 
 /// As in `500ms` or `2min`. A bare number is seconds.
 pub fn duration(text: &str) -> Result<Duration, &'static str> {
     const LIMIT: Duration = Duration::from_secs(30 * 24 * 3600);
     let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let time = bare.or_else(|| humantime::parse_duration(text).ok());
+    // As typed first, so that `1M`, which is a month, never passes for a minute.
+    let with_unit = |text: &str| humantime::parse_duration(text).ok();
+    let time = bare.or_else(|| with_unit(text)).or_else(|| with_unit(&text.to_ascii_lowercase()));
     time.filter(|&time| time <= LIMIT)
         .ok_or("give a time of at most 30 days, as in 500ms, 2s or 1min")
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rollcall_pace::{Pace, Profile, Rate, Timing};
 
-use super::duration;
+use super::{any_case, duration};
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Pace")]
@@ -15,7 +15,7 @@ pub struct PaceFlags {
     profile: Profile,
 
     /// Fix the meetings per agent per second [default: fast during a recovery, and slow otherwise]
-    #[arg(long, value_name = "R|max")]
+    #[arg(long, value_name = "R|max", value_parser = any_case::<Rate>)]
     rate: Option<Rate>,
 
     /// An agent that answers no probe for this long is unreachable [default: by profile]
@@ -29,7 +29,7 @@ pub struct PaceFlags {
 
 fn profile() -> impl TypedValueParser<Value = Profile> {
     let words = PossibleValuesParser::new(["lan", "field"]);
-    words.map(|word| if word == "field" { Profile::Field } else { Profile::Lan })
+    words.map(|word| if word.eq_ignore_ascii_case("field") { Profile::Field } else { Profile::Lan })
 }
 
 impl PaceFlags {

@@ -2,7 +2,7 @@
 
 use rollcall_proto::{Coins, Constant, Depth, Preset, ProtocolName, Seed, Spec};
 
-use super::one_of;
+use super::{any_case, one_of};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
@@ -12,7 +12,7 @@ pub struct ProtocolFlags {
     pub protocol: Option<ProtocolName>,
 
     /// The depth of sublinear's history trees: 0, 1, 2, … or log
-    #[arg(long, value_name = "H", default_value = "1")]
+    #[arg(long, value_name = "H", default_value = "1", value_parser = any_case::<Depth>)]
     depth: Depth,
 
     #[command(flatten)]
@@ -81,5 +81,5 @@ fn constant(text: &str) -> Result<(Constant, u32), String> {
     let parts =
         text.split_once('=').and_then(|(letter, value)| Some((letter, value.parse().ok()?)));
     let (letter, value) = parts.ok_or("write a letter and a whole number, as in R=20")?;
-    Ok((letter.parse()?, value))
+    Ok((letter.to_ascii_uppercase().parse()?, value))
 }
