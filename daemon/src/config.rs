@@ -75,6 +75,12 @@ impl FleetRules {
         }
         Self { spec, pace, timing: timing.bounded(), drop_after }
     }
+
+    /// What agents compare when they are introduced.
+    #[doc(hidden)]
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
 }
 
 impl Config {
