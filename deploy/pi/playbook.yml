@@ -1,36 +1,11 @@
 # Takes the machines of an inventory to a running fleet. See docs/field-test.md.
-- name: Run a rollcall fleet
+#
+# A restarted agent goes to the back of the ranks. With the leader last, the lead moves only once.
+- name: Prepare, and restart nothing
   hosts: scheduler:agents
   become: true
   gather_facts: false
-  force_handlers: true
-  vars:
-    packages: "{{ rollcall_packages | default(playbook_dir ~ '/../../dist') }}"
-    key_dir: "{{ rollcall_keys | default(inventory_dir ~ '/keys') }}"
-    plays:
-      scheduler: "{{ 'scheduler' in group_names }}"
-      agent: "{{ 'agents' in group_names }}"
-    roles_here: "{{ plays | dict2items | selectattr('value') | map(attribute='key') | list }}"
-    other_roles: "{{ plays | list | difference(roles_here) }}"
-    way_to_scheduler: >-
-      {{ {'scheduler': rollcall_scheduler_address}
-         if rollcall_scheduler_address is defined else {'mdns': true} }}
-    way_to_agents: >-
-      {{ {'join': rollcall_join}
-         if rollcall_join is defined else {'mdns': true, 'no-scheduler': true} }}
-    way_in: "{{ way_to_scheduler if groups.scheduler | default([]) else way_to_agents }}"
-    usual_agent:
-      key: agent.key
-      name: "{{ inventory_hostname }}"
-      listen: "[::]:7401"
-      http: 127.0.0.1:7481
-    usual_scheduler:
-      key: scheduler.key
-      mdns: "{{ rollcall_scheduler_address is not defined }}"
-    settings:
-      agent: "{{ usual_agent | combine(way_in, rollcall_agent | default({})) }}"
-      scheduler: "{{ usual_scheduler | combine(rollcall_scheduler | default({})) }}"
-
+  vars_files: [vars.yml]
   tasks:
     - name: Check the inventory
       ansible.builtin.assert:
@@ -60,62 +35,50 @@
         dest: /var/cache/rollcall.deb
         mode: "0644"
 
-    - name: Install it
-      ansible.builtin.apt:
-        deb: /var/cache/rollcall.deb
+    - ansible.builtin.import_tasks: turn.yml
 
-    - name: Give each machine the keys of its roles
-      ansible.builtin.copy:
-        src: "{{ key_dir }}/{{ item }}.key"
-        dest: /etc/rollcall/{{ item }}.key
-        owner: root
-        group: root
-        mode: "0600"
-      diff: false
-      loop: "{{ roles_here }}"
-      register: copied
-      notify: Restart what changed
-
-    - name: Write the settings
-      ansible.builtin.template:
-        src: settings.toml.j2
-        dest: /etc/rollcall/{{ role }}.toml
-        mode: "0644"
-      loop: "{{ roles_here }}"
-      loop_control:
-        loop_var: role
-      register: written
-      notify: Restart what changed
-
-    - name: Stop the roles that a machine does not have
-      ansible.builtin.systemd:
-        name: rollcall-{{ item }}
-        enabled: false
-        state: stopped
-      loop: "{{ other_roles }}"
-
-    - name: Take their keys away
-      ansible.builtin.file:
-        path: /etc/rollcall/{{ item }}.key
-        state: absent
-      loop: "{{ other_roles }}"
-
-    - name: Apply the changes
-      ansible.builtin.meta: flush_handlers
-
-    - name: Run the services, now and at boot
-      ansible.builtin.systemd:
-        name: rollcall-{{ item }}
-        enabled: true
-        state: started
-      loop: "{{ roles_here }}"
-
+- name: Update the machines that have no place to keep, all at once
+  hosts: scheduler:agents
+  become: true
+  gather_facts: false
+  force_handlers: true
+  vars_files: [vars.yml]
   handlers:
-    - name: Restart what changed
-      ansible.builtin.systemd:
-        name: rollcall-{{ item }}
-        state: restarted
-      loop: "{{ roles_here }}"
-      loop_control:
-        index_var: place
-      when: copied.results[place] is changed or (written is defined and written.results[place] is changed)
+    - ansible.builtin.import_tasks: handlers.yml
+  tasks:
+    - name: Leave out the others
+      ansible.builtin.meta: end_host
+      when: turn != 'first'
+    - ansible.builtin.import_tasks: host.yml
+
+- name: Update the followers, one at a time
+  hosts: scheduler:agents
+  serial: 1
+  become: true
+  gather_facts: false
+  force_handlers: true
+  vars_files: [vars.yml]
+  handlers:
+    - ansible.builtin.import_tasks: handlers.yml
+  tasks:
+    - name: Leave out the others
+      ansible.builtin.meta: end_host
+      when: turn != 'follower'
+    - ansible.builtin.import_tasks: host.yml
+    - ansible.builtin.import_tasks: rejoin.yml
+
+- name: Update the leader
+  hosts: scheduler:agents
+  serial: 1
+  become: true
+  gather_facts: false
+  force_handlers: true
+  vars_files: [vars.yml]
+  handlers:
+    - ansible.builtin.import_tasks: handlers.yml
+  tasks:
+    - name: Leave out the others
+      ansible.builtin.meta: end_host
+      when: turn != 'leader'
+    - ansible.builtin.import_tasks: host.yml
+    - ansible.builtin.import_tasks: rejoin.yml

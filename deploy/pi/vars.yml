@@ -1,0 +1,34 @@
+# What the inventory means for one machine.
+packages: "{{ rollcall_packages | default(playbook_dir ~ '/../../dist') }}"
+key_dir: "{{ rollcall_keys | default(inventory_dir ~ '/keys') }}"
+plays:
+  scheduler: "{{ 'scheduler' in group_names }}"
+  agent: "{{ 'agents' in group_names }}"
+roles_here: "{{ plays | dict2items | selectattr('value') | map(attribute='key') | list }}"
+other_roles: "{{ plays | list | difference(roles_here) }}"
+way_to_scheduler: >-
+  {{ {'scheduler': rollcall_scheduler_address}
+     if rollcall_scheduler_address is defined else {'mdns': true} }}
+way_to_agents: >-
+  {{ {'join': rollcall_join}
+     if rollcall_join is defined else {'mdns': true, 'no-scheduler': true} }}
+way_in: "{{ way_to_scheduler if groups.scheduler | default([]) else way_to_agents }}"
+usual_agent:
+  key: agent.key
+  name: "{{ inventory_hostname }}"
+  listen: "[::]:7401"
+  http: 127.0.0.1:7481
+usual_scheduler:
+  key: scheduler.key
+  mdns: "{{ rollcall_scheduler_address is not defined }}"
+settings:
+  agent: "{{ usual_agent | combine(way_in, rollcall_agent | default({})) }}"
+  scheduler: "{{ usual_scheduler | combine(rollcall_scheduler | default({})) }}"
+
+# Where the agent answers on its own machine, by the settings that it has now and by the new ones.
+wildcard: '^(0\.0\.0\.0|\[::\]):'
+old_url: http://{{ old_agent.http | default(usual_agent.http) | regex_replace(wildcard, '127.0.0.1:') }}
+new_url: http://{{ settings.agent.http | regex_replace(wildcard, '127.0.0.1:') }}
+
+# Agents that differ in one of these cannot be in one fleet.
+shared_settings: [protocol, depth, constants, constant, coins, scheduler]
