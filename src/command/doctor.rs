@@ -1,25 +1,34 @@
 use std::{
     env,
     ffi::OsString,
-    net::SocketAddr,
+    net::Ipv6Addr,
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use clap::ArgMatches;
-use rollcall_host::doctor::{Findings, Prober, Problem, Trouble, check_permissions};
+use clap::{ArgMatches, FromArgMatches};
+use rollcall_daemon::FleetRules;
+use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
 use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
 
-use crate::{Failure, flags::duration, output::Format, settings};
+use super::agent::JOIN_PORT;
+use crate::{
+    Failure,
+    flags::{PaceFlags, ProtocolFlags, duration},
+    output::Format,
+    settings,
+};
 
 /// Check this host's key, configuration and way to the fleet. It changes nothing
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
-It reads the same ROLLCALL_ variables and file as the agent or scheduler that it checks.
+It reads the same ROLLCALL_ variables and file as the agent or scheduler that it checks. For
+any other flag of theirs, set its variable, as in ROLLCALL_DEPTH=2.
 
 Examples:
   rollcall doctor --key agent.key --scheduler pi-1.local:7400
+  rollcall doctor --key agent.key --join pi-1:7400 pi-2:7400 --http 127.0.0.1:7481
   rollcall doctor --config scheduler.toml
   rollcall doctor --key operator.key --api http://127.0.0.1:7480")]
 pub struct Args {
@@ -39,8 +48,15 @@ pub struct Args {
     #[arg(long)]
     mdns: bool,
 
+    /// With agent.key: the agent runs without a scheduler
+    #[arg(long)]
+    no_scheduler: bool,
+
+    #[command(flatten)]
+    passed_on: PassedOn,
+
     /// With operator.key: the fleet's HTTP API
-    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "file"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "no_scheduler", "PassedOn", "file"])]
     api: Option<ApiUrl>,
 
     /// An agent's or a scheduler's settings
@@ -54,6 +70,47 @@ pub struct Args {
 
     #[command(flatten)]
     format: Format,
+}
+
+/// Left as typed, for the daemon's own parser to judge.
+#[derive(Debug, clap::Args)]
+struct PassedOn {
+    /// The daemon's UDP address
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<OsString>,
+
+    /// The daemon's HTTP address, at which a running agent is asked how it is
+    #[arg(long, value_name = "ADDR")]
+    http: Option<OsString>,
+
+    /// With agent.key: where other agents are to reach this one
+    #[arg(long, value_name = "HOST:PORT")]
+    advertise: Option<OsString>,
+
+    /// With agent.key: the agent's state file
+    #[arg(long, value_name = "FILE")]
+    state_file: Option<OsString>,
+
+    /// With agent.key: the protocol that the seeds must run [default: census]
+    #[arg(long)]
+    protocol: Option<OsString>,
+}
+
+impl PassedOn {
+    fn flags(&self) -> impl Iterator<Item = OsString> {
+        let flags = [
+            ("--listen=", &self.listen),
+            ("--http=", &self.http),
+            ("--advertise=", &self.advertise),
+            ("--state-file=", &self.state_file),
+            ("--protocol=", &self.protocol),
+        ];
+        flags.into_iter().filter_map(|(name, value)| Some(flag(name, value.clone()?)))
+    }
+}
+
+fn flag(name: &str, value: OsString) -> OsString {
+    OsString::from_iter([name.into(), value])
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
@@ -78,7 +135,7 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             Some(url) => prober.api(url, findings).await,
             None => findings.skip("api", "give --api URL to check the way to the fleet"),
         },
-        Role::Agent if wishes.role.is_none() && wishes.file.is_none() => findings.skip(
+        Role::Agent if !wishes.has_settings => findings.skip(
             "scheduler",
             "give --scheduler or --join HOST:PORT to check the way to the fleet",
         ),
@@ -86,40 +143,45 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
             let settings = findings.require("configuration", daemon_settings(role, &path, args))?;
             findings.pass("configuration", format!("`rollcall {role}` accepts these settings"));
             if role == Role::Scheduler {
-                return prober.own_port(*settings.get_one::<SocketAddr>("listen")?, findings).await;
+                let (listen, http) = (*settings.get_one("listen")?, *settings.get_one("http")?);
+                prober.scheduler(listen, http, findings).await;
+            } else {
+                let agent = findings.require("configuration", agent_settings(&settings))?;
+                prober.agent(&agent, findings).await;
             }
-            if let Some(advertised) = settings.get_one::<HostPort>("advertise") {
-                prober.resolve("advertise", advertised, findings).await;
-            }
-            check_way_in(&settings, &prober, findings).await
+            Some(())
         }
     }
 }
 
-async fn check_way_in(
-    settings: &ArgMatches,
-    prober: &Prober<'_>,
-    findings: &mut Findings,
-) -> Option<()> {
-    let (role, addrs) = if let Some(name) = settings.get_one("scheduler") {
-        (Role::Scheduler, prober.resolve("name", name, findings).await?)
-    } else if let Some(seeds) = settings.get_many("join") {
-        let mut addrs = Vec::new();
-        for seed in seeds {
-            addrs.extend(prober.resolve("name", seed, findings).await.into_iter().flatten());
-        }
-        (Role::Agent, addrs)
-    } else if settings.get_flag("mdns") {
-        prober.browse(!settings.get_flag("no_scheduler"), findings).await?
-    } else {
-        return findings.skip("join", "this agent waits for others to join it");
-    };
-    prober.reach(role, addrs, findings).await
+fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
+    let bad = |error: clap::Error| Problem::Configuration.with(error);
+    let spec = ProtocolFlags::from_arg_matches(settings).map_err(bad)?.spec_without_scheduler();
+    spec.check_for_some_size().map_err(Failure::from)?;
+    let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
+    let rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());
+
+    let seeds = Vec::from_iter(settings.get_many("join").into_iter().flatten().cloned());
+    let no_scheduler = settings.get_flag("no_scheduler");
+    let port = if no_scheduler || !seeds.is_empty() { JOIN_PORT } else { 0 };
+    Ok(AgentSettings {
+        name: settings.get_one("name").cloned(),
+        listen: settings.get_one("listen").copied().unwrap_or((Ipv6Addr::UNSPECIFIED, port).into()),
+        advertise: settings.get_one("advertise").cloned(),
+        http: settings.get_one("http").copied(),
+        state_file: settings.get_one("state_file").cloned(),
+        scheduler: settings.get_one("scheduler").cloned(),
+        seeds,
+        mdns: settings.get_flag("mdns"),
+        no_scheduler,
+        spec: rules.spec().clone(),
+    })
 }
 
 /// What can be told from the settings before it is known whose they are.
 struct Wishes {
-    file: Option<PathBuf>,
+    /// Whether anything is said beyond the key.
+    has_settings: bool,
     key: Option<PathBuf>,
     /// None if only the key can say.
     role: Option<Role>,
@@ -131,14 +193,20 @@ impl Wishes {
         let operators_key = operators_key.map(PathBuf::from);
         if args.api.is_some() {
             let key = args.key.clone().or(operators_key);
-            return Ok(Self { file: None, key, role: Some(Role::Operator) });
+            return Ok(Self { has_settings: false, key, role: Some(Role::Operator) });
         }
         let file = args.file.clone().or(settings::beneath("config", None)?.map(PathBuf::from));
         let beneath = |name| settings::beneath(name, file.as_deref());
         let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
-        let is_given = args.scheduler.is_some() || !args.join.is_empty() || args.mdns;
+        let is_given =
+            args.scheduler.is_some() || !args.join.is_empty() || args.mdns || args.no_scheduler;
         let has_way_in = is_given || beneath("scheduler")?.or(beneath("join")?).is_some();
-        Ok(Self { file, key, role: has_way_in.then_some(Role::Agent) })
+        let is_on = |name| beneath(name).map(|value| settings::truth(&value?));
+        let has_settings = has_way_in
+            || file.is_some()
+            || args.passed_on.flags().next().is_some()
+            || [is_on("mdns")?, is_on("no-scheduler")?].contains(&Some(true));
+        Ok(Self { has_settings, key, role: has_way_in.then_some(Role::Agent) })
     }
 }
 
@@ -158,12 +226,13 @@ fn api_url(args: &Args) -> Result<Option<ApiUrl>, Trouble> {
 
 /// The settings as the daemon of `role` would read them, through its own parser.
 fn daemon_settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Trouble> {
-    let flag = |name: &str, value: OsString| OsString::from_iter([name.into(), value]);
     let mut words = vec!["rollcall".into(), role.to_string().into(), flag("--key=", key.into())];
     words.extend(args.file.as_ref().map(|file| flag("--config=", file.into())));
     words.extend(args.scheduler.as_ref().map(|at| flag("--scheduler=", at.to_string().into())));
     words.extend(args.join.iter().map(|at| flag("--join=", at.to_string().into())));
     words.extend(args.mdns.then(|| "--mdns".into()));
+    words.extend(args.no_scheduler.then(|| "--no-scheduler".into()));
+    words.extend(args.passed_on.flags());
     Ok(settings::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }
 

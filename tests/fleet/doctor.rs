@@ -5,7 +5,13 @@ use std::{fs, net::UdpSocket, os::unix::fs::PermissionsExt};
 use rollcall_net::{Endpoint, Key, Role, WIRE_VERSION};
 use tokio::{sync::mpsc, task::spawn_blocking};
 
-use crate::support::{Finished, Fleet, Sandbox, items, parse};
+use crate::support::{Daemon, Finished, Fleet, Sandbox, items, parse};
+
+mod agent;
+
+fn http_of(daemon: &Daemon) -> &str {
+    daemon.api.url.trim_start_matches("http://")
+}
 
 /// Patient, so that a loaded machine does not look like a blocked port.
 fn doctor(sandbox: &Sandbox, flags: &str) -> Finished {
@@ -27,9 +33,11 @@ fn a_sound_host_passes_in_every_role_and_the_fleet_is_untouched() {
     let (sandbox, addr) = (&fleet.sandbox, &fleet.scheduler.addr);
     let agent = format!("key = 'agent.key'\nscheduler = '{addr}'\nname = 'a'\nallow-faults = true");
     sandbox.write("keys/agent.toml", agent);
-    let scheduler = |at| format!("key = 'scheduler.key'\nlisten = '{at}'\nn = 3\nrate = 'max'");
-    sandbox.write("keys/running.toml", scheduler(addr.as_str()));
-    sandbox.write("keys/stopped.toml", scheduler("127.0.0.1:0"));
+    let scheduler = |udp: &str, tcp: &str| {
+        format!("key = 'scheduler.key'\nlisten = '{udp}'\nhttp = '{tcp}'\nn = 3\nrate = 'max'")
+    };
+    sandbox.write("keys/running.toml", scheduler(addr, http_of(&fleet.scheduler)));
+    sandbox.write("keys/stopped.toml", scheduler("127.0.0.1:0", "127.0.0.1:0"));
     for (flags, last_words) in [
         (format!("--key keys/agent.key --scheduler {addr}"), "admits this key"),
         (format!("--key keys/operator.key --api {}", fleet.scheduler.api.url), "admits this key"),
@@ -69,6 +77,33 @@ fn each_kind_of_bad_key_is_named() {
     let flags = format!("--key other/operator.key --api {}", fleet.scheduler.api.url);
     assert_finds(&doctor(sandbox, &flags), 2, "key-other-fleet", "operator.key");
     assert_finds(&doctor(sandbox, ""), 2, "key-missing", "--key");
+}
+
+#[test]
+fn a_key_may_have_every_mode_that_our_manifests_give_it() {
+    let sandbox = Sandbox::with_keys();
+    let check = |mode| {
+        let key = sandbox.path("keys/agent.key");
+        fs::set_permissions(key, fs::Permissions::from_mode(mode)).unwrap();
+        doctor(&sandbox, "--key keys/agent.key")
+    };
+    // Under Compose the key is as `keygen` wrote it.
+    doctor(&sandbox, "--key keys/agent.key").succeeds();
+    for (manifest, before_mode) in [
+        (include_str!("../../deploy/kubernetes/agent.yaml"), "defaultMode: "),
+        (include_str!("../../deploy/kubernetes/scheduler.yaml"), "defaultMode: "),
+        (include_str!("../../deploy/docker/stack.yaml"), "\", mode: "),
+        (include_str!("../../deploy/pi/host.yml"), "group: root\n    mode: \""),
+    ] {
+        let modes = Vec::from_iter(manifest.split(before_mode).skip(1).map(|rest| &rest[..4]));
+        assert!(!modes.is_empty(), "no {before_mode:?} in {manifest}");
+        for mode in modes {
+            check(u32::from_str_radix(mode, 8).unwrap()).succeeds();
+        }
+    }
+    for mode in [0o444, 0o660, 0o604] {
+        assert_finds(&check(mode), 2, "key-exposed", "chmod 600");
+    }
 }
 
 #[test]

@@ -17,6 +17,9 @@ pub enum Problem {
     KeyExposed,
     KeyOtherFleet,
     CannotListen,
+    AdvertisesLoopback,
+    StateFile,
+    OtherProtocol,
     Unresolved,
     NoRoute,
     NothingListening,
@@ -24,6 +27,9 @@ pub enum Problem {
     WrongPeer,
     Version,
     Refused,
+    OnlyItself,
+    Stale,
+    UnreachableMembers,
 }
 
 impl Problem {
@@ -35,7 +41,16 @@ impl Problem {
         use Problem::*;
         !matches!(
             self,
-            Unresolved | NoRoute | NothingListening | NoAnswer | WrongPeer | Version | Refused
+            Unresolved
+                | NoRoute
+                | NothingListening
+                | NoAnswer
+                | WrongPeer
+                | Version
+                | Refused
+                | OnlyItself
+                | Stale
+                | UnreachableMembers
         )
     }
 }
@@ -67,6 +82,8 @@ impl From<LinkError> for Trouble {
             LinkError::OtherFleet => Problem::KeyOtherFleet,
             LinkError::WrongRole { .. } => Problem::WrongPeer,
             LinkError::Version(_) => Problem::Version,
+            // The wire has one code for every refusal, and only this one's advice names the flag.
+            LinkError::Refused(ref why) if why.contains("--protocol") => Problem::OtherProtocol,
             _ => Problem::Refused,
         };
         problem.with(error)
@@ -107,6 +124,10 @@ impl Findings {
 
     pub fn note(&mut self, check: &'static str, outcome: Result<String, Trouble>) -> Option<()> {
         self.require(check, outcome).map(|detail| self.pass(check, detail))
+    }
+
+    pub fn append(&mut self, later: Self) {
+        self.checks.extend(later.checks);
     }
 
     pub fn first_failure(&self) -> Option<(Problem, &str)> {

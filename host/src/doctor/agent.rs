@@ -1,0 +1,96 @@
+//! An agent's settings, and the checks that they call for.
+
+use std::{
+    io::{self, Write},
+    net::SocketAddr,
+    path::{Path, PathBuf},
+};
+
+use rollcall_net::{AgentName, HostPort, Role, file, text::listed};
+use rollcall_proto::Spec;
+
+use super::{Findings, Prober, Problem, Trouble, ports::Port, running::read_state_file};
+
+/// As `rollcall agent` would take them.
+pub struct AgentSettings {
+    pub name: Option<AgentName>,
+    pub listen: SocketAddr,
+    pub advertise: Option<HostPort>,
+    pub http: Option<SocketAddr>,
+    pub state_file: Option<PathBuf>,
+    pub scheduler: Option<HostPort>,
+    pub seeds: Vec<HostPort>,
+    pub mdns: bool,
+    /// Whether it runs without a scheduler even if one is announced.
+    pub no_scheduler: bool,
+    pub spec: Spec,
+}
+
+impl Prober<'_> {
+    /// The checks run at once, and are listed with causes before their effects.
+    pub async fn agent(&self, agent: &AgentSettings, findings: &mut Findings) {
+        let [mut advertised, mut host, mut way_in, mut running]: [Findings; 4] = Default::default();
+        let on_this_host = async {
+            let udp = self.udp_port(agent.listen, Role::Agent).await;
+            let is_running = matches!(udp, Ok(Port::Ours));
+            host.note("listen", udp.map(|port| port.describe("UDP", agent.listen)));
+            if let Some(path) = &agent.state_file {
+                host.note("state-file", check_state_file(path));
+            }
+            match (agent.http, &agent.state_file) {
+                (Some(http), _) => {
+                    if let Some(url) = self.http_port(http, &mut host).await {
+                        self.ask_running_agent(url, agent.name.as_ref(), &mut running).await;
+                    }
+                }
+                (None, Some(path)) if is_running => read_state_file(path, &mut running),
+                (None, _) if is_running => {
+                    running
+                        .skip("agent", "give the agent --http, so that it can be asked how it is");
+                }
+                (None, _) => {}
+            }
+        };
+        tokio::join!(
+            self.advertised(agent.advertise.as_ref(), &mut advertised),
+            on_this_host,
+            self.way_in(agent, &mut way_in),
+        );
+        [advertised, host, way_in, running].into_iter().for_each(|part| findings.append(part));
+    }
+
+    async fn advertised(&self, name: Option<&HostPort>, findings: &mut Findings) -> Option<()> {
+        let name = name?;
+        let addrs = findings.require("advertise", self.resolve(name).await)?;
+        // Loopback in figures is meant, as for a fleet on one machine.
+        let is_meant = name.ip().is_some_and(|ip| ip.is_loopback());
+        let usable = Vec::from_iter(addrs.iter().filter(|it| is_meant || !it.ip().is_loopback()));
+        let outcome = if usable.is_empty() {
+            Err(Problem::AdvertisesLoopback.with(format!(
+                "{name} is {} here, which no other host can reach; give --advertise this \
+                 host's address on the network, correct /etc/hosts, or leave --advertise out",
+                listed(&addrs)
+            )))
+        } else {
+            Ok(format!("{name} is {}", listed(&usable)))
+        };
+        findings.note("advertise", outcome)
+    }
+}
+
+/// A full disk lets an empty file be made, so this writes to one, which has no name.
+fn check_state_file(path: &Path) -> Result<String, Trouble> {
+    let write = || -> io::Result<()> {
+        file::check_replaceable(path)?;
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        let mut trial = tempfile::tempfile_in(path.parent().unwrap_or(&path))?;
+        trial.write_all(b"{}\n")?;
+        trial.sync_all()
+    };
+    write().map(|()| format!("this user can write {path:?}")).map_err(|error| {
+        Problem::StateFile.with(format!(
+            "cannot write {path:?}: {error}; make its directory, with room and the right to \
+             write there, or give another --state-file"
+        ))
+    })
+}

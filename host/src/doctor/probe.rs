@@ -1,0 +1,73 @@
+//! Tries one UDP address.
+
+use std::{
+    io::{self, ErrorKind},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+};
+
+use rollcall_net::{Endpoint, LinkError, Role, WIRE_VERSION, message::Hello};
+use tokio::{io::Interest, net::UdpSocket, time::timeout};
+
+use super::{Prober, Problem, Trouble};
+
+impl Prober<'_> {
+    /// Goes as far as a real caller's greeting, without joining.
+    pub(super) async fn probe(
+        &self,
+        addr: SocketAddr,
+        needed: Role,
+        hello: Hello,
+    ) -> Result<String, Trouble> {
+        let local = source_for(addr);
+        let endpoint =
+            Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;
+        let greeting =
+            async { endpoint.greet(endpoint.connect(addr, needed).await?, &hello).await.map(drop) };
+        let outcome = tokio::select! {
+                outcome = timeout(self.patience, greeting) => outcome.unwrap_or(Err(LinkError::NoAnswer)),
+                Err(error) = knock(local, addr) => return Err(closed(addr, needed, &error)),
+        };
+        endpoint.leave().await;
+        outcome
+            .map_err(Trouble::from)
+            .map_err(|t| t.problem.with(format!("{addr}: {}", t.advice)))?;
+        Ok(format!(
+            "the {needed} at {addr} admits this key, and speaks wire version {WIRE_VERSION}"
+        ))
+    }
+}
+
+/// Fails if the network says that `addr` is closed. Only a connected socket hears of that, and
+/// QUIC's is not one. A listener ignores the byte.
+async fn knock(local: SocketAddr, addr: SocketAddr) -> io::Result<()> {
+    let socket = UdpSocket::bind(local).await?;
+    socket.connect(addr).await?;
+    socket.send(&[0]).await?;
+    socket.ready(Interest::ERROR).await?;
+    socket.take_error()?.map_or(Ok(()), Err)
+}
+
+pub fn source_for(target: SocketAddr) -> SocketAddr {
+    let ip: IpAddr = match (target.is_ipv4(), target.ip().is_loopback()) {
+        (true, true) => Ipv4Addr::LOCALHOST.into(),
+        (true, false) => Ipv4Addr::UNSPECIFIED.into(),
+        (false, true) => Ipv6Addr::LOCALHOST.into(),
+        (false, false) => Ipv6Addr::UNSPECIFIED.into(),
+    };
+    SocketAddr::new(ip, 0)
+}
+
+fn closed(addr: SocketAddr, needed: Role, cause: &io::Error) -> Trouble {
+    if cause.kind() != ErrorKind::ConnectionRefused {
+        return no_route(addr, cause);
+    }
+    Problem::NothingListening.with(format!(
+        "nothing listens on UDP {addr}, or a firewall rejects it; \
+         start the {needed}, or check the port"
+    ))
+}
+
+fn no_route(addr: SocketAddr, cause: &io::Error) -> Trouble {
+    Problem::NoRoute
+        .with(format!("cannot send UDP to {addr}: {cause}; check the routes and the firewall"))
+}

@@ -1,0 +1,194 @@
+//! Whether an agent can get to its fleet: through a scheduler, seeds or mDNS.
+
+use std::{
+    net::{SocketAddr, UdpSocket},
+    slice,
+    time::Duration,
+};
+
+use futures_util::{StreamExt, stream::FuturesUnordered};
+use rollcall_net::{
+    HostPort, LinkError, Role, Runtime,
+    message::{AgentId, Hello, Introduction},
+    text::listed,
+};
+use tokio::time::{Instant, sleep, sleep_until};
+
+use super::{AgentSettings, Findings, Prober, Problem, Trouble, probe::source_for};
+
+/// Of one name, or of what is announced. Each takes two sockets.
+const ADDRESSES_LIMIT: usize = 32;
+
+const BROWSE_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What came of one name.
+#[derive(Default)]
+struct Attempt {
+    resolved: Option<Result<Vec<SocketAddr>, Trouble>>,
+    is_only_this_agent: bool,
+    outcomes: Vec<Result<String, Trouble>>,
+}
+
+impl Prober<'_> {
+    pub(super) async fn way_in(
+        &self,
+        agent: &AgentSettings,
+        findings: &mut Findings,
+    ) -> Option<()> {
+        if let Some(name) = &agent.scheduler {
+            let attempts = self.try_all(agent, Role::Scheduler, slice::from_ref(name)).await;
+            return conclude(
+                "scheduler",
+                note_names(slice::from_ref(name), attempts, findings),
+                findings,
+            );
+        }
+        if !agent.seeds.is_empty() {
+            let attempts = self.try_all(agent, Role::Agent, &agent.seeds).await;
+            let has_others = attempts.iter().any(|attempt| !attempt.is_only_this_agent);
+            let outcomes = note_names(&agent.seeds, attempts, findings);
+            if has_others {
+                return conclude("join", outcomes, findings);
+            } else if !agent.mdns {
+                let advice = "every seed is this agent itself, so it can find no fleet when it \
+                              starts; add another host to --join";
+                return findings.note("join", Err(Problem::OnlyItself.with(advice)));
+            }
+        }
+        if !agent.mdns {
+            return findings.skip("join", "this agent waits for others to join it");
+        }
+        let (role, addrs) = findings.require("mdns", self.browse(agent).await)?;
+        findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
+        let names = Vec::from_iter(addrs.into_iter().take(ADDRESSES_LIMIT).map(HostPort::from));
+        let attempts = self.try_all(agent, role, &names).await;
+        let outcomes = attempts.into_iter().flat_map(|attempt| attempt.outcomes).collect();
+        conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes, findings)
+    }
+
+    /// Finds a scheduler if one is wanted and announced, and else other agents.
+    async fn browse(&self, agent: &AgentSettings) -> Result<(Role, Vec<SocketAddr>), Trouble> {
+        let mdns = Runtime::os().start_mdns(self.key).map_err(|e| Problem::Unresolved.with(e))?;
+        let wants_scheduler = !agent.no_scheduler && agent.seeds.is_empty();
+        let end = Instant::now() + self.patience;
+        loop {
+            let (schedulers, agents) = (mdns.found(Role::Scheduler), mdns.found(Role::Agent));
+            let others = Vec::from_iter(agents.iter().copied().filter(|&at| !is_own(agent, at)));
+            let is_over = Instant::now() >= end;
+            if wants_scheduler && !schedulers.is_empty() {
+                return Ok((Role::Scheduler, schedulers));
+            } else if !others.is_empty() && (is_over || !wants_scheduler) {
+                return Ok((Role::Agent, others));
+            } else if is_over && agents.is_empty() {
+                return Err(Problem::Unresolved.with(LinkError::Unannounced));
+            } else if is_over {
+                return Err(Problem::OnlyItself.with(
+                    "only this agent is announced; start the others with --mdns, \
+                     and let UDP port 5353 through",
+                ));
+            }
+            sleep(BROWSE_INTERVAL).await;
+        }
+    }
+
+    /// Tries each address as soon as it is known. The result is in the order of `names`.
+    async fn try_all(&self, agent: &AgentSettings, role: Role, names: &[HostPort]) -> Vec<Attempt> {
+        let look_up = |(at, name)| async move { (at, self.resolve(name).await) };
+        let mut look_ups = FuturesUnordered::from_iter(names.iter().enumerate().map(look_up));
+        let mut probes = FuturesUnordered::new();
+        let mut attempts = Vec::from_iter(names.iter().map(|_| Attempt::default()));
+        // Once one has answered, the silent are not waited out; the rest get time to object.
+        let grace = if role == Role::Agent { self.patience / 4 } else { Duration::ZERO };
+        let mut end = None;
+        while !(look_ups.is_empty() && probes.is_empty()) {
+            tokio::select! {
+                Some((at, resolved)) = look_ups.next() => {
+                    let is_advertised = agent.advertise.as_ref() == Some(&names[at]);
+                    let is_other = |addr: &SocketAddr| {
+                        role == Role::Scheduler || !is_advertised && !is_own(agent, *addr)
+                    };
+                    let others = Vec::from_iter(resolved.iter().flatten().copied().filter(is_other));
+                    attempts[at].is_only_this_agent = resolved.is_ok() && others.is_empty();
+                    attempts[at].resolved = Some(resolved);
+                    probes.extend(others.into_iter().take(ADDRESSES_LIMIT).map(|addr| async move {
+                        (at, self.probe(addr, role, greeting(agent, role, addr)).await)
+                    }));
+                    end = end.map(|_| Instant::now() + grace);
+                }
+                Some((at, outcome)) = probes.next() => {
+                    end = end.or(outcome.is_ok().then(|| Instant::now() + grace));
+                    attempts[at].outcomes.push(outcome);
+                }
+                () = sleep_until(end.unwrap_or_else(Instant::now)),
+                    if end.is_some() && look_ups.is_empty() => break,
+            }
+        }
+        attempts
+    }
+}
+
+/// An introduction is refused if the protocols differ. It makes no member: only gossip does.
+fn greeting(agent: &AgentSettings, role: Role, dialled: SocketAddr) -> Hello {
+    if role == Role::Scheduler {
+        return Hello::Check;
+    }
+    Hello::Introduce(Introduction {
+        spec: agent.spec.clone(),
+        from: AgentId(rand::random()),
+        dialled,
+    })
+}
+
+/// Whether what is sent to `addr` comes to the agent itself.
+fn is_own(agent: &AgentSettings, addr: SocketAddr) -> bool {
+    // Connecting sends nothing, but picks the source, which for a host's own address is that one.
+    let is_local = || {
+        let socket = UdpSocket::bind(source_for(addr));
+        let source = socket.and_then(|socket| socket.connect(addr).and(socket.local_addr()));
+        addr.ip().is_loopback() || source.is_ok_and(|source| source.ip() == addr.ip())
+    };
+    let listen = agent.listen;
+    addr.port() == listen.port()
+        && (addr.ip() == listen.ip() || listen.ip().is_unspecified() && is_local())
+}
+
+/// Notes what each name resolved to, and returns the outcomes at all their addresses.
+fn note_names(
+    names: &[HostPort],
+    attempts: Vec<Attempt>,
+    findings: &mut Findings,
+) -> Vec<Result<String, Trouble>> {
+    let mut outcomes = Vec::new();
+    for (name, attempt) in names.iter().zip(attempts) {
+        let remark = if attempt.is_only_this_agent {
+            ", this agent itself"
+        } else if attempt.outcomes.iter().any(Result::is_ok) {
+            ""
+        } else {
+            ", which did not let this host in"
+        };
+        if let Some(resolved) = attempt.resolved {
+            findings.note("name", resolved.map(|at| format!("{name} is {}{remark}", listed(&at))));
+        }
+        outcomes.extend(attempt.outcomes);
+    }
+    outcomes
+}
+
+/// An agent tries every address, so one that works is enough, unless the fleet is split by its
+/// protocol. Of failures, the one at which somebody answered says the most.
+fn conclude(
+    check: &'static str,
+    outcomes: Vec<Result<String, Trouble>>,
+    findings: &mut Findings,
+) -> Option<()> {
+    let vagueness = |outcome: &Result<String, Trouble>| match outcome {
+        Err(Trouble { problem: Problem::OtherProtocol, .. }) => 0,
+        Ok(_) => 1,
+        Err(Trouble { problem: Problem::NoAnswer, .. }) => 3,
+        Err(Trouble { problem: Problem::NothingListening, .. }) => 4,
+        Err(Trouble { problem: Problem::NoRoute, .. }) => 5,
+        Err(_) => 2,
+    };
+    findings.note(check, outcomes.into_iter().min_by_key(vagueness)?)
+}
