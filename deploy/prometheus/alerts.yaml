@@ -1,9 +1,20 @@
-# Example rules. The times suit `--profile lan`; for `field`, make them ten times as long.
+# Example rules, for fleets with a scheduler and without. Scrape every daemon of a fleet, and give
+# each fleet one `job`. The times suit `--profile lan`; for `field`, make them ten times as long.
 groups:
   - name: rollcall
     rules:
+      # Without a scheduler's verdict: an agent has no rank, one beyond its n, or another's.
       - alert: RollcallNotRanked
-        expr: rollcall_ranked == 0 and rollcall_paused == 0
+        expr: |
+          (rollcall_ranked == 0 and rollcall_paused == 0)
+          or (
+            group by (job) (
+              rollcall_agent_rank == 0
+              or rollcall_agent_rank > rollcall_agent_fleet_size
+              or count_values by (job) ("rank", rollcall_agent_rank) > 1
+            )
+            unless on (job) rollcall_ranked
+          )
         for: 1m
         annotations:
           summary: The fleet has not been ranked for a minute. See `rollcall status`.
@@ -21,8 +32,18 @@ groups:
         expr: increase(rollcall_agent_leader_changes_total[10m]) > 10
         annotations:
           summary: "{{ $labels.instance }} keeps taking and losing the lead. Try more --patience."
+      # Both sides count a meeting that succeeds. A call that finds its partner busy is no failure.
       - alert: RollcallMeetingsFail
-        expr: rate(rollcall_skipped_meetings_total[5m]) > 0.05 * rate(rollcall_meetings_total[5m])
+        expr: |
+          rate(rollcall_skipped_meetings_total[5m]) > 0.05 * rate(rollcall_meetings_total[5m])
+          or (
+            sum by (job) (
+              rate(rollcall_agent_skipped_meetings_total[5m])
+              + rate(rollcall_agent_torn_meetings_total[5m])
+              - rate(rollcall_agent_busy_refusals_total[5m])
+            ) > 0.05 * sum by (job) (rate(rollcall_agent_meetings_total[5m])) / 2
+            unless on (job) rollcall_meetings_total
+          )
         for: 5m
         annotations:
           summary: Over 5% of meetings fail. `rollcall status` shows who cannot reach whom.
