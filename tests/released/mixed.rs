@@ -1,0 +1,132 @@
+//! Fleets of both binaries, as they are while a fleet is upgraded host by host.
+
+use rustix::process::Signal;
+use serde_json::Value;
+
+use crate::{
+    support::{Daemon, Fleet, Hub, LOOPBACK, assert_recovered, items, only_trial, seed},
+    version::Version::{self, New, Released},
+};
+
+const PROTOCOLS: [&str; 4] = ["n-state", "optimal-silent", "sublinear", "census"];
+const MIXED: [Version; 4] = [Released, New, Released, New];
+
+/// Patient, so that a loaded machine does not look like a dead agent.
+const PACE: &str = "--rate 100 --patience 3s";
+
+fn start_scheduler(fleet: &mut Fleet, version: Version, protocol: &str) {
+    fleet.scheduler.process.kill();
+    let line = format!(
+        "scheduler --key keys/scheduler.key --listen {} --http 127.0.0.1:0 {PACE} \
+         --protocol {protocol} --seed {}",
+        fleet.scheduler.addr,
+        seed()
+    );
+    fleet.scheduler = version.start(&fleet.sandbox, &line);
+}
+
+fn start_agent(fleet: &Fleet<impl Hub>, version: Version, name: &str, addresses: &str) -> Daemon {
+    let way_in = fleet.scheduler.way_in(&fleet.agents);
+    let line =
+        format!("agent --key keys/agent.key --allow-faults --name {name} {addresses} {way_in}");
+    version.start(&fleet.sandbox, &line)
+}
+
+fn populate(fleet: &mut Fleet<impl Hub>, versions: &[Version]) {
+    for (at, &version) in versions.iter().enumerate() {
+        let agent = start_agent(fleet, version, &format!("agent-{}", at + 1), LOOPBACK);
+        fleet.agents.push(agent);
+    }
+    fleet.wait_until_ranked();
+}
+
+/// Stops the oldest agent as systemd would, and starts `version` under its name and address.
+fn replace_oldest(fleet: &mut Fleet<impl Hub>, version: Version) {
+    let name = fleet.agents[0].standing()["name"].as_str().unwrap().to_owned();
+    let Daemon { process, addr, .. } = fleet.agents.remove(0);
+    process.signal(Signal::TERM);
+    process.finish().succeeds();
+    let agent = start_agent(fleet, version, &name, &format!("--listen {addr} --http 127.0.0.1:0"));
+    fleet.agents.push(agent);
+    fleet.wait_until_ranked();
+}
+
+/// `status`, `dump` and `inject` of both binaries, through the API of `server`.
+fn operate(fleet: &Fleet<impl Hub>, server: &Daemon) {
+    let n = fleet.agents.len();
+    for client in Version::BOTH {
+        let run = |line: &str| -> Value {
+            let line = format!("{line} --json --api {} --key keys/operator.key", server.api.url);
+            client.spawn(&fleet.sandbox, &line).finish().json()
+        };
+        let status = run("status --wait 60");
+        assert_eq!((&status["ranked"], items(&status["agents"]).len()), (&true.into(), n));
+        for name in ["agent-1", "agent-2"] {
+            assert_eq!(run(&format!("dump {name}"))["protocol"], status["protocol"]);
+        }
+        assert_recovered(
+            only_trial(&run(&format!("inject random --wait 60 --seed {}", seed()))),
+            n,
+        );
+        fleet.wait_until_ranked();
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn either_scheduler_ranks_both_kinds_of_agent_under_every_protocol() {
+    for (scheduler, protocol) in Version::BOTH.into_iter().flat_map(|it| PROTOCOLS.map(|p| (it, p)))
+    {
+        let mut fleet = Fleet::without_agents("");
+        start_scheduler(&mut fleet, scheduler, protocol);
+        populate(&mut fleet, &MIXED);
+        operate(&fleet, &fleet.scheduler);
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_fleet_is_upgraded_with_its_scheduler_first_or_last() {
+    for first_scheduler in Version::BOTH {
+        let mut fleet = Fleet::without_agents("");
+        start_scheduler(&mut fleet, Released, "optimal-silent");
+        populate(&mut fleet, &[Released; 3]);
+        start_scheduler(&mut fleet, first_scheduler, "optimal-silent");
+        fleet.wait_until_ranked();
+        (0..3).for_each(|_| replace_oldest(&mut fleet, New));
+        operate(&fleet, &fleet.scheduler);
+        start_scheduler(&mut fleet, New, "optimal-silent");
+        fleet.wait_until_ranked();
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn both_kinds_of_agent_rank_themselves_and_serve_the_api_under_every_protocol() {
+    for protocol in PROTOCOLS {
+        let mut fleet = Fleet::without_scheduler(&format!("{PACE} --protocol {protocol}"));
+        populate(&mut fleet, &MIXED);
+        fleet.agents[..2].iter().for_each(|server| operate(&fleet, server));
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_fleet_without_a_scheduler_is_upgraded_host_by_host_and_taken_back() {
+    let mut fleet = Fleet::without_scheduler(PACE);
+    populate(&mut fleet, &[Released; 4]);
+    for version in [New, Released] {
+        (0..4).for_each(|_| replace_oldest(&mut fleet, version));
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_mixed_fleet_without_a_scheduler_outlives_a_killed_agent_of_either_kind() {
+    let mut fleet = Fleet::without_scheduler(PACE);
+    populate(&mut fleet, &MIXED);
+    for _ in Version::BOTH {
+        fleet.kill(0);
+        fleet.wait_until_ranked();
+    }
+}

@@ -1,0 +1,41 @@
+//! Runs the released binary or this one.
+
+use std::{env, path::PathBuf, process::Command, sync::LazyLock};
+
+use crate::support::{Api, Daemon, Process, Sandbox, parse};
+
+static RELEASED_BIN: LazyLock<PathBuf> = LazyLock::new(|| {
+    if let Some(path) = env::var_os("ROLLCALL_RELEASED_BIN") {
+        return PathBuf::from(path).canonicalize().expect("ROLLCALL_RELEASED_BIN names a file");
+    }
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/build");
+    let built = Command::new(script).output().unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    String::from_utf8(built.stdout).unwrap().trim_end().into()
+});
+
+#[derive(Clone, Copy, Debug)]
+pub enum Version {
+    Released,
+    New,
+}
+
+impl Version {
+    pub const BOTH: [Self; 2] = [Self::Released, Self::New];
+
+    pub fn spawn(self, sandbox: &Sandbox, line: &str) -> Process {
+        let Self::Released = self else { return sandbox.spawn(line) };
+        let mut command = Command::new(&*RELEASED_BIN);
+        command.args(line.split_whitespace()).current_dir(sandbox.path(".")).env_clear();
+        Process::spawn(&format!("(released) {line}"), command)
+    }
+
+    /// `line` says where the daemon listens.
+    #[track_caller]
+    pub fn start(self, sandbox: &Sandbox, line: &str) -> Daemon {
+        let mut process = self.spawn(sandbox, &format!("{line} --json --supervised"));
+        let listening = parse(&process.first_line());
+        let [addr, http] = ["addr", "http"].map(|field| listening[field].as_str().unwrap());
+        Daemon { process, addr: addr.into(), api: Api::new(http) }
+    }
+}
