@@ -7,7 +7,7 @@ use std::net::{TcpListener, UdpSocket};
 use serde_json::json;
 use tokio::net::TcpSocket;
 
-use crate::support::{Daemon, Fleet, LOOPBACK, Sandbox};
+use crate::support::{Daemon, Fleet, LOOPBACK, Sandbox, eventually};
 
 /// Every command that chooses a protocol.
 fn starters() -> [String; 3] {
@@ -132,4 +132,39 @@ fn an_interface_that_this_host_lacks_is_named_with_its_flag() {
             sandbox.run(&line).is_refused(&[flag, "no interface \"absent0\""]);
         }
     }
+}
+
+/// As "Changing the protocol" in `docs/commands.md` says.
+#[test]
+fn a_protocol_that_is_changed_host_by_host_makes_two_fleets_until_the_last() {
+    let mut fleet = Fleet::unscheduled(4, "--patience 2s");
+    let addrs = Vec::from_iter(fleet.agents.iter().map(|agent| agent.addr.clone()));
+    let change = |fleet: &mut Fleet<_>, at: usize| {
+        fleet.agents[at].process.kill();
+        let line = format!(
+            "agent --key keys/agent.key --name agent-{} --listen {} --join {} {} \
+             --protocol n-state --rate 100 --patience 2s",
+            at + 1,
+            addrs[at],
+            addrs[0],
+            addrs[1]
+        );
+        fleet.agents[at] = Daemon::start(&fleet.sandbox, &line);
+    };
+    change(&mut fleet, 3);
+    fleet.agents[3].process.wait_for_log("the listener (census)");
+    let refused = fleet.agents[3].standing();
+    assert_eq!((&refused["rank"], &refused["stale"]), (&json!(null), &json!(true)));
+
+    change(&mut fleet, 0);
+    eventually("each half has a leader, and none is stale", || {
+        let all = Vec::from_iter(fleet.agents.iter().map(Daemon::standing));
+        let leaders = all.iter().filter(|own| own["leader"] == true).count();
+        let is_split = all.iter().all(|own| own["n"] == 2 && own["stale"] == false);
+        if is_split && leaders == 2 { Ok(()) } else { Err(all) }
+    });
+
+    change(&mut fleet, 1);
+    change(&mut fleet, 2);
+    fleet.wait_until_ranked();
 }
