@@ -36,6 +36,7 @@ services:
       ROLLCALL_RATE:
       ROLLCALL_PATIENCE:
       ROLLCALL_DROP_AFTER:
+      ROLLCALL_WAIT_FOR_AGENTS:
       ROLLCALL_LOG:
     ports: ["127.0.0.1:${ROLLCALL_PORT:-7480}:7480"]
     volumes: ["keys:/keys", "agent-key:/agent-key", "results:/work"]

@@ -26,6 +26,8 @@ services:
       ROLLCALL_RATE:
       ROLLCALL_PATIENCE:
       ROLLCALL_DROP_AFTER:
+      # A new task has a new address, which takes a while to reach the other nodes.
+      ROLLCALL_WAIT_FOR_AGENTS: ${ROLLCALL_WAIT_FOR_AGENTS:-15s}
       ROLLCALL_LOG:
     secrets:
       - {source: scheduler.key, uid: "65532", gid: "65532", mode: 0400}

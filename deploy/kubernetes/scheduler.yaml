@@ -43,6 +43,8 @@ spec:
           args: [scheduler, --key=/keys/scheduler.key]
           env:
             - {name: ROLLCALL_OPERATOR_KEY, value: /keys/operator.key}
+            # A new pod has a new address, and the cluster's DNS gives agents the old one for 30 s.
+            - {name: ROLLCALL_WAIT_FOR_AGENTS, value: 45s}
           ports:
             - {name: quic, containerPort: 7400, protocol: UDP}
             - {name: http, containerPort: 7480}

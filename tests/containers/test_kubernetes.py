@@ -30,6 +30,11 @@ class Manifests(unittest.TestCase):
         (document,) = (part for part in rendered.split("\n---\n") if f" name: {secret}" in part)
         self.assertEqual(re.findall(r"\w+\.key", document), ["agent.key"])
 
+    def test_a_restarted_scheduler_outwaits_the_clusters_dns_cache(self) -> None:
+        manifest = (MANIFESTS / "scheduler.yaml").read_text()
+        (seconds,) = re.findall(r"ROLLCALL_WAIT_FOR_AGENTS, value: (\d+)s", manifest)
+        self.assertGreater(int(seconds), 30)
+
     def test_a_wrong_type_and_a_misspelt_field_fail(self) -> None:
         manifest = (MANIFESTS / "agent.yaml").read_text()
         for right, wrong in [("8", "eight"), ("livenessProbe", "livelinessProbe")]:
