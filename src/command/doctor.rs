@@ -56,7 +56,8 @@ pub struct Args {
     passed_on: PassedOn,
 
     /// With operator.key: the fleet's HTTP API
-    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "no_scheduler", "PassedOn", "file"])]
+    #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "file"])]
+    #[arg(conflicts_with_all = ["no_scheduler", "PassedOn"])]
     api: Option<ApiUrl>,
 
     /// An agent's or a scheduler's settings

@@ -24,8 +24,8 @@ impl Prober<'_> {
         let greeting =
             async { endpoint.greet(endpoint.connect(addr, needed).await?, &hello).await.map(drop) };
         let outcome = tokio::select! {
-                outcome = timeout(self.patience, greeting) => outcome.unwrap_or(Err(LinkError::NoAnswer)),
-                Err(error) = knock(local, addr) => return Err(closed(addr, needed, &error)),
+            ended = timeout(self.patience, greeting) => ended.unwrap_or(Err(LinkError::NoAnswer)),
+            Err(error) = knock(local, addr) => return Err(closed(addr, needed, &error)),
         };
         endpoint.leave().await;
         outcome

@@ -27,7 +27,7 @@ async fn a_numeric_address_resolves_to_itself() {
 }
 
 async fn resolved(text: &str) -> Option<String> {
-    let addrs = text.parse::<HostPort>().unwrap().resolve().await.ok()?;
+    let addrs = text.parse::<HostPort>().expect(text).resolve().await.ok()?;
     Some(Vec::from_iter(addrs.iter().map(SocketAddr::to_string)).join(" "))
 }
 
