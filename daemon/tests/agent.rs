@@ -83,9 +83,12 @@ impl Member {
     }
 
     async fn hear(&mut self) -> ToScheduler {
-        match soon(self.heard.recv()).await {
-            Some(LinkEvent::Message(message)) => message,
-            other => panic!("the link ended: {other:?}"),
+        loop {
+            match soon(self.heard.recv()).await {
+                Some(LinkEvent::Message(ToScheduler::Size(_))) => {}
+                Some(LinkEvent::Message(message)) => return message,
+                other => panic!("the link ended: {other:?}"),
+            }
         }
     }
 

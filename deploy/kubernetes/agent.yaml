@@ -13,7 +13,7 @@ spec:
       automountServiceAccountToken: false
       # A Service's variables would begin with ROLLCALL_, as the daemon's settings do.
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 5
+      terminationGracePeriodSeconds: 10
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532

@@ -59,7 +59,12 @@ impl Sim {
     /// Lets time pass until every connected group is ranked, and returns the first one's leader.
     pub fn expect_ranked_within(&self, seconds: f64) -> Outcome<Host> {
         let groups = self.groups();
-        let are_ranked = |sim: &Self| groups.iter().all(|group| sim.is_ranked(group));
+        // Agents that have yet to find their scheduler again still say their old ranks.
+        let is_joined = |group: &[Host]| !group.iter().any(|&host| self.standing(host).stale);
+        let has_scheduler = self.agents().len() < self.processes.len();
+        let are_ranked = |sim: &Self| {
+            groups.iter().all(|group| sim.is_ranked(group) && (!has_scheduler || is_joined(group)))
+        };
         self.expect_within(seconds, "every group is ranked", are_ranked)?;
         let leader = groups.iter().flatten().find(|&&host| self.standing(host).leader);
         leader.copied().ok_or_else(|| self.failure("no agent runs"))

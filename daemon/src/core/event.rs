@@ -21,8 +21,10 @@ pub enum Purpose {
     Scheduler,
     /// To learn whether a scheduler that is announced is really there.
     SchedulerCheck,
-    /// To learn who lives at an address, or to tell a stranger.
+    /// To learn who lives at an address.
     Introduction(SocketAddr),
+    /// To tell a stranger who lives here. It has nothing more to say.
+    Welcome,
     /// From a holder of the operator's key.
     Operator,
     /// To a member, with the operator's key.

@@ -11,7 +11,7 @@ use std::{
 };
 
 use rollcall_net::{Channel, Closing, Greeting, Link, LinkError, LinkEvent, LinkId};
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
 use crate::core::{Event, Message, NewLink, Purpose, Watch};
@@ -26,6 +26,9 @@ pub struct Links<Input> {
     due: Option<Instant>,
     observed: Arc<AtomicUsize>,
 }
+
+#[derive(Deserialize)]
+enum Nothing {}
 
 struct Watched {
     watch: Watch,
@@ -67,6 +70,7 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
             Purpose::Introduction(addr) => {
                 self.read(purpose, channel, move |link, it| Event::Introduced(addr, link, it))
             }
+            Purpose::Welcome => self.read(purpose, channel, |_, it: Nothing| match it {}),
             Purpose::Operator => self.read(purpose, channel, Event::FromOperator),
             Purpose::Observed(id) => {
                 self.observed.fetch_add(1, Relaxed);

@@ -59,6 +59,8 @@ pub struct Seniority {
     pub age: Duration,
     /// How many there were when the agent was last ranked, or 0 if it never was.
     pub size: u16,
+    /// Whether the receiver was one of them.
+    pub counts_partner: bool,
     /// Members that fell silent, and without whom the agent has been ranked.
     #[serde(deserialize_with = "batch")]
     pub left_behind: Vec<AgentId>,

@@ -101,7 +101,15 @@ fn greetings_and_words_between_agents() {
     let mut words = Vec::from(offers.map(|offer| ToPeer::Word(Word { meeting, offer })));
     let call = Call { meeting, coin: Coin(1), n: size(3), calm: Duration::MAX };
     let (age, left_behind, has_stalled, has_yielded) = (Duration::MAX, vec![id], true, false);
-    let seniority = Seniority { founding: 1, age, size: 3, left_behind, has_stalled, has_yielded };
+    let seniority = Seniority {
+        founding: 1,
+        age,
+        size: 3,
+        counts_partner: true,
+        left_behind,
+        has_stalled,
+        has_yielded,
+    };
     let addrs = advertise.into_iter().collect();
     words.extend([
         ToPeer::Call(call),

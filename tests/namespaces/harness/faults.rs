@@ -25,13 +25,10 @@ pub fn cut(these: &[&Host], those: &[&Host]) {
 
 /// Nothing that `senders` send on the first network arrives at `receivers`.
 pub fn cut_one_way(senders: &[&Host], receivers: &[&Host]) {
-    let list = |ip: fn(&Host) -> String| Vec::from_iter(senders.iter().copied().map(ip)).join(", ");
-    let (ipv4, ipv6) = (list(Host::ipv4), list(Host::ipv6));
+    // By card, since agents would find any address that was left out.
+    let cards = Vec::from_iter(senders.iter().map(|host| host.card_address())).join(", ");
     for receiver in receivers {
-        receiver.nft(&format!(
-            "add rule inet faults cuts ip saddr {{ {ipv4} }} drop
-             add rule inet faults cuts ip6 saddr {{ {ipv6} }} drop"
-        ));
+        receiver.nft(&format!("add rule inet faults cuts ether saddr {{ {cards} }} drop"));
     }
 }
 
@@ -74,6 +71,11 @@ impl Host {
     pub fn disable_offload(&self) {
         let card = Lan::First.device();
         self.sh(&format!("ethtool -K {card} tx off gso off tso off tx-udp-segmentation off"));
+    }
+
+    fn card_address(&self) -> String {
+        let listing = parse(&self.sh(&format!("ip -json link show dev {}", Lan::First.device())));
+        listing[0]["address"].as_str().unwrap().into()
     }
 
     /// The commands take effect at one instant.

@@ -119,7 +119,7 @@ impl Peers {
 
     /// How many have been dialled in vain, again and again.
     pub fn unreachable(&self) -> usize {
-        self.peers.values().filter(|peer| peer.book.is_unreachable()).count()
+        self.unreachable.len()
     }
 
     pub(super) fn tell_own(&mut self, to: AgentId) {
@@ -143,6 +143,7 @@ impl Peers {
             let mut addrs = Vec::from_iter(peer.book.addrs());
             addrs.sort_unstable();
             addrs.dedup();
+            self.unreachable.insert(id);
             if self.complaints.admit(now).is_some() {
                 tracing::warn!(
                     "cannot reach the member at {}; if it runs, let UDP through between the two \

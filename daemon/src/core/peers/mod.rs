@@ -40,6 +40,7 @@ pub struct Peers {
     dials: usize,
     /// When to try all addresses of a peer whose likeliest has not answered.
     seeks: BTreeSet<(Instant, AgentId)>,
+    unreachable: BTreeSet<AgentId>,
     own_addrs: Vec<SocketAddr>,
     complaints: Throttle,
     pub actions: Vec<Action>,
@@ -61,8 +62,18 @@ struct Peer {
 
 impl Peers {
     pub fn new(me: AgentId) -> Self {
-        let (peers, dials, seeks, own_addrs, complaints, actions) = Default::default();
-        Self { me, timing: Timing::LAN, peers, dials, seeks, own_addrs, complaints, actions }
+        let (peers, dials, seeks, unreachable, own_addrs, complaints, actions) = Default::default();
+        Self {
+            me,
+            timing: Timing::LAN,
+            peers,
+            dials,
+            seeks,
+            unreachable,
+            own_addrs,
+            complaints,
+            actions,
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -96,6 +107,7 @@ impl Peers {
         peer.book.end_rounds();
         let send = |message| Action::Send(link.id, Message::Peer(message));
         self.actions.extend(unsent.into_iter().map(send).chain(spare.map(Action::Release)));
+        self.unreachable.remove(&id);
         self.tell_own(id);
     }
 
@@ -123,6 +135,7 @@ impl Peers {
     }
 
     fn remove(&mut self, id: AgentId, end: fn(LinkId) -> Action) {
+        self.unreachable.remove(&id);
         self.actions.extend(self.peers.remove(&id).and_then(|peer| peer.link).map(|it| end(it.id)));
     }
 

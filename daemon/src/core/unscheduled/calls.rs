@@ -145,7 +145,7 @@ impl Calls {
         self.next_partner.take_if(|(partner, _)| membership.view().get(partner.id).is_none());
 
         if membership.n(agent) == Some(FleetSize::ONE) {
-            self.tenure.note_alone(membership.view());
+            self.tenure.record(membership.view());
         }
 
         let next_look = now + agent.timing().probe_interval();
@@ -190,7 +190,7 @@ impl Calls {
             (Junior::Ourselves, _) if is_at_stake => self.senior = Some((caller, theirs)),
             (Junior::Ourselves, _) => self.tenure.yield_to(theirs, agent.id, now),
             (Junior::Partner, Some(memory)) => {
-                let senior = (self.tenure.seniority(now), memory.encode().into());
+                let senior = (self.tenure.seniority(caller, now), memory.encode().into());
                 agent.peers.tell(caller, ToPeer::GoBehind(Box::new(senior)));
             }
             (Junior::Partner, None) => {}
@@ -219,7 +219,10 @@ impl Calls {
                 let call = Call { meeting, coin, n, calm: self.timer.calm(now) };
                 let revision = agent.peers.link_to(partner.id).map(|link| link.revision);
                 let call = if self.keeps_order && revision >= Some(Revision::Second) {
-                    ToPeer::CallWithSeniority(Box::new((call, self.tenure.for_call(view, now))))
+                    ToPeer::CallWithSeniority(Box::new((
+                        call,
+                        self.tenure.for_call(partner.id, view, now),
+                    )))
                 } else {
                     ToPeer::Call(call)
                 };

@@ -26,7 +26,7 @@ use self::{
     search::Search,
 };
 use super::{
-    event::{Action, Event, NewLink, Purpose},
+    event::{Action, Event, NewLink, Purpose, Watch},
     mode::{Mode, Sizes, earliest},
     participant::Participant,
 };
@@ -140,6 +140,12 @@ impl Mode for Unscheduled {
                 search.set_announced(agent, membership.view(), announced.agents, now);
             }
             Event::Interfaces(_) => search.hurry(agent, membership.view(), now),
+            // The host may die before it replies.
+            Event::Dialled(Purpose::Introduction(_), _, Ok(link)) => {
+                let watch =
+                    Watch { timing: agent.timing(), after_quiet: Some(agent.timing().patience) };
+                agent.actions.push(Action::Watch(link.id, watch));
+            }
             Event::Dialled(Purpose::Introduction(addr), _, Err(error)) => {
                 if matches!(error, LinkError::Refused(_)) {
                     membership.put_off_founding(agent, Duration::ZERO, now);

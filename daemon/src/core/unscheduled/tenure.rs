@@ -27,6 +27,8 @@ pub struct Tenure {
     /// Its age is that at `noted_at`.
     seniority: Seniority,
     noted_at: Instant,
+    /// The members that its size counts, ascending, and the version of the view that had them.
+    counted: (Vec<AgentId>, Option<u64>),
     /// Meetings in a row that have left the agent ranked among the same members.
     ranked_meetings: u32,
     view_version: u64,
@@ -40,19 +42,31 @@ pub enum Junior {
 
 impl Tenure {
     pub fn new(founding: u32, now: Instant) -> Self {
-        let (age, size, left_behind, has_stalled, has_yielded) = Default::default();
-        let seniority = Seniority { founding, age, size, left_behind, has_stalled, has_yielded };
-        Self { seniority, noted_at: now, ranked_meetings: 0, view_version: 0 }
+        let (age, size, counts_partner, left_behind, has_stalled, has_yielded) = Default::default();
+        let seniority = Seniority {
+            founding,
+            age,
+            size,
+            counts_partner,
+            left_behind,
+            has_stalled,
+            has_yielded,
+        };
+        let (counted, ranked_meetings, view_version) = Default::default();
+        Self { seniority, noted_at: now, counted, ranked_meetings, view_version }
     }
 
-    pub fn seniority(&self, now: Instant) -> Seniority {
-        let age = self.seniority.age.saturating_add(now - self.noted_at);
-        Seniority { age, ..self.seniority.clone() }
+    pub fn seniority(&self, partner: AgentId, now: Instant) -> Seniority {
+        Seniority {
+            age: self.seniority.age.saturating_add(now - self.noted_at),
+            counts_partner: self.counted.0.binary_search(&partner).is_ok(),
+            ..self.seniority.clone()
+        }
     }
 
     /// Without those who are still away, of whom a partner need not know.
-    pub fn for_call(&self, view: &View, now: Instant) -> Seniority {
-        let mut seniority = self.seniority(now);
+    pub fn for_call(&self, partner: AgentId, view: &View, now: Instant) -> Seniority {
+        let mut seniority = self.seniority(partner, now);
         seniority.left_behind.retain(|&id| view.get(id).is_some());
         seniority
     }
@@ -63,7 +77,7 @@ impl Tenure {
         partner: (AgentId, &Seniority),
         now: Instant,
     ) -> Option<Junior> {
-        let ours = (me, &self.seniority(now));
+        let ours = (me, &self.seniority(partner.0, now));
         if must_yield(ours, partner) {
             Some(Junior::Ourselves)
         } else {
@@ -81,19 +95,11 @@ impl Tenure {
         senior.left_behind.truncate(LEFT_BEHIND_LIMIT);
         let has_yielded = self.is_at_stake(&senior);
         self.seniority = Seniority { has_stalled: false, has_yielded, ..senior };
-        (self.noted_at, self.ranked_meetings) = (now, 0);
+        (self.noted_at, self.counted, self.ranked_meetings) = (now, Default::default(), 0);
     }
 
     pub fn note_stall(&mut self) {
         self.seniority.has_stalled = true;
-    }
-
-    pub fn note_alone(&mut self, view: &View) {
-        if std::mem::replace(&mut self.view_version, view.version) != view.version
-            || self.seniority.size != 1
-        {
-            self.record(view);
-        }
     }
 
     /// `output` is that after a meeting, or None if the members are in doubt.
@@ -113,8 +119,12 @@ impl Tenure {
         }
     }
 
-    /// Size and list change together, since one is judged by the other.
-    fn record(&mut self, view: &View) {
+    /// The agent is ranked among these members, or alone.
+    pub fn record(&mut self, view: &View) {
+        if self.counted.1 == Some(view.version) {
+            return;
+        }
+        self.counted = (view.others.iter().map(|member| member.id).collect(), Some(view.version));
         let Seniority { size, left_behind, .. } = &mut self.seniority;
         *size = view.n() as u16;
         let missed = view.missed.iter().map(|(member, _)| member.id);
@@ -134,11 +144,20 @@ fn must_yield((a_id, a): (AgentId, &Seniority), (b_id, b): (AgentId, &Seniority)
             by_size
         };
     }
-    let a_is_back = b.left_behind.contains(&a_id) && !a.has_yielded;
-    let b_is_back = a.left_behind.contains(&b_id) && !b.has_yielded;
-    // If only `a` was left behind, its size is that of both parts together.
-    let a_side = if b_is_back { a.size } else { a.size.saturating_sub(b.size) };
-    a_is_back && (a_side < b.size || a.has_stalled && !b_is_back)
+    let has_left = |one: &Seniority, other: &Seniority, other_id| {
+        one.left_behind.contains(&other_id) && !other.has_yielded
+    };
+    (has_left(a, b, b_id) || has_left(b, a, a_id)) && side(a, b) < side(b, a)
+}
+
+/// How many were on this agent's side of a cut.
+fn side(agent: &Seniority, partner: &Seniority) -> u16 {
+    match (agent.counts_partner, agent.has_stalled) {
+        (false, _) => agent.size,
+        // It never noticed the cut.
+        (true, false) => agent.size.saturating_sub(partner.size),
+        (true, true) => 0,
+    }
 }
 
 /// With a margin for clocks that differ in rate, and for the time that a call takes.
@@ -153,21 +172,27 @@ mod tests {
     fn part(founding: u32, seconds: u64, size: u16, left_behind: &[u64]) -> Seniority {
         let left_behind = left_behind.iter().copied().map(AgentId).collect();
         let age = Duration::from_secs(seconds);
-        Seniority { founding, age, size, left_behind, has_stalled: false, has_yielded: false }
+        let (counts_partner, has_stalled, has_yielded) = Default::default();
+        Seniority { founding, age, size, counts_partner, left_behind, has_stalled, has_yielded }
+    }
+
+    fn unaware(size: u16) -> Seniority {
+        Seniority { counts_partner: true, ..part(0, 900, size, &[]) }
     }
 
     #[test]
     fn the_part_that_went_on_prevails() {
-        let stalled = Seniority { has_stalled: true, ..part(0, 900, 2, &[]) };
-        let yielded = Seniority { has_yielded: true, ..part(0, 900, 3, &[]) };
+        let stalled = Seniority { has_stalled: true, ..unaware(2) };
+        let yielded = Seniority { has_yielded: true, ..part(0, 900, 2, &[]) };
         let cases = [
             ("a newcomer", part(9, 500, 0, &[]), part(0, 1, 1, &[]), true),
             ("seeds that have restarted", part(9, 2, 3, &[]), part(0, 900, 2, &[]), true),
             ("the smaller of two old fleets", part(9, 900, 2, &[]), part(0, 200, 3, &[]), true),
             ("a minority", part(0, 900, 2, &[2]), part(0, 900, 3, &[1]), true),
             ("one of two halves", part(0, 900, 2, &[2]), part(0, 900, 2, &[1]), false),
-            ("a leader that was dropped", part(0, 900, 4, &[]), part(0, 900, 3, &[1]), true),
-            ("a fleet that one has dropped", part(0, 900, 4, &[]), part(0, 900, 1, &[1]), false),
+            ("a leader that was dropped", unaware(4), part(0, 900, 3, &[1]), true),
+            ("one that has dropped all", part(0, 900, 1, &[2]), unaware(4), true),
+            ("a newcomer to a minority", part(0, 900, 2, &[2]), part(0, 900, 3, &[]), true),
             ("the frozen one of two", stalled, part(0, 900, 1, &[1]), true),
             ("one that has yielded", yielded, part(0, 900, 3, &[1]), false),
         ];

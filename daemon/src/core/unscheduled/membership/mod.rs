@@ -99,7 +99,7 @@ impl Membership {
         }
         let reply = IntroductionReply { host: self.swim.me().clone(), seen_at: link.remote };
         agent.actions.extend([
-            Action::Accept(link.id, Purpose::Introduction(link.remote)),
+            Action::Accept(link.id, Purpose::Welcome),
             Action::Send(link.id, Message::Stranger(reply)),
             Action::Release(link.id),
         ]);

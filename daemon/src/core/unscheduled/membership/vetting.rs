@@ -115,9 +115,12 @@ impl Vetting {
 
     /// Ends the checks that are overdue. A member that has taken a new life since is not harmed.
     pub fn advance(&mut self, swim: &mut Swim, now: Instant) {
-        for (_, (member, _)) in self.checks.extract_if(.., |_, (_, end)| *end <= now) {
-            swim.declare_dead(member, Departure::Silence);
-        }
+        self.checks.retain(|_, (member, end)| {
+            if *end <= now {
+                swim.declare_dead(member.clone(), Departure::Silence);
+            }
+            now < *end
+        });
     }
 
     pub fn due(&self) -> Option<Instant> {
