@@ -27,6 +27,15 @@ impl HostPort {
         if addrs.is_empty() { Err(LinkError::Unresolved(self.0.clone())) } else { Ok(addrs) }
     }
 
+    /// Whether loopback is what was asked for, as for a fleet on one machine.
+    #[doc(hidden)]
+    pub fn means_loopback(&self) -> bool {
+        let is_localhost =
+            |host| matches!(host, Host::Name(name) if name.eq_ignore_ascii_case("localhost"));
+        self.ip().is_some_and(|ip| ip.is_loopback())
+            || split(&self.0).is_some_and(|it| is_localhost(it.0))
+    }
+
     /// None if the host is a name.
     #[doc(hidden)]
     pub fn ip(&self) -> Option<IpAddr> {

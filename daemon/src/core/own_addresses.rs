@@ -120,10 +120,7 @@ impl OwnAddresses {
 
     /// Debian maps a host's own name to 127.0.1.1, which would send every other host to itself.
     fn choose(&self, name: &HostPort, addrs: &[SocketAddr]) -> Result<SocketAddr, String> {
-        let name = name.to_string();
-        let means_loopback = self.bound.ip().is_loopback()
-            || name.starts_with("localhost:")
-            || name.parse::<SocketAddr>().is_ok();
+        let means_loopback = self.bound.ip().is_loopback() || name.means_loopback();
         let is_usable = |addr: &&SocketAddr| {
             !addr.ip().is_unspecified() && (means_loopback || !addr.ip().is_loopback())
         };

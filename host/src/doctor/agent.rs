@@ -62,8 +62,7 @@ impl Prober<'_> {
     async fn advertised(&self, name: Option<&HostPort>, findings: &mut Findings) -> Option<()> {
         let name = name?;
         let addrs = findings.require("advertise", self.resolve(name).await)?;
-        // Loopback in figures is meant, as for a fleet on one machine.
-        let is_meant = name.ip().is_some_and(|ip| ip.is_loopback());
+        let is_meant = name.means_loopback();
         let usable = Vec::from_iter(addrs.iter().filter(|it| is_meant || !it.ip().is_loopback()));
         let outcome = if usable.is_empty() {
             Err(Problem::AdvertisesLoopback.with(format!(

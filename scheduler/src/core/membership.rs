@@ -44,7 +44,10 @@ impl Core {
         match (holder, wait.filter(|_| self.config.fixed_n.is_none())) {
             (Some((holder, true)), _) if holder != id => return Admission::Contested(holder),
             (holder, Some(wait)) => {
-                holder.and_then(|(holder, _)| self.members.remove(holder));
+                if let Some((holder, _)) = holder {
+                    self.lose(holder, now);
+                    self.members.remove(holder);
+                }
                 return Admission::Wait(wait);
             }
             (Some((holder, _)), None) => self.lose(holder, now),

@@ -73,7 +73,8 @@ impl Mode for Scheduled {
                 }
             }
             Event::Resolved(name, outcome) => {
-                if self.search.resolved(&name, outcome, now) && self.link.is_none() {
+                let has_news = self.search.resolved(&name, outcome, now);
+                if has_news && self.link.is_none() {
                     self.search.take_turns(agent);
                 }
             }

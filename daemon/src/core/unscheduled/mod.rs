@@ -139,7 +139,7 @@ impl Mode for Unscheduled {
             Event::Announced(announced) => {
                 search.set_announced(agent, membership.view(), announced.agents, now);
             }
-            Event::Interfaces(_) => search.hurry(agent, membership.view(), now),
+            Event::Interfaces(_) => search.note_move(agent, membership.view(), now),
             // The host may die before it replies.
             Event::Dialled(Purpose::Introduction(_), _, Ok(link)) => {
                 let watch =
@@ -157,7 +157,7 @@ impl Mode for Unscheduled {
             }
             Event::Introduced(addr, link, reply) => {
                 agent.actions.push(Action::Release(link));
-                search.answered(addr, reply.host.id, agent.id);
+                search.answered(addr, reply.host.id);
                 membership.join(agent, addr, reply, now);
             }
 
@@ -205,7 +205,7 @@ impl Mode for Unscheduled {
     }
 
     fn is_stale(&self) -> bool {
-        self.membership.is_stale(self.search.has_other_seeds())
+        self.membership.is_stale(|| self.search.has_other_seeds(self.membership.view().me.id))
     }
 
     fn serve(

@@ -56,7 +56,6 @@ struct Seed {
     /// The last that the name has resolved to.
     addrs: Vec<SocketAddr>,
     is_resolving: bool,
-    is_ourselves: bool,
 }
 
 #[derive(Default)]
@@ -70,8 +69,7 @@ struct Tried {
 
 impl Search {
     pub fn new(rules: &FleetRules, seeds: Vec<HostPort>, has_mdns: bool, now: Instant) -> Self {
-        let seed =
-            |name| Seed { name, addrs: Vec::new(), is_resolving: false, is_ourselves: false };
+        let seed = |name| Seed { name, addrs: Vec::new(), is_resolving: false };
         let period = 3 * rules.timing.heartbeat;
         Self {
             spec: rules.spec.clone(),
@@ -88,8 +86,21 @@ impl Search {
         }
     }
 
-    pub fn has_other_seeds(&self) -> bool {
-        self.seeds.iter().any(|seed| !seed.is_ourselves)
+    pub fn has_other_seeds(&self, me: AgentId) -> bool {
+        let is_ours =
+            |addr: &SocketAddr| self.tried.get(addr).is_some_and(|it| it.host == Some(me));
+        // The host's own name may also give addresses of a family that we do not listen on.
+        let is_ourselves = |Seed { addrs, .. }: &Seed| {
+            addrs.iter().any(is_ours) && addrs.iter().all(|it| is_ours(it) || it.ip().is_loopback())
+        };
+        !self.seeds.iter().all(is_ourselves)
+    }
+
+    /// This host has other addresses now, and another may have taken an old one.
+    pub fn note_move(&mut self, agent: &Participant, view: &View, now: Instant) {
+        self.tried
+            .retain(|&addr, tried| tried.is_under_way || agent.own.successor_of(addr).is_none());
+        self.hurry(agent, view, now);
     }
 
     pub fn advance(
@@ -111,7 +122,7 @@ impl Search {
     }
 
     /// Something has changed, so what was silent may now answer.
-    pub fn hurry(&mut self, agent: &Participant, view: &View, now: Instant) {
+    fn hurry(&mut self, agent: &Participant, view: &View, now: Instant) {
         self.pause = self.period.min(self.longest_pause(agent, view));
         self.next_round = self.next_round.min(now + self.pause);
     }
@@ -133,8 +144,9 @@ impl Search {
         let Some(seed) = self.seeds.iter_mut().find(awaits) else { return };
         seed.is_resolving = false;
         match outcome {
-            Ok(addrs) if addrs != seed.addrs => {
-                (seed.addrs, seed.is_ourselves) = (addrs.clone(), false);
+            Ok(mut addrs) => {
+                let before = std::mem::replace(&mut seed.addrs, addrs.clone());
+                addrs.retain(|addr| !before.contains(addr));
                 let strangers = self.strangers(addrs, view);
                 self.seed_attempts_left -=
                     self.attempt(agent, strangers, self.seed_attempts_left.min(3));
@@ -142,7 +154,7 @@ impl Search {
             Err(error) if view.others.is_empty() && self.complaints[0].admit(now).is_some() => {
                 tracing::warn!("cannot join: {error}");
             }
-            _ => {}
+            Err(_) => {}
         }
     }
 
@@ -163,15 +175,9 @@ impl Search {
         }
     }
 
-    pub fn answered(&mut self, addr: SocketAddr, host: AgentId, me: AgentId) {
+    pub fn answered(&mut self, addr: SocketAddr, host: AgentId) {
         let tried = self.tried.entry(addr).or_default();
         (tried.is_under_way, tried.host) = (false, Some(host));
-        // A name that stands for several hosts is more than ourselves.
-        let is_ours = |addr| self.tried.get(addr).is_some_and(|it| it.host == Some(me));
-        for seed in self.seeds.iter_mut().filter(|seed| seed.addrs.contains(&addr)) {
-            let is_local = |addr: &SocketAddr| addr.ip().is_loopback() && host == me;
-            seed.is_ourselves = seed.addrs.iter().all(|addr| is_local(addr) || is_ours(addr));
-        }
     }
 
     pub fn failed(&mut self, addr: SocketAddr, error: &LinkError, view: &View, now: Instant) {

@@ -82,9 +82,10 @@ impl Membership {
     }
 
     /// Whether the agent is alone through silence, rather than through goodbyes or by design.
-    pub fn is_stale(&self, has_other_seeds: bool) -> bool {
-        let is_cut_off = self.last_departure.map_or(has_other_seeds, |how| !how.is_certain());
-        self.founds_at.is_some() || self.view.others.is_empty() && is_cut_off
+    pub fn is_stale(&self, has_other_seeds: impl FnOnce() -> bool) -> bool {
+        let is_cut_off =
+            || self.last_departure.map_or_else(has_other_seeds, |how| !how.is_certain());
+        self.founds_at.is_some() || self.view.others.is_empty() && is_cut_off()
     }
 
     /// Whether some member may be about to be dropped.
