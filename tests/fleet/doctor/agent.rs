@@ -44,10 +44,11 @@ fn a_sound_agent_passes_whether_it_runs_or_not_and_its_fleet_is_untouched() {
 fn an_advertised_name_that_is_loopback_is_found() {
     let sandbox = Sandbox::with_keys();
     let check = |host| doctor(&sandbox, &format!("{ALONE} --advertise {host}:7400"));
-    for host in ["localhost", "127.0.257", "0.0.0.0"] {
+    for host in ["127.0.257", "0.0.0.0"] {
         assert_finds(&check(host), 2, "advertises-loopback", "no other host can reach");
     }
     check("127.0.0.1").succeeds();
+    check("localhost").succeeds();
     check("192.0.2.1").succeeds();
 }
 
