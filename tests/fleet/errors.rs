@@ -47,6 +47,11 @@ fn demo_refuses_a_fault_that_it_cannot_inject() {
 }
 
 #[test]
+fn simulate_refuses_the_fault_that_needs_real_agents() {
+    Sandbox::new().run("simulate --fault wipe,membership").is_refused(&["rollcall measure"]);
+}
+
+#[test]
 fn a_missing_or_damaged_key_is_named() {
     let fleet = Fleet::without_agents("-n 1");
     fleet.sandbox.write("cut.key", &fleet.sandbox.read("keys/agent.key")[..40]);

@@ -130,3 +130,17 @@ fn a_mixed_fleet_without_a_scheduler_outlives_a_killed_agent_of_either_kind() {
         fleet.wait_until_ranked();
     }
 }
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_released_agent_is_named_when_it_cannot_take_a_new_fault() {
+    fn check(mut fleet: Fleet<impl Hub>) {
+        populate(&mut fleet, &[New, Released, New]);
+        let refused = fleet.run("inject membership --agents agent-2");
+        assert_ne!(refused.code, Some(0));
+        assert!(refused.stderr.contains("older rollcall"), "{refused:?}");
+        assert_recovered(&fleet.trial("membership --agents agent-3"), 3);
+    }
+    check(Fleet::without_agents(""));
+    check(Fleet::without_scheduler(PACE));
+}
