@@ -127,8 +127,8 @@ impl Calls {
         for done in agent.done.drain(..) {
             self.timer.finish(&done, now);
             if done.outcome == Outcome::Applied {
-                let is_sure = n.is_some() && !membership.has_doubts();
-                self.tenure.note_meeting(done.output.filter(|_| is_sure), view);
+                let output = done.output.filter(|_| n.is_some());
+                self.tenure.note_meeting(output, view, membership.has_doubts());
             }
         }
     }

@@ -200,7 +200,8 @@ impl Mode for Unscheduled {
             search.advance(agent, membership.view(), now),
             calls.advance(agent, membership, operators.orders(), now),
             operators.report(agent, calls.rate(now), now),
-        ]);
+        ])
+        .map(|due| due.max(now));
         self.due
     }
 

@@ -102,8 +102,8 @@ impl Tenure {
         self.seniority.has_stalled = true;
     }
 
-    /// `output` is that after a meeting, or None if the members are in doubt.
-    pub fn note_meeting(&mut self, output: Option<Output>, view: &View) {
+    /// `output` is that after a meeting. While `in_doubt`, the view may be half way through a cut.
+    pub fn note_meeting(&mut self, output: Option<Output>, view: &View, in_doubt: bool) {
         let is_same_view = std::mem::replace(&mut self.view_version, view.version) == view.version;
         let before = if is_same_view { self.ranked_meetings } else { 0 };
         let Some(output) = output.filter(|output| output.phase == Phase::Settled) else {
@@ -114,7 +114,10 @@ impl Tenure {
         self.seniority.has_stalled = false;
         self.seniority.has_yielded &= !output.leads() && self.ranked_meetings < YIELDED_MEETINGS;
         let is_anyone_back = self.seniority.left_behind.iter().any(|&id| view.get(id).is_some());
-        if !is_anyone_back || self.ranked_meetings >= SETTLING_MEETINGS {
+        // No doubt may keep one that is back on the list, or it would yield for ever.
+        let is_due =
+            if is_anyone_back { self.ranked_meetings >= SETTLING_MEETINGS } else { !in_doubt };
+        if is_due {
             self.record(view);
         }
     }
@@ -178,6 +181,23 @@ mod tests {
 
     fn unaware(size: u16) -> Seniority {
         Seniority { counts_partner: true, ..part(0, 900, size, &[]) }
+    }
+
+    #[test]
+    fn one_that_is_back_leaves_the_list_even_while_members_are_in_doubt() {
+        let member = |id| {
+            let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], 1).into());
+            rollcall_net::message::Identity { name, id: AgentId(id), addr, life: 0 }
+        };
+        let (now, mut view) = (Instant::now(), View::alone(member(1)));
+        view.replace(member(1), vec![member(2)]);
+        let mut tenure = Tenure::new(0, now);
+        tenure.yield_to(part(0, 900, 1, &[2]), AgentId(1), now);
+        for _ in 0..SETTLING_MEETINGS {
+            assert_eq!(tenure.seniority.left_behind, [AgentId(2)]);
+            tenure.note_meeting(Some(Output::settled(1)), &view, true);
+        }
+        assert_eq!(tenure.seniority.left_behind, []);
     }
 
     #[test]

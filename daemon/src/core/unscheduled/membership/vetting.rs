@@ -81,6 +81,10 @@ impl Vetting {
         let suspicions = gossip.news.iter().filter(|record| record.state() == State::Suspect);
         suspicions.for_each(|record| self.note_suspect(record.id().0.id, now));
         self.clear_suspects(swim);
+        // A suspect that never heard of it would stay one for ever.
+        if self.suspects.contains_key(&sender.id) {
+            corrections.extend(swim.record(sender.id).cloned());
+        }
         if !corrections.is_empty() {
             swim.tell(&sender, Message::Gossip, corrections);
         }
@@ -205,15 +209,41 @@ mod tests {
 
     use super::*;
 
+    fn agent(id: u64, now: Instant) -> (Swim, Vetting) {
+        let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], id as u16).into());
+        let me = Identity { name, id: AgentId(id), addr, life: 0 };
+        let swim = Swim::new(me, Timing::LAN, Duration::ZERO, SmallRng::seed_from_u64(id), now);
+        (swim, Vetting::new(Timing::LAN, Duration::ZERO))
+    }
+
+    #[test]
+    fn a_suspect_that_speaks_is_told_of_the_suspicion() {
+        let now = Instant::now();
+        let (mut swim, mut vetting) = agent(0, now);
+        let [me, teller, suspect] = [0, 1, 2].map(|id| agent(id, now).0.me().clone());
+        let suspicion = Record::new(SwimIdentity(suspect.clone()), 0, State::Suspect);
+        vetting.hear(
+            &mut swim,
+            Gossip::new(&teller, &me, Message::Gossip, vec![suspicion.clone()]),
+            now,
+        );
+        // The rumour dies out without reaching it.
+        (0..20).for_each(|_| {
+            vetting.hear(&mut swim, Gossip::new(&teller, &me, Message::Ping(0), Vec::new()), now)
+        });
+        swim.advance(now, |_, _| {});
+
+        vetting.hear(&mut swim, Gossip::new(&suspect, &me, Message::Gossip, Vec::new()), now);
+
+        let mut told = Vec::new();
+        swim.advance(now, |to, message| told.push((to.id, Gossip::decode(&message).unwrap().news)));
+        assert_eq!(told, [(suspect.id, vec![suspicion])]);
+    }
+
     #[test]
     fn damaged_gossip_is_survived() {
         let (rng, mut now) = (&mut Seed(1).rng(), Instant::now());
-        let mut fleet = [0, 1, 2, 3].map(|id| {
-            let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], id as u16).into());
-            let me = Identity { name, id: AgentId(id), addr, life: 0 };
-            let swim = Swim::new(me, Timing::LAN, Duration::ZERO, SmallRng::seed_from_u64(id), now);
-            (swim, Vetting::new(Timing::LAN, Duration::ZERO))
-        });
+        let mut fleet = [0, 1, 2, 3].map(|id| agent(id, now));
         let mut delivered = 0;
         for round in 0..4000 {
             now += Duration::from_millis(20);
