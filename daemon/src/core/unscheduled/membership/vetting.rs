@@ -81,8 +81,10 @@ impl Vetting {
         let suspicions = gossip.news.iter().filter(|record| record.state() == State::Suspect);
         suspicions.for_each(|record| self.note_suspect(record.id().0.id, now));
         self.clear_suspects(swim);
-        // A suspect that never heard of it would stay one for ever.
-        if self.suspects.contains_key(&sender.id) {
+        // A suspect that never heard of it would stay one for ever. Only probes get this reply, or
+        // two that suspect each other would answer each other's replies.
+        let is_probe = matches!(gossip.header.message, Message::Ping(_) | Message::Ack(_));
+        if is_probe && self.suspects.contains_key(&sender.id) {
             corrections.extend(swim.record(sender.id).cloned());
         }
         if !corrections.is_empty() {
@@ -217,7 +219,7 @@ mod tests {
     }
 
     #[test]
-    fn a_suspect_that_speaks_is_told_of_the_suspicion() {
+    fn a_suspect_is_told_of_the_suspicion_after_a_probe_but_not_after_gossip() {
         let now = Instant::now();
         let (mut swim, mut vetting) = agent(0, now);
         let [me, teller, suspect] = [0, 1, 2].map(|id| agent(id, now).0.me().clone());
@@ -233,11 +235,15 @@ mod tests {
         });
         swim.advance(now, |_, _| {});
 
-        vetting.hear(&mut swim, Gossip::new(&suspect, &me, Message::Gossip, Vec::new()), now);
+        let mut reply_to = |message| {
+            vetting.hear(&mut swim, Gossip::new(&suspect, &me, message, Vec::new()), now);
+            let mut told = Vec::new();
+            swim.advance(now, |to, it| told.push((to.id, Gossip::decode(&it).unwrap().news)));
+            told
+        };
 
-        let mut told = Vec::new();
-        swim.advance(now, |to, message| told.push((to.id, Gossip::decode(&message).unwrap().news)));
-        assert_eq!(told, [(suspect.id, vec![suspicion])]);
+        assert_eq!(reply_to(Message::Gossip), []);
+        assert_eq!(reply_to(Message::Ack(0)), [(suspect.id, vec![suspicion])]);
     }
 
     #[test]
