@@ -1,7 +1,7 @@
 //! The fleet as its members' readings show it.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, VecDeque},
     time::{Duration, Instant},
 };
 
@@ -17,7 +17,10 @@ use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Output, Rules, Seed, SpecError};
 use tokio::sync::oneshot;
 
-use crate::{FleetRules, core::unscheduled::view::View};
+use crate::{
+    FleetRules,
+    core::unscheduled::{membership::MEMBERS_LIMIT, view::View},
+};
 
 const DROPPED_MEMORY: Duration = Duration::from_secs(600);
 
@@ -28,6 +31,8 @@ pub struct Readings {
     /// In the natural order of names.
     members: Vec<Member>,
     dropped: Vec<(AgentName, Instant)>,
+    /// What has been counted of past members, so that one that returns is not counted twice.
+    past_totals: VecDeque<(AgentId, Totals)>,
     monitor: Monitor,
     /// Until all have been heard, or waited for, the monitor is told nothing.
     is_gathered: bool,
@@ -65,6 +70,7 @@ impl Readings {
             own,
             members: Vec::new(),
             dropped: Vec::new(),
+            past_totals: VecDeque::new(),
             monitor: Monitor::new(now),
             is_gathered: false,
             sides: 0,
@@ -110,13 +116,17 @@ impl Readings {
                     reachable: false,
                     allows_faults: true,
                 };
-                Member { seat, condition: None, totals: Totals::default() }
+                Member { seat, condition: None, totals: self.take_past_totals(identity.id) }
             });
             member.seat.name = name;
             self.members.push(member);
         }
         self.members.sort_by(|a, b| a.seat.name.cmp(&b.seat.name));
-        known.into_keys().for_each(|gone| self.requests.abandon(gone));
+        for (gone, member) in known {
+            self.requests.abandon(gone);
+            self.past_totals.push_back((gone, member.totals));
+        }
+        self.past_totals.drain(..self.past_totals.len().saturating_sub(MEMBERS_LIMIT));
         self.dropped = view.missed.iter().map(|(old, at)| (old.name.clone(), *at)).collect();
         if !is_same {
             self.rules =
@@ -168,6 +178,11 @@ impl Readings {
 
     fn get(&self, id: AgentId) -> Option<&Member> {
         self.members.iter().find(|member| member.seat.id == id)
+    }
+
+    fn take_past_totals(&mut self, id: AgentId) -> Totals {
+        let at = self.past_totals.iter().position(|&(past, _)| past == id);
+        at.and_then(|at| self.past_totals.remove(at)).map(|(_, totals)| totals).unwrap_or_default()
     }
 
     fn count(&mut self, id: AgentId, new: Totals) {
@@ -313,4 +328,34 @@ impl Fleet for Readings {
 
     /// Agents draw their own partners, so no seed repeats a trial.
     fn reseed(&mut self, _: Seed, _then_pause: bool) {}
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rollcall_net::message::Identity;
+    use rollcall_pace::Profile;
+    use rollcall_proto::ProtocolName;
+
+    use super::*;
+
+    #[test]
+    fn the_meetings_of_a_member_that_returns_are_counted_once() {
+        let [me, other] = [1, 2].map(|id| {
+            let (name, addr) = (format!("a{id}").parse().unwrap(), ([127, 0, 0, 1], id).into());
+            Identity { name, id: AgentId(id.into()), addr, life: 0 }
+        });
+        let (now, mut view) = (Instant::now(), View::alone(me.clone()));
+        let rules = FleetRules::new(ProtocolName::Census, Profile::Lan);
+        let mut readings = Readings::new(rules, SmallRng::seed_from_u64(1), now);
+
+        for applied in [100, 120] {
+            for others in [Vec::new(), vec![other.clone()]] {
+                view.replace(me.clone(), others);
+                readings.enrol(&view, now);
+            }
+            readings.count(other.id, Totals { applied, ..Totals::default() });
+            assert_eq!(readings.status(now).counters.meetings, applied / 2);
+        }
+    }
 }
