@@ -91,6 +91,11 @@ impl Memory {
         self.meet(Side::Initiator, &blank, Coin(seed.nth(0).0));
     }
 
+    /// Whether nothing is left of its place, in a protocol that keeps order.
+    pub fn is_blank(&self) -> bool {
+        self.output().rank.is_none() && self.encode() == Self::fresh(&self.rules, Seed(0)).encode()
+    }
+
     pub fn rules(&self) -> &Rules {
         &self.rules
     }

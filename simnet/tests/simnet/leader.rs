@@ -1,5 +1,7 @@
 //! A sitting leader stays, whoever comes or comes back.
 
+use rollcall_net::message::Control;
+use rollcall_proto::{Overwrite, Seed};
 use rollcall_simnet::{Host, Outcome, Sim};
 
 use crate::fleets::{EVERY_MODE, Fleet, Mode, in_each};
@@ -28,6 +30,24 @@ fn newcomers_in_a_group_go_to_the_back() -> Outcome {
         sim.start_all(&newcomers);
         sim.expect_ranked_within(15.0)?;
         sim.run(drop_time);
+        sim.expect_lead_kept(leader, since)
+    })
+}
+
+#[test]
+fn wiped_followers_go_to_the_back_even_if_they_first_meet_each_other_or_a_newcomer() -> Outcome {
+    in_each::<7>(&[Mode::Join, Mode::Mdns], |Fleet { mut sim, hosts, leader, .. }, drop_time| {
+        let since = sim.now();
+        let followers = Vec::from_iter(hosts.into_iter().filter(|&host| host != leader));
+        for _ in 0..5 {
+            for &host in &followers[..4] {
+                sim.corrupt(host, Control::Overwrite(Overwrite::Wipe(Seed(0))));
+            }
+            sim.stop(followers[4]);
+            sim.start(followers[4]);
+            sim.expect_ranked_within(3.0 * drop_time)?;
+            sim.run(drop_time);
+        }
         sim.expect_lead_kept(leader, since)
     })
 }

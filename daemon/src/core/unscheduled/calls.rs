@@ -72,6 +72,7 @@ impl Calls {
         now: Instant,
     ) {
         self.timer.hear_news(call.calm, now);
+        self.start_anew_if_wiped(agent, now);
         let may_meet = seniority.is_none_or(|theirs| self.compare(agent, from, theirs, now));
         if membership.n(agent) != Some(call.n) {
             membership.compare_with(from, agent, now);
@@ -174,6 +175,16 @@ impl Calls {
         })
     }
 
+    /// Seniority goes with the place. Whoever went behind a blank agent would be at the front.
+    fn start_anew_if_wiped(&mut self, agent: &mut Participant, now: Instant) {
+        if self.keeps_order
+            && self.tenure.has_been_ranked()
+            && agent.agenda.memory().is_some_and(|memory| memory.is_blank())
+        {
+            self.tenure = Tenure::new(agent.rng.random(), now);
+        }
+    }
+
     /// Sees that the junior, if there is one, yields. Says whether the two may meet as they are.
     fn compare(
         &mut self,
@@ -216,6 +227,7 @@ impl Calls {
                 agent.counts.totals.skipped += 1;
             }
             Reach::Linked => {
+                self.start_anew_if_wiped(agent, now);
                 let call = Call { meeting, coin, n, calm: self.timer.calm(now) };
                 let revision = agent.peers.link_to(partner.id).map(|link| link.revision);
                 let call = if self.keeps_order && revision >= Some(Revision::Second) {

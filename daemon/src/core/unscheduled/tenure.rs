@@ -85,9 +85,13 @@ impl Tenure {
         }
     }
 
+    pub fn has_been_ranked(&self) -> bool {
+        self.seniority.size > 0
+    }
+
     /// Between agents that have never been ranked there are no places to give up.
     pub fn is_at_stake(&self, theirs: &Seniority) -> bool {
-        self.seniority.size > 0 || theirs.size > 0
+        self.has_been_ranked() || theirs.size > 0
     }
 
     pub fn yield_to(&mut self, mut senior: Seniority, me: AgentId, now: Instant) {
