@@ -1,0 +1,1 @@
+//! Reads contacts from a file, as its publisher gives it.
