@@ -1,0 +1,51 @@
+//! Why a file was refused.
+
+use std::{io, path::Path};
+
+use rollcall_net::text::printable;
+
+/// One line: the file, the line in it if one is at fault, what is wrong and what to do.
+#[derive(Debug, thiserror::Error)]
+#[error("{file}{}: {text}", line.map(|line| format!(", line {line}")).unwrap_or_default())]
+pub struct ReadError {
+    file: String,
+    line: Option<u64>,
+    text: String,
+}
+
+impl ReadError {
+    pub(super) fn new(path: &Path, Problem { line, text }: Problem) -> Self {
+        Self { file: printable(&path.to_string_lossy()), line, text }
+    }
+}
+
+/// A [`ReadError`] that does not know its file yet.
+#[derive(Debug)]
+pub(super) struct Problem {
+    line: Option<u64>,
+    text: String,
+}
+
+impl Problem {
+    pub fn at(line: u64, text: impl Into<String>) -> Self {
+        Self { line: Some(line), text: text.into() }
+    }
+}
+
+impl From<String> for Problem {
+    fn from(text: String) -> Self {
+        Self { line: None, text }
+    }
+}
+
+impl From<&str> for Problem {
+    fn from(text: &str) -> Self {
+        text.to_owned().into()
+    }
+}
+
+impl From<io::Error> for Problem {
+    fn from(error: io::Error) -> Self {
+        printable(&error.to_string()).into()
+    }
+}

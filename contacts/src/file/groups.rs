@@ -1,0 +1,77 @@
+//! Finds the groups of agents that never meet each other.
+
+use std::cmp::Reverse;
+
+use rollcall_net::{AgentName, text::listed};
+
+use super::words::{count, grouped, quoted};
+use crate::Contact;
+
+/// The numbers of the agents to keep, in the order of their names.
+pub fn keep_one(
+    names: &[AgentName],
+    declared: &[u16],
+    contacts: &[Contact],
+    largest_group: bool,
+    notes: &mut Vec<String>,
+) -> Result<Vec<u16>, String> {
+    let groups = groups(names, declared, contacts);
+    let sizes: Vec<_> = groups.iter().map(|group| grouped(group.len() as u64)).collect();
+    match &groups[..] {
+        [_, .., smallest] if !largest_group => Err(format!(
+            "its agents fall into {} that never meet (sizes {}; the smallest holds {}; {}); \
+             keep the largest with --largest-group",
+            count(groups.len(), "group"),
+            listed(&sizes),
+            quoted(names[usize::from(smallest[0])].as_str()),
+            // It says how the file was read, and wrong columns also split a fleet.
+            notes.first().map_or("", String::as_str)
+        )),
+        [largest, others @ ..] => {
+            if !others.is_empty() {
+                let agents = count(others.iter().map(Vec::len).sum(), "agent");
+                notes.push(format!("{agents} in {} left out", count(others.len(), "other group")));
+            }
+            Ok(largest.clone())
+        }
+        [] => Ok(Vec::new()),
+    }
+}
+
+/// The largest first. Of equal ones, that with the first name, so the rows' order does not matter.
+fn groups(names: &[AgentName], declared: &[u16], contacts: &[Contact]) -> Vec<Vec<u16>> {
+    let mut parents: Vec<u16> = (0..=u16::MAX).take(names.len()).collect();
+    // An agent that only ever met itself is not of the fleet.
+    let mut is_present = vec![false; names.len()];
+    for &agent in declared.iter().chain(contacts.iter().flat_map(|contact| &contact.pair)) {
+        is_present[usize::from(agent)] = true;
+    }
+    for contact in contacts {
+        let [a, b] = contact.pair.map(|agent| root(&mut parents, agent));
+        parents[usize::from(a.max(b))] = a.min(b);
+    }
+    let mut agents: Vec<_> = (0..=u16::MAX).zip(is_present).filter(|a| a.1).map(|a| a.0).collect();
+    agents.sort_unstable_by_key(|&agent| &names[usize::from(agent)]);
+
+    let mut groups: Vec<Vec<u16>> = Vec::new();
+    let mut places = vec![None; names.len()];
+    for agent in agents {
+        let place = *places[usize::from(root(&mut parents, agent))].get_or_insert_with(|| {
+            groups.push(Vec::new());
+            groups.len() - 1
+        });
+        groups[place].push(agent);
+    }
+    groups.sort_by_key(|group| Reverse(group.len()));
+    groups
+}
+
+/// Union-find with path halving.
+fn root(parents: &mut [u16], mut agent: u16) -> u16 {
+    while parents[usize::from(agent)] != agent {
+        let grandparent = parents[usize::from(parents[usize::from(agent)])];
+        parents[usize::from(agent)] = grandparent;
+        agent = grandparent;
+    }
+    agent
+}

@@ -1,0 +1,83 @@
+//! Makes one contact of rows that describe the same, in place and whatever their order.
+
+use crate::Contact;
+
+/// An event is stored as a contact with one of these as its end. Ups sort first, so that an up
+/// and a down at one moment make a contact of no length.
+pub const UP: u64 = 0;
+pub const DOWN: u64 = 1;
+
+#[derive(Default)]
+pub struct Unmatched {
+    pub ups: usize,
+    pub downs: usize,
+}
+
+/// One number compares faster than two.
+fn pair_key(contact: &Contact) -> u128 {
+    u128::from(contact.pair[0]) << 16 | u128::from(contact.pair[1])
+}
+
+/// Ends are not compared, so contacts of one pair and start stay in any order.
+pub fn sort_by_time(contacts: &mut [Contact]) {
+    contacts.sort_unstable_by_key(|contact| u128::from(contact.start_ms) << 32 | pair_key(contact));
+}
+
+/// By pair, then start, then ups before downs.
+fn sort_by_pair(contacts: &mut [Contact]) {
+    contacts.sort_unstable_by_key(|contact| {
+        pair_key(contact) << 96
+            | u128::from(contact.start_ms) << 1
+            | u128::from(contact.end_ms == DOWN)
+    });
+}
+
+/// For contacts of no length.
+pub fn repeats(contacts: &mut Vec<Contact>) {
+    sort_by_time(contacts);
+    contacts.dedup();
+}
+
+/// Joins the contacts of a pair that share a moment.
+pub fn overlaps(contacts: &mut Vec<Contact>) {
+    sort_by_pair(contacts);
+    contacts.dedup_by(|next, kept| {
+        let overlaps = next.pair == kept.pair && next.start_ms <= kept.end_ms;
+        if overlaps {
+            kept.end_ms = kept.end_ms.max(next.end_ms);
+        }
+        overlaps
+    });
+}
+
+/// A pair is in contact while it has had more ups than downs, and until `last_ms` at most.
+pub fn events(events: &mut Vec<Contact>, last_ms: u64) -> Unmatched {
+    sort_by_pair(events);
+    let mut unmatched = Unmatched::default();
+    // Each contact overwrites an event that was already read.
+    let mut written = 0;
+    let mut open = 0_usize;
+    for at in 0..events.len() {
+        let event = events[at];
+        match (event.end_ms, open) {
+            (UP, 0) => {
+                events[written] = Contact { end_ms: last_ms, ..event };
+                written += 1;
+                open = 1;
+            }
+            (UP, _) => open += 1,
+            (_, 0) => unmatched.downs += 1,
+            (_, 1) => {
+                events[written - 1].end_ms = event.start_ms;
+                open = 0;
+            }
+            _ => open -= 1,
+        }
+        if open > 0 && events.get(at + 1).is_none_or(|next| next.pair != event.pair) {
+            unmatched.ups += 1;
+            open = 0;
+        }
+    }
+    events.truncate(written);
+    unmatched
+}
