@@ -4,16 +4,33 @@ use std::collections::HashMap;
 
 use console::{Term, style};
 use rollcall_api::Status;
+use rollcall_net::text::time_span;
 use rollcall_proto::{Phase, Rank, Trial};
 
 use crate::output::counted;
 
-/// Cells in rows that fit `columns`. A rank that several hold is starred.
-pub fn grid(cells: &[(Option<Rank>, Option<Phase>)], columns: usize) -> Vec<String> {
+/// The advice for a trial that was given up on its contacts.
+pub const OUT_OF_ROLL_CALLS: &str =
+    "on these contacts, try --protocol muster, or allow more --roll-calls";
+
+type Cell = (Option<Rank>, Option<Phase>);
+
+/// Cells in rows that fit `columns`.
+pub fn grid(cells: &[Cell], columns: usize) -> Vec<String> {
+    let per_row = (columns / sign_width(cells)).max(1);
+    signs(cells).chunks(per_row).map(|row| row.concat().trim_end().into()).collect()
+}
+
+fn sign_width(cells: &[Cell]) -> usize {
+    cells.len().to_string().len() + 2
+}
+
+/// All of one width. A rank that several hold is starred.
+pub fn signs(cells: &[Cell]) -> Vec<String> {
     let mut holders = HashMap::<_, usize>::new();
     cells.iter().for_each(|(rank, _)| *holders.entry(*rank).or_default() += 1);
-    let width = cells.len().to_string().len() + 2;
-    let draw = |&(rank, phase): &(Option<Rank>, Option<Phase>)| {
+    let width = sign_width(cells);
+    let draw = |&(rank, phase): &Cell| {
         let cell = |text: String| style(format!("{text:>width$}"));
         match (rank, phase) {
             (Some(held), _) if holders[&rank] > 1 => cell(format!("{held}*")).red().bold(),
@@ -24,8 +41,7 @@ pub fn grid(cells: &[(Option<Rank>, Option<Phase>)], columns: usize) -> Vec<Stri
             (None, _) => cell("- ".into()).dim(),
         }
     };
-    let row = |row: &[_]| row.iter().map(|cell| draw(cell).to_string()).collect::<String>();
-    cells.chunks((columns / width).max(1)).map(|cells| row(cells).trim_end().into()).collect()
+    cells.iter().map(|cell| draw(cell).to_string()).collect()
 }
 
 pub fn ranks(ranks: &[Option<Rank>]) -> String {
@@ -50,6 +66,19 @@ pub fn figures(trial: &Trial) -> String {
         counted(trial.meetings, "meeting"),
         trial.parallel_time
     )
+}
+
+/// A recovery beside its roll call, as a sentence.
+pub fn roll_call(trial: &Trial) -> String {
+    const MEANING: &str = "until all have heard of all";
+    match (trial.contact_seconds.zip(trial.roll_call_seconds), trial.roll_call) {
+        (Some((recovery, roll_call)), _) => {
+            let [recovery, roll_call] = [recovery, roll_call].map(time_span);
+            format!("In the contacts' own time that is {recovery}; it takes {roll_call} {MEANING}.")
+        }
+        (None, Some(time)) => format!("It takes parallel time {time:.1} {MEANING}."),
+        (None, None) => "With an agent missing, there is no roll call to compare it to.".into(),
+    }
 }
 
 /// Lines that are redrawn in place, and wiped when this is dropped.

@@ -3,6 +3,7 @@
 use std::{io::Write, process::ExitCode};
 
 use rollcall_api::ApiError;
+use rollcall_contacts::ContactsError;
 use rollcall_host::stderr::Stderr;
 use rollcall_lab::{ClientError, LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError, MdnsError};
@@ -56,6 +57,7 @@ macro_rules! usage_errors {
 usage_errors!(
     ApiError,
     BindError,
+    ContactsError,
     KeyError,
     MdnsError,
     rollcall_daemon::StartError,

@@ -1,12 +1,13 @@
 //! From the user's flags to the recipe for a local fleet.
 
+use rollcall_contacts::{Contacts, agent_names};
 use rollcall_lab::Recipe;
 use rollcall_proto::{FleetSize, Rules, Seed, Spec};
 use rollcall_scheduler::{FLEET_LIMIT, StartError};
 
 use crate::{
     Failure,
-    flags::{PaceFlags, Tuning},
+    flags::{ContactFlags, PaceFlags, Tuning},
 };
 
 /// Refuses whatever the scheduler would, before anything is started.
@@ -15,6 +16,7 @@ pub fn recipe(
     n: FleetSize,
     seed: Seed,
     pace: &PaceFlags,
+    (contact_flags, contacts): (&ContactFlags, Option<&Contacts>),
     log_flags: Vec<String>,
 ) -> Result<Recipe, Failure> {
     if n.count() > FLEET_LIMIT {
@@ -23,6 +25,8 @@ pub fn recipe(
     Rules::new(spec, n)?;
     let program = std::env::current_exe()
         .map_err(|error| Failure::failed(format!("cannot find the rollcall binary: {error}")))?;
-    let fleet_flags = [Tuning::passed_on(spec, seed), pace.passed_on()].concat();
-    Ok(Recipe { program, n, has_scheduler: true, fleet_flags, log_flags })
+    let flags = [Tuning::passed_on(spec, seed), pace.passed_on()].concat();
+    let fleet_flags = flags.into_iter().map(Into::into).chain(contact_flags.passed_on()).collect();
+    let names = agent_names(contacts, n);
+    Ok(Recipe { program, names, has_scheduler: true, fleet_flags, log_flags })
 }

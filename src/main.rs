@@ -6,9 +6,11 @@ mod failure;
 mod flags;
 mod interrupt;
 mod local;
+mod map;
 mod output;
 mod recorder;
 mod settings;
+mod summary;
 
 use std::process::ExitCode;
 

@@ -15,10 +15,7 @@ use tokio::{
 };
 
 use crate::{
-    Failure,
-    flags::Outputs,
-    interrupt::unless_stopped,
-    output::{counted, sampling_note, table},
+    Failure, flags::Outputs, interrupt::unless_stopped, output::counted, summary::summary,
 };
 
 const QUEUE_LIMIT: usize = 256;
@@ -96,7 +93,9 @@ impl<'a> Recorder<'a> {
         let saved = self.save(&results);
         self.outputs.format.print(&results, summary(&results))?;
         saved.and(outcome)?;
-        match results.runs.iter().map(|run| run.summary.not_recovered).sum() {
+        // To run out of roll calls is a finding about the protocol, and no failure of the campaign.
+        let timed_out = |run: &Run| run.summary.not_recovered - run.summary.out_of_roll_calls;
+        match results.runs.iter().map(timed_out).sum() {
             0usize => Ok(()),
             missed => Err(Failure::failed(format!(
                 "{} did not recover in time; give a longer --timeout",
@@ -139,29 +138,4 @@ fn progress_bar(total: u64) -> ProgressBar {
 
 fn title(run: &Run) -> String {
     format!("{}, n = {}, {}", run.setup, run.n, run.fault)
-}
-
-fn summary(results: &Results) -> String {
-    let heads =
-        ["PROTOCOL", "FAULT", "N", "RECOVERED", "MEAN", "±95%", "MEDIAN", "P95", "MAX", "MEAN MS"];
-    let figure = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.1}"));
-    let row = |Run { setup, fault, n, summary, .. }: &Run| {
-        let time = summary.parallel_time;
-        [
-            setup.to_string(),
-            fault.to_string(),
-            n.to_string(),
-            format!("{}/{}", summary.recovered, summary.trials),
-            figure(time.map(|time| time.mean)),
-            figure(time.and_then(|time| Some(time.ci95?[1] - time.mean))),
-            figure(time.map(|time| time.median)),
-            figure(time.map(|time| time.p95)),
-            figure(time.map(|time| time.max)),
-            figure(summary.seconds.map(|seconds| seconds.mean * 1e3)),
-        ]
-    };
-    let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
-    let rows = table(heads, 2, results.runs.iter().map(row));
-    let sampling = sampling_note(results.runs.first().and_then(|run| run.sampled_ms));
-    format!("Recovery in parallel time (meetings / n){seed}:\n\n{rows}{sampling}")
 }

@@ -17,7 +17,7 @@ use clap::{
 use rollcall_net::text;
 use toml::{Table, Value};
 
-use crate::{Cli, Failure};
+use crate::{Cli, Failure, flags::ContactFlags};
 
 const FILE_LIMIT_BYTES: u64 = 1 << 20;
 
@@ -158,15 +158,21 @@ fn not_utf8(origin: &str) -> Failure {
 fn word(value: Value, arg: &Arg, file: &Path) -> Option<OsString> {
     Some(match value {
         // A path is relative to the file that names it.
-        Value::String(path) if arg.get_value_hint() == ValueHint::AnyPath => {
-            file.parent()?.join(path.trim()).into()
-        }
+        Value::String(path) if is_path(arg, path.trim()) => file.parent()?.join(path.trim()).into(),
         Value::String(text) => text.trim().into(),
         Value::Integer(number) => number.to_string().into(),
         Value::Float(number) => number.to_string().into(),
         Value::Boolean(truth) => truth.to_string().into(),
         _ => return None,
     })
+}
+
+fn is_path(arg: &Arg, text: &str) -> bool {
+    if arg.get_id() == "contacts" {
+        !ContactFlags::is_kind(text)
+    } else {
+        arg.get_value_hint() == ValueHint::AnyPath
+    }
 }
 
 impl Setting<'_> {

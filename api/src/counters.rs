@@ -25,4 +25,6 @@ pub struct Counters {
 pub struct Moment {
     pub at: Instant,
     pub counters: Counters,
+    /// The schedule's time at the last meeting, under a scheduler.
+    pub schedule_ms: u64,
 }

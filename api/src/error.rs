@@ -25,6 +25,10 @@ pub enum ApiError {
     Refused(AgentName, String),
     #[error("another fault was injected before the recovery; inject one at a time to measure")]
     Interrupted,
+    #[error(
+        "a roll call on these contacts is too long to work out, so nothing was done; use fewer agents"
+    )]
+    SlowRollCall,
     #[error("this server is shutting down, or a scheduler has taken over; try again, or ask that")]
     ShuttingDown,
 }
@@ -36,7 +40,7 @@ impl IntoResponse for ApiError {
             Self::Plan(PlanError::NoLeader | PlanError::NoFollower) => StatusCode::CONFLICT,
             Self::Malformed(_) | Self::Plan(_) | Self::Dump(_) => StatusCode::BAD_REQUEST,
             Self::FaultsNotAllowed(_) | Self::Refused(..) => StatusCode::FORBIDDEN,
-            Self::NotRunning(_) | Self::Interrupted => StatusCode::CONFLICT,
+            Self::NotRunning(_) | Self::Interrupted | Self::SlowRollCall => StatusCode::CONFLICT,
             Self::Unreachable(_) | Self::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
         };
         Problem::new(status, self).into_response()

@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
+use rollcall_contacts::RollCall;
 use rollcall_net::message::{AgentId, Answer, Control};
 use rollcall_proto::{Rules, Seed};
 use tokio::sync::oneshot;
 
-use crate::{ApiError, Monitor, Seat, Status, Steer};
+use crate::{ApiError, ContactsView, Monitor, Seat, Status, Steer};
 
 /// Implemented by the state of an event loop, which lends it to [`Queries`](crate::Queries).
 pub trait Fleet {
@@ -32,8 +33,27 @@ pub trait Fleet {
 
     fn resume(&mut self);
 
-    /// Draws the coming meetings from `seed`. With `then_pause`, they last as long as the trial.
-    fn reseed(&mut self, seed: Seed, then_pause: bool);
+    fn reseed(&mut self, reseed: Reseed);
+
+    /// Of the meetings that `reseed` would bring, if they can be known.
+    fn roll_call(&self, _: Reseed) -> Option<RollCall> {
+        None
+    }
+
+    /// None if anybody meets anybody.
+    fn contacts(&self) -> Option<ContactsView> {
+        None
+    }
+}
+
+/// How the meetings after a fault are drawn.
+#[derive(Clone, Copy, Debug)]
+pub struct Reseed {
+    pub seed: Seed,
+    /// They last as long as the trial.
+    pub then_pause: bool,
+    /// For that long, anybody meets anybody.
+    pub uniform: bool,
 }
 
 /// The fleet at one moment.

@@ -5,6 +5,7 @@
 //! This crate is a part of the `rollcall` binary. Its interface for other programs is the JSON.
 
 mod access;
+mod contacts;
 mod counters;
 mod error;
 mod fleet;
@@ -12,6 +13,7 @@ mod histogram;
 mod history;
 mod metrics;
 mod monitor;
+mod open_trial;
 mod operate;
 mod page;
 mod queries;
@@ -22,9 +24,10 @@ mod status;
 mod unanswered;
 
 pub use access::Ticket;
+pub use contacts::ContactsView;
 pub use counters::Counters;
 pub use error::ApiError;
-pub use fleet::{Fleet, Snapshot};
+pub use fleet::{Fleet, Reseed, Snapshot};
 pub use histogram::recovery_histogram;
 pub use history::Recovered;
 pub use metrics::Metrics;

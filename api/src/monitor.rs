@@ -1,15 +1,16 @@
 //! Follows a fleet's outputs: counts what happens, and times the recovery from a fault.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use rollcall_net::AgentName;
-use rollcall_proto::{Fault, FleetSize, Output, Recovery, Rules, Tally, Trial};
+use rollcall_net::message::AgentId;
+use rollcall_proto::{FleetSize, LastChanges, Output, Recovery, Rules, Tally, Trial};
 use tokio::sync::oneshot;
 
 use crate::{
     Counters, Seat,
     counters::Moment,
     history::{History, Recovered},
+    open_trial::{OpenTrial, TrialStart},
 };
 
 /// How many sides applied a meeting.
@@ -25,27 +26,22 @@ pub type Verdict = oneshot::Receiver<Trial>;
 #[derive(Debug)]
 pub struct Monitor {
     tally: Tally,
-    hold: u64,
+    /// The protocol's own, and that on the contacts of the last trial.
+    holds: (u64, u64),
     counters: Counters,
+    /// The schedule's time at the last meeting that was counted.
+    pub schedule_ms: u64,
     /// Since when the fleet has been ranked, if it is.
     ranked: Option<Moment>,
     trial: Option<OpenTrial>,
     history: History,
 }
 
-#[derive(Debug)]
-struct OpenTrial {
-    recovery: Recovery,
-    began: Moment,
-    deadline: Instant,
-    former_leader: Option<AgentName>,
-    verdict: oneshot::Sender<Trial>,
-}
-
 impl Monitor {
     pub fn new(now: Instant) -> Self {
         let (tally, history) = (Tally::new(FleetSize::ONE, []), History::new(now));
-        Self { tally, hold: 0, counters: Counters::default(), ranked: None, trial: None, history }
+        let (holds, counters, schedule_ms, ranked, trial) = Default::default();
+        Self { tally, holds, counters, schedule_ms, ranked, trial, history }
     }
 
     pub(crate) fn history(&self) -> &History {
@@ -71,7 +67,12 @@ impl Monitor {
     /// The fewest meetings after which the fleet can have been ranked for a whole hold.
     pub fn meetings_until_confirmed(&self) -> u64 {
         let held = self.ranked.map_or(0, |since| self.counters.meetings - since.counters.meetings);
-        self.hold.saturating_sub(held)
+        self.hold().saturating_sub(held)
+    }
+
+    /// After how many more meetings the open trial is given up, if it has such a limit.
+    pub fn meetings_until_cutoff(&self) -> Option<u64> {
+        self.trial.as_ref()?.meetings_left(self.counters)
     }
 
     pub fn is_in_trial(&self) -> bool {
@@ -80,7 +81,7 @@ impl Monitor {
 
     /// The fleet now runs under `rules`, and these are the outputs that count.
     pub fn recount(&mut self, rules: &Rules, outputs: impl Iterator<Item = Output>, at: Instant) {
-        (self.tally, self.hold) = (Tally::new(rules.n(), outputs), rules.hold());
+        (self.tally, self.holds.0) = (Tally::new(rules.n(), outputs), rules.hold());
         self.ranked = None;
         self.observe(at);
     }
@@ -100,13 +101,15 @@ impl Monitor {
     }
 
     /// One agent's output changes. [`Self::observe`] must follow, once a meeting's both have.
-    pub fn replace(&mut self, old: Option<Output>, new: Option<Output>) {
+    pub fn replace(&mut self, agent: AgentId, old: Option<Output>, new: Option<Output>) {
         self.tally.replace(old, new);
+        let [old, new] = [old, new].map(|output| output.and_then(|output| output.rank));
+        self.trial.iter_mut().filter(|_| old != new).for_each(|it| it.last_changes.note(agent));
     }
 
     /// Takes note of the outputs, which have been as they are since `at`.
     pub fn observe(&mut self, at: Instant) {
-        let now = Moment { at, counters: self.counters };
+        let now = self.moment(at);
         self.ranked = self.tally.is_ranked().then(|| self.ranked.unwrap_or(now));
         self.history.observe(&self.tally, now);
         if let Some(OpenTrial { recovery, began, .. }) = &mut self.trial {
@@ -115,21 +118,15 @@ impl Monitor {
     }
 
     /// Starts a trial from the fleet as `fault` has left it. One still open ends without a verdict.
-    pub(crate) fn open_trial(
-        &mut self,
-        (fault, targets): (Fault, usize),
-        former_leader: Option<AgentName>,
-        limit: Duration,
-        now: Instant,
-    ) -> Verdict {
-        let (verdict, awaited) = oneshot::channel();
-        let began = Moment { at: now, counters: self.counters };
-        self.history.strike(fault, targets, began);
+    pub(crate) fn open_trial(&mut self, start: TrialStart, now: Instant) -> Verdict {
+        let ((verdict, awaited), began) = (oneshot::channel(), self.moment(now));
+        self.history.strike(start.fault, start.targets, began);
         // Ranks that outlast a fault prove nothing until they have held anew.
         self.ranked = self.ranked.map(|_| began);
-        let recovery = Recovery::new(&self.tally, self.hold);
-        let deadline = now + limit;
-        self.trial = Some(OpenTrial { recovery, began, deadline, former_leader, verdict });
+        self.holds.1 = start.baseline.map_or(0, |baseline| baseline.hold);
+        let recovery = Recovery::new(&self.tally, self.hold());
+        let last_changes = LastChanges::default();
+        self.trial = Some(OpenTrial { start, began, recovery, last_changes, verdict });
         awaited
     }
 
@@ -145,23 +142,16 @@ impl Monitor {
             let leader = Seat::leader(seats.clone()).map(|seat| seat.name.clone());
             self.history.settle(self.tally.n(), leader, end);
         }
-        let Some(open) = self.trial.take_if(|open| confirmed.is_some() || now >= open.deadline)
-        else {
-            return false;
-        };
-        let end = confirmed.unwrap_or(Moment { at: now, counters: self.counters });
-        let (before, after) = (open.began.counters, end.counters);
-        let leader = Seat::leader(seats.clone()).map(|seat| &seat.name);
-        let trial = Trial {
-            seconds: Some(end.at.saturating_duration_since(open.began.at).as_secs_f64()),
-            ranks: seats.map(|seat| seat.output.and_then(|output| output.rank)).collect(),
-            leader_kept: leader.is_some() && leader == open.former_leader.as_ref(),
-            torn: after.torn - before.torn,
-            skipped: after.skipped - before.skipped,
-            bytes: Some(after.bytes - before.bytes),
-            ..open.recovery.finish(self.counters.meetings - before.meetings)
-        };
-        _ = open.verdict.send(trial);
-        true
+        let (counters, end) = (self.counters, confirmed.unwrap_or(self.moment(now)));
+        let over = self.trial.take_if(|it| confirmed.is_some() || it.is_overdue(counters, now));
+        over.map(|trial| trial.close(seats, end, counters)).is_some()
+    }
+
+    fn hold(&self) -> u64 {
+        self.holds.0.max(self.holds.1)
+    }
+
+    fn moment(&self, at: Instant) -> Moment {
+        Moment { at, counters: self.counters, schedule_ms: self.schedule_ms }
     }
 }

@@ -3,6 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use rand::RngExt;
+use rollcall_contacts::Baseline;
 use rollcall_net::{
     AgentName, Impairment, Runtime,
     message::{Answer, Control},
@@ -12,8 +13,8 @@ use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
 use tokio::sync::{Mutex, oneshot};
 
 use crate::{
-    ApiError, Handle, Impair, Impaired, Injected, Injection, Seat, Seconds, Setup, Snapshot,
-    Verdict,
+    ApiError, Handle, Impair, Impaired, Injected, Injection, Reseed, Seat, Seconds, Setup,
+    Snapshot, Verdict, open_trial::TrialStart,
 };
 
 /// An agent that falls silent is given up sooner; this is for one that only fails to answer.
@@ -24,6 +25,12 @@ const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// How long a recovery that nobody waits for is followed.
 const UNWATCHED_TRIAL: Duration = Duration::from_secs(3600);
+
+/// A roll call may take as long to work out as its trial to run, within these bounds.
+const ROLL_CALL_TIME: (Duration, Duration) = (Duration::from_secs(10), Duration::from_secs(60));
+
+/// In meetings.
+const ROLL_CALL_SLICE: u64 = 128;
 
 #[derive(Clone, Debug)]
 pub struct Operator {
@@ -63,7 +70,7 @@ impl Operator {
 
     /// Overwrites the memories of a halted fleet, and opens the trial.
     async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
-        let Injection { fault, targets, state, seed, wait, then_pause } = injection;
+        let Injection { fault, targets, state, seed, wait, then_pause, uniform } = injection;
         let seed = seed.unwrap_or_else(|| Seed(self.runtime.rng().random::<u32>().into()));
         let Snapshot { rules, seats } = self.drained().await?;
         let plan = Plan::new(fault, targets.as_ref(), rules.spec().protocol, &roles(&seats), seed)?;
@@ -74,6 +81,9 @@ impl Operator {
             (_, None, Some(source)) => self.read(&seats[source]).await?,
             (_, None, None) => Vec::new(),
         };
+        let reseed = Reseed { seed, then_pause, uniform };
+        let time_limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
+        let baseline = self.baseline(reseed, time_limit).await?;
         let overwrites = plan.overwrites(&copied);
         let orders = overwrites.map(|(seat, write)| (&seats[seat], Control::Overwrite(write)));
         let targets = self.disturb(orders.collect()).await?;
@@ -85,12 +95,11 @@ impl Operator {
         } else {
             self.drained().await?.seats
         };
-        let former_leader = Seat::leader(&seats).map(|seat| seat.name.clone());
-        let limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
-        let cause = (fault, targets.len());
+        let start =
+            TrialStart { fault, targets: targets.len(), before: seats, time_limit, baseline };
         let opened = self.fleet.once(move |fleet, now| {
-            fleet.reseed(seed, then_pause);
-            (fleet.monitor().open_trial(cause, former_leader, limit, now), fleet.status(now))
+            fleet.reseed(reseed);
+            (fleet.monitor().open_trial(start, now), fleet.status(now))
         });
         let (verdict, status) = opened.await?;
         tracing::info!(%fault, %seed, targets = targets.len(), "injected a fault");
@@ -98,15 +107,34 @@ impl Operator {
             fault,
             seed,
             setup: Setup::of(&rules),
+            contacts: status.contacts.filter(|_| !uniform),
             n: rules.n(),
             rate: Some(status.rate).filter(|_| !status.adaptive),
             sampled_ms: status.sampled_ms,
-            ranks: struck.iter().map(|seat| seat.output.and_then(|output| output.rank)).collect(),
+            ranks: struck.iter().map(Seat::rank).collect(),
             agents: struck.into_iter().map(|seat| seat.name).collect(),
             targets,
             trial: None,
         };
         Ok((injected, verdict))
+    }
+
+    /// In slices, so that the event loop goes on answering its agents.
+    async fn baseline(
+        &self,
+        reseed: Reseed,
+        limit: Duration,
+    ) -> Result<Option<Baseline>, ApiError> {
+        let roll_call = self.fleet.once(move |fleet, _| fleet.roll_call(reseed)).await?;
+        let Some(mut roll_call) = roll_call else { return Ok(None) };
+        let deadline = self.runtime.now() + limit.clamp(ROLL_CALL_TIME.0, ROLL_CALL_TIME.1);
+        while self.runtime.now() < deadline {
+            match roll_call.advance(ROLL_CALL_SLICE) {
+                None => tokio::task::yield_now().await,
+                baseline => return Ok(baseline),
+            }
+        }
+        Err(ApiError::SlowRollCall)
     }
 
     pub async fn impair(&self, impair: Impair) -> Result<Impaired, ApiError> {

@@ -2,6 +2,7 @@
 
 use std::{fmt, str::FromStr, time::Duration};
 
+use rollcall_contacts::Description;
 use rollcall_net::{AgentName, Impairment};
 use rollcall_proto::{Fault, FleetSize, Rank, Seed, StateDump, Targets, Trial};
 use serde::{Deserialize, Serialize};
@@ -25,11 +26,21 @@ pub struct Injection {
     /// Let meetings run for the recovery alone, so that the next trial starts from a known state.
     #[serde(default)]
     pub then_pause: bool,
+    /// Set the fleet's contacts aside for the recovery, so that every protocol can be ranked.
+    /// Earlier releases refuse the field, and have no contacts.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub uniform: bool,
 }
 
 impl Injection {
     pub fn of(fault: Fault) -> Self {
-        Self { fault, targets: None, state: None, seed: None, wait: None, then_pause: false }
+        let (targets, state, seed, wait, then_pause, uniform) = Default::default();
+        Self { fault, targets, state, seed, wait, then_pause, uniform }
+    }
+
+    /// The start of a repeatable trial: blank agents rank themselves in uniform pairs.
+    pub fn first_ranking(seed: Seed, wait: Seconds) -> Self {
+        Self { uniform: true, ..Self::repeatable(Fault::Wipe, seed, wait) }
     }
 
     /// On a paused fleet, the same states and `seed` then always give the same trial.
@@ -44,6 +55,9 @@ pub struct Injected {
     pub seed: Seed,
     #[serde(flatten)]
     pub setup: Setup,
+    /// None if anybody meets anybody.
+    #[serde(default)]
+    pub contacts: Option<Description>,
     pub n: FleetSize,
     /// None if it is adaptive.
     pub rate: Option<Rate>,

@@ -26,8 +26,8 @@ use serde::{Deserialize, de::DeserializeOwned};
 use tokio::time::timeout;
 
 use crate::{
-    ApiError, Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds, Status, Steer,
-    Ticket, access::Access, history::HistoryReport, operate::Operator, page,
+    ApiError, ContactsView, Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds,
+    Status, Steer, Ticket, access::Access, history::HistoryReport, operate::Operator, page,
 };
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -39,6 +39,7 @@ pub fn routes(key: Key, operator: Operator) -> Router {
     Router::new()
         .route("/v1/status", get(status))
         .route("/v1/history", get(history))
+        .route("/v1/contacts", get(contacts))
         .route("/v1/inject", post(inject).layer(with_state))
         .route("/v1/impair", post(impair))
         .route("/v1/pace", post(steer))
@@ -129,6 +130,12 @@ async fn history(
 ) -> Result<Json<HistoryReport>, ApiError> {
     let Query(query) = query.map_err(|rejection| malformed(rejection.body_text()))?;
     fleet.once(move |fleet, now| Json(fleet.monitor().history().report(query.since, now))).await
+}
+
+async fn contacts(
+    State(Operator { fleet, .. }): State<Operator>,
+) -> Result<Json<Option<ContactsView>>, ApiError> {
+    fleet.once(|fleet, _| Json(fleet.contacts())).await
 }
 
 async fn steer(

@@ -1,7 +1,7 @@
 //! One member, as an operator sees it.
 
 use rollcall_net::{AgentName, message::AgentId};
-use rollcall_proto::Output;
+use rollcall_proto::{Output, Rank};
 
 #[derive(Clone, Debug)]
 pub struct Seat {
@@ -13,6 +13,10 @@ pub struct Seat {
 }
 
 impl Seat {
+    pub fn rank(&self) -> Option<Rank> {
+        self.output?.rank
+    }
+
     pub fn leads(&self) -> bool {
         self.reachable && self.output.is_some_and(Output::leads)
     }

@@ -1,5 +1,6 @@
 //! `GET /v1/status`.
 
+use rollcall_contacts::Description;
 use rollcall_net::AgentName;
 use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
 use serde::{Deserialize, Serialize};
@@ -11,6 +12,9 @@ use rollcall_pace::Rate;
 pub struct Status {
     #[serde(flatten)]
     pub setup: Setup,
+    /// None if anybody meets anybody.
+    #[serde(default)]
+    pub contacts: Option<Description>,
     pub n: usize,
     /// Whether n agents can be reached, and output 1..n.
     pub ranked: bool,
@@ -55,7 +59,7 @@ impl AgentStatus {
     pub fn new(seat: &Seat, cannot_reach: Vec<AgentName>) -> Self {
         Self {
             name: seat.name.clone(),
-            rank: seat.output.and_then(|output| output.rank),
+            rank: seat.rank(),
             phase: seat.output.map_or(Phase::Unsettled, |output| output.phase),
             reachable: seat.reachable,
             cannot_reach,

@@ -1,8 +1,21 @@
 //! Who can meet whom, and when: graphs, random waypoints, and traces from files.
 //!
+//! [`Contacts`] and a seed give an endless [`Series`] of meetings. Scheduler and simulator draw
+//! from the same series, and measure a recovery against the same [`Baseline`].
+//!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
+mod baseline;
+mod contacts;
+mod description;
 pub mod file;
 mod links;
+mod series;
+mod shape;
 
+pub use baseline::{Baseline, RollCall};
+pub use contacts::{Contacts, ContactsError, FileContacts, agent_names};
+pub use description::{Description, Layout};
 pub use links::{Contact, Links, Pair};
+pub use series::{Meetings, Series, Uniform, Waypoints};
+pub use shape::Shape;

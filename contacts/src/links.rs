@@ -19,3 +19,9 @@ pub enum Links {
     /// Ascending, and the first starts at 0. No two contacts of one pair share a moment.
     Trace(Vec<Contact>),
 }
+
+impl Contact {
+    pub(crate) fn end_of_all(contacts: &[Self]) -> u64 {
+        contacts.iter().map(|contact| contact.end_ms).max().unwrap_or(0)
+    }
+}

@@ -7,7 +7,9 @@ use std::{
 
 use rollcall_net::{AgentName, HostPort, Key};
 use rollcall_pace::{Pace, Profile, Timing};
-use rollcall_proto::{ProtocolName, Seed, Spec};
+use rollcall_proto::{self as proto, Seed, Spec};
+
+use crate::ProtocolName;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -62,6 +64,16 @@ pub struct FleetRules {
 
 impl FleetRules {
     pub fn new(protocol: ProtocolName, profile: Profile) -> Self {
+        Self::on_profile(protocol.in_full_list(), profile)
+    }
+
+    /// The protocol for real work: agents keep their ranks while others come and go.
+    pub fn muster(profile: Profile) -> Self {
+        Self::on_profile(proto::ProtocolName::Muster, profile)
+    }
+
+    #[doc(hidden)]
+    pub fn on_profile(protocol: proto::ProtocolName, profile: Profile) -> Self {
         let spec = Spec { protocol, ..Spec::default() };
         Self::tuned(spec, Pace::Adaptive(profile), profile.timing(), profile.drop_after())
     }
@@ -70,7 +82,7 @@ impl FleetRules {
     #[doc(hidden)]
     pub fn tuned(mut spec: Spec, pace: Pace, timing: Timing, drop_after: Duration) -> Self {
         // Agents must not refuse each other over what their protocol ignores.
-        if spec.protocol != ProtocolName::Sublinear {
+        if spec.protocol != proto::ProtocolName::Sublinear {
             (spec.depth, spec.coins) = Default::default();
         }
         Self { spec, pace, timing: timing.bounded(), drop_after }

@@ -4,7 +4,7 @@
 //! [`Agent`] on a tokio runtime, and [watch](Agent::watch) its [`Standing`]:
 //!
 //! ```
-//! use rollcall_daemon::{Agent, Config, Key, Rendezvous, Role};
+//! use rollcall_daemon::{Agent, Config, FleetRules, Key, Profile, Rendezvous, Role};
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,6 +14,7 @@
 //! // The first of a fleet. The others give its address among their seeds.
 //! let rendezvous = Rendezvous::Agents { seeds: Vec::new(), mdns: false };
 //! let mut config = Config::new(key, "pi-1".parse()?, rendezvous);
+//! config.rules = FleetRules::muster(Profile::Lan);
 //! config.listen = "127.0.0.1:0".parse()?;
 //! let agent = Agent::start(config).await?;
 //!
@@ -35,11 +36,12 @@ mod core;
 mod event_loop;
 mod http;
 mod metrics;
+mod protocol_name;
 mod standing;
 
 pub use agent::{Agent, StartError};
 pub use config::{Config, FleetRules, Rendezvous};
+pub use protocol_name::ProtocolName;
 pub use rollcall_net::{AgentName, HostPort, Key, KeyError, Role};
 pub use rollcall_pace::Profile;
-pub use rollcall_proto::ProtocolName;
 pub use standing::Standing;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use rollcall_api::Seconds;
+use rollcall_contacts::Contacts;
 use rollcall_proto::{Fault, FleetSize, Rules, Seed, Trial};
 
 use crate::{Conditions, Results, Run, Summary, results::per_second};
@@ -13,6 +14,8 @@ pub struct Campaign {
     pub trials: u32,
     pub seed: Seed,
     pub timeout: Seconds,
+    /// For the simulator and local fleets. If none, anybody meets anybody.
+    pub contacts: Option<Contacts>,
     pub conditions: Conditions,
 }
 

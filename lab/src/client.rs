@@ -7,7 +7,7 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::{Method, Request, StatusCode, client::conn::http1, header};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use rollcall_api::{Impair, Impaired, Injected, Injection, Seconds, Status, Ticket};
+use rollcall_api::{ContactsView, Impair, Impaired, Injected, Injection, Seconds, Status, Ticket};
 use rollcall_net::{
     HostPort, Key,
     http::{Health, Problem},
@@ -119,6 +119,10 @@ impl Client {
 
     pub async fn status(&self) -> Result<Status, ClientError> {
         self.get("/v1/status", QUICK).await
+    }
+
+    pub async fn contacts(&self) -> Result<Option<ContactsView>, ClientError> {
+        self.get("/v1/contacts", QUICK).await
     }
 
     /// The status once the fleet is ranked, or after `wait`.

@@ -1,7 +1,9 @@
 //! A fleet of real processes on this machine's loopback.
 
 use std::{
-    env, io,
+    env,
+    ffi::OsString,
+    io,
     net::SocketAddr,
     path::{Path, PathBuf},
     process::Stdio,
@@ -9,7 +11,6 @@ use std::{
 };
 
 use rollcall_net::{Key, KeyError, Role};
-use rollcall_proto::FleetSize;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 use tokio::{
@@ -30,10 +31,11 @@ const BATCH: usize = 32;
 pub struct Recipe {
     /// The `rollcall` binary.
     pub program: PathBuf,
-    pub n: FleetSize,
+    /// Of the agents; at least one.
+    pub names: Vec<String>,
     pub has_scheduler: bool,
-    /// The protocol and the pace: for the scheduler, or else for every agent.
-    pub fleet_flags: Vec<String>,
+    /// The protocol, the pace and the contacts: for the scheduler, or else for every agent.
+    pub fleet_flags: Vec<OsString>,
     /// For every process.
     pub log_flags: Vec<String>,
 }
@@ -41,7 +43,7 @@ pub struct Recipe {
 impl Recipe {
     /// With n fixed, where it would follow the fleet.
     pub fn fixed(mut self) -> Self {
-        self.fleet_flags.push(format!("-n={}", self.n));
+        self.fleet_flags.push(format!("-n={}", self.names.len()).into());
         self
     }
 }
@@ -110,10 +112,13 @@ impl LocalFleet {
         _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
         let operator = Key::load(&Role::Operator.file_in(keys), Role::Operator)?;
 
-        let mut names: Vec<_> = recipe.n.local_names().collect();
-        let agent = |name: &str, way: &[String]| {
+        let mut names = recipe.names.clone();
+        let agent = |name: &str, way: &[OsString]| {
             let mut command = daemon(recipe, Role::Agent, keys);
-            Process::spawn(name, command.args(["--allow-faults", "--name", name]).args(way))
+            Process::spawn(
+                name,
+                command.args(["--allow-faults", &format!("--name={name}")]).args(way),
+            )
         };
         let mut first = if recipe.has_scheduler {
             let mut command = daemon(recipe, Role::Scheduler, keys);
@@ -130,10 +135,10 @@ impl LocalFleet {
         let mut file = FleetFile { api, scheduler: None, agents: Vec::new() };
         let way = if recipe.has_scheduler {
             file.scheduler = Some(SchedulerEntry { addr, pid: first.pid });
-            vec![format!("--scheduler={addr}")]
+            vec![format!("--scheduler={addr}").into()]
         } else {
             file.agents.push(AgentEntry { name: first.name.clone(), pid: first.pid, listening });
-            [&recipe.fleet_flags[..], &[format!("--join={addr}")]].concat()
+            [&recipe.fleet_flags[..], &[format!("--join={addr}").into()]].concat()
         };
         let mut fleet = Self { file, client: Client::new(url, operator), processes: vec![first] };
 
@@ -149,11 +154,11 @@ impl LocalFleet {
                 fleet.processes.push(agent);
             }
         }
-        fleet.await_roll_call().await?;
+        fleet.await_agents().await?;
         Ok(fleet)
     }
 
-    async fn await_roll_call(&self) -> Result<(), LaunchError> {
+    async fn await_agents(&self) -> Result<(), LaunchError> {
         let deadline = Instant::now() + START_TIMEOUT;
         loop {
             let status = self.client.status().await?;

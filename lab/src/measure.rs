@@ -50,9 +50,11 @@ impl Measurer<'_> {
 
     async fn trial(&self, fault: Fault, seeds: TrialSeeds) -> Result<Injected, MeasureError> {
         let Campaign { timeout, conditions, .. } = self.campaign;
-        if self.source == Source::Local {
+        // A fleet that others use is never left paused.
+        let then_pause = self.source == Source::Local;
+        if self.needs_first_ranking().await? {
             self.heal().await?;
-            let wipe = Injection::repeatable(Fault::Wipe, seeds.wipe, *timeout);
+            let wipe = Injection { then_pause, ..Injection::first_ranking(seeds.wipe, *timeout) };
             let wiped = self.client.inject(&wipe).await?;
             if !wiped.trial.as_ref().is_some_and(|trial| trial.recovered) {
                 return Ok(wiped);
@@ -63,11 +65,19 @@ impl Measurer<'_> {
         self.impair(*timeout).await?;
         let injection = Injection {
             targets: conditions.targets.clone(),
-            // A fleet that others use is never left paused.
-            then_pause: self.source == Source::Local,
+            then_pause,
             ..Injection::repeatable(fault, seeds.fault, *timeout)
         };
         Ok(self.client.inject(&injection).await?)
+    }
+
+    /// On its contacts, a running fleet may never be ranked by itself.
+    async fn needs_first_ranking(&self) -> Result<bool, ClientError> {
+        if self.source == Source::Local {
+            return Ok(true);
+        }
+        let status = self.client.status().await?;
+        Ok(status.contacts.is_some() && !status.ranked)
     }
 
     async fn impair(&self, seconds: Seconds) -> Result<(), ClientError> {

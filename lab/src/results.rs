@@ -6,6 +6,7 @@ use std::{
 };
 
 use rollcall_api::{Injected, Seconds, Setup};
+use rollcall_contacts::Description;
 use rollcall_net::{AgentName, text};
 use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial};
@@ -91,7 +92,7 @@ pub struct Run {
     pub sampled_ms: Option<u32>,
     #[serde(flatten)]
     pub conditions: Conditions,
-    /// In the order of each trial's `ranks`. Empty if simulated.
+    /// In the order of each trial's `ranks`. If simulated, empty unless a file names them.
     #[serde(default)]
     pub agents: Vec<AgentName>,
     /// During the recoveries. If simulated, on one core.
@@ -117,6 +118,8 @@ pub enum Source {
 pub struct Conditions {
     /// None for the fault's own.
     pub targets: Option<Targets>,
+    /// None if anybody meets anybody.
+    pub contacts: Option<Description>,
     pub loss: f64,
     pub delay_ms: f64,
     pub timeout: Option<Seconds>,
@@ -130,9 +133,10 @@ impl fmt::Display for Conditions {
             Targets::Count(count) => format!("on {count}"),
             Targets::Fraction(share) => format!("on a share of {share}"),
         });
+        let contacts = self.contacts.as_ref().map(|contacts| format!("on {contacts}"));
         let loss = (self.loss > 0.0).then(|| format!("loss {}", self.loss));
         let delay = (self.delay_ms > 0.0).then(|| format!("delay {} ms", self.delay_ms));
-        f.pad(&Vec::from_iter([targets, loss, delay].into_iter().flatten()).join(", "))
+        f.pad(&Vec::from_iter([targets, contacts, loss, delay].into_iter().flatten()).join(", "))
     }
 }
 
@@ -158,6 +162,8 @@ impl Run {
     /// The run of one injection, under the seed that repeats it.
     pub fn of(injected: Injected, seed: Seed, source: Source, conditions: Conditions) -> Self {
         let Injected { setup, n, fault, rate, sampled_ms, agents, trial, .. } = injected;
+        let conditions =
+            Conditions { contacts: conditions.contacts.or(injected.contacts), ..conditions };
         let speed = |trial: &Trial| Some(per_second(trial.meetings, trial.seconds?));
         let meetings_per_second = trial.as_ref().and_then(speed).unwrap_or_default();
         let trials = Vec::from_iter(trial);

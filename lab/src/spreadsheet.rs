@@ -34,6 +34,14 @@ const COLUMNS: &[Column] = &[
     ("skipped", |_, trial| trial.skipped.to_string()),
     ("given_up_after_meetings", |_, trial| cell((!trial.recovered).then_some(trial.meetings))),
     ("sampled_ms", |run, _| cell(run.sampled_ms)),
+    ("contacts", |run, _| {
+        cell(run.conditions.contacts.as_ref().map(|it| as_text(&it.to_string())))
+    }),
+    ("roll_call", |_, trial| cell(trial.roll_call)),
+    ("contact_seconds", |_, trial| figure(trial, cell(trial.contact_seconds))),
+    ("roll_call_seconds", |_, trial| cell(trial.roll_call_seconds)),
+    ("ranks_moved", |_, trial| figure(trial, cell(trial.ranks_moved))),
+    ("last_right", |_, trial| cell(trial.last_right.first().map(|name| as_text(name)))),
 ];
 
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {

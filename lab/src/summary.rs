@@ -14,6 +14,8 @@ pub struct Summary {
     pub trials: usize,
     pub recovered: usize,
     pub not_recovered: usize,
+    /// Those of them that were given up after their roll calls, and not by the clock.
+    pub out_of_roll_calls: usize,
     pub leader_kept: usize,
     pub torn: u64,
     pub skipped: u64,
@@ -23,6 +25,10 @@ pub struct Summary {
     pub bytes: Option<Spread>,
     pub time_without_leader: Option<Spread>,
     pub time_with_several_leaders: Option<Spread>,
+    pub ranks_moved: Option<Spread>,
+    pub roll_call: Option<Spread>,
+    pub contact_seconds: Option<Spread>,
+    pub roll_call_seconds: Option<Spread>,
     /// Means.
     pub stages: Option<Stages>,
 }
@@ -48,6 +54,10 @@ impl Summary {
             trials: trials.len(),
             recovered: recovered.len(),
             not_recovered: trials.len() - recovered.len(),
+            out_of_roll_calls: trials
+                .iter()
+                .filter(|it| it.out_of_roll_calls && !it.recovered)
+                .count(),
             leader_kept: recovered.iter().filter(|trial| trial.leader_kept).count(),
             torn: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.torn)),
             skipped: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.skipped)),
@@ -57,12 +67,23 @@ impl Summary {
             bytes: spread(|trial| trial.bytes.map(|bytes| bytes as f64)),
             time_without_leader: spread(|trial| Some(trial.time_without_leader)),
             time_with_several_leaders: spread(|trial| Some(trial.time_with_several_leaders)),
+            ranks_moved: spread(|trial| trial.ranks_moved.map(f64::from)),
+            roll_call: spread(|trial| trial.roll_call),
+            contact_seconds: spread(|trial| trial.contact_seconds),
+            roll_call_seconds: spread(|trial| trial.roll_call_seconds),
             stages: (!recovered.is_empty()).then(|| Stages {
                 detection: mean(|stages| stages.detection),
                 reset: mean(|stages| stages.reset),
                 ranking: mean(|stages| stages.ranking),
             }),
         }
+    }
+
+    /// The mean recovery over the mean roll call, in the contacts' own time if they have one.
+    pub fn in_roll_calls(&self) -> Option<f64> {
+        let own_time = self.contact_seconds.zip(self.roll_call_seconds);
+        let (recovery, roll_call) = own_time.or(self.parallel_time.zip(self.roll_call))?;
+        Some(recovery.mean / roll_call.mean).filter(|ratio| ratio.is_finite())
     }
 }
 

@@ -14,7 +14,7 @@ fn size(n: usize) -> FleetSize {
 
 fn recovery(spec: &Spec, n: usize, fault: Fault, trials: u32) -> Spread {
     let (timeout, conditions) = (Seconds::whole(600), Conditions::default());
-    let campaign = Campaign { trials, seed: SEED, timeout, conditions };
+    let campaign = Campaign { trials, seed: SEED, timeout, contacts: None, conditions };
     let rules = Rules::new(spec, size(n)).expect("rules");
     let trial = |number| simulate_trial(&campaign, &rules, fault, number).expect("a plan").0;
     let summary = Summary::of(&Vec::from_iter((0..trials).map(trial)));

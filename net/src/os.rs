@@ -7,12 +7,13 @@ use std::{
     net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     pin::Pin,
     sync::Arc,
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use futures_util::future::BoxFuture;
 use quinn::{AsyncTimer, AsyncUdpSocket, Runtime as _, TokioRuntime};
 use rand::rngs::StdRng;
+use rustix::time::{ClockId, clock_gettime};
 use socket2::{Domain, Type};
 
 use crate::{
@@ -50,6 +51,13 @@ impl System for Os {
         socket.bind(&addr.into())?;
         let descriptor = socket.try_clone()?.into();
         Ok(Arc::new(Guarded::new(self.wrap_udp_socket(socket.into())?, descriptor)))
+    }
+
+    /// In this order, a pause between the two readings can only make the result too small.
+    fn suspended(&self) -> Duration {
+        let [with, without] = [ClockId::Boottime, ClockId::Monotonic]
+            .map(|clock| Duration::try_from(clock_gettime(clock)).unwrap_or_default());
+        with.saturating_sub(without)
     }
 
     fn interfaces(&self) -> Vec<InterfaceAddr> {

@@ -4,23 +4,32 @@
 //! revision that both ends know, and nothing later is sent, so that releases can share a fleet.
 
 use quinn::{Connection, crypto::rustls::HandshakeData};
+use rollcall_proto::{ProtocolName, Spec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Revision {
     First,
     /// Adds seniority, further addresses, and the fault `membership`.
     Second,
+    /// Adds `muster`, and the schedule's time.
+    Third,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 2] = [Self::Second, Self::First];
+    const ALL: [Self; 3] = [Self::Third, Self::Second, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
             Self::First => b"rollcall",
             Self::Second => b"rollcall/2",
+            Self::Third => b"rollcall/3",
         }
+    }
+
+    /// The first that can run this protocol.
+    pub fn needed_for(spec: &Spec) -> Self {
+        if spec.protocol == ProtocolName::Muster { Self::Third } else { Self::First }
     }
 
     pub(crate) fn offered() -> Vec<Vec<u8>> {

@@ -32,6 +32,9 @@ pub trait System: quinn::Runtime {
     /// Starts to listen for the announcements of `key`'s fleet.
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError>;
 
+    /// For how long the host has been suspended since it booted. [`Runtime::now`] leaves that out.
+    fn suspended(&self) -> Duration;
+
     /// A generator that is independent of every earlier one.
     fn rng(&self) -> StdRng;
 }
@@ -46,6 +49,11 @@ impl Runtime {
 
     pub fn now(&self) -> Instant {
         self.0.now()
+    }
+
+    /// See [`System::suspended`].
+    pub fn suspended(&self) -> Duration {
+        self.0.suspended()
     }
 
     pub fn timer(&self, at: Instant) -> Timer {

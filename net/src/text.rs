@@ -72,6 +72,14 @@ pub fn counted(count: impl Display, noun: &str) -> String {
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
+/// "40.0 s", "3.5 min", "11.2 h", "12.0 days".
+pub fn time_span(seconds: f64) -> String {
+    let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min")];
+    let (unit, word) =
+        units.into_iter().find(|(unit, _)| seconds >= 2.0 * unit).unwrap_or((1.0, "s"));
+    format!("{:.1} {word}", seconds / unit)
+}
+
 /// The first few of `names`.
 pub fn listed(names: &[impl Display]) -> String {
     const SHOWN: usize = 4;

@@ -72,6 +72,28 @@ impl Tally {
     }
 }
 
+/// The few agents whose ranks have changed last, the very last first.
+#[derive(Clone, Debug)]
+pub struct LastChanges<A>([Option<A>; 3]);
+
+impl<A: Copy + PartialEq> LastChanges<A> {
+    pub fn note(&mut self, agent: A) {
+        let old = self.0.iter().position(|&it| it == Some(agent)).unwrap_or(self.0.len() - 1);
+        (0..old).rev().for_each(|at| self.0[at + 1] = self.0[at]);
+        self.0[0] = Some(agent);
+    }
+
+    pub fn agents(&self) -> impl Iterator<Item = A> {
+        self.0.into_iter().flatten()
+    }
+}
+
+impl<A> Default for LastChanges<A> {
+    fn default() -> Self {
+        Self([None, None, None])
+    }
+}
+
 /// Follows a fleet from a fault to the *last* time that it becomes ranked.
 ///
 /// Its clock is the number of meetings since the fault, in the order drawn.

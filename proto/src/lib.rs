@@ -3,7 +3,7 @@
 //! Everything here is pure: no clock, socket, thread or ambient randomness. Agents and the
 //! simulator run this same code, so one seed gives one run in both.
 //!
-//! All protocols but `census` are those of Burman, Chen, Chen, Doty, Nowak, Severson and Xu,
+//! All protocols but `census` and `muster` are those of Burman, Chen, Chen, Doty, Nowak, Severson and Xu,
 //! *Time-Optimal Self-Stabilizing Leader Election in Population Protocols* (PODC 2021).
 //! "Correction k" in a comment refers to the table in `docs/protocols.md`.
 //!
@@ -15,11 +15,13 @@ mod fault;
 mod judge;
 mod memory;
 mod model;
+mod muster;
 mod n_state;
 mod optimal_silent;
 mod protocol;
 mod random;
 mod reset;
+mod roster;
 mod rules;
 mod spec;
 mod sublinear;
@@ -27,9 +29,10 @@ mod targets;
 mod trial;
 
 pub use fault::{Fault, Overwrite};
-pub use judge::{Recovery, Tally};
+pub use judge::{LastChanges, Recovery, Tally};
 pub use memory::{DumpError, Memory, StateDump};
 pub use model::{FleetSize, Output, Phase, Rank, Side};
+pub use muster::Owner;
 pub use protocol::{Protocol, STATE_LIMIT_BYTES};
 pub use random::{Coin, Draw, Schedule, Seed};
 pub use rules::{ProtocolName, Rules, Visitor};

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Coin, Output, Overwrite, Protocol, ProtocolName, Rules, Seed, Side, Visitor, codec};
+use crate::{
+    Coin, Output, Overwrite, Owner, Protocol, ProtocolName, Rules, Seed, Side, Visitor, codec,
+};
 
 /// A state that is always legal under its rules.
 pub struct Memory {
@@ -80,20 +82,22 @@ impl Memory {
     }
 
     /// Gives up the agent's place for one behind all that the encoded state `senior` knows of.
-    pub fn go_behind(&mut self, senior: &[u8], seed: Seed) {
+    pub fn go_behind(&mut self, senior: &[u8], owner: &Owner, seed: Seed) {
         self.overwrite(&Overwrite::Wipe(seed));
+        self.sign(owner);
         self.meet(Side::Responder, senior, Coin(seed.nth(0).0));
     }
 
     /// A lone agent never meets. Here it takes the first place, so that whoever comes goes behind.
-    pub fn take_first_place(&mut self, seed: Seed) {
+    pub fn take_first_place(&mut self, owner: &Owner, seed: Seed) {
         let blank = Self::fresh(&self.rules, seed).encode();
+        self.sign(owner);
         self.meet(Side::Initiator, &blank, Coin(seed.nth(0).0));
     }
 
-    /// Whether nothing is left of its place, in a protocol that keeps order.
+    /// See [`Protocol::is_blank`].
     pub fn is_blank(&self) -> bool {
-        self.output().rank.is_none() && self.encode() == Self::fresh(&self.rules, Seed(0)).encode()
+        self.state.is_blank()
     }
 
     pub fn rules(&self) -> &Rules {
@@ -115,7 +119,22 @@ impl Memory {
 
     /// Applies this agent's `side` of a meeting with the encoded state `partner`.
     pub fn meet(&mut self, side: Side, partner: &[u8], coin: Coin) {
-        self.state.meet(side, partner, coin);
+        self.meet_late(side, partner, coin, 0);
+    }
+
+    /// As [`Self::meet`], with a state that has been under way for some time.
+    pub fn meet_late(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64) {
+        self.state.meet(side, partner, coin, under_way_ms);
+    }
+
+    /// See [`Protocol::pass_time`].
+    pub fn pass_time(&mut self, elapsed_ms: u64) {
+        self.state.pass_time(elapsed_ms);
+    }
+
+    /// See [`Protocol::sign`].
+    pub fn sign(&mut self, owner: &Owner) {
+        self.state.sign(owner);
     }
 
     pub fn overwrite(&mut self, overwrite: &Overwrite) {
@@ -128,7 +147,10 @@ trait Erased: Send {
     fn encode(&self) -> Vec<u8>;
     fn to_json(&self) -> Value;
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
-    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin);
+    fn is_blank(&self) -> bool;
+    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
+    fn pass_time(&mut self, elapsed_ms: u64);
+    fn sign(&mut self, owner: &Owner);
     fn overwrite(&mut self, overwrite: &Overwrite);
 }
 
@@ -156,8 +178,21 @@ impl<P: Protocol> Erased for Typed<P> {
         Ok(())
     }
 
-    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin) {
+    fn is_blank(&self) -> bool {
+        self.protocol.is_blank(&self.state)
+    }
+
+    fn pass_time(&mut self, elapsed_ms: u64) {
+        self.protocol.pass_time(&mut self.state, elapsed_ms);
+    }
+
+    fn sign(&mut self, owner: &Owner) {
+        self.protocol.sign(&mut self.state, owner);
+    }
+
+    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64) {
         let partner = &mut self.protocol.read(partner);
+        self.protocol.pass_time(partner, under_way_ms);
         match side {
             Side::Initiator => self.protocol.meet(&mut self.state, partner, coin),
             Side::Responder => self.protocol.meet(partner, &mut self.state, coin),

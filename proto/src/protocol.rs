@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Coin, Constants, FleetSize, Output, Seed, Spec, SpecError, codec};
+use crate::{Coin, Constants, FleetSize, Output, Owner, Seed, Spec, SpecError, codec};
 
 /// No legal state encodes to more than this.
 pub const STATE_LIMIT_BYTES: usize = 16 << 20;
@@ -20,6 +20,9 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
 
     /// Whether agents keep their order through changes, and a fresh one goes behind whom it meets.
     const KEEPS_ORDER: bool = false;
+
+    /// Whether [`Self::pass_time`] and [`Self::sign`] do anything.
+    const KEEPS_TIME: bool = false;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
 
@@ -36,10 +39,21 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// The transition: `a` initiates, `b` responds. It takes legal states to legal states.
     fn meet(&self, a: &mut Self::State, b: &mut Self::State, coin: Coin);
 
+    /// Tells the state how much time has passed since it was last told.
+    fn pass_time(&self, _state: &mut Self::State, _elapsed_ms: u64) {}
+
+    /// Writes the agent's settings into its state. That is done before each meeting.
+    fn sign(&self, _state: &mut Self::State, _owner: &Owner) {}
+
     fn output(&self, state: &Self::State) -> Output;
 
     /// The state of an agent that has just started.
     fn fresh(&self, rng: &mut impl Rng) -> Self::State;
+
+    /// Whether nothing is left of the agent's place, in a protocol that keeps order.
+    fn is_blank(&self, _state: &Self::State) -> bool {
+        false
+    }
 
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
     fn legalize(&self, state: &mut Self::State);

@@ -1,8 +1,8 @@
 //! The list of protocols, and the way from a name chosen at run time to its typed code.
 
 use crate::{
-    Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec, n_state::NState,
-    optimal_silent::OptimalSilent, spec::words, sublinear::Sublinear,
+    Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec, muster::Muster,
+    n_state::NState, optimal_silent::OptimalSilent, spec::words, sublinear::Sublinear,
 };
 
 macro_rules! protocols {
@@ -20,10 +20,16 @@ macro_rules! protocols {
             }
 
             /// See [`Protocol::KEEPS_ORDER`].
-            #[doc(hidden)]
             pub fn keeps_order(self) -> bool {
                 match self {
                     $(Self::$protocol => $protocol::KEEPS_ORDER,)*
+                }
+            }
+
+            /// See [`Protocol::KEEPS_TIME`].
+            pub fn keeps_time(self) -> bool {
+                match self {
+                    $(Self::$protocol => $protocol::KEEPS_TIME,)*
                 }
             }
         }
@@ -55,6 +61,7 @@ protocols! {
     OptimalSilent = "optimal-silent",
     Sublinear = "sublinear",
     Census = "census",
+    Muster = "muster",
 }
 
 /// Code that is generic over the protocol, and so compiled once for each.

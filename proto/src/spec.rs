@@ -92,7 +92,15 @@ words! {
         EdgeTimer = "T",
         StampPeriod = "P",
         Quiet = "Q",
+        LeadWait = "W",
+        ForgetAfter = "F",
+        MostNames = "M",
     }
+}
+
+impl Constant {
+    /// They came with `muster`, and agents of earlier releases cannot decode them.
+    pub const OF_MUSTER: [Self; 3] = [Self::LeadWait, Self::ForgetAfter, Self::MostNames];
 }
 
 /// The depth H of `sublinear`'s history trees.
@@ -148,6 +156,8 @@ pub enum SpecError {
          use 3 agents or more, or --coins random"
     )]
     SyntheticPair,
+    #[error("without n, only time can remove a false name; give --forget-after as well")]
+    NeverForgets,
 }
 
 impl Spec {
@@ -165,9 +175,19 @@ impl Spec {
         default: u32,
         workable: RangeInclusive<u32>,
     ) -> Result<u32, SpecError> {
+        Ok(self.optional_constant(constant, n, workable)?.unwrap_or(default))
+    }
+
+    /// The user's value for `constant`, if there is one and it is `workable`.
+    pub(crate) fn optional_constant(
+        &self,
+        constant: Constant,
+        n: FleetSize,
+        workable: RangeInclusive<u32>,
+    ) -> Result<Option<u32>, SpecError> {
         match self.overrides.get(&constant) {
-            None => Ok(default),
-            Some(value) if workable.contains(value) => Ok(*value),
+            None => Ok(None),
+            Some(value) if workable.contains(value) => Ok(Some(*value)),
             Some(&value) => Err(SpecError::Unworkable { n, constant, value, workable }),
         }
     }

@@ -6,7 +6,7 @@ use rand::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{Fault, FleetSize, Overwrite, ProtocolName, Seed};
+use crate::{Fault, Overwrite, ProtocolName, Seed};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -151,17 +151,16 @@ impl Plan {
         Ok(Self { fault, seed: seed.derive("overwrites"), source, targets })
     }
 
-    /// Fails as [`Self::new`] would on a ranked local fleet, before one is started.
+    /// Fails as [`Self::new`] would on a ranked fleet of these `names`, before one is started.
     pub fn rehearse(
         fault: Fault,
         targets: Option<&Targets>,
         protocol: ProtocolName,
-        n: FleetSize,
+        names: &[String],
     ) -> Result<(), PlanError> {
         if fault == Fault::Set {
             return Err(PlanError::SetOutsideInject);
         }
-        let names: Vec<_> = n.local_names().collect();
         let fleet: Vec<_> = names.iter().enumerate().map(|(k, name)| (&**name, k == 0)).collect();
         Self::new(fault, targets, protocol, &fleet, Seed(0)).map(drop)
     }

@@ -22,6 +22,24 @@ pub struct Trial {
     pub ranks: Vec<Option<Rank>>,
     /// Whether the agent that led before the fault leads at the end.
     pub leader_kept: bool,
+    /// How many agents end with another rank than they had before the fault.
+    #[serde(default)]
+    pub ranks_moved: Option<u32>,
+    /// The agents whose ranks were the last to change, the very last first. Empty unless recovered.
+    #[serde(default)]
+    pub last_right: Vec<String>,
+    /// Until all had heard of all, on the same meetings. None without a scheduler.
+    #[serde(default)]
+    pub roll_call: Option<f64>,
+    /// The recovery in the contacts' own time, if they have one.
+    #[serde(default)]
+    pub contact_seconds: Option<f64>,
+    /// Likewise the roll call.
+    #[serde(default)]
+    pub roll_call_seconds: Option<f64>,
+    /// It was given up after its roll calls, and not by the clock.
+    #[serde(default)]
+    pub out_of_roll_calls: bool,
     /// Meetings that only one side applied.
     pub torn: u64,
     /// Meetings that neither side applied. They are not counted in `meetings`.

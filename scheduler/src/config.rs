@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use rollcall_contacts::Contacts;
 use rollcall_pace::{Pace, Timing};
 use rollcall_proto::{FleetSize, Seed, Spec};
 
@@ -13,6 +14,8 @@ pub struct Config {
     pub spec: Spec,
     /// If none, n follows the fleet.
     pub fixed_n: Option<FleetSize>,
+    /// If none, anybody meets anybody.
+    pub contacts: Option<Contacts>,
     pub seed: Seed,
     pub pace: Pace,
     pub timing: Timing,

@@ -24,6 +24,9 @@ const CONTENDERS_LIMIT: usize = 256;
 /// However great the patience, deadlines and arrivals are looked at this often.
 const LONGEST_TICK: Duration = Duration::from_millis(250);
 
+const TOO_OLD: &str =
+    "this fleet runs a protocol that the agent's rollcall lacks; upgrade the agent";
+
 pub type Sizes = Vec<(&'static str, usize)>;
 
 pub enum Event {
@@ -110,6 +113,16 @@ impl EventLoop {
                 let Hello::Join(join) = greeting.hello.clone() else {
                     return greeting.refuse("this is a scheduler; give its address to --scheduler");
                 };
+                if greeting.revision() < self.core.needed_revision() {
+                    if let Some(suppressed) = self.refusals.admit(now) {
+                        tracing::warn!(
+                            agent = join.name.as_str(),
+                            suppressed,
+                            "refused: {TOO_OLD}"
+                        );
+                    }
+                    return greeting.refuse(TOO_OLD);
+                }
                 // Most likely that is an earlier run, which must not be seated dead.
                 for earlier in self.contenders.extract_if(.., |it| it.join.name == join.name) {
                     let reason = "another caller has this name; give each its own with --name";
@@ -243,12 +256,9 @@ impl EventLoop {
 /// A partner that we see on loopback lives on this host, so others find it where they found us.
 fn readdress<'a>(tasks: impl Iterator<Item = &'a mut Task>, link: &Link<ToAgent>) {
     let Some(our_ip) = link.local_ip().filter(|ip| !ip.is_loopback()) else { return };
-    for task in tasks {
-        match task {
-            Task::Meet(order) if order.partner.addr.ip().is_loopback() => {
-                order.partner.addr.set_ip(our_ip);
-            }
-            _ => {}
+    for order in tasks.filter_map(Task::order_mut) {
+        if order.partner.addr.ip().is_loopback() {
+            order.partner.addr.set_ip(our_ip);
         }
     }
 }

@@ -12,6 +12,7 @@ mod core;
 mod event_loop;
 mod members;
 mod pacer;
+mod pairing;
 mod pending;
 mod scheduler;
 

@@ -29,12 +29,14 @@ pub struct Member {
     pub is_newcomer: bool,
     /// Partners that did not answer at the last try.
     pub unanswered: BTreeSet<AgentId>,
+    /// The schedule's time that it has been told of.
+    pub told_ms: u64,
     /// Tasks not yet sent.
     pub outbox: Vec<(Step, Task)>,
 }
 
 impl Member {
-    pub fn new(seat: Seat, addr: SocketAddr) -> Self {
+    pub fn new(seat: Seat, addr: SocketAddr, told_ms: u64) -> Self {
         Self {
             seat,
             addr,
@@ -42,6 +44,7 @@ impl Member {
             shown: None,
             is_newcomer: false,
             unanswered: BTreeSet::new(),
+            told_ms,
             outbox: Vec::new(),
         }
     }
@@ -104,7 +107,11 @@ impl Members {
     }
 
     pub fn named(&self, name: &AgentName) -> Option<&Member> {
-        self.search(name).ok().map(|seat| &self.members[seat])
+        self.seat_of(name).map(|seat| &self.members[seat])
+    }
+
+    pub fn seat_of(&self, name: &AgentName) -> Option<usize> {
+        self.search(name).ok()
     }
 
     /// Whether this scheduler has had an agent of that name lately.

@@ -16,7 +16,8 @@ pub struct Pending {
 
 #[derive(Debug)]
 pub enum Entry {
-    Meeting([Part; 2]),
+    /// With its time on the schedule, in milliseconds.
+    Meeting([Part; 2], u64),
     /// One agent's output may change without a meeting.
     Solo(Part),
 }
@@ -49,20 +50,20 @@ impl Part {
 impl Entry {
     pub fn parts(&self) -> &[Part] {
         match self {
-            Self::Meeting(parts) => parts,
+            Self::Meeting(parts, _) => parts,
             Self::Solo(part) => std::slice::from_ref(part),
         }
     }
 
     fn parts_mut(&mut self) -> &mut [Part] {
         match self {
-            Self::Meeting(parts) => parts,
+            Self::Meeting(parts, _) => parts,
             Self::Solo(part) => std::slice::from_mut(part),
         }
     }
 
     pub fn ending(&self) -> Option<Ending> {
-        let Self::Meeting([a, b]) = self else { return None };
+        let Self::Meeting([a, b], _) = self else { return None };
         Some(match (a.applied(), b.applied()) {
             (true, true) => Ending::Whole,
             (false, false) => Ending::Skipped,
@@ -73,7 +74,7 @@ impl Entry {
 
 impl Pending {
     pub fn push(&mut self, entry: Entry) -> Step {
-        self.meetings += u64::from(matches!(entry, Entry::Meeting(_)));
+        self.meetings += u64::from(matches!(entry, Entry::Meeting(..)));
         self.entries.push_back(entry);
         self.next_step() - 1
     }
@@ -114,7 +115,7 @@ impl Pending {
         }
         let entry = self.entries.pop_front()?;
         self.first += 1;
-        self.meetings -= u64::from(matches!(entry, Entry::Meeting(_)));
+        self.meetings -= u64::from(matches!(entry, Entry::Meeting(..)));
         Some(entry)
     }
 }

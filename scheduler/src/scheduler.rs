@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 
 use rand::RngExt;
 use rollcall_api::{Operator, Queries};
+use rollcall_contacts::ContactsError;
 use rollcall_net::{
     BindError, Endpoint, Key, Mdns, MdnsError, Role, Runtime, Task, http::Server, message::Session,
 };
-use rollcall_proto::{Rules, SpecError};
+use rollcall_proto::{FleetSize, Rules, SpecError};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
@@ -24,7 +25,9 @@ pub enum StartError {
     Mdns(#[from] MdnsError),
     #[error(transparent)]
     Spec(#[from] SpecError),
-    #[error("a scheduler takes at most {FLEET_LIMIT} agents; give a smaller -n")]
+    #[error(transparent)]
+    Contacts(#[from] ContactsError),
+    #[error("a scheduler takes at most {FLEET_LIMIT} agents; give a smaller -n, or simulate them")]
     TooLarge,
 }
 
@@ -43,11 +46,16 @@ impl Scheduler {
     /// Takes agents on the UDP address `listen`, which it announces if it is to use `mdns`.
     pub fn start(
         runtime: Runtime,
-        config: Config,
+        mut config: Config,
         key: Key,
         listen: SocketAddr,
         mdns: bool,
     ) -> Result<Self, StartError> {
+        if let Some(contacts) = &config.contacts {
+            config.fixed_n = config.fixed_n.or(contacts.n());
+            // A fleet that grows is at its sparsest when it begins.
+            config.fixed_n.or(FleetSize::new(2)).map(|n| contacts.check(n)).transpose()?;
+        }
         match config.fixed_n {
             Some(n) if n.count() > FLEET_LIMIT => return Err(StartError::TooLarge),
             Some(n) => drop(Rules::new(&config.spec, n)?),

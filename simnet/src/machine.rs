@@ -66,6 +66,11 @@ impl System for Machine {
         Ok(Socket::bind(self.network.clone(), self.host, addr)?)
     }
 
+    /// A frozen process's clock runs on.
+    fn suspended(&self) -> Duration {
+        Duration::ZERO
+    }
+
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
         let (delay, addrs) = lock(&self.names).look_up(self.host, &name, self.clock.executor.now());
         let delay = self.runtime().sleep(delay);

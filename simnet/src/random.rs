@@ -7,9 +7,9 @@ use rand::{
     rngs::StdRng,
     seq::{IndexedRandom, SliceRandom},
 };
-use rollcall_daemon::{Profile, ProtocolName};
+use rollcall_daemon::Profile;
 use rollcall_net::message::Control;
-use rollcall_proto::{Overwrite, Seed};
+use rollcall_proto::{Overwrite, ProtocolName, Seed};
 
 use crate::{Conditions, Host, NatKind, Outcome, Sim, WayIn};
 
@@ -29,11 +29,11 @@ pub fn random_scenario(seed: u64) -> Outcome<Sim> {
     story.start();
     let mut leader = story.sim.expect_recovery()?;
     for _ in 0..story.rng.random_range(1..=3) {
-        let is_census = story.sim.settings.protocol == ProtocolName::Census;
+        let keeps_order = story.sim.settings.protocol.keeps_order();
         leader = match story.rng.random_range(0..6) {
-            0 | 1 if is_census => story.disturb_followers(leader),
+            0 | 1 if keeps_order => story.disturb_followers(leader),
             2 => story.partition(),
-            3 if is_census => story.replace_leader(leader),
+            3 if keeps_order => story.replace_leader(leader),
             _ => story.disturb_anything(),
         }?;
     }
@@ -59,9 +59,9 @@ impl Story {
         };
         sim.settings.profile = if rng.random_bool(0.4) { Profile::Field } else { Profile::Lan };
         sim.settings.advertises_own_name = rng.random_bool(0.1);
-        if rng.random_bool(0.2) {
-            sim.settings.protocol = *ProtocolName::ALL.choose(&mut rng).expect("there are some");
-        }
+        let usual = [ProtocolName::Census, ProtocolName::Muster];
+        let protocols = if rng.random_bool(0.2) { ProtocolName::ALL } else { &usual };
+        sim.settings.protocol = *protocols.choose(&mut rng).expect("there are some");
         sim.tell(format_args!("{:?}", sim.settings));
 
         let slowest_ms = if sim.settings.profile == Profile::Field { 80.0 } else { 4.0 };

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use rollcall_daemon::{Config, FleetRules, HostPort, Key, Profile, ProtocolName, Rendezvous};
+use rollcall_daemon::{Config, FleetRules, HostPort, Key, Profile, Rendezvous};
 use rollcall_pace::Pace;
-use rollcall_proto::{Seed, Spec};
+use rollcall_proto::{ProtocolName, Seed, Spec};
 
 use crate::network::Host;
 
@@ -63,7 +63,7 @@ impl Settings {
             Config::new(key, host.to_string().parse().expect("a plain name"), rendezvous);
         config.listen.set_port(if self.advertises_own_name { PORT } else { port });
         config.advertise = self.advertises_own_name.then(|| with_port(host));
-        config.rules = FleetRules::new(self.protocol, self.profile);
+        config.rules = FleetRules::on_profile(self.protocol, self.profile);
         (config.seed, config.allow_faults, config.step_down_after) =
             (seed, true, self.step_down_after);
         config
@@ -73,6 +73,7 @@ impl Settings {
         rollcall_scheduler::Config {
             spec: Spec { protocol: self.protocol, ..Spec::default() },
             fixed_n: None,
+            contacts: None,
             seed,
             pace: Pace::Adaptive(self.profile),
             timing: self.profile.timing(),

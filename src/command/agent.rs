@@ -93,7 +93,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         None => (Rendezvous::Agents { seeds: args.join, mdns: args.mdns }, JOIN_PORT),
     };
     let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, rendezvous);
-    let (spec, pace) = (args.protocol.spec_without_scheduler(), &args.pace);
+    let (spec, pace) = (args.protocol.spec_without_scheduler()?, &args.pace);
     config.rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());
     config.seed = args.protocol.tuning.seed();
     config.listen = args.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());

@@ -1,32 +1,40 @@
 use std::time::Duration;
 
 use rollcall_api::{Injected, Injection, Seconds, Setup};
-use rollcall_lab::{Client, Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
+use rollcall_contacts::{Contacts, Description, Layout};
+use rollcall_lab::{Client, ClientError, Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
+use rollcall_net::text::printable;
+use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Plan, Seed, Trial};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
     board::{self, Live},
-    flags::{LogFlags, PaceFlags, ProtocolFlags, one_of},
+    flags::{ContactFlags, LogFlags, PaceFlags, ProtocolFlags, one_of, sizes, usual_size},
     interrupt::{catch_signals, unless_stopped},
     local::recipe,
+    map,
     output::{Format, counted, listed, print_json},
 };
 
 const FRAME: Duration = Duration::from_millis(20);
+
+/// Slow enough for the eye to follow agents that wander.
+const WATCHED_RATE: Option<Rate> = Rate::per_second(2.0);
 
 /// Start a local fleet of real processes, corrupt it, and watch it recover
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   rollcall demo
+  rollcall demo --contacts waypoint --protocol muster --keep
   rollcall demo --rate 10                 Slow enough to follow by eye
   rollcall demo -n 64 --protocol sublinear --fault clone-leader")]
 pub struct Args {
-    /// How many agents to start
-    #[arg(short, default_value = "16")]
-    n: FleetSize,
+    /// How many agents to start [default: 16, or as a file of contacts says]
+    #[arg(short)]
+    n: Option<FleetSize>,
 
     /// What to do to their memory; `rollcall inject --help` explains each
     #[arg(long, default_value = "random", value_parser = one_of(Fault::ALL))]
@@ -36,6 +44,10 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value = "600")]
     timeout: Seconds,
 
+    /// Afterwards keep the fleet running, for its live page, until Ctrl-C
+    #[arg(long, conflicts_with = "json")]
+    keep: bool,
+
     #[command(flatten)]
     format: Format,
 
@@ -44,78 +56,111 @@ pub struct Args {
 
     #[command(flatten)]
     pace: PaceFlags,
+
+    #[command(flatten)]
+    contacts: ContactFlags,
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
+    let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
+    let contacts = args.contacts.load_for_processes()?;
+    let n = sizes(args.n.as_slice(), contacts.as_ref(), usual_size())?[0];
     let mut stop = catch_signals()?;
-    let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
-    let pace = args.pace.clone().for_experiment();
-    let recipe = recipe(&spec, args.n, seed, &pace, log.passed_on(LevelFilter::ERROR))?.fixed();
-    Plan::rehearse(args.fault, None, spec.protocol, args.n)?;
+    let described = contacts.as_ref().map(Contacts::describe);
+    let wanders = described.as_ref().is_some_and(|it| matches!(it.layout, Layout::Waypoint { .. }));
+    let is_watched = args.keep || wanders && !args.format.json && Live::open().is_some();
+    let pace = args.pace.clone().or_at(WATCHED_RATE.filter(|_| is_watched)).for_experiment();
+    let log = log.passed_on(LevelFilter::ERROR);
+    let recipe = recipe(&spec, n, seed, &pace, (&args.contacts, contacts.as_ref()), log)?.fixed();
+    Plan::rehearse(args.fault, None, spec.protocol, &recipe.names)?;
 
     args.format.remark(format_args!(
         "Starting a scheduler and {}, each a process: {}, seed {seed}.",
-        counted(args.n, "agent"),
+        counted(n, "agent"),
         Setup::new(&spec, None),
     ))?;
     let fleet = unless_stopped(&mut stop, LocalFleet::start(&recipe)).await?;
-    let outcome = unless_stopped(&mut stop, show(&args, seed, &fleet.client)).await;
+    let demo = Demo { args: &args, contacts: described, client: &fleet.client };
+    let outcome = unless_stopped(&mut stop, demo.show(seed, is_watched)).await;
+    if args.keep && outcome.is_ok() {
+        args.format
+            .remark("\nThe fleet runs on, for you to break from its page. Ctrl-C stops it.")?;
+        stop.requested().await;
+    }
     fleet.stop().await;
     outcome
 }
 
-/// The first trial of a campaign with this seed, told step by step.
-async fn show(args: &Args, seed: Seed, client: &Client) -> Result<(), Failure> {
-    let (format, seeds) = (args.format, TrialSeeds::new(seed, 0));
-    format.remark("\nThe agents start blank, and meet in random pairs over QUIC.")?;
-    let (_, first) = inject(args, client, Fault::Wipe, seeds.wipe).await?;
-    tell(format, "Ranked", &first)?;
-
-    format.remark(format_args!("\nOverwriting their memory: {}.", args.fault))?;
-    let (injected, recovery) = inject(args, client, args.fault, seeds.fault).await?;
-    format.remark(board::ranks(&injected.ranks))?;
-    format.remark(format_args!("That struck {}.\n", listed(&injected.targets)))?;
-    if format.json {
-        let conditions = Conditions { timeout: Some(args.timeout), ..Conditions::default() };
-        print_json(&Results::new(vec![Run::of(injected, seed, Source::Local, conditions)]))?;
-    }
-    tell(format, "Recovered", &recovery)
+struct Demo<'a> {
+    args: &'a Args,
+    contacts: Option<Description>,
+    client: &'a Client,
 }
 
-fn tell(format: Format, verb: &str, trial: &Trial) -> Result<(), Failure> {
-    format.remark(board::ranks(&trial.ranks))?;
-    if trial.recovered {
-        format.remark(format_args!("{verb} in {}.", board::figures(trial)))
-    } else {
-        let figures = board::figures(trial);
-        Err(Failure::failed(format!("not ranked after {figures}; give a longer --timeout")))
-    }
-}
+impl Demo<'_> {
+    /// The first trial of a campaign with this seed, told step by step.
+    async fn show(&self, seed: Seed, is_watched: bool) -> Result<(), Failure> {
+        let Args { format, fault, timeout, keep, .. } = *self.args;
+        let seeds = TrialSeeds::new(seed, 0);
+        if is_watched {
+            format.remark(format_args!("Watch it at {}", self.client.page_link().await?))?;
+        }
+        format.remark("\nThe agents start blank, and meet in random pairs over QUIC.")?;
+        let (_, first) = self.inject(Injection::first_ranking(seeds.wipe, timeout)).await?;
+        self.tell("Ranked", &first)?;
 
-/// Injects `fault`, and on a terminal shows the ranks until they are back.
-async fn inject(
-    args: &Args,
-    client: &Client,
-    fault: Fault,
-    seed: Seed,
-) -> Result<(Injected, Trial), Failure> {
-    let injection = Injection::repeatable(fault, seed, args.timeout);
-    let animate = async {
-        let Some(mut live) = Live::open().filter(|_| !args.format.json) else {
-            return std::future::pending().await;
+        if let Some(contacts) = &self.contacts {
+            let contacts = printable(&contacts.to_string());
+            format
+                .remark(format_args!("\nFrom now on, only those in contact meet: {contacts}."))?;
+        }
+        format.remark(format_args!("\nOverwriting their memory: {fault}."))?;
+        let injection = Injection::repeatable(fault, seeds.fault, timeout);
+        let (injected, recovery) =
+            self.inject(Injection { then_pause: !keep, ..injection }).await?;
+        format.remark(board::ranks(&injected.ranks))?;
+        format.remark(format_args!("That struck {}.\n", listed(&injected.targets)))?;
+        if format.json {
+            let conditions = Conditions { timeout: Some(timeout), ..Conditions::default() };
+            print_json(&Results::new(vec![Run::of(injected, seed, Source::Local, conditions)]))?;
+        }
+        self.tell("Recovered", &recovery)?;
+        self.contacts.as_ref().map_or(Ok(()), |_| format.remark(board::roll_call(&recovery)))
+    }
+
+    fn tell(&self, verb: &str, trial: &Trial) -> Result<(), Failure> {
+        let (format, figures) = (self.args.format, board::figures(trial));
+        format.remark(board::ranks(&trial.ranks))?;
+        if trial.recovered {
+            format.remark(format_args!("{verb} in {figures}."))
+        } else if trial.out_of_roll_calls {
+            Err(Failure::failed(format!(
+                "not ranked after {figures}; {}",
+                board::OUT_OF_ROLL_CALLS
+            )))
+        } else {
+            Err(Failure::failed(format!("not ranked after {figures}; give a longer --timeout")))
+        }
+    }
+
+    /// On a terminal, shows the ranks until they are back.
+    async fn inject(&self, injection: Injection) -> Result<(Injected, Trial), Failure> {
+        let injected = tokio::select! {
+            injected = self.client.inject(&injection) => injected?,
+            Err(error) = self.animate() => return Err(error.into()),
         };
+        let trial = injected.trial.clone().unwrap_or_default();
+        Ok((injected, trial))
+    }
+
+    async fn animate(&self) -> Result<(), ClientError> {
+        let Some(mut live) = Live::open().filter(|_| !self.args.format.json) else { return Ok(()) };
         loop {
-            match client.status().await {
-                Ok(status) => live.show_ranks(Vec::new(), &status),
-                Err(error) => return error,
-            }
+            let status = self.client.status().await?;
+            let view = if status.contacts.is_some() { self.client.contacts().await? } else { None };
+            let map = view.and_then(|view| map::lines(&view, &status));
+            live.show_ranks(map.unwrap_or_default(), &status);
             tokio::time::sleep(FRAME).await;
         }
-    };
-    let injected = tokio::select! {
-        injected = client.inject(&injection) => injected?,
-        error = animate => return Err(error.into()),
-    };
-    let trial = injected.trial.clone().unwrap_or_default();
-    Ok((injected, trial))
+    }
 }

@@ -157,7 +157,7 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
 
 fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
     let bad = |error: clap::Error| Problem::Configuration.with(error);
-    let spec = ProtocolFlags::from_arg_matches(settings).map_err(bad)?.spec_without_scheduler();
+    let spec = ProtocolFlags::from_arg_matches(settings).map_err(bad)?.spec_without_scheduler()?;
     spec.check_for_some_size().map_err(Failure::from)?;
     let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
     let rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());

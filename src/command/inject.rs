@@ -72,18 +72,21 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
     let conditions =
         Conditions { targets: injection.targets, timeout: wait, ..Conditions::default() };
-    let sampling = sampling_note(injected.sampled_ms);
+    let roll_call = injected.contacts.as_ref().map(|_| format!("\n{}", board::roll_call(&trial)));
+    let notes = roll_call.unwrap_or_default() + &sampling_note(injected.sampled_ms);
     let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };
     format.print(
         &Results::new(vec![Run::of(injected, seed, Source::Running, conditions)]),
         format!(
-            "{struck}\n{verdict} {}.\n{}{sampling}",
+            "{struck}\n{verdict} {}.\n{}{notes}",
             board::figures(&trial),
             board::ranks(&trial.ranks)
         ),
     )?;
     if trial.recovered {
         Ok(())
+    } else if trial.out_of_roll_calls {
+        Err(Failure::failed(format!("no recovery; {}", board::OUT_OF_ROLL_CALLS)))
     } else {
         Err(Failure::failed("no recovery in time; give a longer --wait, or see `rollcall status`"))
     }

@@ -6,7 +6,7 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
-    flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags},
+    flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags, sizes},
     interrupt::{catch_signals, unless_stopped},
     local::recipe,
     recorder::Recorder,
@@ -18,10 +18,13 @@ use crate::{
 Examples:
   rollcall measure -n 4,8,16 --protocol optimal-silent,sublinear --trials 50 --out real.json
   rollcall measure -n 8 --loss 0.2 --delay 5
+  rollcall measure --contacts trace.txt.gz --protocol muster
   rollcall measure --api http://127.0.0.1:7480 --key operator.key --fault wipe --count 1")]
 #[command(group = ArgGroup::new("of-a-new-fleet").multiple(true).args([
     "protocol", "depth", "constants", "constant", "coins", "profile", "rate", "patience", "drop_after",
-]).requires("n").conflicts_with_all(["dir", "api"]))]
+    "forget_after",
+]).requires("new-fleet").conflicts_with_all(["dir", "api"]))]
+#[command(group = ArgGroup::new("new-fleet").multiple(true).args(["n", "contacts"]).conflicts_with_all(["dir", "api"]))]
 pub struct Args {
     /// Start local fleets of these sizes, at --rate max unless told otherwise
     #[arg(short, value_name = "N,…", value_delimiter = ',', conflicts_with_all = ["dir", "api"])]
@@ -41,13 +44,13 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let mut campaign = args.campaign.campaign();
+    let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?);
     let NetworkFlags { loss, delay: delay_ms } = args.network;
     (campaign.conditions.loss, campaign.conditions.delay_ms) = (loss, delay_ms);
     let seconds = if loss > 0.0 || delay_ms > 0.0 { campaign.timeout } else { Seconds::whole(0) };
     Impair { targets: None, loss, delay_ms, cut: false, seconds }.impairment()?;
 
-    if args.n.is_empty() {
+    if args.n.is_empty() && campaign.contacts.is_none() {
         on_running_fleet(&args, &campaign).await
     } else {
         on_local_fleets(&args, &campaign, log).await
@@ -56,10 +59,12 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 
 async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
     let mut stop = catch_signals()?;
-    let (cells, pace) = (args.campaign.cells(&args.n)?, args.pace.clone().for_experiment());
+    let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
+    let cells = args.campaign.cells(campaign, &sizes(&args.n, contacts.1, None)?)?;
+    let pace = args.pace.clone().for_experiment();
     let recipes = cells.iter().map(|cell| {
         let log = log.passed_on(LevelFilter::ERROR);
-        Ok(recipe(cell.rules.spec(), cell.rules.n(), campaign.seed, &pace, log)?.fixed())
+        Ok(recipe(cell.rules.spec(), cell.rules.n(), campaign.seed, &pace, contacts, log)?.fixed())
     });
     let recipes = recipes.collect::<Result<Vec<_>, Failure>>()?;
     let work = async |finished| {

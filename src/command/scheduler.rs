@@ -6,14 +6,14 @@ use rollcall_scheduler::{Config, Scheduler};
 
 use crate::{
     Failure,
-    flags::{DaemonFlags, PaceFlags, ProtocolFlags, duration},
+    flags::{ContactFlags, DaemonFlags, PaceFlags, ProtocolFlags, duration},
 };
 
 /// Run the service that draws the pairs, and serves status, inject and dump
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
-  rollcall scheduler --key keys/scheduler.key
+  rollcall scheduler --key keys/scheduler.key --protocol muster
   rollcall scheduler --key keys/scheduler.key -n 16 --protocol sublinear --depth 2 --rate max")]
 pub struct Args {
     /// The fleet's scheduler.key
@@ -57,6 +57,9 @@ pub struct Args {
 
     #[command(flatten)]
     pace: PaceFlags,
+
+    #[command(flatten)]
+    contacts: ContactFlags,
 }
 
 impl Args {
@@ -83,12 +86,13 @@ impl Args {
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin()?;
     let key = args.prepare_keys()?;
-    let (spec, seed) = (args.protocol.spec(), args.protocol.tuning.seed());
+    let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
     let protocol = spec.protocol;
     let config = Config {
         spec,
         seed,
         fixed_n: args.n,
+        contacts: args.contacts.load()?,
         pace: args.pace.pace(),
         timing: args.pace.timing(),
         drop_after: args.pace.drop_after(),

@@ -3,17 +3,23 @@ use std::{num::NonZeroUsize, thread};
 use rollcall_lab::simulate;
 use rollcall_proto::{Fault, FleetSize, PlanError};
 
-use crate::{Failure, flags::CampaignFlags, interrupt::catch_signals, recorder::Recorder};
+use crate::{
+    Failure,
+    flags::{CampaignFlags, sizes, usual_size},
+    interrupt::catch_signals,
+    recorder::Recorder,
+};
 
 /// Run a campaign in memory. With the same seed, its trials are those of `measure -n`
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   rollcall simulate -n 16,64,256,1024 --fault clone-leader --trials 100 --out simulated.json
-  rollcall simulate -n 64 --protocol sublinear --depth 0,1,2 --csv depths.csv")]
+  rollcall simulate -n 64 --protocol sublinear --depth 0,1,2 --csv depths.csv
+  rollcall simulate --contacts trace.txt.gz --protocol census,muster --out trace.json")]
 pub struct Args {
-    /// Fleet sizes
-    #[arg(short, value_name = "N,…", value_delimiter = ',', default_value = "16")]
+    /// Fleet sizes [default: 16, or that of a file of contacts]
+    #[arg(short, value_name = "N,…", value_delimiter = ',')]
     n: Vec<FleetSize>,
 
     /// How many trials to run at once; the result is the same [default: one for each core]
@@ -25,8 +31,10 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
+    let campaign = args.campaign.campaign(args.campaign.contacts.load()?);
     let mut stop = catch_signals()?;
-    let (campaign, cells) = (args.campaign.campaign(), args.campaign.cells(&args.n)?);
+    let sizes = sizes(&args.n, campaign.contacts.as_ref(), usual_size())?;
+    let cells = args.campaign.cells(&campaign, &sizes)?;
     if cells.iter().any(|cell| cell.faults.contains(&Fault::Membership)) {
         return Err(PlanError::MembershipSimulated.into());
     }

@@ -1,5 +1,6 @@
 use console::{Alignment, measure_text_width, pad_str};
 use rollcall_api::{AgentStatus, Counters, Seconds, Status};
+use rollcall_net::text::printable;
 
 use crate::{
     Failure,
@@ -51,6 +52,9 @@ fn lines(status: &Status) -> Vec<String> {
             counted(meetings, "meeting")
         ),
     ];
+    lines.extend(
+        status.contacts.iter().map(|it| format!("contacts: {}", printable(&it.to_string()))),
+    );
     lines.extend(status.paused.then(|| "meetings are paused".into()));
     lines.extend(status.problem.clone());
     if status.absent > 0 {

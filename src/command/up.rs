@@ -11,7 +11,7 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
-    flags::{FleetFlags, LogFlags, PaceFlags, ProtocolFlags},
+    flags::{ContactFlags, FleetFlags, LogFlags, PaceFlags, ProtocolFlags, sizes},
     interrupt::{catch_signals, unless_stopped},
     local::recipe,
     output::{Format, counted},
@@ -24,19 +24,20 @@ const REAP_INTERVAL: Duration = Duration::from_millis(100);
 #[command(after_help = "\
 Examples:
   rollcall up -n 8 --dir fleet
-  rollcall up -n 8 --dir fleet --no-scheduler
+  rollcall up -n 8 --dir fleet --no-scheduler --protocol muster
+  rollcall up -n 16 --dir fleet --contacts waypoint --protocol muster --rate 1
   rollcall up -n 16 --dir fleet --protocol sublinear --rate 5")]
 pub struct Args {
-    /// How many agents to start
-    #[arg(short)]
-    n: FleetSize,
+    /// How many agents to start, unless a file of contacts says so
+    #[arg(short, required_unless_present = "contacts")]
+    n: Option<FleetSize>,
 
     /// Where to keep the keys, and fleet.json with every address and process id
     #[arg(long)]
     dir: PathBuf,
 
     /// Start agents alone, which find each other and call their own meetings
-    #[arg(long)]
+    #[arg(long, conflicts_with = "contacts")]
     no_scheduler: bool,
 
     #[command(flatten)]
@@ -47,13 +48,21 @@ pub struct Args {
 
     #[command(flatten)]
     pace: PaceFlags,
+
+    #[command(flatten)]
+    contacts: ContactFlags,
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
+    let contacts = args.contacts.load_for_processes()?;
+    let n = sizes(args.n.as_slice(), contacts.as_ref(), None)?[0];
     let mut stop = catch_signals()?;
     let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());
-    let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() };
-    let mut recipe = recipe(&spec, args.n, seed, &args.pace, log.passed_on(LevelFilter::WARN))?;
+    let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() }?;
+    let log = log.passed_on(LevelFilter::WARN);
+    let mut recipe = recipe(&spec, n, seed, &args.pace, (&args.contacts, contacts.as_ref()), log)?;
+    // The scheduler holds its own copy of a trace.
+    drop(contacts);
     recipe.has_scheduler = !args.no_scheduler;
     let _claim = claim(&args.dir)?;
     let (keys, fleet_file) = (FleetFlags::keys_in(&args.dir), FleetFlags::fleet_file_in(&args.dir));
@@ -81,7 +90,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
              From another terminal, try:\n  \
              rollcall status --dir {dir}\n  \
              rollcall inject random --dir {dir} --wait 30",
-            counted(args.n, "agent"),
+            counted(n, "agent"),
             spec.protocol,
         ),
     )?;

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use rollcall_api::{Seconds, Setup};
+use rollcall_contacts::{Contacts, agent_names};
 use rollcall_lab::{Campaign, Cell, Conditions};
 use rollcall_proto::{Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules};
 
-use super::{TargetFlags, Tuning, any_case, one_of};
+use super::{ContactFlags, TargetFlags, Tuning, any_case, one_of};
 use crate::{Failure, output::Format};
 
 #[derive(Debug, clap::Args)]
@@ -41,6 +42,9 @@ pub struct CampaignFlags {
     tuning: Tuning,
 
     #[command(flatten)]
+    pub contacts: ContactFlags,
+
+    #[command(flatten)]
     targets: TargetFlags,
 }
 
@@ -59,14 +63,20 @@ pub struct Outputs {
 }
 
 impl CampaignFlags {
-    pub fn campaign(&self) -> Campaign {
+    pub fn campaign(&self, contacts: Option<Contacts>) -> Campaign {
         let (trials, timeout, targets) = (self.trials, self.timeout, self.targets.targets());
-        let conditions = Conditions { targets, timeout: Some(timeout), ..Conditions::default() };
-        Campaign { trials, seed: self.tuning.seed(), timeout, conditions }
+        let conditions = Conditions {
+            targets,
+            contacts: contacts.as_ref().map(Contacts::describe),
+            timeout: Some(timeout),
+            ..Conditions::default()
+        };
+        Campaign { trials, seed: self.tuning.seed(), timeout, contacts, conditions }
     }
 
-    /// Refuses now whatever would stop the campaign halfway.
-    pub fn cells(&self, sizes: &[FleetSize]) -> Result<Vec<Cell>, Failure> {
+    /// Refuses now whatever would stop the `campaign` halfway.
+    pub fn cells(&self, campaign: &Campaign, sizes: &[FleetSize]) -> Result<Vec<Cell>, Failure> {
+        self.tuning.check(&self.protocol)?;
         let mut cells = Vec::new();
         for protocol in distinct(&self.protocol) {
             let depths = if protocol == ProtocolName::Sublinear {
@@ -78,8 +88,9 @@ impl CampaignFlags {
             for spec in distinct(depths).into_iter().map(|depth| self.tuning.spec(protocol, depth))
             {
                 for n in distinct(sizes) {
+                    let names = agent_names(campaign.contacts.as_ref(), n);
                     for &fault in &faults {
-                        Plan::rehearse(fault, self.targets.targets().as_ref(), protocol, n)?;
+                        Plan::rehearse(fault, self.targets.targets().as_ref(), protocol, &names)?;
                     }
                     cells.push(Cell { rules: Rules::new(&spec, n)?, faults: faults.clone() });
                 }

@@ -2,6 +2,7 @@
 
 mod application;
 mod campaign;
+mod contacts;
 mod daemon;
 mod fleet;
 mod log;
@@ -13,10 +14,12 @@ mod targets;
 use std::{str::FromStr, time::Duration};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rollcall_proto::FleetSize;
 
 pub use self::{
     application::ApplicationFlags,
     campaign::{CampaignFlags, Outputs},
+    contacts::{ContactFlags, sizes},
     daemon::DaemonFlags,
     fleet::FleetFlags,
     log::LogFlags,
@@ -25,6 +28,11 @@ pub use self::{
     protocol::{ProtocolFlags, Tuning},
     targets::TargetFlags,
 };
+
+/// The size of a demo or a simulation, unless `-n` or a file gives another.
+pub fn usual_size() -> Option<FleetSize> {
+    FleetSize::new(16)
+}
 
 /// Parses one of `all`, and lets help and shell completion list them.
 pub fn one_of<T>(all: &'static [T]) -> impl TypedValueParser<Value = T>
@@ -48,4 +56,10 @@ pub fn duration(text: &str) -> Result<Duration, &'static str> {
     let time = bare.or_else(|| with_unit(text)).or_else(|| with_unit(&text.to_ascii_lowercase()));
     time.filter(|&time| time <= LIMIT)
         .ok_or("give a time of at most 30 days, as in 500ms, 2s or 1min")
+}
+
+/// A [`duration`] that is not 0.
+pub fn interval(text: &str) -> Result<Duration, &'static str> {
+    let time = Some(duration(text)?).filter(|time| time.as_millis() > 0);
+    time.ok_or("give a time of at least 1ms")
 }

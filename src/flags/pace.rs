@@ -39,6 +39,11 @@ impl PaceFlags {
         Self { rate: self.rate.or(Some(Rate::MAX)), patience, ..self }
     }
 
+    /// At this rate, unless the user has chosen one.
+    pub fn or_at(self, rate: Option<Rate>) -> Self {
+        Self { rate: self.rate.or(rate), ..self }
+    }
+
     pub fn pace(&self) -> Pace {
         self.rate.map_or(Pace::Adaptive(self.profile), Pace::Fixed)
     }

@@ -1,13 +1,18 @@
 //! The choice of protocol.
 
+use std::time::Duration;
+
 use rollcall_proto::{Coins, Constant, Depth, Preset, ProtocolName, Seed, Spec};
 
-use super::{any_case, one_of};
+use rollcall_scheduler::FLEET_LIMIT;
+
+use super::{any_case, interval, one_of};
+use crate::Failure;
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
 pub struct ProtocolFlags {
-    /// The ranking protocol [default: optimal-silent, and census without a scheduler]
+    /// The ranking protocol; muster is the one for real work [default: optimal-silent, and census without a scheduler]
     #[arg(long, value_parser = one_of(ProtocolName::ALL))]
     pub protocol: Option<ProtocolName>,
 
@@ -20,12 +25,18 @@ pub struct ProtocolFlags {
 }
 
 impl ProtocolFlags {
-    pub fn spec(&self) -> Spec {
-        self.tuning.spec(self.protocol.unwrap_or_default(), self.depth)
+    pub fn spec(&self) -> Result<Spec, Failure> {
+        self.spec_or(ProtocolName::default())
     }
 
-    pub fn spec_without_scheduler(&self) -> Spec {
-        self.tuning.spec(self.protocol.unwrap_or(ProtocolName::Census), self.depth)
+    pub fn spec_without_scheduler(&self) -> Result<Spec, Failure> {
+        self.spec_or(ProtocolName::Census)
+    }
+
+    fn spec_or(&self, default: ProtocolName) -> Result<Spec, Failure> {
+        let protocol = self.protocol.unwrap_or(default);
+        self.tuning.check(&[protocol])?;
+        Ok(self.tuning.spec(protocol, self.depth))
     }
 }
 
@@ -37,9 +48,20 @@ pub struct Tuning {
     #[arg(long, value_name = "SET", default_value = "tuned", value_parser = one_of(Preset::ALL))]
     constants: Preset,
 
-    /// Set one constant alone, as in R=20 (R, D, E, S, T, P, Q)
+    /// Set one constant alone, as in R=20 (R, D, E, S, T, P, Q, W, F, M)
     #[arg(long, value_name = "LETTER=VALUE", value_delimiter = ',', value_parser = constant)]
     constant: Vec<(Constant, u32)>,
+
+    /// For muster: forget a name that has not been heard of for this long [default: never]
+    ///
+    /// With a scheduler this is the schedule's time: that of the contacts, or else a second for
+    /// each unit of parallel time.
+    #[arg(long, value_name = "DURATION", value_parser = interval)]
+    forget_after: Option<Duration>,
+
+    /// For muster: do not tell the agents n, so that each counts the names that it holds
+    #[arg(long, requires = "forget_after")]
+    without_n: bool,
 
     /// Where sublinear's random bits come from
     #[arg(long, default_value = "random", value_parser = one_of(Coins::ALL))]
@@ -51,9 +73,23 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Fails if a flag would be lost on all of these `protocols`.
+    pub fn check(&self, protocols: &[ProtocolName]) -> Result<(), Failure> {
+        if self.forget_after.is_some() && !protocols.contains(&ProtocolName::Muster) {
+            return Err(Failure::usage("only muster has --forget-after; add --protocol muster"));
+        }
+        Ok(())
+    }
+
     pub fn spec(&self, protocol: ProtocolName, depth: Depth) -> Spec {
         let Self { constants: preset, coins, .. } = *self;
-        Spec { protocol, depth, preset, overrides: self.constant.iter().copied().collect(), coins }
+        let forget = self.forget_after.map(|time| (Constant::ForgetAfter, time.as_millis() as u32));
+        let most = self.without_n.then_some((Constant::MostNames, FLEET_LIMIT as u32));
+        let given = forget.into_iter().chain(most).chain(self.constant.iter().copied());
+        let overrides = given.filter(|(letter, _)| {
+            protocol == ProtocolName::Muster || !Constant::OF_MUSTER.contains(letter)
+        });
+        Spec { protocol, depth, preset, overrides: overrides.collect(), coins }
     }
 
     /// The user's seed, or a new one at each call, short enough to type and for JavaScript.

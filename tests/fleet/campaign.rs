@@ -6,8 +6,22 @@ use serde_json::{Value, json};
 use crate::support::{Fleet, Sandbox, assert_recovered, items, only_trial, parse, seed};
 
 /// All of a result that the seed decides.
-fn decided(result: &Value) -> Vec<Value> {
-    let figures = ["number", "recovered", "meetings", "ranks", "leader_kept", "stages", "timeline"];
+pub fn decided(result: &Value) -> Vec<Value> {
+    let figures = [
+        "number",
+        "recovered",
+        "meetings",
+        "ranks",
+        "leader_kept",
+        "stages",
+        "timeline",
+        "ranks_moved",
+        "last_right",
+        "roll_call",
+        "contact_seconds",
+        "roll_call_seconds",
+        "out_of_roll_calls",
+    ];
     let trials = items(&result["runs"]).iter().flat_map(|run| {
         let which =
             json!([run["protocol"], run["depth"], run["n"], run["fault"], run["constants"]]);
@@ -144,7 +158,7 @@ fn a_name_stays_text_in_csv() {
         fleet.wait_until_ranked();
         fleet.run("measure --trials 1 --csv r.csv").succeeds();
         let csv = fleet.sandbox.read("r.csv");
-        assert!(csv.ends_with(&format!(",true,{cell},0,0,,\n")), "{csv}");
+        assert!(csv.contains(&format!(",true,{cell},0,0,,,")), "{csv}");
         assert_eq!(csv.starts_with('\u{feff}'), !name.is_ascii());
     }
 }

@@ -9,6 +9,7 @@
 mod applications;
 mod campaign;
 mod coins;
+mod contacts;
 mod demo;
 mod doctor;
 mod errors;

@@ -51,7 +51,8 @@ fn check(value: &Value, schema: &Value, document: &Value) -> Result<(), String> 
 
 #[test]
 fn every_described_route_answers_as_described() {
-    let (document, fleet) = (description(), Fleet::ranked(3, ""));
+    let (document, fleet) =
+        (description(), Fleet::ranked(3, "--protocol muster --contacts waypoint"));
     fleet.trial("random");
     let key = fleet.sandbox.read("keys/operator.key");
     for (path, operations) in document["paths"].as_object().unwrap() {

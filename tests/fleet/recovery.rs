@@ -56,6 +56,11 @@ every_fault! {
     census_2: "census", 2, "";
     census_3: "census", 3, "";
     census_16: "census", 16, "";
+    muster_2: "muster", 2, "";
+    muster_3: "muster", 3, "";
+    muster_16: "muster", 16, "";
+    muster_5_without_n: "muster", 5, "--without-n --forget-after 30s";
+    muster_5_on_a_line: "muster", 5, "--contacts line";
 }
 
 #[test]

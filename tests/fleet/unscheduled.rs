@@ -62,7 +62,7 @@ fn an_agent_that_was_frozen_or_cut_off_comes_back() {
 
 #[test]
 fn every_protocol_recovers_and_any_agent_serves_the_fleet() {
-    for protocol in ["n-state", "optimal-silent", "sublinear", "census"] {
+    for protocol in ["n-state", "optimal-silent", "sublinear", "census", "muster"] {
         let mut fleet = Fleet::unscheduled(4, &format!("{PATIENT} --protocol {protocol}"));
         for fault in ["random", "all-leaders"] {
             fleet.agents.rotate_left(1);

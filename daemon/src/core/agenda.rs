@@ -13,7 +13,7 @@ use std::{
 };
 
 use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word};
-use rollcall_proto::{FleetSize, Memory, Output, Rules, Seed, Side};
+use rollcall_proto::{FleetSize, Memory, Output, Owner, Rules, Seed, Side};
 
 use super::inbox::Inbox;
 
@@ -53,7 +53,10 @@ pub struct Done {
 
 struct Entry {
     id: MeetingId,
+    /// Never a [`Task::MeetAfter`].
     task: Task,
+    /// The time that is to pass for the memory when this comes up.
+    elapsed_ms: u64,
     /// It will be declined, unless the offer is already out.
     cancelled: bool,
 }
@@ -68,12 +71,15 @@ pub struct Agenda {
     inbox: Inbox,
     /// For the next fresh state.
     seed: Seed,
+    owner: Owner,
+    /// How long a partner's offer is taken to have been under way.
+    pub under_way_ms: u64,
 }
 
 impl Agenda {
-    pub fn new(seed: Seed) -> Self {
-        let (memory, entries, offered, last_done, inbox) = Default::default();
-        Self { memory, entries, offered, last_done, inbox, seed }
+    pub fn new(owner: Owner, seed: Seed) -> Self {
+        let (memory, entries, offered, last_done, inbox, under_way_ms) = Default::default();
+        Self { memory, entries, offered, last_done, inbox, seed, owner, under_way_ms }
     }
 
     /// Tasks and words that wait.
@@ -97,7 +103,11 @@ impl Agenda {
     pub fn push(&mut self, id: MeetingId, task: Task) -> bool {
         let fits = self.entries.len() < TASKS_LIMIT;
         if fits {
-            self.entries.push_back(Entry { id, task, cancelled: false });
+            let (task, elapsed_ms) = match task {
+                Task::MeetAfter(order, elapsed_ms) => (Task::Meet(order), elapsed_ms),
+                task => (task, 0),
+            };
+            self.entries.push_back(Entry { id, task, elapsed_ms, cancelled: false });
         }
         fits
     }
@@ -156,9 +166,13 @@ impl Agenda {
 
     /// Finishes the first task, if it can be finished now.
     pub fn advance(&mut self, partners: &mut impl Partners, now: Instant) -> Option<Done> {
+        let elapsed_ms = std::mem::take(&mut self.entries.front_mut()?.elapsed_ms);
+        self.pass_time(elapsed_ms);
         let entry = self.entries.front()?;
         let outcome = match &entry.task {
-            Task::Meet(order) => self.meet(entry.id, *order, entry.cancelled, partners, now)?,
+            Task::Meet(order) | Task::MeetAfter(order, _) => {
+                self.meet(entry.id, *order, entry.cancelled, partners, now)?
+            }
             Task::Adopt(rules) => {
                 let rules = Rules::new(&rules.0, rules.1).inspect(|rules| self.adopt(rules));
                 if rules.is_ok() { Outcome::Applied } else { Outcome::Declined }
@@ -216,11 +230,12 @@ impl Agenda {
                     return Some(Outcome::Unreachable);
                 }
             }
+            memory.sign(&self.owner);
             offer(partners, partner, id, memory);
             self.offered = true;
         }
         let theirs = self.inbox.take(topic)??;
-        memory.meet(order.side, &theirs.state, order.coin);
+        memory.meet_late(order.side, &theirs.state, order.coin, self.under_way_ms);
         tracing::debug!(partner = %order.partner.addr, side = ?order.side, "met");
         Some(Outcome::Applied)
     }
@@ -233,9 +248,21 @@ impl Agenda {
             None => Memory::fresh(rules, seed),
         };
         if rules.n() == FleetSize::ONE && rules.spec().protocol.keeps_order() {
-            memory.take_first_place(seed);
+            memory.take_first_place(&self.owner, seed);
         }
         self.memory = Some(memory);
+    }
+
+    pub fn pass_time(&mut self, elapsed_ms: u64) {
+        if let Some(memory) = self.memory.as_mut().filter(|_| elapsed_ms > 0) {
+            memory.pass_time(elapsed_ms);
+        }
+    }
+
+    /// See [`Memory::go_behind`].
+    pub fn go_behind(&mut self, senior: &[u8]) {
+        let seed = self.next_seed();
+        self.memory.iter_mut().for_each(|memory| memory.go_behind(senior, &self.owner, seed));
     }
 
     pub fn next_seed(&mut self) -> Seed {

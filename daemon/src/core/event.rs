@@ -69,6 +69,8 @@ pub enum Event {
     Announced(Announcements),
     /// All addresses of the host, at the start and whenever they change.
     Interfaces(Vec<IpAddr>),
+    /// The host has been suspended for so long, which the instants that the core is given omit.
+    Woke(Duration),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -12,6 +12,7 @@ mod participant;
 mod peers;
 mod publisher;
 mod scheduled;
+mod stopwatch;
 mod undecided;
 mod unscheduled;
 
@@ -78,6 +79,7 @@ impl Core {
                 agent.own.resolved(name, outcome, now);
                 agent.peers.set_own_addrs(agent.own.all());
             }
+            Event::Woke(suspended) => agent.stopwatch.add(*suspended),
             Event::Interfaces(ips) => {
                 agent.own.set_interfaces(ips, now);
                 agent.peers.set_own_addrs(agent.own.all());

@@ -11,7 +11,7 @@ use rollcall_net::{
     message::{AgentId, Answer, Control, MeetingId},
 };
 use rollcall_pace::Timing;
-use rollcall_proto::{FleetSize, Output, Overwrite, Phase, Rules, Seed};
+use rollcall_proto::{FleetSize, Output, Overwrite, Owner, Phase, Rules, Seed};
 
 use super::{
     agenda::{Agenda, Done, MEETING_DEADLINE},
@@ -20,6 +20,7 @@ use super::{
     mode::Sizes,
     own_addresses::OwnAddresses,
     peers::Peers,
+    stopwatch::Stopwatch,
 };
 use crate::Config;
 
@@ -32,6 +33,7 @@ pub struct Participant {
     pub membership_fault: Option<Seed>,
 
     pub agenda: Agenda,
+    pub stopwatch: Stopwatch,
     pub peers: Peers,
     /// Tasks that are over, for the mode to take.
     pub done: Vec<Done>,
@@ -55,7 +57,8 @@ impl Participant {
             own,
             membership_fault: None,
             allows_faults: config.allow_faults,
-            agenda: Agenda::new(Seed(rng.random())),
+            agenda: Agenda::new(Owner::named(config.name.as_str()), Seed(rng.random())),
+            stopwatch: Stopwatch::new(now),
             peers,
             done: Vec::new(),
             waiting: None,
@@ -68,7 +71,8 @@ impl Participant {
     /// Becomes a new member, with no memory and no links.
     pub fn start_anew(&mut self) {
         self.id = AgentId(self.rng.random());
-        (self.agenda, self.peers) = (Agenda::new(Seed(self.rng.random())), Peers::new(self.id));
+        self.agenda = Agenda::new(Owner::named(self.name.as_str()), Seed(self.rng.random()));
+        self.peers = Peers::new(self.id);
         self.peers.set_own_addrs(self.own.all());
         self.done.clear();
         self.actions.push(Action::ReleaseAll);
@@ -98,6 +102,11 @@ impl Participant {
 
     pub fn awaits(&self, peer: AgentId) -> bool {
         self.agenda.awaited().is_some_and(|(_, order)| order.partner.id == peer)
+    }
+
+    /// Without a scheduler, this comes before the memory is shown to anyone.
+    pub fn age_memory(&mut self, now: Instant) {
+        self.agenda.pass_time(self.stopwatch.lap_ms(now));
     }
 
     /// Does every task that can be done now.

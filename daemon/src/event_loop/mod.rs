@@ -26,6 +26,8 @@ use crate::{
 pub const INPUTS_LIMIT: usize = 256;
 
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+/// Anything less is noise between two clocks.
+const SHORTEST_SUSPEND: Duration = Duration::from_millis(100);
 const RESOLVE_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub enum Input {
@@ -92,6 +94,7 @@ impl EventLoop {
 
         let mut alarm_at = self.runtime.now();
         let (mut alarm, mut arrived) = (self.runtime.timer(alarm_at), Vec::new());
+        let mut suspended = self.runtime.suspended();
         loop {
             tokio::select! {
                 biased;
@@ -101,6 +104,11 @@ impl EventLoop {
                 () = &mut alarm => {}
             }
             let now = self.runtime.now();
+            let slept = self.runtime.suspended().saturating_sub(suspended);
+            if slept >= SHORTEST_SUSPEND {
+                suspended += slept;
+                self.core.handle(Event::Woke(slept), now);
+            }
             // All that has arrived is filed first, so that a withdrawn offer is not taken up.
             arrived.drain(..).for_each(|input| self.take(input, now));
             let due = self.turn(now);

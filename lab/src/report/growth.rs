@@ -51,8 +51,8 @@ impl Law {
         Some(match choice.protocol {
             ProtocolName::NState => law("Θ(n²)", Some(2.0)),
             ProtocolName::OptimalSilent => law("Θ(n)", Some(1.0)),
-            // It is not in the paper, and nothing is proved of it.
-            ProtocolName::Census => return None,
+            // They are not in the paper, and nothing is proved of them.
+            ProtocolName::Census | ProtocolName::Muster => return None,
             ProtocolName::Sublinear => match choice.parsed_depth()? {
                 Depth::Log => law("Θ(log n)", None),
                 Depth::Fixed(0) => law("Θ(n)", Some(1.0)),

@@ -96,7 +96,10 @@ pub enum ToAgent {
 impl ToAgent {
     pub fn revision(&self) -> Revision {
         match self {
-            Self::Welcome { .. } | Self::Tasks(_) | Self::Skip(_) => Revision::First,
+            Self::Welcome { .. } | Self::Skip(_) => Revision::First,
+            Self::Tasks(tasks) => {
+                tasks.iter().map(|(_, task)| task.revision()).max().unwrap_or(Revision::First)
+            }
             Self::Control { control, .. } => control.revision(),
             Self::StartOver | Self::Wait(_) => Revision::Second,
         }
@@ -108,6 +111,25 @@ pub enum Task {
     Meet(Order),
     /// Run this protocol at this n from here on.
     Adopt(Box<(Spec, FleetSize)>),
+    /// With the schedule's milliseconds since the agent's last order, if its protocol keeps time.
+    MeetAfter(Order, u64),
+}
+
+impl Task {
+    pub fn order_mut(&mut self) -> Option<&mut Order> {
+        match self {
+            Self::Meet(order) | Self::MeetAfter(order, _) => Some(order),
+            Self::Adopt(_) => None,
+        }
+    }
+
+    fn revision(&self) -> Revision {
+        match self {
+            Self::Meet(_) => Revision::First,
+            Self::Adopt(rules) => Revision::needed_for(&rules.0),
+            Self::MeetAfter(..) => Revision::Third,
+        }
+    }
 }
 
 /// One side of a meeting. The partner is sent the other.

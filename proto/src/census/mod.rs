@@ -6,16 +6,15 @@
 
 mod corruption;
 mod entry;
-mod roster;
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-use self::{
-    entry::{Entry, Name, Stamp},
-    roster::Roster,
+use self::entry::{Entry, Sighting, Stamp};
+use crate::{
+    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError,
+    roster::{Name, Roster},
 };
-use crate::{Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError};
 
 #[derive(Clone, Debug)]
 pub struct Census {
@@ -32,7 +31,7 @@ pub struct State {
     /// None while blank. Its age is 0.
     own: Option<Entry>,
     /// At most n − 1, and never the agent's own name.
-    others: Roster,
+    others: Roster<Sighting>,
     /// Meetings since the last stamp; below P.
     tick: u32,
     /// Meetings since the set of names last changed; at most Q.
@@ -72,11 +71,9 @@ impl Census {
             own = Entry::new(own.name, own.stamp.next(rng), 0);
         }
         // Steps 3 and 4.
-        let mut others = me.others.merged(&partner.others);
-        partner.own.into_iter().for_each(|theirs| others.insert(theirs));
-        others.remove(own.name);
-        others.grow_older();
-        others.keep_youngest(self.n.count() - 1);
+        let mut others = me.others.merged(&partner.others, partner.own.as_ref(), own.name);
+        others.entries_mut().iter_mut().for_each(|it| it.set_age(it.age.saturating_add(1)));
+        others.keep_youngest(self.n.count() - 1, |_| true);
         // Step 5.
         let is_unchanged = kept.is_some() && others.has_the_names_of(&me.others);
         let calm = if is_unchanged { (me.calm + 1).min(self.quiet) } else { 0 };
@@ -138,12 +135,16 @@ impl Protocol for Census {
         State::default()
     }
 
+    fn is_blank(&self, state: &State) -> bool {
+        *state == State::default()
+    }
+
     fn legalize(&self, state: &mut State) {
         state.own = state.own.filter(Entry::is_intact).map(|own| own.with_age(0));
         state.others.legalize();
         state.own.into_iter().for_each(|own| state.others.remove(own.name));
         // When n shrinks, the name that goes may be a live one, so the rest is not yet trusted.
-        let has_lost_names = state.others.keep_youngest(self.n.count() - 1);
+        let has_lost_names = state.others.keep_youngest(self.n.count() - 1, |_| true);
         state.calm = if has_lost_names { 0 } else { state.calm.min(self.quiet) };
         state.tick %= self.period;
         state.rank = state.rank.filter(|rank| (1..=self.n.get()).contains(rank));
@@ -158,10 +159,11 @@ impl Protocol for Census {
     }
 
     fn plant_ghosts(&self, state: &mut State, rng: &mut impl Rng) {
-        corruption::plant_ghosts(self, state, rng);
+        state.others.plant(self.n, rng, corruption::ghost);
+        self.legalize(state);
     }
 
     fn forge_history(&self, state: &mut State, rng: &mut impl Rng) {
-        corruption::forge_stamps(state, rng);
+        state.others.forge(rng, corruption::forge_stamp);
     }
 }

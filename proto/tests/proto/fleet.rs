@@ -11,12 +11,19 @@ const PATIENCE: u64 = 100_000;
 pub struct Fleet<'a, P: Protocol> {
     protocol: &'a P,
     schedule: Schedule,
+    /// How many meetings there have been, in all and up to each agent's last.
+    meetings: (u64, Vec<u64>),
     pub states: Vec<P::State>,
 }
 
 impl<'a, P: Protocol> Fleet<'a, P> {
     pub fn new(protocol: &'a P, states: Vec<P::State>, seed: Seed) -> Self {
-        Self { protocol, schedule: Schedule::new(seed), states }
+        Self {
+            protocol,
+            schedule: Schedule::new(seed),
+            meetings: (0, vec![0; states.len()]),
+            states,
+        }
     }
 
     /// Fresh agents, once they have ranked themselves.
@@ -38,6 +45,12 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         let [a, b] = self.states.get_disjoint_mut([draw.initiator, draw.responder]).unwrap();
         let output = |state: &P::State| self.protocol.announce(state);
         let (old_a, old_b) = (output(a), output(b));
+        let (all, last) = &mut self.meetings;
+        *all += 1;
+        for (state, seat) in [(&mut *a, draw.initiator), (&mut *b, draw.responder)] {
+            let since = *all - std::mem::replace(&mut last[seat], *all);
+            self.protocol.pass_time(state, since * 1000 / last.len() as u64);
+        }
         self.protocol.meet(a, b, draw.coin);
         Some([(old_a, output(a)), (old_b, output(b))])
     }

@@ -11,6 +11,7 @@ mod fleet;
 mod judge;
 mod legality;
 mod memory;
+mod muster;
 mod random;
 mod recovery;
 mod states;

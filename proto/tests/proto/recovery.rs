@@ -113,6 +113,7 @@ fn a_seed_gives_the_same_trial_as_ever() {
         "optimal-silent: [5, 2, 3, 1, 6, 4] after 121",
         "sublinear: [3, 2, 6, 4, 1, 5] after 99",
         "census: [5, 3, 6, 2, 4, 1] after 25",
+        "muster: [6, 3, 1, 5, 4, 2] after 16",
     ];
     assert_eq!(ProtocolName::ALL.iter().map(summary).collect::<Vec<_>>(), expected);
 }

@@ -6,7 +6,11 @@ use std::{
 };
 
 use rollcall_api::Seat;
-use rollcall_net::message::{AgentId, Join, Task, ToAgent};
+use rollcall_contacts::Contacts;
+use rollcall_net::{
+    message::{AgentId, Join, Task, ToAgent},
+    text::listed,
+};
 use rollcall_proto::{FleetSize, Rules, SpecError};
 
 use super::{Core, Gathering};
@@ -36,6 +40,11 @@ impl Core {
         if self.members.get(id).is_some_and(|member| member.seat.name != name) {
             return Admission::Refused("it has joined under another name".into());
         }
+        let names = self.pairing.contacts().and_then(Contacts::names);
+        if let Some(names) = names.filter(|names| names.binary_search(&name).is_err()) {
+            let known = listed(names);
+            return Admission::Refused(format!("--contacts names {known}; give one with --name"));
+        }
         // One that was away by itself remembers a size that we have since revised.
         let is_news = self.gathering.is_deserted() || !self.members.knows(&name);
         let holder =
@@ -61,7 +70,8 @@ impl Core {
         let claimed = self.config.fixed_n.or(join.last_n.filter(|_| is_news));
         let juniors = self.juniors(join, claimed.is_some());
         let seat = Seat { name, id, output: None, reachable: true, allows_faults };
-        self.members.insert(Member::new(seat, addr));
+        let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
+        self.members.insert(Member::new(seat, addr, told_ms));
         self.gathering.join(claimed, now + self.config.gathering_time());
 
         let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };
@@ -110,7 +120,7 @@ impl Core {
         let Some(member) = self.members.get_mut(id).filter(|member| member.seat.reachable) else {
             return;
         };
-        self.monitor.replace(member.output(), None);
+        self.monitor.replace(id, member.output(), None);
         self.monitor.observe(now);
         (member.seat.reachable, member.lost_at) = (false, Some(now));
         self.pending.write_off(id);

@@ -12,16 +12,21 @@ mod tests;
 use std::{collections::BTreeSet, time::Instant};
 
 use rollcall_api::{Ending, Monitor, Unanswered};
-use rollcall_net::message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler};
+use rollcall_contacts::Contacts;
+use rollcall_net::{
+    Revision,
+    message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
+};
 use rollcall_pace::{Crashes, Timing};
-use rollcall_proto::{Draw, FleetSize, Rules, Schedule, Side, SpecError};
+use rollcall_proto::{Draw, FleetSize, Rules, Side, SpecError};
 
 use self::gathering::Gathering;
 pub use self::membership::Admission;
 use crate::{
     Config,
-    members::Members,
+    members::{Member, Members},
     pacer::Pacer,
+    pairing::Pairing,
     pending::{Entry, Fate, Part, Pending},
 };
 
@@ -42,7 +47,7 @@ pub struct Core {
     /// Every agent has taken up the rules once the steps before this one are judged.
     adopted_by: Step,
 
-    schedule: Schedule,
+    pairing: Pairing,
     pacer: Pacer,
     pending: Pending,
     monitor: Monitor,
@@ -78,7 +83,7 @@ impl Core {
             problem: None,
             next_announcement: now,
             adopted_by: 0,
-            schedule: Schedule::new(config.seed),
+            pairing: Pairing::new(config.contacts.clone(), config.seed),
             pacer: Pacer::new(config.pace, now),
             pending: Pending::default(),
             monitor: Monitor::new(now),
@@ -95,6 +100,11 @@ impl Core {
 
     pub fn timing(&self) -> Timing {
         self.config.timing
+    }
+
+    /// The oldest wire on which an agent can run this fleet's protocol.
+    pub fn needed_revision(&self) -> Revision {
+        Revision::needed_for(&self.config.spec)
     }
 
     /// How many entries each of its tables holds.
@@ -123,20 +133,20 @@ impl Core {
         while let Some(entry) = self.pending.pop() {
             self.judge(&entry);
         }
-        if self.is_in_step()
-            && self.monitor.conclude(self.members.seats(), now)
-            && self.gate == Gate::OpenForTrial
-        {
-            self.gate = Gate::Closed;
+        if self.is_in_step() && self.monitor.conclude(self.members.seats(), now) {
+            self.pairing.end_trial();
+            if self.gate == Gate::OpenForTrial {
+                self.gate = Gate::Closed;
+            }
         }
+        FleetSize::new(self.members.len()).inspect(|&present| self.pairing.resize(present));
         self.keep_pace(now);
-        let present = self.may_meet()?;
-        let (n, out) = (present.count(), self.pending.meetings());
+        let (n, out) = (self.may_meet()?.count(), self.pending.meetings());
         let at_most = self.horizon().min(self.steps_left.unwrap_or(u64::MAX));
         let count = self.pacer.take(n, out, at_most, now);
         self.steps_left = self.steps_left.map(|left| left - count);
         for _ in 0..count {
-            let draw = self.schedule.draw(present)?;
+            let draw = self.pairing.draw()?;
             self.order(draw);
         }
         self.pacer.next_due(n)
@@ -173,16 +183,29 @@ impl Core {
 
     /// A repeatable trial orders no meeting past the end of its hold, since that would change
     /// the states from which the next trial starts. A silent protocol has no hold, and no need.
+    /// Nor does it order one past its cutoff, so that it is given up where the simulator does.
     fn horizon(&self) -> u64 {
-        match &self.rules {
-            Some(rules) if self.gate == Gate::OpenForTrial && rules.hold() > 0 => {
-                self.monitor.meetings_until_confirmed().saturating_sub(self.pending.meetings())
-            }
-            _ => u64::MAX,
+        let Some(rules) = self.rules.as_ref().filter(|_| self.gate == Gate::OpenForTrial) else {
+            return u64::MAX;
+        };
+        let confirmation = (rules.hold() > 0).then(|| self.monitor.meetings_until_confirmed());
+        let end = confirmation.into_iter().chain(self.monitor.meetings_until_cutoff()).min();
+        end.map_or(u64::MAX, |end| end.saturating_sub(self.pending.meetings()))
+    }
+
+    /// Where the member is that was drawn. A file's agents may not all have joined.
+    fn seat_of(&self, drawn: usize) -> Option<usize> {
+        match self.pairing.contacts().and_then(Contacts::names) {
+            Some(names) if names.len() > self.members.len() => self.members.seat_of(&names[drawn]),
+            _ => Some(drawn),
         }
     }
 
     fn order(&mut self, Draw { initiator, responder, coin }: Draw) {
+        let Some((initiator, responder)) = self.seat_of(initiator).zip(self.seat_of(responder))
+        else {
+            return self.monitor.count_meetings(Ending::Skipped, 1);
+        };
         // Two blank agents would take places at the front, and one of them the lead.
         let is_new = |seat: usize| self.members.is_newcomer(seat);
         if is_new(initiator) && is_new(responder) && self.members.has_senior() {
@@ -194,16 +217,27 @@ impl Core {
         if !(a.seat.reachable && b.seat.reachable) {
             return self.monitor.count_meetings(Ending::Skipped, 1);
         }
-        let step = self.pending.push(Entry::Meeting([a.seat.id, b.seat.id].map(Part::awaiting)));
-        let task = |partner, side| (step, Task::Meet(Order { partner, side, coin }));
-        a.outbox.push(task(b.agent_addr(), Side::Initiator));
-        b.outbox.push(task(a.agent_addr(), Side::Responder));
+        let (now_ms, keeps_time) = (self.pairing.now_ms(), self.config.spec.protocol.keeps_time());
+        let parts = [a.seat.id, b.seat.id].map(Part::awaiting);
+        let step = self.pending.push(Entry::Meeting(parts, now_ms));
+        let tell = |member: &mut Member, partner, side| {
+            let order = Order { partner, side, coin };
+            let elapsed_ms = now_ms.saturating_sub(std::mem::replace(&mut member.told_ms, now_ms));
+            let task =
+                if keeps_time { Task::MeetAfter(order, elapsed_ms) } else { Task::Meet(order) };
+            member.outbox.push((step, task));
+        };
+        tell(a, b.agent_addr(), Side::Initiator);
+        tell(b, a.agent_addr(), Side::Responder);
     }
 
     fn judge(&mut self, entry: &Entry) {
         if let Some(ending) = entry.ending() {
             self.monitor.count_meetings(ending, 1);
             self.pacer.finished_one();
+        }
+        if let Entry::Meeting(_, at_ms) = *entry {
+            self.monitor.schedule_ms = at_ms;
         }
         let mut has_changed = false;
         for (index, part) in entry.parts().iter().enumerate() {
@@ -228,7 +262,7 @@ impl Core {
             let old = member.output();
             member.seat.output = report.output;
             if old != member.output() {
-                self.monitor.replace(old, member.output());
+                self.monitor.replace(part.agent, old, member.output());
                 (has_changed, self.changed_at) = (true, self.changed_at.max(at));
             }
         }

@@ -2,10 +2,12 @@
 
 use std::time::Instant;
 
-use rollcall_api::{ApiError, Fleet, Monitor, Seat, Setup, Snapshot, Status, Steer};
+use rollcall_api::{
+    ApiError, ContactsView, Fleet, Monitor, Reseed, Seat, Setup, Snapshot, Status, Steer,
+};
+use rollcall_contacts::{Contacts, RollCall};
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
 use rollcall_pace::Pace;
-use rollcall_proto::{Schedule, Seed};
 use tokio::sync::oneshot;
 
 use super::{Core, Gate};
@@ -37,6 +39,7 @@ impl Fleet for Core {
     fn status(&self, now: Instant) -> Status {
         Status {
             setup: Setup::new(&self.config.spec, self.rules.as_ref()),
+            contacts: self.pairing.contacts().map(Contacts::describe),
             n: self.size(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
@@ -100,10 +103,22 @@ impl Fleet for Core {
         self.is_halted = false;
     }
 
-    fn reseed(&mut self, seed: Seed, then_pause: bool) {
-        self.schedule = Schedule::new(seed);
+    fn reseed(&mut self, Reseed { seed, then_pause, uniform }: Reseed) {
+        self.pairing.reseed(seed, uniform);
+        self.monitor.schedule_ms = self.pairing.now_ms();
         // From here on, the seed alone decides who meets.
-        self.members.members_mut().iter_mut().for_each(|member| member.is_newcomer = false);
+        for member in self.members.members_mut() {
+            (member.is_newcomer, member.told_ms) = (false, self.pairing.now_ms());
+        }
         self.gate = if then_pause { Gate::OpenForTrial } else { Gate::Open };
+    }
+
+    fn roll_call(&self, Reseed { seed, uniform, .. }: Reseed) -> Option<RollCall> {
+        let is_whole = self.members.reachable().count() == self.size();
+        Some(self.pairing.roll_call(self.rules.as_ref().filter(|_| is_whole)?, seed, uniform))
+    }
+
+    fn contacts(&self) -> Option<ContactsView> {
+        self.pairing.view(self.members.seats().map(|seat| seat.name.clone()).collect())
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Duration};
 use rollcall_api::{Fleet, Status};
 use rollcall_net::message::{Answer, Control, Join, Report};
 use rollcall_pace::{Pace, Profile, Rate};
-use rollcall_proto::{Output, Overwrite, Seed, Spec};
+use rollcall_proto::{Output, Overwrite, Schedule, Seed, Spec};
 
 use tokio::sync::oneshot;
 
@@ -26,6 +26,7 @@ impl Stage {
         let config = Config {
             spec: Spec::default(),
             fixed_n: fixed_n.and_then(FleetSize::new),
+            contacts: None,
             seed: SEED,
             pace: Pace::Fixed(rate),
             timing: Timing::LAN,

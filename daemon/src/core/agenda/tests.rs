@@ -95,7 +95,7 @@ fn an_offer_whose_order_never_comes_is_forgotten() {
 #[test]
 fn an_agent_without_rules_declines() {
     let mut fleet = pair();
-    fleet.agents[B].agenda = Agenda::new(Seed(0));
+    fleet.agents[B].agenda = Agenda::new(Owner::default(), Seed(0));
     let before = fleet.states();
     fleet.order_both(1, A_MEETS_B);
     fleet.settle();

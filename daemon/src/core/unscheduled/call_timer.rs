@@ -57,6 +57,11 @@ impl CallTimer {
         self.pace.rate(self.n, self.calm(now))
     }
 
+    /// How long a message is under way, going by our own calls.
+    pub fn one_way_ms(&self) -> u64 {
+        self.meeting_length.as_micros().div_ceil(2000) as u64
+    }
+
     pub fn set_pace(&mut self, pace: Pace, now: Instant) {
         if std::mem::replace(&mut self.pace, pace) != pace {
             self.due = now + self.draw_wait(now);

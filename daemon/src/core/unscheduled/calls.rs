@@ -72,7 +72,7 @@ impl Calls {
         now: Instant,
     ) {
         self.timer.hear_news(call.calm, now);
-        self.start_anew_if_wiped(agent, now);
+        self.prepare_memory(agent, now);
         let may_meet = seniority.is_none_or(|theirs| self.compare(agent, from, theirs, now));
         if membership.n(agent) != Some(call.n) {
             membership.compare_with(from, agent, now);
@@ -107,13 +107,12 @@ impl Calls {
         (senior, state): (Seniority, Bytes),
         now: Instant,
     ) {
-        let seed = agent.agenda.next_seed();
-        let Some(memory) = agent.agenda.memory().filter(|_| self.keeps_order) else { return };
+        let Some(output) = agent.agenda.output().filter(|_| self.keeps_order) else { return };
         if self.tenure.is_at_stake(&senior) {
-            if memory.output().rank.is_some() {
+            if output.rank.is_some() {
                 tracing::info!("the fleet has gone on without this agent, so it goes to the back");
             }
-            memory.go_behind(&state, seed);
+            agent.agenda.go_behind(&state);
             agent.counts.observe(agent.agenda.output(), now);
             self.timer.hear_news(Duration::ZERO, now);
         }
@@ -175,8 +174,10 @@ impl Calls {
         })
     }
 
-    /// Seniority goes with the place. Whoever went behind a blank agent would be at the front.
-    fn start_anew_if_wiped(&mut self, agent: &mut Participant, now: Instant) {
+    fn prepare_memory(&mut self, agent: &mut Participant, now: Instant) {
+        agent.age_memory(now);
+        agent.agenda.under_way_ms = self.timer.one_way_ms();
+        // Seniority goes with the place. Whoever went behind a blank agent would be at the front.
         if self.keeps_order
             && self.tenure.has_been_ranked()
             && agent.agenda.memory().is_some_and(|memory| memory.is_blank())
@@ -227,7 +228,7 @@ impl Calls {
                 agent.counts.totals.skipped += 1;
             }
             Reach::Linked => {
-                self.start_anew_if_wiped(agent, now);
+                self.prepare_memory(agent, now);
                 let call = Call { meeting, coin, n, calm: self.timer.calm(now) };
                 let revision = agent.peers.link_to(partner.id).map(|link| link.revision);
                 let call = if self.keeps_order && revision >= Some(Revision::Second) {

@@ -40,7 +40,7 @@ pub struct Agent {
 impl Agent {
     fn new(memory: Memory) -> Self {
         Self {
-            agenda: Agenda { memory: Some(memory), ..Agenda::new(Seed(0)) },
+            agenda: Agenda { memory: Some(memory), ..Agenda::new(Default::default(), Seed(0)) },
             partners: FakePartners { reach: Reach::Linked, unsent: BTreeMap::new() },
             outcomes: Vec::new(),
             now: Instant::now(),

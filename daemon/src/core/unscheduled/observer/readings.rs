@@ -7,14 +7,15 @@ use std::{
 
 use rand::{rngs::SmallRng, seq::IndexedRandom};
 use rollcall_api::{
-    AgentStatus, ApiError, Ending, Fleet, Monitor, Seat, Setup, Snapshot, Status, Steer, Unanswered,
+    AgentStatus, ApiError, Ending, Fleet, Monitor, Reseed, Seat, Setup, Snapshot, Status, Steer,
+    Unanswered,
 };
 use rollcall_net::{
     AgentName,
     message::{AgentId, Answer, Condition, Control, FromOperator, Steering, ToOperator, Totals},
 };
 use rollcall_pace::{Pace, Rate};
-use rollcall_proto::{FleetSize, Output, Rules, Seed, SpecError};
+use rollcall_proto::{FleetSize, Output, Rules, SpecError};
 use tokio::sync::oneshot;
 
 use crate::{
@@ -210,7 +211,7 @@ impl Readings {
         }
         (member.seat.reachable, member.condition) = (condition.is_some(), condition);
         if self.is_gathered && self.rules.is_ok() && old != member.output(n) {
-            self.monitor.replace(old, member.output(n));
+            self.monitor.replace(id, old, member.output(n));
             self.monitor.observe(now);
         }
     }
@@ -258,6 +259,7 @@ impl Fleet for Readings {
         let recent = self.dropped.iter().filter(|(_, at)| now.duration_since(*at) < DROPPED_MEMORY);
         Status {
             setup: Setup::new(&self.own.spec, self.rules.as_ref().ok()),
+            contacts: None,
             n: self.members.len(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
@@ -327,7 +329,7 @@ impl Fleet for Readings {
     }
 
     /// Agents draw their own partners, so no seed repeats a trial.
-    fn reseed(&mut self, _: Seed, _then_pause: bool) {}
+    fn reseed(&mut self, _: Reseed) {}
 }
 
 #[cfg(test)]
@@ -335,7 +337,6 @@ mod tests {
     use rand::SeedableRng;
     use rollcall_net::message::Identity;
     use rollcall_pace::Profile;
-    use rollcall_proto::ProtocolName;
 
     use super::*;
 
@@ -346,7 +347,7 @@ mod tests {
             Identity { name, id: AgentId(id.into()), addr, life: 0 }
         });
         let (now, mut view) = (Instant::now(), View::alone(me.clone()));
-        let rules = FleetRules::new(ProtocolName::Census, Profile::Lan);
+        let rules = FleetRules::muster(Profile::Lan);
         let mut readings = Readings::new(rules, SmallRng::seed_from_u64(1), now);
 
         for applied in [100, 120] {

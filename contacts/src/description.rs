@@ -1,0 +1,59 @@
+//! Contacts as status and results state them.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Contacts, Shape, Waypoints};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Description {
+    #[serde(flatten)]
+    pub layout: Layout,
+    /// After so many, a trial is given up.
+    pub roll_calls: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum Layout {
+    Shape {
+        shape: Shape,
+    },
+    Waypoint {
+        #[serde(flatten)]
+        waypoints: Waypoints,
+        meet_every_seconds: f64,
+    },
+    Graph {
+        file: String,
+        edges: usize,
+    },
+    Trace {
+        file: String,
+        contacts: usize,
+        /// From its first moment to its last.
+        seconds: f64,
+        meet_every_seconds: f64,
+    },
+}
+
+/// What `--contacts` was, and whatever else was not the default.
+impl fmt::Display for Description {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.layout {
+            Layout::Shape { shape } => write!(f, "a {}", shape.as_str())?,
+            Layout::Waypoint { waypoints, .. } => waypoints.fmt(f)?,
+            Layout::Graph { file, .. } | Layout::Trace { file, .. } => f.write_str(file)?,
+        }
+        match self.layout {
+            Layout::Waypoint { meet_every_seconds: seconds, .. }
+            | Layout::Trace { meet_every_seconds: seconds, .. }
+                if seconds != Contacts::MEET_EVERY.as_secs_f64() =>
+            {
+                write!(f, ", meeting every {seconds} s")
+            }
+            _ => Ok(()),
+        }
+    }
+}

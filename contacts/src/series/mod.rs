@@ -1,0 +1,101 @@
+//! Endless series of meetings, each with its time. A seed gives the same one on every machine.
+
+mod trace;
+mod uniform;
+mod waypoints;
+
+use rand::{Rng, RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rollcall_proto::{Coin, Draw, FleetSize, Seed};
+
+use self::{trace::Replay, uniform::ParallelTime, waypoints::Wandering};
+pub use self::{uniform::Uniform, waypoints::Waypoints};
+use crate::{Contacts, Links, Pair, contacts::Kind};
+
+pub trait Meetings {
+    /// The next meeting, unless the agent is alone.
+    fn draw(&mut self) -> Option<Draw>;
+
+    /// The time from the start of the series to the last meeting drawn.
+    fn now_ms(&self) -> u64;
+}
+
+#[derive(Clone, Debug)]
+pub struct Series {
+    pairs: Pairs,
+    /// Chooses the edge in a graph, and on any contacts who initiates.
+    rng: Xoshiro256PlusPlus,
+}
+
+#[derive(Clone, Debug)]
+enum Pairs {
+    Uniform(Uniform),
+    Graph(Vec<Pair>, ParallelTime),
+    Trace(Replay),
+    Waypoints(Box<Wandering>),
+}
+
+impl Series {
+    /// Anybody meets anybody, as in the paper.
+    pub fn uniform(n: FleetSize, seed: Seed) -> Self {
+        Self::of(Pairs::Uniform(Uniform::new(n, seed)), seed)
+    }
+
+    pub(crate) fn on(contacts: &Contacts, n: FleetSize, seed: Seed) -> Self {
+        let (every_ms, start) = (contacts.meet_every_ms, seed.derive("start"));
+        let graph = || Pairs::Graph(contacts.edges(n), ParallelTime::new(n));
+        let pairs = match &contacts.kind {
+            _ if n == FleetSize::ONE => return Self::uniform(n, seed),
+            Kind::Shape(_) => graph(),
+            Kind::File(file) if matches!(file.links, Links::Graph(_)) => graph(),
+            Kind::File(file) => Pairs::Trace(Replay::new(file.clone(), every_ms, start)),
+            Kind::Waypoints(waypoints) => {
+                Pairs::Waypoints(Box::new(Wandering::new(*waypoints, n, every_ms, start)))
+            }
+        };
+        Self::of(pairs, seed)
+    }
+
+    fn of(pairs: Pairs, seed: Seed) -> Self {
+        Self { pairs, rng: Xoshiro256PlusPlus::seed_from_u64(seed.derive("contacts").0) }
+    }
+
+    /// Uniform pairs go on at any size. Any other series must be begun anew.
+    pub fn resize(&mut self, n: FleetSize) {
+        if let Pairs::Uniform(uniform) = &mut self.pairs {
+            uniform.resize(n);
+        }
+    }
+
+    /// If the agents move: where each is, and how far they reach, as shares of the area's side.
+    pub fn positions(&self) -> Option<(Vec<[f64; 2]>, f64)> {
+        let Pairs::Waypoints(wandering) = &self.pairs else { return None };
+        Some(wandering.positions())
+    }
+}
+
+impl Meetings for Series {
+    fn draw(&mut self) -> Option<Draw> {
+        let pair = match &mut self.pairs {
+            Pairs::Uniform(uniform) => return uniform.draw(),
+            Pairs::Graph(edges, time) => {
+                time.tick();
+                edges[self.rng.random_range(0..edges.len() as u32) as usize]
+            }
+            Pairs::Trace(replay) => replay.next_pair(),
+            Pairs::Waypoints(wandering) => wandering.next_pair(),
+        };
+        let first = usize::from(self.rng.random::<bool>());
+        let [initiator, responder] = [pair[first], pair[1 - first]].map(usize::from);
+        Some(Draw { initiator, responder, coin: Coin(self.rng.next_u64()) })
+    }
+
+    fn now_ms(&self) -> u64 {
+        match &self.pairs {
+            Pairs::Uniform(uniform) => uniform.now_ms(),
+            Pairs::Graph(_, time) => time.now_ms(),
+            Pairs::Trace(replay) => replay.now_ms(),
+            Pairs::Waypoints(wandering) => wandering.now_ms(),
+        }
+    }
+}

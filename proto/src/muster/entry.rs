@@ -1,0 +1,111 @@
+//! What an agent knows of itself or of another.
+
+use rand::{Rng, RngExt};
+use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
+
+use crate::roster::{Name, Record, Sealed};
+
+/// What an agent's settings say of it. No fault can reach those.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Owner {
+    /// Its `--name`.
+    pub(super) label: SmolStr,
+    /// The greatest leads.
+    pub(super) priority: u8,
+}
+
+impl Owner {
+    const LABEL_LIMIT_BYTES: usize = 64;
+
+    pub fn named(label: &str) -> Self {
+        Self { label: label.into(), priority: 100 }
+    }
+
+    pub(super) fn is_legal(&self) -> bool {
+        self.label.len() <= Self::LABEL_LIMIT_BYTES
+    }
+}
+
+impl Default for Owner {
+    fn default() -> Self {
+        Self::named("")
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Claim {
+    pub rank: u16,
+    /// Greater than that of every claim known when this was made. The lesser wins a conflict.
+    pub turn: u32,
+}
+
+pub type Entry = Sealed<Report>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Report {
+    pub name: Name,
+    /// Only the owner raises it, and its `claim` and `owner` go with it.
+    pub version: u64,
+    pub claim: Option<Claim>,
+    pub owner: Owner,
+    /// Somebody has reason to think the owner gone. Any greater version undoes that.
+    pub gone: bool,
+    /// How long ago the owner was last heard from.
+    pub age_ms: u64,
+}
+
+impl Report {
+    pub fn first(name: Name, owner: Owner) -> Self {
+        Self { name, version: 0, claim: None, owner, gone: false, age_ms: 0 }
+    }
+
+    pub fn is_live(&self) -> bool {
+        !self.gone
+    }
+
+    pub fn leads(&self) -> bool {
+        self.claim.is_some_and(|claim| claim.rank == 1)
+    }
+
+    /// By ⌊1/u²⌋. Such steps drive two copies of one agent apart at every scale, so the lesser is
+    /// found out however far apart they are.
+    pub fn raise_version(&mut self, rng: &mut impl Rng) {
+        let u = 1.0 - rng.random::<f64>();
+        self.version = self.version.saturating_add(((u * u).recip() as u64).min(1 << 32));
+    }
+}
+
+impl Record for Report {
+    type Age = u64;
+
+    fn name(&self) -> Name {
+        self.name
+    }
+
+    fn age(&self) -> u64 {
+        self.age_ms
+    }
+
+    fn set_age(&mut self, age_ms: u64) {
+        self.age_ms = age_ms;
+    }
+
+    fn supersedes(&self, other: &Self) -> bool {
+        (self.version, self.gone) > (other.version, other.gone)
+    }
+
+    fn words(&self) -> impl Iterator<Item = u64> {
+        let claim = self.claim.iter().flat_map(|claim| [claim.rank.into(), claim.turn.into()]);
+        let fixed = [self.version, self.owner.priority.into(), self.gone.into()];
+        let label = self.owner.label.bytes().map(u64::from);
+        self.name.words().into_iter().chain(fixed).chain(claim).chain(label)
+    }
+
+    fn is_legal(&self) -> bool {
+        self.name.is_legal() && self.owner.is_legal()
+    }
+}

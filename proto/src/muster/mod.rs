@@ -1,0 +1,276 @@
+//! Muster: recovers wherever news can travel. It is rollcall's own, and simulated, not proved.
+//!
+//! It is `census` with three changes. Ages are times, so that they mean the same to a busy agent
+//! and a lonely one. An agent claims its rank, and keeps it while others come and go. And n need
+//! not be known. The steps are numbered as in `docs/protocols.md`.
+
+mod corruption;
+mod deal;
+mod entry;
+
+use rand::Rng;
+use serde::{Deserialize, Serialize};
+
+pub use self::entry::Owner;
+use self::{
+    deal::Hand,
+    entry::{Claim, Entry, Report},
+};
+use crate::{
+    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError,
+    roster::{Name, Roster},
+};
+
+#[derive(Clone, Debug)]
+pub struct Muster {
+    /// With `most_names`, only the faults and the hold may depend on it.
+    n: FleetSize,
+    /// W: an agent claims rank 1 only after so many meetings in a row without word of a leader.
+    lead_wait: u32,
+    /// F: an entry that is older is dropped.
+    forget_after_ms: Option<u32>,
+    /// M: agents are not told n, and hold at most so many names.
+    most_names: Option<u32>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct State {
+    owner: Owner,
+    /// None while blank. It is live, of age 0, and claims no rank above the most names.
+    own: Option<Entry>,
+    /// Never the agent's own name.
+    others: Roster<Report>,
+    /// The time since the agent took its name.
+    named_ms: u64,
+    /// The greatest turn of any claim that it has heard of.
+    latest_turn: u32,
+    /// The meetings in a row after which it has held no other's claim to rank 1; at most W.
+    leaderless: u32,
+}
+
+impl State {
+    fn entries(&self) -> impl Iterator<Item = &Entry> {
+        self.own.iter().chain(self.others.entries())
+    }
+
+    fn live_others(&self) -> impl Iterator<Item = &Report> {
+        self.others.entries().iter().map(|entry| &**entry).filter(|report| report.is_live())
+    }
+
+    /// Whether `partner` shows that somebody else issues versions under `own`'s name.
+    fn is_contested(own: &Report, partner: &Self) -> bool {
+        let is_namesake = |theirs: &Entry| theirs.name == own.name && theirs.version >= own.version;
+        partner.others.get(own.name).is_some_and(|known| known.version > own.version)
+            || partner.own.as_ref().is_some_and(is_namesake)
+    }
+
+    /// Whether a meeting with `partner`, which has brought this `report`, shows its owner alive.
+    fn has_news_of(&self, report: &Report, partner: &Self) -> bool {
+        partner.own.as_ref().is_some_and(|theirs| theirs.name == report.name)
+            || self.others.get(report.name).is_some_and(|known| known.version < report.version)
+    }
+
+    /// Marks the agent's earlier names as gone, and returns the rank that one of them claimed.
+    ///
+    /// They are those under its label that have been silent for most of the life of its name.
+    /// Another agent that was given the same label is heard from again, and then left alone.
+    fn retire_earlier_names(&mut self) -> Option<u16> {
+        let (label, mut rank) = (&self.owner.label, None);
+        for entry in self.others.entries_mut().iter_mut().filter(|entry| entry.is_live()) {
+            if entry.age_ms >= self.named_ms / 2 && entry.owner.label == *label && !label.is_empty()
+            {
+                rank = entry.claim.map(|claim| claim.rank).or(rank);
+                entry.edit(|report| report.gone = true);
+            }
+        }
+        rank
+    }
+
+    fn new_claim(&mut self, rank: u16) -> Claim {
+        self.latest_turn = self.latest_turn.saturating_add(1);
+        Claim { rank, turn: self.latest_turn }
+    }
+
+    /// What is dealt to `own` among the live names.
+    fn hand<'a>(&'a self, own: &'a Report) -> Hand<'a> {
+        let mut agents = Vec::with_capacity(self.others.entries().len() + 1);
+        agents.extend(self.live_others());
+        let me = agents.partition_point(|other| other.name < own.name);
+        agents.insert(me, own);
+        deal::deal(&agents, me)
+    }
+}
+
+impl Muster {
+    /// What `me` becomes. Only the partner's old state counts, so a torn meeting does no harm.
+    fn after_meeting(&self, me: &State, partner: &State, rng: &mut impl Rng) -> State {
+        // Step 1.
+        let kept = me.own.as_deref();
+        let kept = kept.filter(|own| own.version < u64::MAX && !State::is_contested(own, partner));
+        let mut own = kept.cloned().unwrap_or_else(|| {
+            let names = me.entries().chain(partner.entries()).map(|entry| entry.name);
+            Report::first(Name::after(names, rng), me.owner.clone())
+        });
+        // Step 2.
+        let others = me.others.merged(&partner.others, partner.own.as_ref(), own.name);
+        let claims = others.entries().iter().filter_map(|entry| entry.claim).chain(own.claim);
+        let latest_turn =
+            claims.fold(me.latest_turn.max(partner.latest_turn), |a, b| a.max(b.turn));
+        let named_ms = kept.map_or(0, |_| me.named_ms);
+        let owner = me.owner.clone();
+        let mut next = State { owner, own: None, others, named_ms, latest_turn, leaderless: 0 };
+        // Step 3.
+        let inherited = next.retire_earlier_names();
+        if let Some(rank) = inherited.filter(|&rank| rank != 1 && self.is_a_rank(rank)) {
+            own.claim = own.claim.or_else(|| Some(next.new_claim(rank)));
+        }
+        // Step 4.
+        self.forget_after_ms.inspect(|&ms| next.others.retain(|it| it.age_ms <= ms.into()));
+        self.make_room(&mut next.others);
+        // Step 5.
+        if !next.live_others().any(Report::leads) {
+            next.leaderless = (me.leaderless + 1).min(self.lead_wait);
+        }
+        let hand = self.may_deal(&next).then(|| next.hand(&own));
+        // A false name never raises its version, and so cannot unseat a leader.
+        let hand = hand.filter(|hand| !own.leads() || me.has_news_of(hand.leader, partner));
+        let dealt = hand.map(|hand| hand.rank);
+        if let Some(rank) = dealt.filter(|&rank| own.claim.is_none_or(|old| old.rank != rank)) {
+            // A live leader's name may have been dropped in place of a false one.
+            let must_wait = rank == 1 && next.leaderless < self.lead_wait && self.capacity() > 1;
+            own.claim = (!must_wait).then(|| next.new_claim(rank));
+        }
+        // Step 6.
+        own.raise_version(rng);
+        State { own: Some(Entry::seal(own)), ..next }
+    }
+
+    /// The most live names that an agent holds, its own included.
+    fn capacity(&self) -> usize {
+        self.most_names.map_or(self.n.count(), |most| most as usize)
+    }
+
+    fn is_a_rank(&self, rank: u16) -> bool {
+        (1..=self.capacity()).contains(&rank.into())
+    }
+
+    fn may_deal(&self, state: &State) -> bool {
+        self.most_names.is_some() || state.live_others().count() + 1 == self.n.count()
+    }
+
+    /// A name that is gone is kept for as long as it could come back as a live one.
+    fn make_room(&self, others: &mut Roster<Report>) {
+        let room = self.capacity() - 1;
+        if others.entries().len() > room {
+            others.keep_youngest(room, Report::is_live);
+            others.keep_youngest(room, |report| report.gone);
+            let live = others.entries().iter().filter(|entry| entry.is_live());
+            if live.clone().count() == room {
+                let oldest = live.map(|entry| entry.age_ms).max();
+                others.retain(|report| Some(report.age_ms) <= oldest);
+            }
+        }
+    }
+}
+
+impl Protocol for Muster {
+    type State = State;
+
+    const HAS_ROSTERS: bool = true;
+    const KEEPS_ORDER: bool = true;
+    const KEEPS_TIME: bool = true;
+
+    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        let most = u16::MAX.into();
+        let muster = Self {
+            n,
+            lead_wait: spec.constant(Constant::LeadWait, n, 7, 1..=most)?,
+            forget_after_ms: spec.optional_constant(Constant::ForgetAfter, n, 1..=u32::MAX)?,
+            most_names: spec.optional_constant(Constant::MostNames, n, n.get().into()..=most)?,
+        };
+        let never_forgets = muster.most_names.is_some() && muster.forget_after_ms.is_none();
+        if never_forgets { Err(SpecError::NeverForgets) } else { Ok(muster) }
+    }
+
+    fn n(&self) -> FleetSize {
+        self.n
+    }
+
+    fn constants(&self) -> Constants {
+        let values = [Some(self.lead_wait), self.forget_after_ms, self.most_names];
+        Constant::OF_MUSTER.into_iter().zip(values).filter_map(|(c, v)| Some((c, v?))).collect()
+    }
+
+    /// Time for false names to go, for the claims that follow to spread, and for a leader's wait.
+    fn hold(&self) -> u64 {
+        let time = f64::from(self.lead_wait) + 4.0 * self.n.ln();
+        if self.n == FleetSize::ONE { 0 } else { self.n.meetings_in(time) }
+    }
+
+    fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {
+        let flips = &mut coin.flips();
+        (*a, *b) = (self.after_meeting(a, b, flips), self.after_meeting(b, a, flips));
+    }
+
+    fn pass_time(&self, state: &mut State, elapsed_ms: u64) {
+        state.named_ms = state.named_ms.saturating_add(elapsed_ms);
+        for entry in state.others.entries_mut() {
+            entry.set_age(entry.age_ms.saturating_add(elapsed_ms));
+        }
+    }
+
+    fn sign(&self, state: &mut State, owner: &Owner) {
+        state.owner.clone_from(owner);
+        if let Some(own) = state.own.as_mut().filter(|own| own.owner != *owner) {
+            own.edit(|report| report.owner = owner.clone());
+        }
+    }
+
+    /// An agent keeps its rank while it collects.
+    fn output(&self, state: &State) -> Output {
+        let rank = state.own.as_ref().and_then(|own| Rank::new(own.claim?.rank));
+        let is_settled = rank.is_some() && self.may_deal(state);
+        Output { rank, phase: if is_settled { Phase::Settled } else { Phase::Collecting } }
+    }
+
+    fn fresh(&self, _: &mut impl Rng) -> State {
+        State::default()
+    }
+
+    fn is_blank(&self, state: &State) -> bool {
+        state.entries().next().is_none()
+    }
+
+    fn legalize(&self, state: &mut State) {
+        if !state.owner.is_legal() {
+            state.owner = Owner::default();
+        }
+        state.own.take_if(|own| !own.is_intact());
+        state.others.legalize();
+        if let Some(own) = &mut state.own {
+            let claim = own.claim.filter(|claim| self.is_a_rank(claim.rank));
+            own.edit(|own| (own.claim, own.gone, own.age_ms) = (claim, false, 0));
+            state.others.remove(own.name);
+        }
+        self.make_room(&mut state.others);
+        state.leaderless = state.leaderless.min(self.lead_wait);
+    }
+
+    fn arbitrary(&self, rng: &mut impl Rng) -> State {
+        corruption::arbitrary(self, rng)
+    }
+
+    fn worst_case(&self, _seat: u16, rng: &mut impl Rng) -> State {
+        corruption::one_of_a_crowd_of_clones(self.n, rng)
+    }
+
+    fn plant_ghosts(&self, state: &mut State, rng: &mut impl Rng) {
+        state.others.plant(self.n, rng, |rng| corruption::any_ghost(self.n, rng));
+        self.legalize(state);
+    }
+
+    fn forge_history(&self, state: &mut State, rng: &mut impl Rng) {
+        state.others.forge(rng, corruption::forge_version);
+    }
+}

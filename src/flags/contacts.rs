@@ -1,0 +1,166 @@
+//! Who can meet whom.
+
+use std::{
+    ffi::OsString,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use clap::ValueHint;
+use rollcall_contacts::{
+    Contacts, FileContacts, Shape, Waypoints,
+    file::{self, Columns},
+};
+use rollcall_proto::FleetSize;
+
+use super::interval;
+use crate::Failure;
+
+const WAYPOINT: &str = "waypoint";
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Contacts")]
+pub struct ContactFlags {
+    /// Who can meet: line, ring, grid, star, waypoint, or a file [default: anybody meets anybody]
+    ///
+    /// A file holds a trace or a fixed graph, and gives n and the agents' names: rows of times and
+    /// pairs, of intervals or of edges, the ONE simulator's events, or node-link JSON. It may be in
+    /// gzip or zip.
+    #[arg(long, value_name = "KIND|FILE", value_hint = ValueHint::FilePath)]
+    contacts: Option<PathBuf>,
+
+    /// What the file's columns are, as in time,a,b (also start, end, and - to skip one)
+    #[arg(long, value_name = "NAME,…", requires = "contacts", allow_hyphen_values = true)]
+    columns: Option<Columns>,
+
+    /// If the file's agents fall apart into groups that never meet, keep the largest
+    #[arg(long, requires = "contacts")]
+    largest_group: bool,
+
+    /// A lasting contact is a meeting at its start, and again after each such time [default: 20s]
+    #[arg(long, value_name = "DURATION", value_parser = interval, requires = "contacts")]
+    meet_every: Option<Duration>,
+
+    /// For waypoint: the side of the square, in metres [default: 50·√n]
+    #[arg(long, value_name = "M", value_parser = measure, requires = "contacts")]
+    area: Option<f64>,
+
+    /// For waypoint: how far an agent reaches, in metres [default: 25]
+    #[arg(long, value_name = "M", value_parser = measure, requires = "contacts")]
+    range: Option<f64>,
+
+    /// For waypoint: how fast the agents move [default: 1.4]
+    #[arg(long, value_name = "M/S", value_parser = measure, requires = "contacts")]
+    speed: Option<f64>,
+
+    /// Give up a trial that is not ranked after so many roll calls [default: 50]
+    ///
+    /// A roll call is the time until every agent has heard of every other, directly or not.
+    #[arg(long, value_name = "K", requires = "contacts")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    roll_calls: Option<u32>,
+}
+
+impl ContactFlags {
+    /// Whether `--contacts` takes this for a kind of contacts, and not for a file.
+    pub fn is_kind(word: &str) -> bool {
+        word.eq_ignore_ascii_case(WAYPOINT) || shape(word).is_some()
+    }
+
+    /// Reads the file, if there is one, and says what it held.
+    pub fn load(&self) -> Result<Option<Contacts>, Failure> {
+        let Some(given) = &self.contacts else { return Ok(None) };
+        let word = given.to_str().filter(|word| Self::is_kind(word));
+        let contacts = match word.map(shape) {
+            Some(Some(shape)) => Contacts::shape(shape),
+            Some(None) => Contacts::waypoints(self.waypoints()),
+            None => self.read(given)?,
+        };
+        let wanders = self.area.or(self.range).or(self.speed).is_some();
+        let misfit = if wanders && word.map(shape) != Some(None) {
+            "--area, --range and --speed are for --contacts waypoint"
+        } else if word.is_some() && (self.columns.is_some() || self.largest_group) {
+            "--columns and --largest-group are for a file of contacts"
+        } else if self.meet_every.is_some() && !contacts.has_own_time() {
+            "--meet-every is for a trace or waypoints, and a graph has no times"
+        } else {
+            let contacts = contacts.meeting_every(self.meet_every.unwrap_or(Contacts::MEET_EVERY));
+            return Ok(Some(
+                contacts.given_up_after(self.roll_calls.unwrap_or(Contacts::ROLL_CALLS)),
+            ));
+        };
+        Err(Failure::usage(format!("{misfit}; leave out what does not apply")))
+    }
+
+    /// As [`Self::load`], for a fleet whose scheduler is to read the file once more.
+    pub fn load_for_processes(&self) -> Result<Option<Contacts>, Failure> {
+        let is_stream =
+            |path: &&PathBuf| path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
+        match self.contacts.as_ref().filter(is_stream) {
+            Some(path) => Err(Failure::usage(format!(
+                "{path:?} can be read only once, and the scheduler needs it too; save it in a file"
+            ))),
+            None => self.load(),
+        }
+    }
+
+    /// These flags, for the scheduler of a local fleet.
+    pub fn passed_on(&self) -> Vec<OsString> {
+        let contacts = self.contacts.iter().map(|it| ["--contacts=".as_ref(), it.as_os_str()]);
+        let numbers = [
+            ("area", self.area),
+            ("range", self.range),
+            ("speed", self.speed),
+            ("meet-every", self.meet_every.map(|time| time.as_secs_f64())),
+            ("roll-calls", self.roll_calls.map(f64::from)),
+        ];
+        let others = numbers
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name}={}", value?)))
+            .chain(self.columns.iter().map(|columns| format!("--columns={columns}")))
+            .chain(self.largest_group.then(|| "--largest-group".into()));
+        contacts.map(OsString::from_iter).chain(others.map(OsString::from)).collect()
+    }
+
+    fn waypoints(&self) -> Waypoints {
+        let Waypoints { range, speed, .. } = Waypoints::default();
+        let (range, speed) = (self.range.unwrap_or(range), self.speed.unwrap_or(speed));
+        Waypoints { area: self.area, range, speed }
+    }
+
+    fn read(&self, path: &Path) -> Result<Contacts, Failure> {
+        let options =
+            file::Options { columns: self.columns.clone(), largest_group: self.largest_group };
+        let read = file::read(path, &options).map_err(|error| match Failure::usage(error) {
+            failure if path.exists() => failure,
+            failure => failure.or("give line, ring, grid, star or waypoint"),
+        })?;
+        let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        tracing::info!("read {file_name:?}: {read}");
+        Ok(Contacts::file(FileContacts { file_name, names: read.names, links: read.links }))
+    }
+}
+
+/// The sizes that `-n` has `given`, or else that of a file, or else the `usual` one.
+pub fn sizes(
+    given: &[FleetSize],
+    contacts: Option<&Contacts>,
+    usual: Option<FleetSize>,
+) -> Result<Vec<FleetSize>, Failure> {
+    let implied = contacts.and_then(Contacts::n).or(usual).filter(|_| given.is_empty());
+    let sizes = Vec::from_iter(given.iter().copied().chain(implied));
+    if sizes.is_empty() {
+        return Err(Failure::usage("only a file of contacts gives the fleet's size; add -n"));
+    }
+    sizes.iter().try_for_each(|&n| contacts.map_or(Ok(()), |contacts| contacts.check(n)))?;
+    Ok(sizes)
+}
+
+fn shape(word: &str) -> Option<Shape> {
+    Shape::ALL.into_iter().find(|shape| word.eq_ignore_ascii_case(shape.as_str()))
+}
+
+fn measure(text: &str) -> Result<f64, &'static str> {
+    let value = text.parse().ok().filter(|value| (1e-3..=1e7).contains(value));
+    value.ok_or("give a number from 0.001 to 10000000, without its unit")
+}
