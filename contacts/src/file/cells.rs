@@ -82,7 +82,8 @@ impl Separator {
 
     fn cell_end(self, line: &str, start: usize) -> usize {
         match self {
-            Self::Byte(separator) => find(line.as_bytes(), start, |byte| byte == separator),
+            Self::Byte(separator) => memchr::memchr(separator, &line.as_bytes()[start..])
+                .map_or(line.len(), |at| start + at),
             Self::Spaces => word_end(line, start),
         }
     }
@@ -121,6 +122,10 @@ fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
 }
 
 fn trimmed(line: &str, cell: Range<usize>) -> Range<usize> {
+    let bytes = &line.as_bytes()[cell.clone()];
+    if [bytes.first(), bytes.last()].iter().flatten().all(|byte| byte.is_ascii_graphic()) {
+        return cell;
+    }
     let rest = line[cell.clone()].trim_start();
     let start = cell.end - rest.len();
     start..start + rest.trim_end().len()

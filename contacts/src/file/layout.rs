@@ -26,6 +26,7 @@ pub struct Layout {
     pub is_one: bool,
     /// The number of the first line of data.
     pub first_line: u64,
+    /// Empty if there is none, or only one in a comment.
     pub header: Vec<String>,
     /// How many cells a row has. `None` where any number will do.
     pub width: Option<usize>,
@@ -104,7 +105,7 @@ impl Layout {
             state,
             is_one,
             first_line: first.number,
-            header: names.iter().map(|&name| name.into()).collect(),
+            header: preamble.header.iter().flatten().map(|&name| name.into()).collect(),
             width: is_open.then_some(if names.is_empty() { width } else { names.len() }),
             is_inferred: is_open && names.is_empty(),
             notes,

@@ -18,7 +18,7 @@ fn pair_key(contact: &Contact) -> u128 {
     u128::from(contact.pair[0]) << 16 | u128::from(contact.pair[1])
 }
 
-/// Ends are not compared, so contacts of one pair and start stay in any order.
+/// Ends are not compared, since merged contacts differ in their start or pair.
 pub fn sort_by_time(contacts: &mut [Contact]) {
     contacts.sort_unstable_by_key(|contact| u128::from(contact.start_ms) << 32 | pair_key(contact));
 }
@@ -30,12 +30,6 @@ fn sort_by_pair(contacts: &mut [Contact]) {
             | u128::from(contact.start_ms) << 1
             | u128::from(contact.end_ms == DOWN)
     });
-}
-
-/// For contacts of no length.
-pub fn repeats(contacts: &mut Vec<Contact>) {
-    sort_by_time(contacts);
-    contacts.dedup();
 }
 
 /// Joins the contacts of a pair that share a moment.

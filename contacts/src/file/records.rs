@@ -113,13 +113,6 @@ impl Records {
             note(&mut notes, unmatched.ups, "contact", "never closed, so kept to the end");
             note(&mut notes, unmatched.downs, "down", "without an up left out");
         }
-        let rows = contacts.len();
-        match form {
-            Form::Edges | Form::Times => merge::repeats(&mut contacts),
-            Form::Intervals | Form::Events => merge::overlaps(&mut contacts),
-        }
-        let noun = if form == Form::Intervals { "overlap" } else { "repeat" };
-        note(&mut notes, rows - contacts.len(), noun, "merged");
         if contacts.is_empty() {
             return Err("it holds no contact between two different agents".into());
         }
@@ -132,6 +125,16 @@ impl Records {
             notes.push(format!("{one} and {other} look alike but count as two agents"));
         }
         seat(&mut contacts, &kept, all.len());
+
+        let rows = contacts.len();
+        if form == Form::Intervals {
+            merge::overlaps(&mut contacts);
+        }
+        merge::sort_by_time(&mut contacts);
+        contacts.dedup();
+        contacts.shrink_to_fit();
+        let noun = if form == Form::Intervals { "overlap" } else { "repeat" };
+        note(&mut notes, rows - contacts.len(), noun, "merged");
         let links = match form {
             Form::Edges => Links::Graph(contacts.iter().map(|contact| contact.pair).collect()),
             _ => Links::Trace(contacts),
@@ -144,7 +147,7 @@ fn ordered(a: u16, b: u16) -> Pair {
     [a.min(b), a.max(b)]
 }
 
-/// Keeps the contacts of the `kept` agents, by their places in it, with times from 0, in order.
+/// Keeps the contacts of the `kept` agents, by their places in it, with times from 0.
 fn seat(contacts: &mut Vec<Contact>, kept: &[u16], agents: usize) {
     let mut seats = vec![None; agents];
     for (&number, seat) in kept.iter().zip(0..=u16::MAX) {
@@ -162,6 +165,4 @@ fn seat(contacts: &mut Vec<Contact>, kept: &[u16], agents: usize) {
         contact.start_ms -= first_ms;
         contact.end_ms -= first_ms;
     }
-    merge::sort_by_time(contacts);
-    contacts.shrink_to_fit();
 }
