@@ -1,6 +1,7 @@
 //! The simulator against figures that were worked out, or measured with a separate model.
 
 use rollcall_api::Seconds;
+use rollcall_contacts::{Contacts, Shape};
 use rollcall_lab::{Campaign, Conditions, Spread, Summary, simulate_trial};
 use rollcall_proto::{
     Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Schedule, Seed, Spec, Trial,
@@ -13,13 +14,23 @@ fn size(n: usize) -> FleetSize {
 }
 
 fn recovery(spec: &Spec, n: usize, fault: Fault, trials: u32) -> Spread {
+    summary(spec, n, None, fault, trials).parallel_time.expect("trials")
+}
+
+fn summary(
+    spec: &Spec,
+    n: usize,
+    contacts: Option<Contacts>,
+    fault: Fault,
+    trials: u32,
+) -> Summary {
     let (timeout, conditions) = (Seconds::whole(600), Conditions::default());
-    let campaign = Campaign { trials, seed: SEED, timeout, contacts: None, conditions };
+    let campaign = Campaign { trials, seed: SEED, timeout, contacts, conditions };
     let rules = Rules::new(spec, size(n)).expect("rules");
     let trial = |number| simulate_trial(&campaign, &rules, fault, number).expect("a plan").0;
     let summary = Summary::of(&Vec::from_iter((0..trials).map(trial)));
     assert_eq!(summary.not_recovered, 0);
-    summary.parallel_time.expect("trials")
+    summary
 }
 
 /// Within three standard errors, or the share `margin` if that is more.
@@ -84,6 +95,25 @@ fn census_recovers_from_random_states_in_the_reference_time() {
     let spec = Spec { protocol: ProtocolName::Census, ..Spec::default() };
     for (n, trials, reference) in [(5, 2000, 4.8), (16, 400, 9.8), (64, 40, 18.5)] {
         assert_near(recovery(&spec, n, Fault::Random, trials), reference, 0.1);
+    }
+}
+
+#[test]
+fn muster_recovers_from_random_states_in_the_reference_time_or_less() {
+    let spec = Spec { protocol: ProtocolName::Muster, ..Spec::default() };
+    for (shape, n, trials, roll_call, reference) in [
+        (None, 5, 1000, 2.1, 3.2),
+        (None, 16, 200, 4.4, 6.0),
+        (None, 64, 20, 6.8, 10.3),
+        (Some(Shape::Line), 16, 100, 16.1, 18.8),
+        (Some(Shape::Ring), 16, 100, 10.0, 13.5),
+        (Some(Shape::Grid), 16, 100, 6.6, 8.6),
+        (Some(Shape::Star), 16, 100, 6.1, 7.3),
+    ] {
+        let found = summary(&spec, n, shape.map(Contacts::shape), Fault::Random, trials);
+        assert_near(found.roll_call.expect("roll calls"), roll_call, 0.03);
+        let mean = found.parallel_time.expect("trials").mean;
+        assert!(mean <= 1.05 * reference, "seed {SEED}, {shape:?}, n = {n}: {mean}");
     }
 }
 

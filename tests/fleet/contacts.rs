@@ -84,7 +84,7 @@ fn a_protocol_that_does_not_recover_is_a_result() {
 
 #[test]
 fn a_running_fleet_is_ranked_anew_for_each_trial_that_needs_it() {
-    let fleet = Fleet::joined(8, "-n 8 --protocol optimal-silent --contacts line --roll-calls 3");
+    let fleet = Fleet::joined(8, "--protocol optimal-silent --contacts line --roll-calls 3");
     let result = fleet.run("measure --trials 2 --json").json();
     assert_eq!(result["runs"][0]["contacts"]["shape"], "line");
     assert_eq!(result["runs"][0]["summary"]["out_of_roll_calls"], 2, "{result}");
@@ -117,7 +117,7 @@ fn a_scheduler_seats_only_the_agents_that_its_file_names() {
     let files = with_trace();
     let path = files.path("trace.csv");
     let mut fleet =
-        Fleet::without_agents(&format!("--protocol muster --contacts {}", path.display()));
+        Fleet::without_agents(&format!("--protocol muster --wait-for-agents 0 --contacts {}", path.display()));
     fleet.add_named_agent("stranger", "");
     fleet.agents[0].process.wait_for_log("--contacts names -x, 10, =south, ferry and 1 more");
     fleet.kill(0);

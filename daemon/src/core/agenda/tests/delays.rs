@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use rand::RngExt;
 use rollcall_net::message::Outcome;
 use rollcall_proto::{
-    Draw, Overwrite, Protocol, ProtocolName, Rules, Schedule, Seed, Side, Spec, Visitor, codec,
+    Draw, Overwrite, Owner, Protocol, ProtocolName, Rules, Schedule, Seed, Side, Spec, Visitor,
+    codec,
 };
 
 use super::fleet::{Fleet, size};
@@ -25,6 +26,7 @@ impl Visitor for InSequence<'_> {
         let mut states: Vec<_> = self.start.iter().flatten().map(|s| protocol.read(s)).collect();
         for draw in self.draws {
             let [a, b] = states.get_disjoint_mut([draw.initiator, draw.responder]).unwrap();
+            [&mut *a, b].into_iter().for_each(|state| protocol.sign(state, &Owner::default()));
             protocol.meet(a, b, draw.coin);
         }
         states.iter().map(|state| Some(codec::encode(state))).collect()
