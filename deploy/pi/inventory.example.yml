@@ -16,10 +16,11 @@ all:
 
     # Further lines of agent.toml and scheduler.toml. `measure` needs allow-faults.
     rollcall_agent:
+      protocol: muster
       allow-faults: true
       # profile: field
-    # rollcall_scheduler:
-    #   protocol: optimal-silent
+    rollcall_scheduler:
+      protocol: muster
 
     # Where multicast does not pass, give some agents' addresses, or else the scheduler's:
     # rollcall_join: ["192.0.2.11:7401", "192.0.2.12:7401"]

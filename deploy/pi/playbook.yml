@@ -1,6 +1,6 @@
 # Takes the machines of an inventory to a running fleet. See docs/field-test.md.
 #
-# A restarted agent goes to the back of the ranks. With the leader last, the lead moves only once.
+# An agent that stops gives up its rank. With the leader last, the lead moves only once.
 - name: Prepare, and restart nothing
   hosts: scheduler:agents
   become: true

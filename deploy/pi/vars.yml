@@ -31,4 +31,4 @@ old_url: http://{{ old_agent.http | default(usual_agent.http) | regex_replace(wi
 new_url: http://{{ settings.agent.http | regex_replace(wildcard, '127.0.0.1:') }}
 
 # Agents that differ in one of these cannot be in one fleet.
-shared_settings: [protocol, depth, constants, constant, coins, scheduler]
+shared_settings: [protocol, depth, constants, constant, coins, forget-after, without-n, scheduler]

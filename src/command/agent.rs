@@ -20,7 +20,7 @@ pub const JOIN_PORT: u16 = 7400;
 With a scheduler, an agent takes the protocol and the pace from there.
 
 Examples:
-  rollcall agent --key agent.key --join pi-1.local:7400 pi-2.local:7400 --http 127.0.0.1:7481
+  rollcall agent --key agent.key --protocol muster --join pi-1.local:7400 pi-2.local:7400
   rollcall agent --key agent.key --scheduler pi-1.local:7400 --http 127.0.0.1:7481
   curl http://127.0.0.1:7481/v1/self")]
 pub struct Args {
