@@ -9,8 +9,8 @@ pub fn arbitrary(protocol: &Muster, rng: &mut impl Rng) -> State {
     let n = protocol.n;
     let mut state = State {
         owner: any_owner(rng),
-        own: rng.random_ratio(7, 8).then(|| any_entry(n, rng)),
-        others: (0..rng.random_range(0..n.get())).map(|_| any_entry(n, rng)).collect(),
+        own: rng.random_ratio(7, 8).then(|| any_entry(protocol, rng)),
+        others: (0..rng.random_range(0..n.get())).map(|_| any_entry(protocol, rng)).collect(),
         named_ms: any_time(rng),
         latest_turn: rng.random(),
         leaderless: rng.random_range(0..=protocol.lead_wait),
@@ -19,12 +19,14 @@ pub fn arbitrary(protocol: &Muster, rng: &mut impl Rng) -> State {
     state
 }
 
-fn any_entry(n: FleetSize, rng: &mut impl Rng) -> Entry {
+fn any_entry(protocol: &Muster, rng: &mut impl Rng) -> Entry {
+    let n = protocol.n;
+    let among = protocol.most_names.map_or(0, |_| rng.random_range(0..=n.get()));
     let (generation, rank) = (rng.random(), rng.random_range(0..=n.get()));
     Entry::seal(Report {
         name: Name::new(generation, rng),
         version: rng.random(),
-        claim: (rank > 0).then(|| Claim { rank, turn: rng.random() }),
+        claim: (rank > 0).then(|| Claim { rank, among, turn: rng.random() }),
         owner: any_owner(rng),
         gone: rng.random_ratio(1, 8),
         age_ms: any_time(rng),
@@ -44,7 +46,7 @@ fn any_time(rng: &mut impl Rng) -> u64 {
 /// It looks just heard from, and to have held its rank since the fleet began.
 fn ghost(rank: u16, rng: &mut impl Rng) -> Entry {
     let owner = Owner { label: any_owner(rng).label, ..Owner::default() };
-    let claim = Some(Claim { rank, turn: 0 });
+    let claim = Some(Claim { rank, among: 0, turn: 0 });
     Entry::seal(Report { claim, ..Report::first(Name::new(0, rng), owner) })
 }
 

@@ -1,6 +1,6 @@
 //! Deals the ranks 1..m to m agents, and moves as few as it can.
 
-use super::entry::Report;
+use super::entry::{Claim, Report};
 
 /// What one agent is dealt.
 pub struct Hand<'a> {
@@ -25,14 +25,14 @@ pub fn deal<'a>(agents: &[&'a Report], me: usize) -> Hand<'a> {
 /// The holder of each rank, by its place in `agents`; rank r is at index r − 1.
 type Holders = Vec<Option<usize>>;
 
-/// Of several claims to one rank the earliest turn stands, and of equal turns the earliest name.
+/// Of claims to one rank that have the same precedence, that of the earliest name stands.
 fn keep_claims(agents: &[&Report]) -> Holders {
     let mut holders: Holders = vec![None; agents.len()];
-    let turn = |agent: usize| agents[agent].claim.map(|claim| claim.turn);
+    let precedence = |agent: usize| agents[agent].claim.map(Claim::precedence);
     for (agent, report) in agents.iter().enumerate() {
         let index = report.claim.and_then(|claim| usize::from(claim.rank).checked_sub(1));
         if let Some(holder) = index.and_then(|index| holders.get_mut(index))
-            && holder.is_none_or(|rival| turn(agent) < turn(rival))
+            && holder.is_none_or(|rival| precedence(agent) < precedence(rival))
         {
             *holder = Some(agent);
         }

@@ -1,5 +1,7 @@
 //! What an agent knows of itself or of another.
 
+use std::cmp::Reverse;
+
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
@@ -38,8 +40,17 @@ impl Default for Owner {
 #[serde(deny_unknown_fields)]
 pub struct Claim {
     pub rank: u16,
-    /// Greater than that of every claim known when this was made. The lesser wins a conflict.
+    /// Without n: among how many names the owner was last dealt this rank. Otherwise 0.
+    pub among: u16,
+    /// Greater than that of every claim known when this was made.
     pub turn: u32,
+}
+
+impl Claim {
+    /// The lesser wins a conflict: the claim from the larger fleet, and else the earlier.
+    pub fn precedence(self) -> impl Ord {
+        (Reverse(self.among), self.turn)
+    }
 }
 
 pub type Entry = Sealed<Report>;
@@ -99,7 +110,8 @@ impl Record for Report {
     }
 
     fn words(&self) -> impl Iterator<Item = u64> {
-        let claim = self.claim.iter().flat_map(|claim| [claim.rank.into(), claim.turn.into()]);
+        let claim =
+            self.claim.iter().flat_map(|it| [it.rank.into(), it.among.into(), it.turn.into()]);
         let fixed = [self.version, self.owner.priority.into(), self.gone.into()];
         let label = self.owner.label.bytes().map(u64::from);
         self.name.words().into_iter().chain(fixed).chain(claim).chain(label)

@@ -71,25 +71,25 @@ impl State {
             || self.others.get(report.name).is_some_and(|known| known.version < report.version)
     }
 
-    /// Marks the agent's earlier names as gone, and returns the rank that one of them claimed.
+    /// Marks the agent's earlier names as gone, and returns the claim of one of them.
     ///
     /// They are those under its label that have been silent for most of the life of its name.
     /// Another agent that was given the same label is heard from again, and then left alone.
-    fn retire_earlier_names(&mut self) -> Option<u16> {
-        let (label, mut rank) = (&self.owner.label, None);
+    fn retire_earlier_names(&mut self) -> Option<Claim> {
+        let (label, mut claim) = (&self.owner.label, None);
         for entry in self.others.entries_mut().iter_mut().filter(|entry| entry.is_live()) {
             if entry.age_ms >= self.named_ms / 2 && entry.owner.label == *label && !label.is_empty()
             {
-                rank = entry.claim.map(|claim| claim.rank).or(rank);
+                claim = entry.claim.or(claim);
                 entry.edit(|report| report.gone = true);
             }
         }
-        rank
+        claim
     }
 
     fn new_claim(&mut self, rank: u16) -> Claim {
         self.latest_turn = self.latest_turn.saturating_add(1);
-        Claim { rank, turn: self.latest_turn }
+        Claim { rank, among: 0, turn: self.latest_turn }
     }
 
     /// What is dealt to `own` among the live names.
@@ -120,30 +120,48 @@ impl Muster {
         let named_ms = kept.map_or(0, |_| me.named_ms);
         let owner = me.owner.clone();
         let mut next = State { owner, own: None, others, named_ms, latest_turn, leaderless: 0 };
+        // An agent that has forgotten its fleet has been away, and its claim counts for little.
+        let known = me.live_others().filter(|report| self.is_remembered(report)).count() + 1;
+        own.claim.iter_mut().for_each(|it| it.among = usize::from(it.among).min(known) as u16);
         // Step 3.
-        let inherited = next.retire_earlier_names();
-        if let Some(rank) = inherited.filter(|&rank| rank != 1 && self.is_a_rank(rank)) {
-            own.claim = own.claim.or_else(|| Some(next.new_claim(rank)));
+        if let Some(old) = next.retire_earlier_names()
+            && own.claim.is_none_or(|claim| claim.among < old.among && claim.rank != old.rank)
+        {
+            own.claim =
+                (old.rank != 1 && self.is_a_rank(old.rank)).then(|| next.new_claim(old.rank));
         }
         // Step 4.
-        self.forget_after_ms.inspect(|&ms| next.others.retain(|it| it.age_ms <= ms.into()));
+        next.others.retain(|report| self.is_remembered(report));
         self.make_room(&mut next.others);
         // Step 5.
         if !next.live_others().any(Report::leads) {
             next.leaderless = (me.leaderless + 1).min(self.lead_wait);
         }
-        let hand = self.may_deal(&next).then(|| next.hand(&own));
-        // A false name never raises its version, and so cannot unseat a leader.
-        let hand = hand.filter(|hand| !own.leads() || me.has_news_of(hand.leader, partner));
-        let dealt = hand.map(|hand| hand.rank);
-        if let Some(rank) = dealt.filter(|&rank| own.claim.is_none_or(|old| old.rank != rank)) {
-            // A live leader's name may have been dropped in place of a false one.
-            let must_wait = rank == 1 && next.leaderless < self.lead_wait && self.capacity() > 1;
-            own.claim = (!must_wait).then(|| next.new_claim(rank));
+        if self.may_deal(&next) {
+            let Hand { rank, leader } = next.hand(&own);
+            // A false name never raises its version, and so cannot unseat a leader of others.
+            let leads_others = own.claim.is_some_and(|claim| claim.rank == 1 && claim.among != 1);
+            if rank == 1 || !leads_others || me.has_news_of(leader, partner) {
+                own.claim = self.claim(rank, own.claim, &mut next);
+            }
         }
         // Step 6.
         own.raise_version(rng);
         State { own: Some(Entry::seal(own)), ..next }
+    }
+
+    /// What an agent claims when it is dealt `rank`.
+    fn claim(&self, rank: u16, old: Option<Claim>, state: &mut State) -> Option<Claim> {
+        // A live leader's name may have been dropped in place of a false one.
+        let must_wait = rank == 1 && state.leaderless < self.lead_wait && self.capacity() > 1;
+        let kept = old.filter(|old| old.rank == rank);
+        let claim = kept.or_else(|| (!must_wait).then(|| state.new_claim(rank)))?;
+        let among = self.most_names.map_or(0, |_| state.live_others().count() as u16 + 1);
+        Some(Claim { among, ..claim })
+    }
+
+    fn is_remembered(&self, report: &Report) -> bool {
+        self.forget_after_ms.is_none_or(|ms| report.age_ms <= ms.into())
     }
 
     /// The most live names that an agent holds, its own included.

@@ -84,10 +84,21 @@ impl Fleet {
         } else {
             1.0
         };
-        let (memory, label) = (Memory::fresh(&self.rules(1), Seed(0)), format!("a{seat}"));
+        let (memory, label) =
+            (Memory::fresh(&self.rules(1), Seed(0)), format!("a{seat}-{}", self.seed.0 % 1000));
         let told_ms = (self.now * clock_rate * 1e3) as u64;
         self.agents.push(Agent { memory, label, clock_rate, told_ms });
         self.connect(seat);
+        self.announce();
+    }
+
+    /// The other's agents come with their memories.
+    pub fn absorb(&mut self, other: Self) {
+        for Agent { memory, label, .. } in other.agents {
+            self.join();
+            let agent = self.agents.last_mut().unwrap();
+            (agent.memory, agent.label) = (memory, label);
+        }
         self.announce();
     }
 

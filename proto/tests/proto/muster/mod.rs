@@ -51,14 +51,14 @@ fn it_recovers_from_arbitrary_states_and_bytes_and_then_changes_no_rank() {
 }
 
 /// Few names and labels, so that they clash, and every counter at one of its ends.
-fn hostile_state(n: usize, rng: &mut impl Rng) -> Value {
+fn hostile_state(n: usize, seed: Seed, rng: &mut impl Rng) -> Value {
     let mut pick = |values: &[u64]| *values.choose(rng).unwrap();
     let mut entry = || {
         json!({
             "name": {"generation": pick(&[0, u32::MAX.into()]), "random": pick(&[0, 1, 2])},
             "version": pick(&[0, u64::MAX - 1, u64::MAX]),
-            "claim": {"rank": pick(&[0, 1, 2, 65535]), "turn": pick(&[0, u32::MAX.into()])},
-            "owner": {"label": format!("a{}", pick(&[0, 1])), "priority": pick(&[0, 255])},
+            "claim": {"rank": pick(&[0, 1, 2, 65535]), "among": pick(&[0, 65535]), "turn": pick(&[0, u32::MAX.into()])},
+            "owner": {"label": format!("a{}-{}", pick(&[0, 1]), seed.0), "priority": pick(&[0, 255])},
             "gone": pick(&[0, 1]) == 1,
             "age_ms": pick(&[0, u64::MAX]),
         })
@@ -77,7 +77,7 @@ fn it_recovers_from_clashing_names_and_exhausted_counters() {
         let n = rng.random_range(2..=6);
         let mut fleet = Fleet::blank(world, n, seed);
         for agent in &mut fleet.agents {
-            agent.memory = load(agent.memory.rules(), hostile_state(n, rng));
+            agent.memory = load(agent.memory.rules(), hostile_state(n, seed, rng));
         }
         fleet.recover();
         fleet.assert_no_rank_changes();
@@ -180,6 +180,22 @@ fn the_leader_never_stands_down_for_a_corrupted_follower() {
         fleet.agents[follower].memory.overwrite(&fault(seed));
         assert!(!fleet.recover().saw_no_leader, "{fleet}");
         assert_eq!(fleet.seat_of(1), leader, "{fleet}");
+    }
+}
+
+#[test]
+fn without_n_the_larger_of_two_fleets_keeps_its_ranks_when_they_merge() {
+    let world = World { knows_n: false, is_rough: true, is_complete: false };
+    for seed in seeds(40) {
+        let mut fleet = Fleet::shuffled(world, 6, seed);
+        let before = fleet.ranks_by_label();
+        fleet.absorb(Fleet::ranked(world, 2 + seed.0 as usize % 4, seed.derive("small")));
+        fleet.recover();
+        let after = fleet.ranks_by_label();
+        assert!(
+            before.iter().all(|(label, rank)| after[label] == *rank),
+            "{fleet}: from {before:?}"
+        );
     }
 }
 
