@@ -10,7 +10,8 @@ use ring::hmac;
 use tokio::sync::mpsc;
 
 use crate::{
-    BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Role, Runtime, WIRE_VERSION,
+    BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Revision, Role, Runtime,
+    WIRE_VERSION,
     interface::with_zones,
     listener::{HANDSHAKE_TIMEOUT, Listener, PENDING_HANDSHAKES_LIMIT},
     message::Hello,
@@ -129,6 +130,10 @@ impl Endpoint {
 
     /// Makes the greeting on a connection from [`Self::connect`].
     pub async fn greet(&self, connection: Connection, hello: &Hello) -> Result<Channel, LinkError> {
+        if Revision::of(&connection) < hello.revision() {
+            let why = "it runs an older rollcall, which lacks this protocol; upgrade it";
+            return Err(LinkError::Refused(why.into()));
+        }
         let greeting = Channel::open(connection, hello, self.runtime.clone());
         self.runtime.timeout(HANDSHAKE_TIMEOUT, greeting).await.ok_or(LinkError::NoAnswer)?
     }

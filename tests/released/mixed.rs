@@ -144,3 +144,21 @@ fn a_released_agent_is_named_when_it_cannot_take_a_new_fault() {
     check(Fleet::without_agents(""));
     check(Fleet::without_scheduler(PACE));
 }
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_released_agent_is_told_that_it_cannot_run_muster() {
+    let mut fleet = Fleet::without_agents("--protocol muster");
+    start_agent(&fleet, Released, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
+    fleet.scheduler.process.wait_for_log("upgrade the agent");
+
+    let start = |version: Version, flags: &str| {
+        version.start(&fleet.sandbox, &format!("agent --key keys/agent.key {LOOPBACK} {flags}"))
+    };
+    let old = start(Released, "--name old --no-scheduler");
+    let mut new = start(New, &format!("--name new --protocol muster --join {}", old.addr));
+    new.process.wait_for_log("upgrade");
+    assert_eq!(new.standing()["rank"], Value::Null, "it must not lead a rival fleet");
+    let mut caller = start(Released, &format!("--name caller --join {}", new.addr));
+    caller.process.wait_for_log("the listener (muster)");
+}

@@ -52,6 +52,15 @@ pub enum Hello {
 }
 
 impl Hello {
+    pub(crate) fn revision(&self) -> Revision {
+        match self {
+            Self::Introduce(introduction) => Revision::needed_for(&introduction.spec),
+            Self::Check | Self::Join(_) | Self::Meet { .. } | Self::Operate { .. } => {
+                Revision::First
+            }
+        }
+    }
+
     /// Whose key may make this greeting, and the refusal for any other.
     pub(crate) fn needs(&self) -> (Role, &'static str) {
         match self {
