@@ -145,3 +145,143 @@ fn a_bad_output_is_refused_first_and_no_result_is_overwritten() {
     assert_eq!(sandbox.read("a.json"), result);
     assert!(!sandbox.path("page.html").exists());
 }
+
+fn trace(file: &str) -> Value {
+    json!({"kind": "trace", "file": file, "contacts": 900, "seconds": 259_200.0,
+           "meet_every_seconds": 20.0, "roll_calls": 10})
+}
+
+fn shape(name: &str) -> Value {
+    json!({"kind": "shape", "shape": name, "roll_calls": 10})
+}
+
+fn run_on(contacts: Value, protocol: &str, trials: impl IntoIterator<Item = Value>) -> Value {
+    with(run(4, trials), json!({"protocol": protocol, "depth": null, "contacts": contacts}))
+}
+
+fn with(mut value: Value, changes: Value) -> Value {
+    changes.as_object().unwrap().iter().for_each(|(key, new)| value[key] = new.clone());
+    value
+}
+
+/// Both times are in hours. In parallel time, its recovery is 30 and its roll call 4.
+fn contact_trial(recovery: f64, roll_call: f64, last: &str) -> Value {
+    let figures = json!({"contact_seconds": recovery * 3600.0, "roll_call": 4.0,
+        "roll_call_seconds": roll_call * 3600.0, "ranks_moved": 3, "last_right": [last, "other"]});
+    with(trial(30.0), figures)
+}
+
+fn out_of_roll_calls(roll_call: f64) -> Value {
+    let outcome = json!({"recovered": false, "out_of_roll_calls": true, "last_right": []});
+    with(contact_trial(1e3, roll_call, ""), outcome)
+}
+
+/// What is printed, with `|` between columns.
+#[track_caller]
+fn printed_lines(runs: &[Value]) -> Vec<String> {
+    let sandbox = Sandbox::new();
+    sandbox.write("result.json", json!({"format": 1, "runs": runs}));
+    let printed = sandbox.run("report result.json --out page.html").succeeds();
+    let lines = printed.lines().filter(|line| !line.is_empty()).map(|line| {
+        Vec::from_iter(line.split("  ").map(str::trim).filter(|cell| !cell.is_empty())).join("|")
+    });
+    lines.collect()
+}
+
+#[test]
+fn recovery_on_a_trace_stands_beside_the_roll_call_in_its_own_time() {
+    let some = [(3.0, 1.0, "bo"), (6.0, 4.0, "al"), (9.0, 4.0, "bo")];
+    let some = some.map(|(recovery, roll_call, last)| contact_trial(recovery, roll_call, last));
+    let runs = [
+        run_on(trace("day.txt"), "n-state", [out_of_roll_calls(5.0), out_of_roll_calls(5.0)]),
+        run_on(trace("day.txt"), "muster", some.into_iter().chain([out_of_roll_calls(99.0)])),
+    ];
+    let expected = [
+        "On day.txt, n = 4, clone-leader. A trace of 900 contacts over 3.0 days. \
+         Means, in the contacts' own time.",
+        "protocol|recovered|recovery (95%)|roll call (95%)|ratio|ranks moved|given up",
+        "n-state (simulated)|0 of 2|–|5.0 h ± 0.0 s|–|–|2 not ranked after 10 roll calls",
+        "muster (simulated)|3 of 4|6.0 h ± 7.5 h|3.0 h ± 4.3 h|2.00|3.00|\
+         1 not ranked after 10 roll calls",
+        "protocol|most often the last to be right|second|third",
+        "muster (simulated)|bo (2 of 3)|al (1 of 3)|–",
+    ];
+    assert_eq!(printed_lines(&runs), expected);
+
+    let (growth, page) = report(runs);
+    let [never, mostly] = [0, 1].map(|k| &growth[k]["points"][0]["on_contacts"]);
+    assert_eq!(growth[0]["contacts"]["file"], "day.txt");
+    assert_eq!((&never["recovery"], &never["roll_call_limit"]), (&Value::Null, &json!(10)));
+    assert_eq!(never["roll_call"]["mean"], 18_000.0);
+    assert_eq!((&mostly["unit"], &mostly["ratio"]), (&json!("seconds"), &json!(2.0)));
+    assert_eq!(mostly["last_right"][0], json!({"agent": "bo", "trials": 2}));
+    for words in [
+        "never recovered; 2 not ranked after 10 roll calls",
+        "6.0 h; 2.00 roll calls; only 3 of 4",
+        ">bo (2 of 3)<",
+        "limit of roll calls: 3 of 6 trials",
+    ] {
+        assert!(page.contains(words), "no {words:?} in {page}");
+    }
+    assert!(!page.contains("Not recovered:") && !page.contains("Fitted exponents"));
+}
+
+#[test]
+fn a_graph_is_in_parallel_time_and_has_no_expected_growth() {
+    let small = run_on(shape("ring"), "n-state", [contact_trial(1.0, 1.0, "al"), given_up()]);
+    let runs = [with(small.clone(), json!({"n": 8})), small];
+    assert_eq!(
+        printed_lines(&runs)[2],
+        "n-state (simulated)|1 of 2|30.0|4.00|7.50|3.00|1 timed out"
+    );
+    let (growth, page) = report(runs);
+    assert_eq!(growth[0]["expected"], Value::Null);
+    assert_eq!(page.matches("<h3>On a ring, n = ").count(), 2);
+    assert!(page.contains("Not recovered: 2 of 4") && page.contains("Fitted exponents"));
+}
+
+#[test]
+fn only_runs_on_the_same_contacts_are_twins_or_pooled() {
+    let simulated = |contacts| run_on(contacts, "muster", [trial(2.0)]);
+    let real = run_on(shape("ring"), "muster", [with(trial(2.0), json!({"seconds": 1.0}))]);
+    for (contacts, is_twin) in [(shape("ring"), true), (shape("line"), false), (Value::Null, false)]
+    {
+        let (_, page) = report([real.clone(), simulated(contacts)]);
+        assert_eq!(page.contains("No experiment here ran both ways"), !is_twin);
+    }
+    let namesake = with(trace("day.txt"), json!({"contacts": 901}));
+    let (growth, _) = report([trace("day.txt"), namesake].map(simulated));
+    assert_eq!(items(&growth).len(), 2);
+}
+
+#[test]
+fn the_constants_of_muster_read_as_their_flags() {
+    let run = run_on(Value::Null, "muster", [trial(2.0)]);
+    let (growth, page) = report([with(run, json!({"constants": {"F": 5_400_000, "M": 4096}}))]);
+    let series = "muster, --forget-after 90min, without n, clone-leader (simulated)";
+    assert_eq!(growth[0]["series"], series);
+    assert!(!page.contains("F=") && !page.contains("M=") && !page.contains("roll call"));
+    assert!(growth[0].get("contacts").is_none());
+}
+
+#[test]
+fn edited_results_on_contacts_still_make_a_page_of_bounded_text() {
+    let name = format!("</text><b>\u{1b}[2J{}", "é".repeat(5000));
+    let times = [0.0, -1.0, 5e-324, f64::MAX, f64::MIN];
+    let odd = times.map(|time| {
+        let figures = json!({"contact_seconds": time, "roll_call_seconds": time});
+        with(contact_trial(1.0, 1.0, &name), figures)
+    });
+    let mut cases = Vec::from_iter(odd.iter().map(|trial| vec![trial.clone()]));
+    cases.extend([odd.to_vec(), vec![trial(1.0)], vec![given_up()]]);
+    for trials in cases {
+        let runs = [run_on(trace(&name), "muster", trials)];
+        let (printed, (_, page)) = (printed_lines(&runs).concat(), report(runs));
+        assert!(page.contains("<h3>On &lt;/text&gt;&lt;b&gt;") && !page.contains("<b>"));
+        for text in [printed, page] {
+            for unwanted in ["NaN", "\u{1b}", &"é".repeat(401), &"0".repeat(20)] {
+                assert!(!text.contains(unwanted), "{unwanted:?} in {text}");
+            }
+        }
+    }
+}

@@ -11,7 +11,7 @@ use super::axis::Axis;
 
 pub type Xy = (f64, f64);
 type Pixel = (i32, i32);
-type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot draw a chart: {0}")]
@@ -20,7 +20,7 @@ pub struct DrawError(#[from] DrawingAreaErrorKind<std::io::Error>);
 /// The number of curves that one chart can tell apart.
 pub const STYLES: usize = 8;
 
-const INK: RGBColor = RGBColor(0x22, 0x26, 0x2b);
+pub const INK: RGBColor = RGBColor(0x22, 0x26, 0x2b);
 const GRID: RGBColor = RGBColor(0xe6, 0xe8, 0xeb);
 
 #[derive(Debug, Default)]
@@ -144,7 +144,13 @@ fn legend_entry(
 }
 
 /// Without fonts to measure, a text's width is a guess. One that is too long shrinks, then is cut.
-fn write(canvas: &Canvas, text: &str, at: Pixel, size: i32, room: i32) -> Result<(), DrawError> {
+pub fn write(
+    canvas: &Canvas,
+    text: &str,
+    at: Pixel,
+    size: i32,
+    room: i32,
+) -> Result<(), DrawError> {
     let letters_at = |size: i32| (room * 12 / (size * 5)) as usize;
     let length = text.chars().count();
     let size = (12..=size).rev().find(|&size| length <= letters_at(size)).unwrap_or(12);
@@ -160,7 +166,7 @@ fn font(size: i32) -> TextStyle<'static> {
 }
 
 /// After Okabe and Ito's palette for colour-blind readers, without its yellow.
-fn colour(style: usize) -> RGBColor {
+pub fn colour(style: usize) -> RGBColor {
     const COLOURS: [u32; STYLES] =
         [0x0072b2, 0xd55e00, 0x009e73, 0xb8579a, 0x333333, 0xc98a00, 0x3d9bd1, 0x7a4b2a];
     let [_, red, green, blue] = COLOURS[style % STYLES].to_be_bytes();

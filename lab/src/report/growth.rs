@@ -1,11 +1,13 @@
 //! How a time grows with n: as measured, and as the paper has it.
 
+use rollcall_contacts::Layout;
 use rollcall_proto::{Depth, FleetSize, ProtocolName, Trial};
 use serde::Serialize;
 
 use super::{
     axis::is_drawable,
     fit::{Estimate, Fit},
+    roll_call::BesideRollCall,
     series::{Choice, Series},
 };
 use crate::Spread;
@@ -37,7 +39,7 @@ impl Measure {
     }
 }
 
-/// The expected time from the worst start.
+/// The expected time from the worst start, if anybody meets anybody.
 #[derive(Clone, Debug, Serialize)]
 pub struct Law {
     pub formula: String,
@@ -78,6 +80,9 @@ pub struct Point {
     /// Of the recovered trials.
     pub time: Option<Spread>,
     pub fitted: bool,
+    /// Only for recovery on contacts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_contacts: Option<BesideRollCall>,
 }
 
 /// One time of one series against n.
@@ -89,6 +94,8 @@ pub struct Growth {
     depth: Option<String>,
     pub(super) fault: rollcall_proto::Fault,
     simulated: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) contacts: Option<Layout>,
     pub(super) fit: Option<Fit>,
     pub(super) expected: Option<Law>,
     /// The exponent that a time of exactly log n would be given at the fitted sizes.
@@ -105,7 +112,9 @@ impl Growth {
             let fitted = not_recovered == 0
                 && n > FleetSize::ONE
                 && time.is_some_and(|time| is_drawable(time.mean));
-            Point { n, trials: pool.trials().count(), not_recovered, time, fitted }
+            let contacts = series.contacts.filter(|_| measure == Measure::Recovery);
+            let on_contacts = contacts.map(|contacts| BesideRollCall::of(pool, &contacts.layout));
+            Point { n, trials: pool.trials().count(), not_recovered, time, fitted, on_contacts }
         });
         let points = Vec::from_iter(points);
         let estimates = Vec::from_iter(points.iter().filter_map(Point::estimate));
@@ -117,8 +126,9 @@ impl Growth {
             depth: series.setup.depth.clone(),
             fault: series.fault,
             simulated: series.simulated,
+            contacts: series.contacts.map(|contacts| contacts.layout.clone()),
             fit: Fit::through(&estimates),
-            expected: Law::of(&series.setup),
+            expected: Law::of(&series.setup).filter(|_| series.contacts.is_none()),
             log_n_exponent: Fit::through(&Vec::from_iter(logarithm)).map(|fit| fit.exponent),
             points,
         }

@@ -7,6 +7,9 @@ use super::{
     tables::{Cell, Table},
 };
 
+/// Charts past it are counted and not drawn, so that a large campaign's page still opens.
+pub const CHART_LIMIT: usize = 48;
+
 pub struct Html(String);
 
 impl Html {
@@ -28,6 +31,10 @@ impl Html {
         self.element("h2", "", text);
     }
 
+    pub fn subheading(&mut self, text: &str) {
+        self.element("h3", "", text);
+    }
+
     pub fn paragraph(&mut self, text: &str) {
         self.element("p", "", text);
     }
@@ -36,21 +43,22 @@ impl Html {
         self.element("p", " class=\"warning\"", text);
     }
 
-    /// Charts past a limit are counted and not drawn, so that a large campaign's page still opens.
+    pub fn figure(&mut self, title: &str, svg: &str) {
+        let title = encode_double_quoted_attribute(title);
+        self.0 += &format!("<figure role=\"img\" aria-label=\"{title}\">\n{svg}</figure>\n");
+    }
+
     pub fn charts(&mut self, charts: &[Chart]) -> Result<(), DrawError> {
-        const LIMIT: usize = 48;
         self.0 += "<div class=\"charts\">\n";
-        for chart in charts.iter().take(LIMIT) {
-            let title = encode_double_quoted_attribute(&chart.title);
-            let svg = chart.to_svg()?;
-            self.0 += &format!("<figure role=\"img\" aria-label=\"{title}\">\n{svg}</figure>\n");
+        for chart in charts.iter().take(CHART_LIMIT) {
+            self.figure(&chart.title, &chart.to_svg()?);
         }
         self.0 += "</div>\n";
         match charts.len() {
             0 => self.paragraph("These results hold nothing to draw here."),
-            1..=LIMIT => {}
+            1..=CHART_LIMIT => {}
             all => self.warning(&format!(
-                "These are the first {LIMIT} of {all} charts. Report fewer runs to see the rest."
+                "These are the first {CHART_LIMIT} of {all} charts. Report fewer runs to see the rest."
             )),
         }
         Ok(())

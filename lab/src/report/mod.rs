@@ -1,19 +1,22 @@
 //! Results as one HTML page that needs nothing else.
 
 mod axis;
+mod bars;
 mod chart;
+mod contacts;
 mod figures;
 mod fit;
 mod growth;
 mod html;
 mod page;
+mod roll_call;
 mod series;
 mod tables;
 
 pub use chart::DrawError;
 pub use growth::Growth;
 
-use self::{growth::Measure, series::Series};
+use self::{contacts::Comparison, growth::Measure, series::Series};
 use crate::Results;
 
 /// A result file, and what the page calls it.
@@ -41,13 +44,23 @@ impl<'a> Report<'a> {
         of(Measure::Recovery).chain(of(Measure::Detection)).collect()
     }
 
-    /// [`Self::growth`] as a table for a terminal.
+    /// [`Self::growth`] as tables for a terminal.
     pub fn growth_text(&self) -> String {
-        tables::growth(&self.growth()).to_text()
+        let comparisons = Comparison::among(&self.series);
+        let mut parts = Vec::from_iter(comparisons.iter().map(Comparison::to_text));
+        let growth = self.growth_worth_showing();
+        parts.extend((!growth.is_empty()).then(|| tables::growth(&growth).to_text()));
+        parts.join("\n\n")
     }
 
     pub fn to_html(&self) -> Result<String, DrawError> {
         page::render(self)
+    }
+
+    /// A file of contacts has one size, and its comparison says all that there is to say.
+    fn growth_worth_showing(&self) -> Vec<Growth> {
+        let has_more = |growth: &Growth| growth.contacts.is_none() || growth.points.len() > 1;
+        self.growth().into_iter().filter(has_more).collect()
     }
 
     fn having(&self, measure: Measure) -> impl Iterator<Item = &Series<'a>> {

@@ -5,9 +5,10 @@ use rollcall_net::text::printable;
 use super::{
     Report,
     chart::DrawError,
+    contacts::Comparison,
     figures,
     growth::{Growth, Measure},
-    html::Html,
+    html::{CHART_LIMIT, Html},
     series::Twins,
     tables,
 };
@@ -15,7 +16,8 @@ use super::{
 pub fn render(report: &Report) -> Result<String, DrawError> {
     let mut html = Html::new("How fast the fleet recovers");
     overview(&mut html, report);
-    growth(&mut html, &report.growth())?;
+    contacts(&mut html, &Comparison::among(&report.series))?;
+    growth(&mut html, &report.growth_worth_showing())?;
 
     html.heading("Distributions");
     html.paragraph(
@@ -49,18 +51,27 @@ pub fn render(report: &Report) -> Result<String, DrawError> {
 fn overview(html: &mut Html, report: &Report) {
     let runs = report.files.iter().flat_map(|file| &file.results.runs);
     let trials = runs.clone().flat_map(|run| &run.trials);
-    let (all, lost) = (trials.clone().count(), trials.filter(|trial| !trial.recovered).count());
+    let (all, unranked) = (trials.clone().count(), trials.filter(|trial| !trial.recovered));
+    let given_up = unranked.clone().filter(|trial| trial.out_of_roll_calls).count();
+    let lost = unranked.count() - given_up;
     html.paragraph(&format!(
         "Runs: {}. Trials: {all}, of which {} recovered. A trial strikes a ranked fleet of n \
          agents with a fault, and lasts until they hold the ranks 1..n again for good. Parallel \
          time is meetings divided by n. Made by rollcall {}.",
         runs.count(),
-        all - lost,
+        all - lost - given_up,
         env!("CARGO_PKG_VERSION"),
     ));
     for file in report.files.iter().filter(|file| file.results.unfinished) {
         let name = printable(&file.name);
         html.warning(&format!("The campaign in {name} had trials left to run."));
+    }
+    if given_up > 0 {
+        html.paragraph(&format!(
+            "Still not ranked at their limit of roll calls: {given_up} of {all} trials. That is a \
+             finding about the protocol on those contacts, not a timeout. They are in no mean of \
+             recovery, and their sizes are in no fit."
+        ));
     }
     if lost > 0 {
         html.warning(&format!(
@@ -70,7 +81,42 @@ fn overview(html: &mut Html, report: &Report) {
     }
 }
 
+fn contacts(html: &mut Html, all: &[Comparison]) -> Result<(), DrawError> {
+    if all.is_empty() {
+        return Ok(());
+    }
+    html.heading("Recovery beside the roll call");
+    html.paragraph(
+        "A roll call is the time until every agent has heard of every other, directly or not, on \
+         the same meetings from the same moment. The ratio is the mean recovery over the mean \
+         roll call. Means are of the recovered trials, with Student's 95% intervals, so they \
+         flatter a protocol that recovered only sometimes. Where none recovered, the roll call is \
+         that of all trials. The last agent to be right is the one whose rank changed last.",
+    );
+    for (k, comparison) in all.iter().enumerate() {
+        html.subheading(&comparison.title());
+        html.paragraph(&comparison.description());
+        if k < CHART_LIMIT {
+            let bars = comparison.bars();
+            html.figure(&bars.title, &bars.to_svg()?);
+        }
+        html.table(&comparison.times());
+        if let Some(table) = comparison.last_right() {
+            html.table(&table);
+        }
+    }
+    if all.len() > CHART_LIMIT {
+        html.warning(&format!(
+            "Only the first {CHART_LIMIT} of these have a chart. Report fewer runs to see the rest."
+        ));
+    }
+    Ok(())
+}
+
 fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
+    if all.is_empty() {
+        return Ok(());
+    }
     html.heading("Recovery");
     html.paragraph(
         "Markers are means, with Student's 95% intervals; a log axis has no place for a mean of 0. \
@@ -79,6 +125,12 @@ fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
          al., Time-Optimal Self-Stabilizing Leader Election in Population Protocols (PODC 2021). \
          It holds for large n and the worst start: a mild fault or a small fleet may show less.",
     );
+    if all.iter().any(|growth| growth.contacts.is_some()) {
+        html.paragraph(
+            "The paper assumes that anybody meets anybody, so a series on contacts has no \
+             expected growth.",
+        );
+    }
     html.charts(&figures::growth(all, Measure::Recovery))?;
     if all.iter().any(|growth| growth.measure == Measure::Detection) {
         html.heading("Detection");

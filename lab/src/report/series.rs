@@ -2,12 +2,16 @@
 
 use std::{collections::BTreeMap, fmt};
 
+use rollcall_contacts::{Description, Layout};
 use rollcall_net::text::printable;
 use rollcall_proto::{
-    Coins, Constants, Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Spec, Trial,
+    Coins, Constant, Constants, Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Spec, Trial,
 };
 
 use crate::{Run, Source, Spread};
+
+/// What `--without-n` sets M to.
+const USUAL_MOST_NAMES: u32 = 4096;
 
 /// A choice of protocol, as the flags that hold at every size.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -55,7 +59,24 @@ impl fmt::Display for Choice {
         if self.coins != Coins::default() {
             write!(f, ", {} coins", self.coins)?;
         }
-        self.overrides.iter().try_for_each(|(letter, value)| write!(f, ", {letter}={value}"))
+        self.overrides
+            .iter()
+            .try_for_each(|(&letter, &value)| write!(f, ", {}", constant(letter, value)))
+    }
+}
+
+/// Two constants have flags of their own, and are known by those.
+pub fn constant(letter: Constant, value: u32) -> String {
+    match letter {
+        Constant::ForgetAfter => {
+            let units = [(3_600_000, "h"), (60_000, "min"), (1000, "s")];
+            let whole = units.into_iter().find(|&(ms, _)| value.is_multiple_of(ms));
+            let (ms, unit) = whole.unwrap_or((1, "ms"));
+            format!("--forget-after {}{unit}", value / ms)
+        }
+        Constant::MostNames if value == USUAL_MOST_NAMES => "without n".into(),
+        Constant::MostNames => format!("without n (at most {value})"),
+        _ => format!("{letter}={value}"),
     }
 }
 
@@ -64,6 +85,8 @@ pub struct Series<'a> {
     pub setup: Choice,
     pub fault: Fault,
     pub conditions: String,
+    /// Those of one of its runs. The others differ at most in their limit of roll calls.
+    pub contacts: Option<&'a Description>,
     pub simulated: bool,
     pub sizes: BTreeMap<FleetSize, Pool<'a>>,
 }
@@ -73,11 +96,15 @@ impl<'a> Series<'a> {
         let mut groups = BTreeMap::<_, BTreeMap<_, Pool>>::new();
         for run in runs.filter(|run| !run.trials.is_empty()) {
             let conditions = printable(&run.conditions.to_string());
-            let key = (Choice::of(run), run.fault, conditions, run.is_simulated());
+            // Two files may have one name.
+            let layout = format!("{:?}", layout(run));
+            let key = (Choice::of(run), run.fault, conditions, layout, run.is_simulated());
             groups.entry(key).or_default().entry(run.n).or_default().add(run);
         }
-        let series = groups.into_iter().map(|((setup, fault, conditions, simulated), sizes)| {
-            Self { setup, fault, conditions, simulated, sizes }
+        let series = groups.into_iter().map(|((setup, fault, conditions, _, simulated), sizes)| {
+            let mut runs = sizes.values().flat_map(|pool| &pool.runs);
+            let contacts = runs.next().and_then(|&run| run.conditions.contacts.as_ref());
+            Self { setup, fault, conditions, contacts, simulated, sizes }
         });
         series.collect()
     }
@@ -91,6 +118,15 @@ impl<'a> Series<'a> {
     pub fn label(&self) -> String {
         format!("{} ({})", self.experiment(), engine(self.simulated))
     }
+}
+
+fn layout(run: &Run) -> Option<&Layout> {
+    run.conditions.contacts.as_ref().map(|contacts| &contacts.layout)
+}
+
+/// After how many roll calls its trials were given up.
+pub fn roll_call_limit(run: &Run) -> Option<u32> {
+    run.conditions.contacts.as_ref().map(|contacts| contacts.roll_calls)
 }
 
 pub fn engine(simulated: bool) -> &'static str {
@@ -111,8 +147,9 @@ impl<'a> Pool<'a> {
             let seeded = |run: &Run| run.is_simulated() || run.source != Source::Running;
             known.seed == run.seed && (seeded(known) && seeded(run) || known.trials == run.trials)
         };
+        let extent = |run: &Run| (run.trials.len(), roll_call_limit(run));
         match self.runs.iter_mut().find(|known| repeats(known)) {
-            Some(known) if known.trials.len() < run.trials.len() => *known = run,
+            Some(known) if extent(known) < extent(run) => *known = run,
             Some(_) => {}
             None => self.runs.push(run),
         }
@@ -175,9 +212,12 @@ impl<'a> Twins<'a> {
 }
 
 impl Pool<'_> {
-    /// Whether the fault had the same targets. The network may differ: the simulator has none.
+    /// Whether the fault had the same targets, on the same contacts. The network may differ: the
+    /// simulator has none.
     fn strikes_as(&self, other: &Self) -> bool {
         let runs = self.runs.first().zip(other.runs.first());
-        runs.is_some_and(|(a, b)| a.conditions.targets == b.conditions.targets)
+        runs.is_some_and(|(a, b)| {
+            a.conditions.targets == b.conditions.targets && layout(a) == layout(b)
+        })
     }
 }

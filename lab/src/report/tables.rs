@@ -6,13 +6,13 @@ use super::{
     ResultFile,
     fit::Fit,
     growth::Growth,
-    series::{Choice, Twins, engine},
+    series::{Choice, Twins, constant, engine, roll_call_limit},
 };
 use crate::{Run, Spread, Summary};
 
 use Cell::{Figure, Warning, Words};
 
-const NONE: &str = "–";
+pub const NONE: &str = "–";
 
 pub enum Cell {
     Words(String),
@@ -132,7 +132,9 @@ pub fn runs(files: &[ResultFile]) -> Table {
 pub fn settings(files: &[ResultFile]) -> Table {
     let rows = numbered(files).map(|(k, file, run)| {
         let summary = Summary::of(&run.trials);
-        let values = run.setup.constants.iter().map(|(letter, value)| format!(" {letter}={value}"));
+        let values = run.setup.constants.iter().map(|(&letter, &value)| constant(letter, value));
+        let limit = roll_call_limit(run).map(|limit| format!("--roll-calls {limit}"));
+        let values = values.chain(limit).map(|words| format!(" {words}"));
         let pace = match run.rate {
             Some(rate) => rate.to_string(),
             None if run.is_simulated() => NONE.into(),
@@ -182,7 +184,7 @@ fn not_recovered(count: usize) -> Cell {
     if count == 0 { Figure("0".into()) } else { Warning(count.to_string()) }
 }
 
-fn optional(text: Option<String>) -> Cell {
+pub fn optional(text: Option<String>) -> Cell {
     Figure(text.unwrap_or_else(|| NONE.into()))
 }
 
@@ -197,7 +199,7 @@ fn mean(spread: Spread) -> String {
 }
 
 /// With about three significant digits.
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     match value.abs() {
         0.0 => "0".into(),
         size @ 1e-3..1e9 => {

@@ -1,0 +1,165 @@
+//! Compares the protocols that met one fault on the same contacts.
+
+use std::collections::BTreeMap;
+
+use rollcall_contacts::{Description, Layout};
+use rollcall_net::text::{counted, printable, time_span};
+use rollcall_proto::{Fault, FleetSize};
+
+use super::{
+    bars::{Bar, Bars},
+    roll_call::{BesideRollCall, Unit},
+    series::{Series, engine},
+    tables::{
+        Cell::{Figure, Warning, Words},
+        NONE, Table, number, optional,
+    },
+};
+use crate::{Conditions, Spread};
+
+pub struct Comparison<'a> {
+    contacts: &'a Description,
+    n: FleetSize,
+    fault: Fault,
+    /// Each with what sets it apart from the others.
+    rows: Vec<(String, BesideRollCall)>,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn among(all: &[Series<'a>]) -> Vec<Self> {
+        let mut comparisons = BTreeMap::new();
+        for series in all {
+            let Some(contacts) = series.contacts else { continue };
+            for (&n, pool) in &series.sizes {
+                let key = (contacts.to_string(), format!("{:?}", contacts.layout), n, series.fault);
+                let empty = || Self { contacts, n, fault: series.fault, rows: Vec::new() };
+                let others = pool.runs.first().map(|run| {
+                    printable(&Conditions { contacts: None, ..run.conditions.clone() }.to_string())
+                });
+                let others = others.filter(|text| !text.is_empty()).map(|text| format!(", {text}"));
+                let (others, engine) = (others.unwrap_or_default(), engine(series.simulated));
+                let label = format!("{}{others} ({engine})", series.setup);
+                let figures = BesideRollCall::of(pool, &contacts.layout);
+                comparisons.entry(key).or_insert_with(empty).rows.push((label, figures));
+            }
+        }
+        comparisons.into_values().collect()
+    }
+
+    pub fn title(&self) -> String {
+        format!("On {}, n = {}, {}", printable(&self.contacts.to_string()), self.n, self.fault)
+    }
+
+    pub fn description(&self) -> String {
+        let file = match self.contacts.layout {
+            Layout::Shape { .. } | Layout::Waypoint { .. } => String::new(),
+            Layout::Graph { edges, .. } => format!("A graph of {}. ", counted(edges, "edge")),
+            Layout::Trace { contacts, seconds, .. } => {
+                let span = time(Unit::Seconds, seconds);
+                format!("A trace of {} over {span}. ", counted(contacts, "contact"))
+            }
+        };
+        format!("{file}Means, in {}.", self.clock())
+    }
+
+    fn clock(&self) -> &'static str {
+        match Unit::of(&self.contacts.layout) {
+            Unit::Seconds => "the contacts' own time",
+            Unit::ParallelTime => "parallel time",
+        }
+    }
+
+    pub fn times(&self) -> Table {
+        let rows = self.rows.iter().map(|(label, row)| {
+            let mean =
+                |spread: Option<Spread>| optional(spread.map(|it| with_margin(row.unit, it)));
+            let shortfall = shortfall(row).unwrap_or(NONE.into());
+            vec![
+                Words(label.clone()),
+                Figure(format!("{} of {}", row.recovered, row.trials)),
+                mean(row.recovery),
+                mean(row.roll_call),
+                optional(row.ratio.map(number)),
+                optional(row.ranks_moved.map(|moved| number(moved.mean))),
+                if row.timed_out() > 0 { Warning(shortfall) } else { Words(shortfall) },
+            ]
+        });
+        let columns = &[
+            "protocol",
+            "recovered",
+            "recovery (95%)",
+            "roll call (95%)",
+            "ratio",
+            "ranks moved",
+            "given up",
+        ];
+        Table { columns, rows: rows.collect() }
+    }
+
+    /// None if no trial names an agent.
+    pub fn last_right(&self) -> Option<Table> {
+        let columns = &["protocol", "most often the last to be right", "second", "third"];
+        let named = self.rows.iter().filter(|(_, row)| !row.last_right.is_empty());
+        let rows = Vec::from_iter(named.map(|(label, row)| {
+            let agents = (0..columns.len() - 1).map(|place| match row.last_right.get(place) {
+                Some(last) => format!("{} ({} of {})", last.agent, last.trials, row.recovered),
+                None => NONE.into(),
+            });
+            [label.clone()].into_iter().chain(agents).map(Words).collect()
+        }));
+        (!rows.is_empty()).then_some(Table { columns, rows })
+    }
+
+    pub fn bars(&self) -> Bars {
+        let rows = self.rows.iter().map(|(label, row)| {
+            let mean = |spread: Option<Spread>| spread.map(|it| time(row.unit, it.mean));
+            let ratio = row.ratio.map(|ratio| format!("{} roll calls", number(ratio)));
+            let caveat = match row.recovered {
+                0 => shortfall(row).map(|reason| format!("never recovered; {reason}")),
+                count if count < row.trials => Some(format!("only {count} of {}", row.trials)),
+                _ => None,
+            };
+            let words = [mean(row.recovery), ratio, caveat].into_iter().flatten();
+            let recovery = Bar {
+                value: row.recovery.map(|it| it.mean),
+                text: Vec::from_iter(words).join("; "),
+            };
+            let roll_call = Bar {
+                value: row.roll_call.map(|it| it.mean),
+                text: mean(row.roll_call).unwrap_or_default(),
+            };
+            (label.clone(), [recovery, roll_call])
+        });
+        let title = format!("Mean recovery and roll call, in {}", self.clock());
+        Bars { title, legend: ["recovery", "roll call"], rows: rows.collect() }
+    }
+
+    pub fn to_text(&self) -> String {
+        let tables = [self.times()].into_iter().chain(self.last_right()).map(|it| it.to_text());
+        let tables = Vec::from_iter(tables).join("\n\n");
+        format!("{}. {}\n\n{tables}", self.title(), self.description())
+    }
+}
+
+/// What became of the trials that did not recover, if there are any.
+fn shortfall(row: &BesideRollCall) -> Option<String> {
+    let unranked = row.roll_call_limit.map(|limit| {
+        format!("{} not ranked after {}", row.out_of_roll_calls, counted(limit, "roll call"))
+    });
+    let timed_out = (row.timed_out() > 0).then(|| format!("{} timed out", row.timed_out()));
+    unranked.into_iter().chain(timed_out).reduce(|a, b| format!("{a}, {b}"))
+}
+
+fn with_margin(unit: Unit, spread: Spread) -> String {
+    let margin = spread.ci95.map(|[_, high]| format!(" ± {}", time(unit, high - spread.mean)));
+    time(unit, spread.mean) + &margin.unwrap_or_default()
+}
+
+fn time(unit: Unit, value: f64) -> String {
+    match unit {
+        Unit::Seconds if (0.0..1e12).contains(&value) => time_span(value),
+        // Only an edited file has such a time, which could take hundreds of digits.
+        Unit::Seconds if value.is_finite() => format!("{} s", number(value)),
+        _ => number(value),
+    }
+}
