@@ -4,7 +4,14 @@
  * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean}} Agent
  * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null, meetings: number,
  *   torn: number, skipped: number, rate: number | string, paused: boolean, problem: string | null,
- *   agents: Agent[]}} Status
+ *   contacts?: Contacts | null, absent: number, agents: Agent[]}} Status
+ * @typedef {{kind: "shape" | "waypoint" | "graph" | "trace", shape?: string, file?: string,
+ *   range?: number}} Contacts
+ * @typedef {[number, number]} Pair two agents, by their places in `ContactsView.agents`
+ * @typedef {[number, number]} Point
+ * @typedef {{contacts: Contacts, agents: string[], edges: Pair[], edge_count: number,
+ *   positions: Point[] | null, range: number | null, seconds: number | null, drawn: number,
+ *   recent: Pair[]}} ContactsView
  * @typedef {{at_ms: number, n: number, ranks_held: number, phases: Record<string, number>}} Sample
  * @typedef {{at_ms: number, fault: string}} Fault
  * @typedef {{number: number, fault: string | null, n: number, seconds: number, meetings: number,

@@ -1,6 +1,8 @@
 // Polls the fleet, draws it, and carries out what the operator asks. Names only ever become text.
 
 import { Unauthorized, hasTicket, logIn, send, takeTicketFromLink } from "./api.js";
+import { clock, explanation, mapTitle } from "./caption.js";
+import { ContactMap } from "./map.js";
 import { SIGNS, drawTiles, element } from "./tiles.js";
 import { drawTimeline, duration, swatch } from "./timeline.js";
 
@@ -18,6 +20,8 @@ let isPaused = false;
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 /** @param {string} id */
 const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
+
+const map = new ContactMap(byId("map"));
 
 /**
  * Shows what `action` throws.
@@ -78,6 +82,30 @@ function drawStatus(status) {
   ]);
 }
 
+/**
+ * @param {import("./api.js").ContactsView | null} view
+ * @param {Status} status
+ */
+function drawContacts(view, status) {
+  byId("contacts").hidden = !view;
+  byId("fleet").classList.toggle("with-map", Boolean(view));
+  if (!view) return;
+  map.draw(view, status);
+  byId("map-title").textContent = mapTitle(view);
+  byId("clock").textContent = clock(view);
+  byId("map-note").textContent = map.isLaidOut ? explanation(view, status.absent) : "Laying out the graph…";
+}
+
+/** Keeps the middle of what is shown where it is. */
+async function zoom() {
+  const pane = byId("map-window");
+  const x = (pane.scrollLeft + pane.clientWidth / 2) / pane.scrollWidth;
+  const y = (pane.scrollTop + pane.clientHeight / 2) / pane.scrollHeight;
+  pane.style.setProperty("--zoom", field("zoom").value);
+  map.sizeMarkers();
+  pane.scrollTo(x * pane.scrollWidth - pane.clientWidth / 2, y * pane.scrollHeight - pane.clientHeight / 2);
+}
+
 function drawPast() {
   drawTimeline(byId("timeline"), past);
   byId("recoveries").replaceChildren(...[...past.recoveries].reverse().map((recovery) => {
@@ -94,9 +122,11 @@ async function look() {
   const last = past.samples[past.samples.length - 1];
   const since = last ? last.at_ms : 0;
   const status = JSON.parse(await send("v1/status"));
+  const view = status.contacts ? JSON.parse(await send("v1/contacts")) : null;
   remember(JSON.parse(await send(`v1/history?since=${since}`)), since);
   byId("fleet").hidden = false;
   drawStatus(status);
+  drawContacts(view, status);
   drawPast();
 }
 
@@ -137,6 +167,16 @@ function indented(json) {
   return JSON.stringify(JSON.parse(marked), null, 2).replace(/"#(\d{16,})"/g, "$1");
 }
 
+/** @param {Event} event a click, perhaps on an agent */
+async function showMemory(event) {
+  const button = /** @type {Element} */ (event.target).closest("button");
+  if (!button || button.disabled) return;
+  const name = String(button.dataset.name);
+  byId("memory-text").textContent = indented(await send(`v1/agents/${encodeURIComponent(name)}/state`));
+  byId("memory-title").textContent = `The memory of ${name}`;
+  /** @type {HTMLDialogElement} */ (byId("memory")).showModal();
+}
+
 /** @param {object} change */
 const steer = (change) => send("v1/pace", JSON.stringify(change));
 
@@ -150,13 +190,13 @@ on("injection", "submit", () => {
   const [fault, targets] = [JSON.stringify(field("fault").value), field("targets").value];
   return send("v1/inject", `{"fault": ${fault}, "targets": ${targets}, "state": ${state}}`);
 });
-on("tiles", "click", async (event) => {
-  const tile = /** @type {Element} */ (event.target).closest("button");
-  if (!tile) return;
-  const name = String(tile.dataset.name);
-  byId("memory-text").textContent = indented(await send(`v1/agents/${encodeURIComponent(name)}/state`));
-  byId("memory-title").textContent = `The memory of ${name}`;
-  /** @type {HTMLDialogElement} */ (byId("memory")).showModal();
+on("tiles", "click", showMemory);
+on("map", "click", showMemory);
+on("zoom", "change", zoom);
+// A wandering agent would be gone before the button is released, and the click would miss it.
+byId("map").addEventListener("pointerdown", ({ target, pointerId }) => {
+  const marker = /** @type {Element} */ (target).closest("button");
+  if (marker) marker.setPointerCapture(pointerId);
 });
 
 byId("legend").append(

@@ -16,35 +16,41 @@ export function element(tag, className, text = "") {
 }
 
 /**
- * Tiles are reused, so that focus and a click under way outlast a redraw.
- * @param {HTMLElement} grid
+ * How each agent is shown, on its tile and on the map.
  * @param {import("./api.js").Agent[]} agents
+ * @param {boolean} isSmall there is no room for the phase's name, so its sign follows the rank
  */
-export function drawTiles(grid, agents) {
+export function appearances(agents, isSmall) {
   /** @type {Map<number | null, number>} */
   const holders = new Map();
   agents.filter((agent) => agent.reachable)
     .forEach(({ rank }) => holders.set(rank, (holders.get(rank) || 0) + 1));
 
-  const isDense = grid.classList.toggle("dense", agents.length > DENSE);
-  [...grid.children].slice(agents.length).forEach((tile) => tile.remove());
-  agents.forEach(({ name, rank, phase, reachable }, index) => {
+  return agents.map(({ name, rank, phase, reachable }) => {
     const leads = reachable && rank === 1;
     const isShared = reachable && rank !== null && holders.get(rank) !== 1;
     const state = reachable ? phase : "unreachable";
     const marks = [state, leads ? "leader" : "", isShared ? "duplicate" : ""].filter(Boolean);
     const title = `${name}: rank ${rank || "none"}, ${marks.join(", ")}`;
+    const sign = !reachable ? "×" : isSmall || rank === null ? SIGNS[phase] : "";
+    return { name, state, marks, title, label: `${leads ? "★" : ""}${rank || ""}${isShared ? "!" : sign}` };
+  });
+}
 
+/**
+ * Tiles are reused, so that focus and a click under way outlast a redraw.
+ * @param {HTMLElement} grid
+ * @param {import("./api.js").Agent[]} agents
+ */
+export function drawTiles(grid, agents) {
+  const isDense = grid.classList.toggle("dense", agents.length > DENSE);
+  [...grid.children].slice(agents.length).forEach((tile) => tile.remove());
+  appearances(agents, isDense).forEach(({ name, state, marks, title, label }, index) => {
     const tile = /** @type {HTMLElement} */ (grid.children[index] || grid.appendChild(element("button", "")));
     if (tile.title === title && tile.dataset.dense === String(isDense)) return;
-    const sign = !reachable ? "×" : isDense || rank === null ? SIGNS[phase] : "";
     Object.assign(tile, { title, className: `tile ${marks.join(" ")}` });
     Object.assign(tile.dataset, { name, dense: isDense });
     tile.setAttribute("aria-label", title);
-    tile.replaceChildren(
-      element("span", "rank", `${leads ? "★" : ""}${rank || ""}${isShared ? "!" : sign}`),
-      element("span", "name", name),
-      element("span", "state", state),
-    );
+    tile.replaceChildren(element("span", "rank", label), element("span", "name", name), element("span", "state", state));
   });
 }

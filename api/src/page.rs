@@ -4,11 +4,14 @@ use axum::{Router, http::header, routing::get};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
-const FILES: [(&str, &str, &str); 7] = [
+const FILES: [(&str, &str, &str); 10] = [
     ("/", "text/html; charset=utf-8", include_str!("../page/index.html")),
     ("/page.css", "text/css; charset=utf-8", include_str!("../page/page.css")),
     ("/page.js", SCRIPT, include_str!("../page/page.js")),
     ("/api.js", SCRIPT, include_str!("../page/api.js")),
+    ("/caption.js", SCRIPT, include_str!("../page/caption.js")),
+    ("/layout.js", SCRIPT, include_str!("../page/layout.js")),
+    ("/map.js", SCRIPT, include_str!("../page/map.js")),
     ("/tiles.js", SCRIPT, include_str!("../page/tiles.js")),
     ("/timeline.js", SCRIPT, include_str!("../page/timeline.js")),
     ("/openapi.json", "application/json", include_str!("../openapi.json")),

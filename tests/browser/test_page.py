@@ -8,6 +8,7 @@ import contextlib
 import json
 import os
 import sys
+import tempfile
 import unittest
 from pathlib import Path
 
@@ -20,6 +21,10 @@ from fleet import Fleet  # noqa: E402
 
 SEED = os.environ.get("TEST_SEED", "1")
 MARKUP = '<img src=x onerror="document.title=1">'
+
+
+def rounded(point):
+    return tuple(round(float(share), 3) for share in point)
 
 
 class PageTest(unittest.TestCase):
@@ -42,10 +47,13 @@ class PageTest(unittest.TestCase):
     @contextlib.contextmanager
     def page_of(self, n, *flags):
         with Fleet(n, "--patience=30s", f"--seed={SEED}", *flags) as fleet:
-            self.resize(1200, 900)
-            self.browser.get(f"{fleet.api.http}/#ticket={fleet.call('/v1/tickets', {})['ticket']}")
+            self.open_page(fleet)
             self.wait_until_ranked(n)
             yield fleet
+
+    def open_page(self, fleet):
+        self.resize(1200, 900)
+        self.browser.get(f"{fleet.api.http}/#ticket={fleet.call('/v1/tickets', {})['ticket']}")
 
     def resize(self, width, height):
         metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
@@ -76,6 +84,19 @@ class PageTest(unittest.TestCase):
         Select(self.find("#targets")).select_by_visible_text(targets)
         self.find("#inject").click()
 
+    def places(self):
+        """Of the agents on the map, as shares of its side."""
+        script = """return [...document.querySelectorAll(".marker")].map(({style}) =>
+            [style.left, style.top].map(share => parseFloat(share) / 100 || 0))"""
+        return [rounded(place) for place in self.browser.execute_script(script)]
+
+    def lines(self, selector):
+        """The two ends of each line in those paths."""
+        script = """return [...document.querySelectorAll(arguments[0])]
+            .map(path => path.getAttribute("d")).join("")"""
+        lines = self.browser.execute_script(script, selector).split("M")[1:]
+        return [[rounded(end.split(",")) for end in line.split("L")] for line in lines]
+
     def keep_picture(self, name):
         if "SCREENSHOTS" in os.environ:
             self.browser.save_screenshot(f"{os.environ['SCREENSHOTS']}/{name}.png")
@@ -104,6 +125,10 @@ class PageTest(unittest.TestCase):
             self.until(lambda: len(self.texts(".tile.dormant")) > 8)
             self.until(lambda: len(self.texts(".tile.settled")) > 5)
             self.keep_picture("16")
+
+            self.assertFalse(self.find("#contacts").is_displayed())
+            requests = "return performance.getEntriesByType('resource').map(e => e.name).join()"
+            self.assertNotIn("v1/contacts", self.browser.execute_script(requests))
 
     def test_names_are_text_and_a_memory_can_be_read_and_written(self):
         with self.page_of(4, "--rate=100") as fleet:
@@ -163,6 +188,55 @@ class PageTest(unittest.TestCase):
                 .filter(e => e.scrollWidth > e.clientWidth).length"""
             self.until(lambda: self.browser.execute_script(overflowing) == 0)
             self.keep_picture("phone")
+
+    def test_wandering_agents_are_drawn_where_they_are(self):
+        with self.page_of(8, "--contacts=waypoint", "--protocol=muster", "--rate=20") as fleet:
+            start = self.places()
+            self.until(lambda: self.places() != start and self.lines(".meeting"))
+            self.press("Pause")
+            self.inject("all-leaders")
+            self.until(lambda: self.texts(".marker.duplicate.leader .rank") == ["★1!"] * 8)
+            view = fleet.call("/v1/contacts")
+            self.until(lambda: self.places() == [rounded(at) for at in view["positions"]])
+            self.assertRegex(self.find("#clock").text, r"^Their clock: 0:00:\d\d$")
+
+            self.find(".marker:last-child").send_keys("\n")
+            self.until(lambda: self.find("#memory").is_displayed())
+            self.assertEqual(self.find("#memory-title").text, f"The memory of {view['agents'][-1]}")
+            self.find("#memory button").click()
+            self.resize(375, 1400)
+            self.until(lambda: self.find("html").get_property("scrollWidth") == 375)
+
+    def test_a_step_shows_its_meeting_on_a_grid(self):
+        with self.page_of(4, "--contacts=grid", "--protocol=muster", "--rate=100") as fleet:
+            places = [(0, 0), (1, 0), (0, 1), (1, 1)]
+            self.assertEqual(self.places(), places)
+            self.assertEqual((len(self.lines(".edges")), self.texts("#clock")), (4, [""]))
+            pane = self.find("#map-window")
+            self.assertEqual(pane.get_property("scrollHeight"), pane.get_property("clientHeight"))
+            self.press("Pause")
+            fleet.call("/v1/pace", {"step": 1})
+
+            def last_meeting():
+                return [places[seat] for seat in fleet.call("/v1/contacts")["recent"][-1]]
+
+            self.until(lambda: self.lines(".meeting:not(.past)")[-1:] == [last_meeting()])
+
+    def test_a_file_shows_its_absent_agents_and_always_looks_the_same(self):
+        n = 4096
+        edges = [f"agent-{k} agent-{(k + d) % n + 1}" for k in range(1, n + 1) for d in (0, 1, 63)]
+        with tempfile.TemporaryDirectory() as directory:
+            file = Path(directory, MARKUP)
+            file.write_text("\n".join(edges))
+            with Fleet(2, f"--contacts={file}") as fleet:
+                self.open_page(fleet)
+                self.until(lambda: "Only 8,192 of 12,288 edges" in self.find("#map-note").text)
+                self.until(lambda: len(self.texts(".marker.absent")) == n - 2)
+                self.assertEqual(self.find("#map-title").text, f"Contacts of {MARKUP}")
+                places = self.places()
+                self.assertGreater(len(set(places)), 0.99 * n)
+                self.browser.refresh()
+                self.until(lambda: self.places() == places)
 
 
 if __name__ == "__main__":
