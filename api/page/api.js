@@ -9,7 +9,7 @@
  *   range?: number}} Contacts
  * @typedef {[number, number]} Pair two agents, by their places in `ContactsView.agents`
  * @typedef {[number, number]} Point
- * @typedef {{contacts: Contacts, agents: string[], edges: Pair[], edge_count: number,
+ * @typedef {{contacts: Contacts, set_aside: boolean, agents: string[], edges: Pair[], edge_count: number,
  *   positions: Point[] | null, range: number | null, seconds: number | null, drawn: number,
  *   recent: Pair[]}} ContactsView
  * @typedef {{at_ms: number, n: number, ranks_held: number, phases: Record<string, number>}} Sample

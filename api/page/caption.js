@@ -23,11 +23,11 @@ export function clock({ seconds }) {
  * @param {ContactsView} view
  * @param {number} absent how many agents have not joined
  */
-export function explanation({ contacts, edges, edge_count, positions, seconds }, absent) {
+export function explanation({ contacts, set_aside, edges, edge_count, positions, seconds }, absent) {
   const hasClock = contacts.kind === "waypoint" || contacts.kind === "trace";
   const [shown, all] = [edges.length, edge_count].map((count) => count.toLocaleString());
   return [
-    hasClock && seconds === null && "Until the fleet is first ranked, anybody meets anybody.",
+    set_aside && "Until the fleet is first ranked, anybody meets anybody.",
     positions && `Agents meet within ${contacts.range} m of each other, which the circles show.`,
     edges.length > 0 && `A thin line joins two agents that ${hasClock ? "meet at some time" : "can meet"}.`,
     edges.length < edge_count && `Only ${shown} of ${all} edges are drawn.`,

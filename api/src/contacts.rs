@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ContactsView {
     pub contacts: Description,
+    /// Anybody meets anybody, for a trial's first ranking.
+    pub set_aside: bool,
     pub agents: Vec<AgentName>,
     /// The pairs that ever meet, or the first [`Self::EDGES_LIMIT`]. Empty if agents wander.
     pub edges: Vec<Pair>,

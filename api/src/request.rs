@@ -116,7 +116,7 @@ pub struct Impaired {
 }
 
 /// `POST /v1/pace`. What is left out stays as it is.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Steer {
     pub paused: Option<bool>,
@@ -131,7 +131,7 @@ impl Steer {
     }
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", expecting = "a rate from 0.001 to 1000000, max or default")]
 pub enum RateChoice {
     /// The pace that the fleet was started with.

@@ -7,7 +7,9 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::{Method, Request, StatusCode, client::conn::http1, header};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use rollcall_api::{ContactsView, Impair, Impaired, Injected, Injection, Seconds, Status, Ticket};
+use rollcall_api::{
+    ContactsView, Impair, Impaired, Injected, Injection, RateChoice, Seconds, Status, Steer, Ticket,
+};
 use rollcall_net::{
     HostPort, Key,
     http::{Health, Problem},
@@ -142,6 +144,10 @@ impl Client {
 
     pub async fn impair(&self, impair: &Impair) -> Result<Impaired, ClientError> {
         self.post("/v1/impair", impair, SLOW).await
+    }
+
+    pub async fn set_rate(&self, rate: RateChoice) -> Result<Status, ClientError> {
+        self.post("/v1/pace", &Steer { rate: Some(rate), ..Steer::default() }, QUICK).await
     }
 
     /// The ticket is in the fragment, which a browser sends to nobody.

@@ -101,6 +101,9 @@ words! {
 impl Constant {
     /// They came with `muster`, and agents of earlier releases cannot decode them.
     pub const OF_MUSTER: [Self; 3] = [Self::LeadWait, Self::ForgetAfter, Self::MostNames];
+
+    /// M for a fleet that is not told n: as many agents as a fleet may have.
+    pub const USUAL_MOST_NAMES: u32 = 4096;
 }
 
 /// The depth H of `sublinear`'s history trees.

@@ -103,6 +103,7 @@ impl Pairing {
         let agents = contacts.names().map_or(agents, <[_]>::to_vec);
         (agents.len() == self.n.count()).then(|| ContactsView {
             contacts: contacts.describe(),
+            set_aside: self.is_uniform,
             agents,
             edge_count: self.edges.len(),
             edges: self.edges.iter().take(ContactsView::EDGES_LIMIT).copied().collect(),

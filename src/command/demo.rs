@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use rollcall_api::{Injected, Injection, Seconds, Setup};
+use rollcall_api::{Injected, Injection, RateChoice, Seconds, Setup};
 use rollcall_contacts::{Contacts, Description, Layout};
 use rollcall_lab::{Client, ClientError, Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
 use rollcall_net::text::printable;
@@ -21,7 +21,7 @@ use crate::{
 const FRAME: Duration = Duration::from_millis(20);
 
 /// Slow enough for the eye to follow agents that wander.
-const WATCHED_RATE: Option<Rate> = Rate::per_second(2.0);
+const WATCHED_RATE: Option<Rate> = Rate::per_second(1.0);
 
 /// Start a local fleet of real processes, corrupt it, and watch it recover
 #[derive(Debug, clap::Args)]
@@ -106,7 +106,15 @@ impl Demo<'_> {
             format.remark(format_args!("Watch it at {}", self.client.page_link().await?))?;
         }
         format.remark("\nThe agents start blank, and meet in random pairs over QUIC.")?;
+        // The slow pace is for the recovery, which is what there is to watch.
+        let hurries = is_watched && !self.args.pace.has_rate();
+        if hurries {
+            self.client.set_rate(RateChoice::Fixed(Rate::MAX)).await?;
+        }
         let (_, first) = self.inject(Injection::first_ranking(seeds.wipe, timeout)).await?;
+        if hurries {
+            self.client.set_rate(RateChoice::Default).await?;
+        }
         self.tell("Ranked", &first)?;
 
         if let Some(contacts) = &self.contacts {

@@ -50,7 +50,7 @@ pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
     }
     let page = report.to_html().map_err(Failure::failed)?;
     file::replace(out, page.as_bytes()).map_err(unwritable).map_err(Failure::failed)?;
-    format.print(&serde_json::json!({ "growth": growth }), report.growth_text())
+    format.print(&serde_json::json!({ "growth": growth }), report.to_text())
 }
 
 /// The page is for publishing, so it names the file without the directories above it.

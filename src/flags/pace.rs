@@ -39,6 +39,10 @@ impl PaceFlags {
         Self { rate: self.rate.or(Some(Rate::MAX)), patience, ..self }
     }
 
+    pub fn has_rate(&self) -> bool {
+        self.rate.is_some()
+    }
+
     /// At this rate, unless the user has chosen one.
     pub fn or_at(self, rate: Option<Rate>) -> Self {
         Self { rate: self.rate.or(rate), ..self }

@@ -4,8 +4,6 @@ use std::time::Duration;
 
 use rollcall_proto::{Coins, Constant, Depth, Preset, ProtocolName, Seed, Spec};
 
-use rollcall_scheduler::FLEET_LIMIT;
-
 use super::{any_case, interval, one_of};
 use crate::Failure;
 
@@ -84,7 +82,7 @@ impl Tuning {
     pub fn spec(&self, protocol: ProtocolName, depth: Depth) -> Spec {
         let Self { constants: preset, coins, .. } = *self;
         let forget = self.forget_after.map(|time| (Constant::ForgetAfter, time.as_millis() as u32));
-        let most = self.without_n.then_some((Constant::MostNames, FLEET_LIMIT as u32));
+        let most = self.without_n.then_some((Constant::MostNames, Constant::USUAL_MOST_NAMES));
         let given = forget.into_iter().chain(most).chain(self.constant.iter().copied());
         let overrides = given.filter(|(letter, _)| {
             protocol == ProtocolName::Muster || !Constant::OF_MUSTER.contains(letter)

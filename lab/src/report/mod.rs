@@ -44,8 +44,8 @@ impl<'a> Report<'a> {
         of(Measure::Recovery).chain(of(Measure::Detection)).collect()
     }
 
-    /// [`Self::growth`] as tables for a terminal.
-    pub fn growth_text(&self) -> String {
+    /// The comparisons and [`Self::growth`], as tables for a terminal.
+    pub fn to_text(&self) -> String {
         let comparisons = Comparison::among(&self.series);
         let mut parts = Vec::from_iter(comparisons.iter().map(Comparison::to_text));
         let growth = self.growth_worth_showing();

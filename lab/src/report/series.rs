@@ -10,9 +10,6 @@ use rollcall_proto::{
 
 use crate::{Run, Source, Spread};
 
-/// What `--without-n` sets M to.
-const USUAL_MOST_NAMES: u32 = 4096;
-
 /// A choice of protocol, as the flags that hold at every size.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Choice {
@@ -74,7 +71,7 @@ pub fn constant(letter: Constant, value: u32) -> String {
             let (ms, unit) = whole.unwrap_or((1, "ms"));
             format!("--forget-after {}{unit}", value / ms)
         }
-        Constant::MostNames if value == USUAL_MOST_NAMES => "without n".into(),
+        Constant::MostNames if value == Constant::USUAL_MOST_NAMES => "without n".into(),
         Constant::MostNames => format!("without n (at most {value})"),
         _ => format!("{letter}={value}"),
     }
