@@ -21,6 +21,14 @@ pub enum ApiError {
     FaultsNotAllowed(AgentName),
     #[error("{0} does not answer; see `rollcall status`, or choose other agents")]
     Unreachable(AgentName),
+    #[error(
+        "{0} is not in range of the agent asked; ask one that is near it, or choose other agents"
+    )]
+    OutOfRange(AgentName),
+    #[error(
+        "agents that move cannot all be told, so their pace is set only by --rate at the start"
+    )]
+    Mobile,
     #[error("{0} refused: {1}")]
     Refused(AgentName, String),
     #[error("another fault was injected before the recovery; inject one at a time to measure")]
@@ -40,8 +48,12 @@ impl IntoResponse for ApiError {
             Self::Plan(PlanError::NoLeader | PlanError::NoFollower) => StatusCode::CONFLICT,
             Self::Malformed(_) | Self::Plan(_) | Self::Dump(_) => StatusCode::BAD_REQUEST,
             Self::FaultsNotAllowed(_) | Self::Refused(..) => StatusCode::FORBIDDEN,
-            Self::NotRunning(_) | Self::Interrupted | Self::SlowRollCall => StatusCode::CONFLICT,
-            Self::Unreachable(_) | Self::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
+            Self::NotRunning(_) | Self::Interrupted | Self::SlowRollCall | Self::Mobile => {
+                StatusCode::CONFLICT
+            }
+            Self::Unreachable(_) | Self::OutOfRange(_) | Self::ShuttingDown => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
         };
         Problem::new(status, self).into_response()
     }

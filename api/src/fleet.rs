@@ -23,7 +23,7 @@ pub trait Fleet {
     /// The sender is dropped if the agent is, or becomes, unreachable.
     fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>);
 
-    fn steer(&mut self, steer: Steer);
+    fn steer(&mut self, steer: Steer) -> Result<(), ApiError>;
 
     /// Starts no meeting until [`Self::resume`].
     fn halt(&mut self);

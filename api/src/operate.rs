@@ -86,7 +86,7 @@ impl Operator {
         let baseline = self.baseline(reseed, time_limit).await?;
         let overwrites = plan.overwrites(&copied);
         let orders = overwrites.map(|(seat, write)| (&seats[seat], Control::Overwrite(write)));
-        let targets = self.disturb(orders.collect()).await?;
+        let (targets, unreached) = self.disturb(orders.collect()).await?;
 
         let struck = if fault == Fault::Membership {
             // The targets now have another n, so there is no snapshot of the whole.
@@ -114,6 +114,8 @@ impl Operator {
             ranks: struck.iter().map(Seat::rank).collect(),
             agents: struck.into_iter().map(|seat| seat.name).collect(),
             targets,
+            seen_by: status.seen_by,
+            unreached,
             trial: None,
         };
         Ok((injected, verdict))
@@ -143,9 +145,9 @@ impl Operator {
         let targets = impair.targets.unwrap_or_else(Targets::all);
         let chosen = targets.choose(&roles(&seats), None, &mut self.runtime.rng())?;
         let orders = chosen.into_iter().map(|seat| (&seats[seat], Control::Impair(impairment)));
-        let targets = self.disturb(orders.collect()).await?;
+        let (targets, unreached) = self.disturb(orders.collect()).await?;
         self.runtime.sleep(Impairment::NOTICE).await;
-        Ok(Impaired { targets, seconds: impair.seconds })
+        Ok(Impaired { targets, unreached, seconds: impair.seconds })
     }
 
     /// `name` may also be `leader` or `follower`.
@@ -171,29 +173,43 @@ impl Operator {
 
     async fn read(&self, seat: &Seat) -> Result<Vec<u8>, ApiError> {
         match self.ask(vec![(seat, Control::Dump)]).await?.pop() {
-            Some(Answer::State(bytes)) => Ok(bytes.into()),
+            Some((_, Some(Answer::State(bytes)))) => Ok(bytes.into()),
+            Some((_, None)) => Err(ApiError::OutOfRange(seat.name.clone())),
             _ => Err(ApiError::Refused(seat.name.clone(), "it sent no state".into())),
         }
     }
 
-    /// Sends nothing unless every target is there and willing. Returns their names.
-    async fn disturb(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<AgentName>, ApiError> {
-        let check = |&(seat, _): &(&Seat, _)| match seat {
+    /// Sends nothing unless every target is there and willing, or in a fleet that moves every one
+    /// in range. Returns the names of those that obeyed, and of those that were out of range.
+    async fn disturb(
+        &self,
+        orders: Vec<(&Seat, Control)>,
+    ) -> Result<(Vec<AgentName>, Vec<AgentName>), ApiError> {
+        orders.iter().try_for_each(|&(seat, _)| match seat {
             Seat { allows_faults: false, .. } => Err(ApiError::FaultsNotAllowed(seat.name.clone())),
             Seat { reachable: false, .. } => Err(ApiError::Unreachable(seat.name.clone())),
-            _ => Ok(seat.name.clone()),
-        };
-        let names = orders.iter().map(check).collect::<Result<_, _>>()?;
-        self.ask(orders).await?;
-        Ok(names)
+            _ => Ok(()),
+        })?;
+        let (mut reached, mut unreached) = (Vec::new(), Vec::new());
+        for (name, answer) in self.ask(orders).await? {
+            if answer.is_some() { &mut reached } else { &mut unreached }.push(name);
+        }
+        match unreached.first() {
+            Some(name) if reached.is_empty() => Err(ApiError::OutOfRange(name.clone())),
+            _ => Ok((reached, unreached)),
+        }
     }
 
-    async fn ask(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<Answer>, ApiError> {
+    /// An agent that moves may give no answer. Any other must.
+    async fn ask(
+        &self,
+        orders: Vec<(&Seat, Control)>,
+    ) -> Result<Vec<(AgentName, Option<Answer>)>, ApiError> {
         let (mut requests, mut pending) = (Vec::new(), Vec::new());
         for (seat, control) in orders {
             let (reply, answer) = oneshot::channel();
             requests.push((seat.id, control, reply));
-            pending.push((&seat.name, answer));
+            pending.push((seat, answer));
         }
         let sent = self.fleet.once(|fleet, _| {
             requests.into_iter().for_each(|(id, control, reply)| fleet.control(id, control, reply));
@@ -202,14 +218,15 @@ impl Operator {
 
         let deadline = self.runtime.now() + ANSWER_TIMEOUT;
         let mut answers = Vec::new();
-        for (name, answer) in pending {
-            answers.push(match self.runtime.timeout_at(deadline, answer).await {
-                Some(Ok(Answer::Refused(why))) => {
-                    Err(ApiError::Refused(name.clone(), printable(&why)))
+        for (Seat { name, in_range, .. }, answer) in pending {
+            let answer = self.runtime.timeout_at(deadline, answer).await.and_then(Result::ok);
+            match answer {
+                Some(Answer::Refused(why)) => {
+                    return Err(ApiError::Refused(name.clone(), printable(&why)));
                 }
-                Some(Ok(answer)) => Ok(answer),
-                _ => Err(ApiError::Unreachable(name.clone())),
-            }?);
+                None if in_range.is_none() => return Err(ApiError::Unreachable(name.clone())),
+                answer => answers.push((name.clone(), answer)),
+            }
         }
         Ok(answers)
     }

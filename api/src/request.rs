@@ -67,6 +67,12 @@ pub struct Injected {
     /// Every agent, in the order of `ranks`.
     pub agents: Vec<AgentName>,
     pub targets: Vec<AgentName>,
+    /// In a fleet that moves: the agent asked, as which `agents`, `ranks` and `trial` are seen.
+    #[serde(default)]
+    pub seen_by: Option<AgentName>,
+    /// Those that were chosen there, and could not be reached. They are not among `targets`.
+    #[serde(default)]
+    pub unreached: Vec<AgentName>,
     /// Just after the fault.
     pub ranks: Vec<Option<Rank>>,
     /// Only after a wait.
@@ -112,6 +118,9 @@ impl Impair {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Impaired {
     pub targets: Vec<AgentName>,
+    /// As in [`Injected`].
+    #[serde(default)]
+    pub unreached: Vec<AgentName>,
     pub seconds: Seconds,
 }
 

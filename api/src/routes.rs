@@ -143,10 +143,10 @@ async fn steer(
     Body(steer): Body<Steer>,
 ) -> Result<Json<Status>, ApiError> {
     let steered = fleet.once(move |fleet, now| {
-        fleet.steer(steer);
-        Json(fleet.status(now))
+        fleet.steer(steer)?;
+        Ok(Json(fleet.status(now)))
     });
-    steered.await
+    steered.await?
 }
 
 async fn inject(

@@ -9,6 +9,8 @@ pub struct Seat {
     pub id: AgentId,
     pub output: Option<Output>,
     pub reachable: bool,
+    /// In a fleet that moves: whether the agent asked can reach it now.
+    pub in_range: Option<bool>,
     pub allows_faults: bool,
 }
 

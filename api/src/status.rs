@@ -15,6 +15,9 @@ pub struct Status {
     /// None if anybody meets anybody.
     #[serde(default)]
     pub contacts: Option<Description>,
+    /// In a fleet that moves: the agent asked. All else is as it knows it, and the counts are its own.
+    #[serde(default)]
+    pub seen_by: Option<AgentName>,
     pub n: usize,
     /// Whether n agents can be reached, and output 1..n.
     pub ranked: bool,
@@ -53,6 +56,11 @@ pub struct AgentStatus {
     pub reachable: bool,
     /// Partners that did not answer this agent when they were last to meet.
     pub cannot_reach: Vec<AgentName>,
+    /// These two are given in a fleet that moves, where every member counts as reachable.
+    #[serde(default)]
+    pub in_range: Option<bool>,
+    #[serde(default)]
+    pub heard_seconds_ago: Option<f64>,
 }
 
 impl AgentStatus {
@@ -63,6 +71,8 @@ impl AgentStatus {
             phase: seat.output.map_or(Phase::Unsettled, |output| output.phase),
             reachable: seat.reachable,
             cannot_reach,
+            in_range: seat.in_range,
+            heard_seconds_ago: None,
         }
     }
 }

@@ -10,6 +10,7 @@ mod contacts;
 mod description;
 pub mod file;
 mod links;
+pub mod log;
 mod series;
 mod shape;
 

@@ -1,21 +1,22 @@
 //! Starts and stops an agent.
 
-use std::net::SocketAddr;
+use std::{io, net::SocketAddr};
 
 use rand::{SeedableRng, rngs::SmallRng};
 use rollcall_api::{Operator, Queries};
 use rollcall_net::{
-    BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
+    BEACON_PORT, BeaconSocket, BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
     http::Server,
     message::{Answer, Control},
 };
-use rollcall_proto::SpecError;
+use rollcall_proto::{FleetSize, Rules, SpecError};
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::{
     Config, Rendezvous, Standing,
+    contact_log::{ContactLog, ContactLogError},
     core::{Core, Counts, Sizes},
-    event_loop::{EventLoop, INPUTS_LIMIT, Input, Outputs},
+    event_loop::{EventLoop, Extras, INPUTS_LIMIT, Input, Outputs},
     http, metrics,
 };
 
@@ -28,6 +29,10 @@ pub enum StartError {
     Mdns(#[from] MdnsError),
     #[error(transparent)]
     Spec(#[from] SpecError),
+    #[error("cannot hear beacons on UDP port {BEACON_PORT}: {0}; stop the program that holds it")]
+    Beacons(io::Error),
+    #[error(transparent)]
+    ContactLog(#[from] ContactLogError),
 }
 
 /// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
@@ -101,8 +106,7 @@ impl Agent {
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
         let endpoint =
             Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
-        config.rules.spec.check_for_some_size()?;
-        let mdns = start_mdns(config, &endpoint)?;
+        let extras = prepare_mode(config, &endpoint)?;
 
         let rng = SmallRng::from_rng(&mut runtime.rng());
         let core = Core::new(config, endpoint.addr(), rng, runtime.now());
@@ -113,7 +117,7 @@ impl Agent {
         };
         let (standing, counts) = (outputs.standing.subscribe(), outputs.counts.subscribe());
         let event_loop =
-            EventLoop::new(core, endpoint.clone(), mdns, queries, inputs.clone(), outputs);
+            EventLoop::new(core, endpoint.clone(), extras, queries, inputs.clone(), outputs);
         let tasks = vec![runtime.spawn_owned(event_loop.run(inbound))];
         let operator = Operator::new(fleet, runtime);
         let runs = http::Runs::default();
@@ -152,6 +156,24 @@ impl Agent {
         self.inputs.send(question(reply)).await.ok()?;
         answer.await.ok()
     }
+}
+
+/// Checks the rules, and opens whatever else the agent's mode needs.
+fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartError> {
+    let Rendezvous::Mobile(mobility) = &config.rendezvous else {
+        config.rules.spec.check_for_some_size()?;
+        let mdns = start_mdns(config, endpoint)?;
+        return Ok(Extras { mdns, beacons: Vec::new(), contact_log: None });
+    };
+    Rules::new(&mobility.spec(&config.rules), FleetSize::ONE)?;
+    let beacons = BeaconSocket::bind(endpoint.runtime(), &config.key, endpoint.addr().ip());
+    let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
+    let beacons = beacons.map_err(StartError::Beacons)?;
+    Ok(Extras {
+        mdns: None,
+        beacons,
+        contact_log: mobility.contact_log.as_deref().map(open).transpose()?,
+    })
 }
 
 fn start_mdns(config: &Config, endpoint: &Endpoint) -> Result<Option<Mdns>, MdnsError> {

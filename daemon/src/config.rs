@@ -9,7 +9,7 @@ use rollcall_net::{AgentName, HostPort, Key};
 use rollcall_pace::{Pace, Profile, Timing};
 use rollcall_proto::{self as proto, Seed, Spec};
 
-use crate::ProtocolName;
+use crate::{Mobility, ProtocolName};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -51,12 +51,16 @@ pub enum Rendezvous {
     /// Follow a scheduler if one announces itself on the local network, and the other agents
     /// there until then.
     Mdns,
+    /// Meet whoever is in range, and carry the news on. This needs no routes and no list of
+    /// members, and always runs `muster`: of [`Config::rules`], only the profile counts.
+    Mobile(Mobility),
 }
 
 /// The protocol and the pace of a fleet without a scheduler.
 #[derive(Clone, Debug)]
 pub struct FleetRules {
     pub(crate) spec: Spec,
+    pub(crate) profile: Profile,
     pub(crate) pace: Pace,
     pub(crate) timing: Timing,
     pub(crate) drop_after: Duration,
@@ -75,17 +79,23 @@ impl FleetRules {
     #[doc(hidden)]
     pub fn on_profile(protocol: proto::ProtocolName, profile: Profile) -> Self {
         let spec = Spec { protocol, ..Spec::default() };
-        Self::tuned(spec, Pace::Adaptive(profile), profile.timing(), profile.drop_after())
+        Self::tuned(spec, profile, Pace::Adaptive(profile), profile.timing(), profile.drop_after())
     }
 
     /// For the command line, which has a flag for each.
     #[doc(hidden)]
-    pub fn tuned(mut spec: Spec, pace: Pace, timing: Timing, drop_after: Duration) -> Self {
+    pub fn tuned(
+        mut spec: Spec,
+        profile: Profile,
+        pace: Pace,
+        timing: Timing,
+        drop_after: Duration,
+    ) -> Self {
         // Agents must not refuse each other over what their protocol ignores.
         if spec.protocol != proto::ProtocolName::Sublinear {
             (spec.depth, spec.coins) = Default::default();
         }
-        Self { spec, pace, timing: timing.bounded(), drop_after }
+        Self { spec, profile, pace, timing: timing.bounded(), drop_after }
     }
 
     /// What agents compare when they are introduced.

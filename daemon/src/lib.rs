@@ -32,15 +32,18 @@
 
 mod agent;
 mod config;
+mod contact_log;
 mod core;
 mod event_loop;
 mod http;
 mod metrics;
+mod mobility;
 mod protocol_name;
 mod standing;
 
 pub use agent::{Agent, StartError};
 pub use config::{Config, FleetRules, Rendezvous};
+pub use mobility::Mobility;
 pub use protocol_name::ProtocolName;
 pub use rollcall_net::{AgentName, HostPort, Key, KeyError, Role};
 pub use rollcall_pace::Profile;

@@ -34,6 +34,11 @@ fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics
             "Members that it keeps dialling in vain.",
             counts.unreachable as u32,
         )
+        .gauge(
+            "rollcall_agent_neighbours",
+            "With --mobile, the agents in range.",
+            counts.neighbours as u32,
+        )
         .counter(
             "rollcall_agent_meetings_total",
             "Meetings that it applied.",

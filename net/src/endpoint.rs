@@ -10,11 +10,11 @@ use ring::hmac;
 use tokio::sync::mpsc;
 
 use crate::{
-    BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Revision, Role, Runtime,
-    WIRE_VERSION,
+    BeaconKey, BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Revision, Role,
+    Runtime, WIRE_VERSION, beacon,
     interface::with_zones,
     listener::{HANDSHAKE_TIMEOUT, Listener, PENDING_HANDSHAKES_LIMIT},
-    message::Hello,
+    message::{AgentId, Hello},
     socket::Socket,
     tls, transport,
 };
@@ -97,6 +97,14 @@ impl Endpoint {
 
     pub fn impair(&self, impairment: Impairment) {
         self.socket.impair(impairment);
+    }
+
+    /// Tells every host on each of this one's links that the agent `id` is at this socket.
+    pub fn send_beacons(&self, id: AgentId) {
+        let key = BeaconKey::new(&self.key);
+        beacon::send(&*self.socket, self.addr, self.runtime.interfaces(), |from| {
+            key.sign(id, from)
+        });
     }
 
     /// Those of a name's `addrs` that this endpoint's socket can send to, or all if it can to none.

@@ -3,6 +3,7 @@
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 mod address;
+mod beacon;
 mod channel;
 mod endpoint;
 mod error;
@@ -27,6 +28,7 @@ mod tls;
 mod transport;
 
 pub use address::{HostPort, canonical, parse_listen_addr};
+pub use beacon::{BEACON_PORT, BeaconKey, BeaconSocket};
 pub use channel::{Channel, LinkId, WIRE_VERSION};
 pub use endpoint::Endpoint;
 pub use error::{BindError, Closing, LinkError};

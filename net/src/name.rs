@@ -18,6 +18,12 @@ impl AgentName {
         &self.0
     }
 
+    /// In place of a label that is no name.
+    #[doc(hidden)]
+    pub fn unknown() -> Self {
+        Self("?".into())
+    }
+
     /// For the second holder of this name.
     pub fn set_apart(&self, tag: u16) -> Self {
         let mut name = self.0.clone();

@@ -53,6 +53,16 @@ impl System for Os {
         Ok(Arc::new(Guarded::new(self.wrap_udp_socket(socket.into())?, descriptor)))
     }
 
+    fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        let socket = socket2::Socket::new(Domain::for_address(addr), Type::DGRAM, None)?;
+        if addr.is_ipv6() {
+            socket.set_only_v6(true)?;
+        }
+        socket.set_reuse_address(true)?;
+        socket.bind(&addr.into())?;
+        self.wrap_udp_socket(socket.into())
+    }
+
     /// In this order, a pause between the two readings can only make the result too small.
     fn suspended(&self) -> Duration {
         let [with, without] = [ClockId::Boottime, ClockId::Monotonic]

@@ -11,7 +11,7 @@ pub enum Revision {
     First,
     /// Adds seniority, further addresses, and the fault `membership`.
     Second,
-    /// Adds `muster`, and the schedule's time.
+    /// Adds `muster`, the schedule's time, and agents that move.
     Third,
 }
 

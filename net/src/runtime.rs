@@ -23,6 +23,9 @@ use crate::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError};
 pub trait System: quinn::Runtime {
     fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
 
+    /// Of one family, and at a port that other processes may hear multicast on too.
+    fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
+
     /// The addresses, if any, are not empty.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
 

@@ -35,6 +35,23 @@ impl Profile {
         }
     }
 
+    /// The longest time between two beacons of a mobile agent.
+    #[doc(hidden)]
+    pub fn beacon_interval(self) -> Duration {
+        match self {
+            Self::Lan => Duration::from_millis(400),
+            Self::Field => Duration::from_secs(4),
+        }
+    }
+
+    /// How long a mobile agent remembers a member that it does not hear of.
+    pub fn forget_after(self) -> Duration {
+        match self {
+            Self::Lan => Duration::from_secs(60),
+            Self::Field => Duration::from_secs(3600),
+        }
+    }
+
     /// The idle rate and the top one. Past 16 agents the top falls, to spare a shared network.
     fn rates(self, n: usize) -> (f64, f64) {
         let crowding = (n as f64 / 16.0).max(1.0);

@@ -48,6 +48,21 @@ pub enum Overwrite {
 }
 
 impl Overwrite {
+    /// Whatever state was copied, the agent that is given it sees only a `set`.
+    pub fn fault(&self) -> Fault {
+        match self {
+            Self::Random(_) => Fault::Random,
+            Self::Garbage(_) => Fault::Garbage,
+            Self::BitFlip(_) => Fault::BitFlip,
+            Self::Wipe(_) => Fault::Wipe,
+            Self::WorstCase { .. } => Fault::WorstCase,
+            Self::Ghosts(_) => Fault::Ghosts,
+            Self::ForgedHistory(_) => Fault::ForgedHistory,
+            Self::Bytes(_) => Fault::Set,
+            Self::Membership(_) => Fault::Membership,
+        }
+    }
+
     pub fn apply<P: Protocol>(&self, protocol: &P, state: &mut P::State) {
         match self {
             Self::Random(seed) => *state = protocol.arbitrary(&mut seed.rng()),

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Coin, Output, Overwrite, Owner, Protocol, ProtocolName, Rules, Seed, Side, Visitor, codec,
+    Coin, Member, Output, Overwrite, Owner, Protocol, ProtocolName, Rules, Seed, Side, Visitor,
+    codec,
 };
 
 /// A state that is always legal under its rules.
@@ -88,8 +89,9 @@ impl Memory {
         self.meet(Side::Responder, senior, Coin(seed.nth(0).0));
     }
 
-    /// A lone agent never meets. Here it takes the first place, so that whoever comes goes behind.
-    pub fn take_first_place(&mut self, owner: &Owner, seed: Seed) {
+    /// A meeting that brings no news. In it a lone agent takes the first place, so that whoever
+    /// comes goes behind, and under `muster` forgets those who are overdue.
+    pub fn meet_nobody(&mut self, owner: &Owner, seed: Seed) {
         let blank = Self::fresh(&self.rules, seed).encode();
         self.sign(owner);
         self.meet(Side::Initiator, &blank, Coin(seed.nth(0).0));
@@ -98,6 +100,16 @@ impl Memory {
     /// See [`Protocol::is_blank`].
     pub fn is_blank(&self) -> bool {
         self.state.is_blank()
+    }
+
+    /// See [`Protocol::members`].
+    pub fn members(&self) -> Vec<Member> {
+        self.state.members()
+    }
+
+    /// See [`Protocol::dismiss`].
+    pub fn dismiss(&mut self, label: &str) {
+        self.state.dismiss(label);
     }
 
     pub fn rules(&self) -> &Rules {
@@ -148,6 +160,8 @@ trait Erased: Send {
     fn to_json(&self) -> Value;
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
     fn is_blank(&self) -> bool;
+    fn members(&self) -> Vec<Member>;
+    fn dismiss(&mut self, label: &str);
     fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
     fn pass_time(&mut self, elapsed_ms: u64);
     fn sign(&mut self, owner: &Owner);
@@ -180,6 +194,14 @@ impl<P: Protocol> Erased for Typed<P> {
 
     fn is_blank(&self) -> bool {
         self.protocol.is_blank(&self.state)
+    }
+
+    fn members(&self) -> Vec<Member> {
+        self.protocol.members(&self.state)
+    }
+
+    fn dismiss(&mut self, label: &str) {
+        self.protocol.dismiss(&mut self.state, label);
     }
 
     fn pass_time(&mut self, elapsed_ms: u64) {

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Coin, Constants, FleetSize, Output, Owner, Seed, Spec, SpecError, codec};
+use crate::{Coin, Constants, FleetSize, Member, Output, Owner, Seed, Spec, SpecError, codec};
 
 /// No legal state encodes to more than this.
 pub const STATE_LIMIT_BYTES: usize = 16 << 20;
@@ -54,6 +54,14 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     fn is_blank(&self, _state: &Self::State) -> bool {
         false
     }
+
+    /// The live agents that the state tells of, itself first, in a protocol that knows labels.
+    fn members(&self, _state: &Self::State) -> Vec<Member> {
+        Vec::new()
+    }
+
+    /// The agent with this label has said goodbye.
+    fn dismiss(&self, _state: &mut Self::State, _label: &str) {}
 
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
     fn legalize(&self, state: &mut Self::State);

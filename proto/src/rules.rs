@@ -1,8 +1,9 @@
 //! The list of protocols, and the way from a name chosen at run time to its typed code.
 
 use crate::{
-    Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec, muster::Muster,
-    n_state::NState, optimal_silent::OptimalSilent, spec::words, sublinear::Sublinear,
+    Constant, Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec,
+    muster::Muster, n_state::NState, optimal_silent::OptimalSilent, spec::words,
+    sublinear::Sublinear,
 };
 
 macro_rules! protocols {
@@ -95,7 +96,10 @@ impl Rules {
 
         let chosen = Chosen::new(spec, n)?;
         let (constants, hold) = chosen.visit(Describe);
-        let fingerprint = Seed(0).absorb(&codec::encode(&(spec, n, &constants))).0;
+        // Agents that do without n need not agree on it.
+        let shared_n =
+            if constants.contains_key(&Constant::MostNames) { FleetSize::ONE } else { n };
+        let fingerprint = Seed(0).absorb(&codec::encode(&(spec, shared_n, &constants))).0;
         Ok(Self { spec: spec.clone(), n, constants, hold, fingerprint, chosen })
     }
 

@@ -66,6 +66,10 @@ impl System for Machine {
         Ok(Socket::bind(self.network.clone(), self.host, addr)?)
     }
 
+    fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        self.bind(addr)
+    }
+
     /// A frozen process's clock runs on.
     fn suspended(&self) -> Duration {
         Duration::ZERO

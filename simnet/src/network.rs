@@ -148,7 +148,15 @@ impl Network {
     /// The packet's source may be a wildcard.
     pub fn send(self: &Arc<Self>, host: Host, mut packet: Packet) {
         let (mut topology, target) = (self.topology(), *packet.to.ip());
-        if target.is_loopback() || topology.hosts[host.0].ips.contains(&target) {
+        if target.is_multicast() {
+            let is_near =
+                |it: &Attachment| it.ips.iter().any(|&ip| share_a_network(ip, *packet.from.ip()));
+            let hears = |&to: &Host| {
+                to != host && topology.is_open(host, to) && is_near(&topology.hosts[to.0])
+            };
+            let receivers = Vec::from_iter((0..topology.hosts.len()).map(Host).filter(hears));
+            return receivers.into_iter().for_each(|to| self.carry(&mut topology, to, &packet));
+        } else if target.is_loopback() || topology.hosts[host.0].ips.contains(&target) {
             if packet.from.ip().is_unspecified() {
                 packet.from.set_ip(if target.is_loopback() { Ipv4Addr::LOCALHOST } else { target });
             }
@@ -156,6 +164,10 @@ impl Network {
             return self.executor.call_after(LOOPBACK_DELAY, move || network.arrive(host, packet));
         }
         let Some(receiver) = topology.route(host, &mut packet, self.executor.now()) else { return };
+        self.carry(&mut topology, receiver, &packet);
+    }
+
+    fn carry(self: &Arc<Self>, topology: &mut Topology, receiver: Host, packet: &Packet) {
         for delay in topology.draw_delays() {
             let (network, packet) = (self.clone(), packet.clone());
             self.executor.call_after(delay, move || network.arrive(receiver, packet));

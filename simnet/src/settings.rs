@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rollcall_daemon::{Config, FleetRules, HostPort, Key, Profile, Rendezvous};
+use rollcall_daemon::{Config, FleetRules, HostPort, Key, Mobility, Profile, Rendezvous};
 use rollcall_pace::Pace;
 use rollcall_proto::{ProtocolName, Seed, Spec};
 
@@ -15,6 +15,8 @@ pub struct Settings {
     pub way_in: WayIn,
     pub profile: Profile,
     pub protocol: ProtocolName,
+    /// For mobile agents, but for their partners.
+    pub mobility: Mobility,
     pub step_down_after: Option<Duration>,
     pub wait_for_agents: Option<Duration>,
     /// Each agent has `--advertise` with its host's name.
@@ -28,6 +30,8 @@ pub enum WayIn {
     Scheduler(String),
     /// `--mdns` alone, for the agents and any scheduler.
     Mdns,
+    /// `--mobile`, with these fixed partners.
+    Mobile(Vec<String>),
 }
 
 impl WayIn {
@@ -42,6 +46,7 @@ impl Default for Settings {
             way_in: WayIn::Join(Vec::new()),
             profile: Profile::Lan,
             protocol: ProtocolName::Census,
+            mobility: Mobility::default(),
             step_down_after: None,
             wait_for_agents: None,
             advertises_own_name: false,
@@ -57,6 +62,13 @@ impl Settings {
                 PORT,
             ),
             WayIn::Scheduler(name) => (Rendezvous::Scheduler(with_port(name)), 0),
+            WayIn::Mobile(partners) => {
+                let mut mobility = self.mobility.clone();
+                mobility.partners = partners.iter().map(with_port).collect();
+                // Each host has a file of its own in that directory.
+                mobility.contact_log.iter_mut().for_each(|dir| dir.push(format!("{host}.log")));
+                (Rendezvous::Mobile(mobility), PORT)
+            }
             WayIn::Mdns => (Rendezvous::Mdns, 0),
         };
         let mut config =

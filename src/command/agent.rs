@@ -3,24 +3,25 @@ use std::{
     path::PathBuf,
 };
 
-use rollcall_daemon::{Agent, Config, FleetRules, Rendezvous};
+use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_net::{AgentName, HostPort, Key, Role, parse_listen_addr};
 
 use crate::{
     Failure,
-    flags::{ApplicationFlags, DaemonFlags, PaceFlags, ProtocolFlags},
+    flags::{ApplicationFlags, DaemonFlags, MobileFlags, PaceFlags, ProtocolFlags},
     interrupt::catch_job_control,
 };
 
 pub const JOIN_PORT: u16 = 7400;
 
-/// Run one agent, with a scheduler or without
+/// Run one agent: with a scheduler, without one, or on the move
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 With a scheduler, an agent takes the protocol and the pace from there.
 
 Examples:
   rollcall agent --key agent.key --protocol muster --join pi-1.local:7400 pi-2.local:7400
+  rollcall agent --key agent.key --mobile --http 127.0.0.1:7481
   rollcall agent --key agent.key --scheduler pi-1.local:7400 --http 127.0.0.1:7481
   curl http://127.0.0.1:7481/v1/self")]
 pub struct Args {
@@ -29,7 +30,7 @@ pub struct Args {
     key: PathBuf,
 
     /// Where the scheduler listens
-    #[arg(long, value_name = "HOST:PORT", required_unless_present_any = ["mdns", "join", "no_scheduler"], conflicts_with_all = ["join", "no_scheduler"])]
+    #[arg(long, value_name = "HOST:PORT", required_unless_present_any = ["mdns", "join", "no_scheduler", "mobile"], conflicts_with_all = ["join", "no_scheduler"])]
     scheduler: Option<HostPort>,
 
     /// Run without a scheduler, and join through any of these agents. The list may name this one
@@ -50,7 +51,7 @@ pub struct Args {
 
     /// The UDP address for meetings; port 0 takes a free one
     ///
-    /// By default [::]:7400 with --join or --no-scheduler, and else [::]:0.
+    /// By default [::]:7400 with --join, --no-scheduler or --mobile, and else [::]:0.
     #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     listen: Option<SocketAddr>,
 
@@ -73,6 +74,9 @@ pub struct Args {
     application: ApplicationFlags,
 
     #[command(flatten)]
+    mobile: MobileFlags,
+
+    #[command(flatten)]
     protocol: ProtocolFlags,
 
     #[command(flatten)]
@@ -87,14 +91,20 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     };
     let job_control = catch_job_control()?;
     let name = args.name.map_or_else(host_name, Ok)?;
-    let (rendezvous, port) = match args.scheduler {
-        Some(scheduler) => (Rendezvous::Scheduler(scheduler), 0),
-        None if args.join.is_empty() && !args.no_scheduler => (Rendezvous::Mdns, 0),
-        None => (Rendezvous::Agents { seeds: args.join, mdns: args.mdns }, JOIN_PORT),
+    let (protocol, mobility) = (&args.protocol, args.mobile.mobility(&args.join));
+    let spec = if mobility.is_some() {
+        protocol.spec_for_mobile()
+    } else {
+        protocol.spec_without_scheduler()
+    }?;
+    let (rendezvous, port) = match (mobility, args.scheduler) {
+        (Some(mobility), _) => (Rendezvous::Mobile(mobility), JOIN_PORT),
+        (_, Some(scheduler)) => (Rendezvous::Scheduler(scheduler), 0),
+        _ if args.join.is_empty() && !args.no_scheduler => (Rendezvous::Mdns, 0),
+        _ => (Rendezvous::Agents { seeds: args.join, mdns: args.mdns }, JOIN_PORT),
     };
     let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, rendezvous);
-    let (spec, pace) = (args.protocol.spec_without_scheduler()?, &args.pace);
-    config.rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());
+    config.rules = args.pace.rules(spec);
     config.seed = args.protocol.tuning.seed();
     config.listen = args.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
     config.advertise = args.advertise;

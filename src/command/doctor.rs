@@ -7,7 +7,6 @@ use std::{
 };
 
 use clap::{ArgMatches, FromArgMatches};
-use rollcall_daemon::FleetRules;
 use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
 use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
@@ -160,7 +159,7 @@ fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
     let spec = ProtocolFlags::from_arg_matches(settings).map_err(bad)?.spec_without_scheduler()?;
     spec.check_for_some_size().map_err(Failure::from)?;
     let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
-    let rules = FleetRules::tuned(spec, pace.pace(), pace.timing(), pace.drop_after());
+    let rules = pace.rules(spec);
 
     let seeds = Vec::from_iter(settings.get_many("join").into_iter().flatten().cloned());
     let no_scheduler = settings.get_flag("no_scheduler");

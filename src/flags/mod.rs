@@ -6,6 +6,7 @@ mod contacts;
 mod daemon;
 mod fleet;
 mod log;
+mod mobile;
 mod network;
 mod pace;
 mod protocol;
@@ -23,6 +24,7 @@ pub use self::{
     daemon::DaemonFlags,
     fleet::FleetFlags,
     log::LogFlags,
+    mobile::MobileFlags,
     network::NetworkFlags,
     pace::PaceFlags,
     protocol::{ProtocolFlags, Tuning},

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rollcall_daemon::FleetRules;
 use rollcall_pace::{Pace, Profile, Rate, Timing};
+use rollcall_proto::Spec;
 
 use super::{any_case, duration};
 
@@ -46,6 +48,11 @@ impl PaceFlags {
     /// At this rate, unless the user has chosen one.
     pub fn or_at(self, rate: Option<Rate>) -> Self {
         Self { rate: self.rate.or(rate), ..self }
+    }
+
+    /// For an agent without a scheduler.
+    pub fn rules(&self, spec: Spec) -> FleetRules {
+        FleetRules::tuned(spec, self.profile, self.pace(), self.timing(), self.drop_after())
     }
 
     pub fn pace(&self) -> Pace {

@@ -31,6 +31,15 @@ impl ProtocolFlags {
         self.spec_or(ProtocolName::Census)
     }
 
+    pub fn spec_for_mobile(&self) -> Result<Spec, Failure> {
+        match self.protocol.filter(|&protocol| protocol != ProtocolName::Muster) {
+            Some(other) => Err(Failure::usage(format!(
+                "--mobile runs muster, since {other} needs n; leave out --protocol"
+            ))),
+            None => self.spec_or(ProtocolName::Muster),
+        }
+    }
+
     fn spec_or(&self, default: ProtocolName) -> Result<Spec, Failure> {
         let protocol = self.protocol.unwrap_or(default);
         self.tuning.check(&[protocol])?;
@@ -50,7 +59,8 @@ pub struct Tuning {
     #[arg(long, value_name = "LETTER=VALUE", value_delimiter = ',', value_parser = constant)]
     constant: Vec<(Constant, u32)>,
 
-    /// For muster: forget a name that has not been heard of for this long [default: never]
+    /// For muster: forget a name that has not been heard of for this long [default: never;
+    /// with --mobile 1min on lan, and 1h on field]
     ///
     /// With a scheduler this is the schedule's time: that of the contacts, or else a second for
     /// each unit of parallel time.

@@ -116,8 +116,10 @@ fn a_graph_follows_the_fleet_and_a_death_moves_one_rank() {
 fn a_scheduler_seats_only_the_agents_that_its_file_names() {
     let files = with_trace();
     let path = files.path("trace.csv");
-    let mut fleet =
-        Fleet::without_agents(&format!("--protocol muster --wait-for-agents 0 --contacts {}", path.display()));
+    let mut fleet = Fleet::without_agents(&format!(
+        "--protocol muster --wait-for-agents 0 --contacts {}",
+        path.display()
+    ));
     fleet.add_named_agent("stranger", "");
     fleet.agents[0].process.wait_for_log("--contacts names -x, 10, =south, ferry and 1 more");
     fleet.kill(0);

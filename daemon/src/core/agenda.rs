@@ -91,6 +91,12 @@ impl Agenda {
         self.memory.as_mut()
     }
 
+    /// The memory with the agent's settings written in, as a partner is to see it.
+    pub fn signed_memory(&mut self) -> Option<&mut Memory> {
+        self.memory.iter_mut().for_each(|memory| memory.sign(&self.owner));
+        self.memory.as_mut()
+    }
+
     pub fn n(&self) -> Option<FleetSize> {
         self.memory.as_ref().map(|memory| memory.rules().n())
     }
@@ -243,14 +249,19 @@ impl Agenda {
     /// Runs these rules from here on.
     pub fn adopt(&mut self, rules: &Rules) {
         let seed = self.next_seed();
-        let mut memory = match &self.memory {
+        self.memory = Some(match &self.memory {
             Some(memory) => memory.adopt(rules, seed),
             None => Memory::fresh(rules, seed),
-        };
+        });
         if rules.n() == FleetSize::ONE && rules.spec().protocol.keeps_order() {
-            memory.take_first_place(&self.owner, seed);
+            self.meet_nobody();
         }
-        self.memory = Some(memory);
+    }
+
+    /// See [`Memory::meet_nobody`].
+    pub fn meet_nobody(&mut self) {
+        let seed = self.next_seed();
+        self.memory.iter_mut().for_each(|memory| memory.meet_nobody(&self.owner, seed));
     }
 
     pub fn pass_time(&mut self, elapsed_ms: u64) {

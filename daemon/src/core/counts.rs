@@ -16,6 +16,8 @@ pub struct Counts {
     pub leader_changes: u64,
     /// Members that it has dialled in vain, again and again.
     pub unreachable: usize,
+    /// Of an agent that moves.
+    pub neighbours: usize,
     output: Option<Output>,
     unranked_since: Option<Instant>,
     pub recovery_seconds: Histogram,
@@ -28,6 +30,7 @@ impl Default for Counts {
             resets: 0,
             leader_changes: 0,
             unreachable: 0,
+            neighbours: 0,
             output: None,
             unranked_since: None,
             recovery_seconds: recovery_histogram(

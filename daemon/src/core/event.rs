@@ -5,10 +5,12 @@ use std::{
     time::Duration,
 };
 
+use rollcall_contacts::log::Line;
 use rollcall_net::{
     HostPort, Impairment, LinkError, LinkId, Revision, Role,
     message::{
-        AgentId, FromOperator, Hello, IntroductionReply, ToAgent, ToOperator, ToPeer, ToScheduler,
+        AgentId, FromOperator, Hello, IntroductionReply, ToAgent, ToNeighbour, ToOperator, ToPeer,
+        ToScheduler,
     },
 };
 use rollcall_pace::Timing;
@@ -29,6 +31,10 @@ pub enum Purpose {
     Operator,
     /// To a member, with the operator's key.
     Observed(AgentId),
+    /// Between agents that move: to one whose beacon was heard, or from any.
+    Neighbour(AgentId),
+    /// To a fixed partner of theirs, by its place in the list.
+    Partner(usize),
 }
 
 impl Purpose {
@@ -61,12 +67,15 @@ pub enum Event {
     FromScheduler(LinkId, ToAgent),
     FromOperator(LinkId, FromOperator),
     FromObserved(AgentId, LinkId, ToOperator),
+    FromNeighbour(LinkId, ToNeighbour),
     Introduced(SocketAddr, LinkId, IntroductionReply),
 
     /// Each [`Action::Resolve`] ends in one of these.
     Resolved(HostPort, Result<Vec<SocketAddr>, LinkError>),
     /// What mDNS knows has changed.
     Announced(Announcements),
+    /// An agent of this fleet says that it is there.
+    Beacon(AgentId, SocketAddr),
     /// All addresses of the host, at the start and whenever they change.
     Interfaces(Vec<IpAddr>),
     /// The host has been suspended for so long, which the instants that the core is given omit.
@@ -95,6 +104,9 @@ pub enum Action {
     ReleaseAll,
     Resolve(HostPort),
     AskMdns,
+    SendBeacons(AgentId),
+    /// Add this to the contact log.
+    Log(Box<Line>),
     /// Sooner than usual, since they may have changed.
     LookAtInterfaces,
     Impair(Impairment),
@@ -134,6 +146,7 @@ pub enum Message {
     Operator(ToOperator),
     Observed(FromOperator),
     Stranger(IntroductionReply),
+    Neighbour(ToNeighbour),
 }
 
 impl Message {
@@ -142,6 +155,7 @@ impl Message {
             Self::Peer(message) => message.revision(),
             Self::Scheduler(message) => message.revision(),
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
+            Self::Neighbour(_) => Revision::Third,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }
     }

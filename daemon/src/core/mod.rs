@@ -3,10 +3,13 @@
 //! Nothing in here touches a socket, a clock or ambient randomness.
 
 mod agenda;
+mod call_timer;
 mod counts;
 mod event;
 mod inbox;
+mod mobile;
 mod mode;
+mod operators;
 mod own_addresses;
 mod participant;
 mod peers;
@@ -21,7 +24,6 @@ use std::{net::SocketAddr, time::Instant};
 use rand::rngs::SmallRng;
 use rollcall_api::Queries;
 use rollcall_net::message::{Answer, Control, Hello, ToPeer};
-use rollcall_proto::{FleetSize, Rank};
 
 pub use self::{
     counts::Counts,
@@ -30,6 +32,7 @@ pub use self::{
     peers::PEERS_LIMIT,
 };
 use self::{
+    mobile::Mobile,
     mode::{Mode, earliest},
     participant::Participant,
     publisher::Publisher,
@@ -53,6 +56,9 @@ impl Core {
             Rendezvous::Scheduler(name) => Box::new(Scheduled::new(Locator::Named(name), None)),
             Rendezvous::Agents { seeds, mdns } => {
                 Box::new(Unscheduled::new(config, seeds, mdns, &mut agent, now))
+            }
+            Rendezvous::Mobile(mobility) => {
+                Box::new(Mobile::new(config, &mobility, &mut agent, now))
             }
             Rendezvous::Mdns => Box::new(Undecided::new(config.clone(), now)),
         };
@@ -111,9 +117,12 @@ impl Core {
             agent.peers.advance(now),
         ]);
         agent.counts.unreachable = agent.peers.unreachable();
-        let n = agent.agenda.n().map(FleetSize::get);
-        let rank = agent.agenda.output().and_then(|output| output.rank).map(Rank::get);
-        earliest([due, self.publisher.publish((n, rank), self.mode.is_stale(), now)])
+        earliest([due, self.publisher.publish(self.mode.place(agent), self.mode.is_stale(), now)])
+    }
+
+    /// The agent is about to end.
+    pub fn stop(&mut self, now: Instant) {
+        self.mode.stop(&mut self.agent, now);
     }
 
     /// What is to be done, in order.

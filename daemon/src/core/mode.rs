@@ -2,9 +2,10 @@
 
 use std::time::Instant;
 
-use rollcall_api::Queries;
+use rollcall_api::{Queries, Setup};
+use rollcall_proto::{FleetSize, Rank, Spec};
 
-use super::{event::Event, participant::Participant};
+use super::{event::Event, participant::Participant, publisher::Place};
 
 /// How many entries each table holds.
 pub type Sizes = Vec<(&'static str, usize)>;
@@ -16,6 +17,12 @@ pub trait Mode: Send {
 
     /// Does all that is due, and returns when more will be.
     fn advance(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant>;
+
+    /// The fleet's size, and the agent's rank in it.
+    fn place(&self, agent: &Participant) -> Place {
+        let rank = agent.agenda.output().and_then(|output| output.rank);
+        (agent.agenda.n().map(FleetSize::get), rank.map(Rank::get))
+    }
 
     /// Whether the agent is cut off, so that nothing would correct its rank.
     fn is_stale(&self) -> bool;
@@ -31,9 +38,18 @@ pub trait Mode: Send {
         None
     }
 
+    /// The agent is about to end.
+    fn stop(&mut self, _: &mut Participant, _: Instant) {}
+
     fn sizes(&self) -> Sizes;
 }
 
 pub fn earliest(times: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
     times.into_iter().flatten().min()
+}
+
+/// For a refusal.
+pub fn describe(spec: &Spec) -> String {
+    let overrides = spec.overrides.iter().map(|(letter, value)| format!(", {letter}={value}"));
+    format!("({}{})", Setup::new(spec, None), String::from_iter(overrides))
 }

@@ -11,7 +11,7 @@ use rollcall_net::{
     message::{AgentId, Answer, Control, MeetingId},
 };
 use rollcall_pace::Timing;
-use rollcall_proto::{FleetSize, Output, Overwrite, Owner, Phase, Rules, Seed};
+use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rules, Seed};
 
 use super::{
     agenda::{Agenda, Done, MEETING_DEADLINE},
@@ -31,6 +31,8 @@ pub struct Participant {
     pub allows_faults: bool,
     /// The fault `membership` has struck, and the mode has yet to take its part of it.
     pub membership_fault: Option<Seed>,
+    /// The last of any kind, for a mode that wants to take it.
+    pub fault: Option<Fault>,
 
     pub agenda: Agenda,
     pub stopwatch: Stopwatch,
@@ -56,6 +58,7 @@ impl Participant {
             id,
             own,
             membership_fault: None,
+            fault: None,
             allows_faults: config.allow_faults,
             agenda: Agenda::new(Owner::named(config.name.as_str()), Seed(rng.random())),
             stopwatch: Stopwatch::new(now),
@@ -85,6 +88,11 @@ impl Participant {
     /// Half to one and a half times `mean`, so that agents do not stay in step.
     pub fn jittered(&mut self, mean: Duration) -> Duration {
         mean.mul_f64(self.rng.random_range(0.5..1.5))
+    }
+
+    /// Up to a fifth less than `most`, for the same reason.
+    pub fn jittered_down(&mut self, most: Duration) -> Duration {
+        most.mul_f64(self.rng.random_range(0.8..1.0))
     }
 
     pub fn send(&mut self, link: LinkId, message: Message) {
@@ -167,13 +175,14 @@ impl Participant {
                 let n = sizes.filter(|&n| n != rules.n()).choose(rng).unwrap_or(FleetSize::ONE);
                 Rules::new(rules.spec(), n).iter().for_each(|rules| self.agenda.adopt(rules));
                 self.peers.corrupt(rng);
-                self.membership_fault = Some(seed);
+                (self.membership_fault, self.fault) = (Some(seed), Some(Fault::Membership));
                 // A rank among another n is no rank in this fleet.
                 Answer::Overwritten(Output { rank: None, phase: Phase::Unsettled })
             }
             (Control::Overwrite(overwrite), Some(memory)) => {
                 tracing::info!("an operator overwrites the memory");
                 memory.overwrite(&overwrite);
+                self.fault = Some(overwrite.fault());
                 Answer::Overwritten(memory.output())
             }
         }

@@ -4,25 +4,37 @@ use std::time::{Duration, Instant};
 
 pub struct Stopwatch {
     read_at: Instant,
+    /// Of all laps.
+    total_ms: u64,
     /// Time that no instant shows: while the host was suspended, and fractions of a millisecond.
     extra: Duration,
 }
 
 impl Stopwatch {
     pub fn new(now: Instant) -> Self {
-        Self { read_at: now, extra: Duration::ZERO }
+        Self { read_at: now, total_ms: 0, extra: Duration::ZERO }
     }
 
     pub fn add(&mut self, suspended: Duration) {
         self.extra += suspended;
     }
 
+    /// Since the start.
+    pub fn total_ms(&self, now: Instant) -> u64 {
+        self.total_ms + self.lap(now).as_millis() as u64
+    }
+
     /// The milliseconds since the last call.
     pub fn lap_ms(&mut self, now: Instant) -> u64 {
-        let elapsed = self.extra + now.saturating_duration_since(self.read_at);
+        let elapsed = self.lap(now);
         let whole_ms = elapsed.as_millis() as u64;
         (self.read_at, self.extra) = (now, elapsed - Duration::from_millis(whole_ms));
+        self.total_ms += whole_ms;
         whole_ms
+    }
+
+    fn lap(&self, now: Instant) -> Duration {
+        self.extra + now.saturating_duration_since(self.read_at)
     }
 }
 

@@ -71,6 +71,9 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
                 self.read(purpose, channel, move |link, it| Event::Introduced(addr, link, it))
             }
             Purpose::Welcome => self.read(purpose, channel, |_, it: Nothing| match it {}),
+            Purpose::Neighbour(_) | Purpose::Partner(_) => {
+                self.read(purpose, channel, Event::FromNeighbour)
+            }
             Purpose::Operator => self.read(purpose, channel, Event::FromOperator),
             Purpose::Observed(id) => {
                 self.observed.fetch_add(1, Relaxed);

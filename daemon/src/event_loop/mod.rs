@@ -7,8 +7,9 @@ mod links;
 use std::time::{Duration, Instant};
 
 use rollcall_api::Queries;
+use rollcall_contacts::log::Line;
 use rollcall_net::{
-    Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime,
+    BeaconSocket, Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime,
     message::{Answer, Control},
 };
 use tokio::sync::{mpsc, oneshot, watch};
@@ -20,6 +21,7 @@ use self::{
 };
 use crate::{
     Standing,
+    contact_log::ContactLog,
     core::{Action, Announcements, Core, Counts, Event, PEERS_LIMIT, Purpose, Sizes},
 };
 
@@ -54,11 +56,18 @@ impl Drop for Outputs {
     }
 }
 
+/// What only some modes need of the machine.
+pub struct Extras {
+    pub mdns: Option<Mdns>,
+    pub beacons: Vec<BeaconSocket>,
+    pub contact_log: Option<ContactLog>,
+}
+
 pub struct EventLoop {
     core: Core,
     runtime: Runtime,
     endpoint: Endpoint,
-    mdns: Option<Mdns>,
+    extras: Extras,
     queries: Queries,
     inputs: mpsc::Sender<Input>,
     outputs: Outputs,
@@ -72,7 +81,7 @@ impl EventLoop {
     pub fn new(
         core: Core,
         endpoint: Endpoint,
-        mdns: Option<Mdns>,
+        extras: Extras,
         queries: Queries,
         inputs: mpsc::Sender<Input>,
         outputs: Outputs,
@@ -81,7 +90,7 @@ impl EventLoop {
         let links = Links::new(inputs.clone());
         let interfaces =
             endpoint.addr().ip().is_unspecified().then(|| Interfaces::new(runtime.now()));
-        Self { core, runtime, endpoint, mdns, queries, inputs, outputs, links, dials, interfaces }
+        Self { core, runtime, endpoint, extras, queries, inputs, outputs, links, dials, interfaces }
     }
 
     pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
@@ -91,6 +100,9 @@ impl EventLoop {
         let greeted = |greeting| Input::Greeting(Box::new(greeting));
         let listener = self.endpoint.clone().listen(limit, self.inputs.clone(), greeted);
         let _listener = self.runtime.spawn_owned(listener);
+        let beacons = std::mem::take(&mut self.extras.beacons).into_iter();
+        let hear = |socket| self.runtime.spawn_owned(hear_beacons(socket, self.inputs.clone()));
+        let _beacons = Vec::from_iter(beacons.map(hear));
 
         let mut alarm_at = self.runtime.now();
         let (mut alarm, mut arrived) = (self.runtime.timer(alarm_at), Vec::new());
@@ -99,7 +111,7 @@ impl EventLoop {
             tokio::select! {
                 biased;
                 () = self.queries.arrival() => {}
-                Some(announced) = announcements(self.mdns.as_mut()) => arrived.push(announced),
+                Some(announced) = announcements(self.extras.mdns.as_mut()) => arrived.push(announced),
                 _ = inbound.recv_many(&mut arrived, INPUTS_LIMIT) => {}
                 () = &mut alarm => {}
             }
@@ -174,7 +186,9 @@ impl EventLoop {
                 self.links.release_all();
                 self.dials.cancel_all();
             }
-            Action::AskMdns => self.mdns.iter().for_each(Mdns::ask),
+            Action::AskMdns => self.extras.mdns.iter().for_each(Mdns::ask),
+            Action::SendBeacons(id) => self.endpoint.send_beacons(id),
+            Action::Log(line) => self.log(*line),
             Action::LookAtInterfaces => self.interfaces.iter_mut().for_each(Interfaces::hurry),
             Action::Dial(mut dial) => {
                 let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
@@ -204,6 +218,12 @@ impl EventLoop {
         }
     }
 
+    fn log(&mut self, line: Line) {
+        if let Some(log) = &mut self.extras.contact_log {
+            log.write(line);
+        }
+    }
+
     /// Does `work` on the side, for as long as the loop is there to take its result.
     fn spawn(&self, work: impl Future<Output = Input> + Send + 'static) {
         let inputs = self.inputs.clone();
@@ -215,6 +235,29 @@ impl EventLoop {
             }
         });
     }
+}
+
+/// The loop ends by being dropped. Of what the core still asks for, only its log can be written.
+impl Drop for EventLoop {
+    fn drop(&mut self) {
+        self.core.stop(self.runtime.now());
+        for action in Vec::from_iter(self.core.actions()) {
+            if let Action::Log(line) = action {
+                self.log(*line);
+            }
+        }
+    }
+}
+
+/// Beacons take only places that are free, so a flood of them delays no message.
+async fn hear_beacons(socket: BeaconSocket, inputs: mpsc::Sender<Input>) {
+    let error = socket.listen(|id, addr| {
+        if inputs.capacity() > INPUTS_LIMIT / 2 {
+            _ = inputs.try_send(Event::Beacon(id, addr).into());
+        }
+    });
+    let error = error.await;
+    tracing::error!("beacons are no longer heard: {error}; restart the agent");
 }
 
 async fn announcements(mdns: Option<&mut Mdns>) -> Option<Input> {

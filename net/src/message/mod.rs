@@ -1,5 +1,6 @@
 //! Everything that is said on a link. Only variants may be added, last, under a new [`Revision`].
 
+mod mobile;
 mod unscheduled;
 
 use std::{fmt, marker::PhantomData, net::SocketAddr, time::Duration};
@@ -8,6 +9,7 @@ use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+pub use self::mobile::{Approach, Exchange, Neighbour, ToNeighbour};
 pub use self::unscheduled::{
     Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Seniority, Steering,
     ToOperator, Totals,
@@ -49,12 +51,15 @@ pub enum Hello {
     Introduce(Introduction),
     /// From the operator, to an agent without a scheduler.
     Operate { to: AgentId },
+    /// From an agent that moves, to another.
+    Approach(Box<Approach>),
 }
 
 impl Hello {
     pub(crate) fn revision(&self) -> Revision {
         match self {
             Self::Introduce(introduction) => Revision::needed_for(&introduction.spec),
+            Self::Approach(_) => Revision::Third,
             Self::Check | Self::Join(_) | Self::Meet { .. } | Self::Operate { .. } => {
                 Revision::First
             }

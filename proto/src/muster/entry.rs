@@ -6,7 +6,10 @@ use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
-use crate::roster::{Name, Record, Sealed};
+use crate::{
+    Rank,
+    roster::{Name, Record, Sealed},
+};
 
 /// What an agent's settings say of it. No fault can reach those.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +37,18 @@ impl Default for Owner {
     fn default() -> Self {
         Self::named("")
     }
+}
+
+/// An agent, as another's memory or its own has it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Member {
+    /// The random bits of its name.
+    pub id: u64,
+    pub label: SmolStr,
+    pub rank: Option<Rank>,
+    /// How long ago it was last heard from.
+    pub age_ms: u64,
+    pub is_self: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,8 +93,17 @@ impl Report {
         !self.gone
     }
 
+    pub fn rank(&self) -> Option<Rank> {
+        Rank::new(self.claim?.rank)
+    }
+
+    pub fn member(&self) -> Member {
+        let (id, label) = (self.name.bits(), self.owner.label.clone());
+        Member { id, label, rank: self.rank(), age_ms: self.age_ms, is_self: false }
+    }
+
     pub fn leads(&self) -> bool {
-        self.claim.is_some_and(|claim| claim.rank == 1)
+        self.rank() == Some(Rank::LEADER)
     }
 
     /// By ⌊1/u²⌋. Such steps drive two copies of one agent apart at every scale, so the lesser is

@@ -11,13 +11,13 @@ mod entry;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-pub use self::entry::Owner;
+pub use self::entry::{Member, Owner};
 use self::{
     deal::Hand,
     entry::{Claim, Entry, Report},
 };
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError,
+    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Spec, SpecError,
     roster::{Name, Roster},
 };
 
@@ -147,7 +147,7 @@ impl Muster {
         }
         // Step 6.
         own.raise_version(rng);
-        State { own: Some(Entry::seal(own)), ..next }
+        State { own: Some(Entry::seal(own).with_age(0)), ..next }
     }
 
     /// What an agent claims when it is dealt `rank`.
@@ -233,13 +233,15 @@ impl Protocol for Muster {
 
     fn pass_time(&self, state: &mut State, elapsed_ms: u64) {
         state.named_ms = state.named_ms.saturating_add(elapsed_ms);
-        for entry in state.others.entries_mut() {
+        // Its own age counts only in a state that is under way. Signing takes it back to 0.
+        for entry in state.others.entries_mut().iter_mut().chain(&mut state.own) {
             entry.set_age(entry.age_ms.saturating_add(elapsed_ms));
         }
     }
 
     fn sign(&self, state: &mut State, owner: &Owner) {
         state.owner.clone_from(owner);
+        state.own.iter_mut().for_each(|own| own.set_age(0));
         if let Some(own) = state.own.as_mut().filter(|own| own.owner != *owner) {
             own.edit(|report| report.owner = owner.clone());
         }
@@ -247,7 +249,7 @@ impl Protocol for Muster {
 
     /// An agent keeps its rank while it collects.
     fn output(&self, state: &State) -> Output {
-        let rank = state.own.as_ref().and_then(|own| Rank::new(own.claim?.rank));
+        let rank = state.own.as_ref().and_then(|own| own.rank());
         let is_settled = rank.is_some() && self.may_deal(state);
         Output { rank, phase: if is_settled { Phase::Settled } else { Phase::Collecting } }
     }
@@ -258,6 +260,21 @@ impl Protocol for Muster {
 
     fn is_blank(&self, state: &State) -> bool {
         state.entries().next().is_none()
+    }
+
+    fn members(&self, state: &State) -> Vec<Member> {
+        let blank = || Member { id: 0, label: "".into(), rank: None, age_ms: 0, is_self: true };
+        let own = state.own.as_ref().map_or_else(blank, |own| own.member());
+        let own = Member { label: state.owner.label.clone(), is_self: true, ..own };
+        std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
+    }
+
+    /// No version can undo this mark, not even one that the leaver issued last and elsewhere.
+    fn dismiss(&self, state: &mut State, label: &str) {
+        let labelled = state.others.entries_mut().iter_mut().filter(|it| it.owner.label == label);
+        if let Some(entry) = labelled.filter(|it| it.is_live()).min_by_key(|it| it.age_ms) {
+            entry.edit(|report| (report.gone, report.version) = (true, u64::MAX));
+        }
     }
 
     fn legalize(&self, state: &mut State) {

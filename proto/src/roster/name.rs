@@ -28,6 +28,11 @@ impl Name {
         self.random <= RANDOM_BITS
     }
 
+    /// Tells it from others, all but surely.
+    pub fn bits(self) -> u64 {
+        self.random
+    }
+
     /// Its share of a seal.
     pub fn words(self) -> [u64; 2] {
         [self.generation.into(), self.random]

@@ -40,6 +40,7 @@ impl Fleet for Core {
         Status {
             setup: Setup::new(&self.config.spec, self.rules.as_ref()),
             contacts: self.pairing.contacts().map(Contacts::describe),
+            seen_by: None,
             n: self.size(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
@@ -81,7 +82,7 @@ impl Fleet for Core {
         }
     }
 
-    fn steer(&mut self, steer: Steer) {
+    fn steer(&mut self, steer: Steer) -> Result<(), ApiError> {
         if let Some(choice) = steer.rate {
             self.pacer.pace = choice.fixed().map_or(self.config.pace, Pace::Fixed);
         }
@@ -89,6 +90,7 @@ impl Fleet for Core {
             let steps = steer.step.map(|more| u64::from(more) + self.steps_left.unwrap_or(0));
             (self.gate, self.steps_left) = (Gate::Open, pauses.then_some(steps.unwrap_or(0)));
         }
+        Ok(())
     }
 
     fn halt(&mut self) {

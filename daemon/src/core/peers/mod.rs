@@ -27,7 +27,7 @@ use super::{
 pub const PEERS_LIMIT: usize = 256;
 
 /// Links that come up this close together are two agents dialling each other at once.
-const CROSSING: Duration = Duration::from_secs(2);
+pub const CROSSING: Duration = Duration::from_secs(2);
 
 /// Messages that wait for one dial. Past this the oldest goes, as a lost packet would.
 const UNSENT_LIMIT: usize = 4;

@@ -83,7 +83,9 @@ impl Mode for Scheduled {
             }
             Event::Greeted(link, hello) => {
                 let reason = match hello {
-                    Hello::Introduce(_) => "this agent has a scheduler; use --scheduler",
+                    Hello::Introduce(_) | Hello::Approach(_) => {
+                        "this agent has a scheduler; use --scheduler"
+                    }
                     _ => "another agent lives at this address",
                 };
                 agent.actions.push(Action::Refuse(link.id, reason.into()));

@@ -15,9 +15,7 @@ use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Seed, Side};
 
 use super::{
-    call_timer::CallTimer,
     membership::Membership,
-    operators::Orders,
     tenure::{Junior, Tenure},
     view::View,
 };
@@ -25,6 +23,8 @@ use crate::{
     FleetRules,
     core::{
         agenda::{Partners, Reach},
+        call_timer::CallTimer,
+        operators::Orders,
         participant::Participant,
     },
 };
@@ -157,7 +157,7 @@ impl Calls {
         if agent.agenda.awaited().is_none() {
             if self.next_partner.is_none() && (orders.steps > 0 || now >= self.timer.due()) {
                 let partner = self.timer.choose(&membership.view().others, now);
-                self.next_partner = partner.map(|partner| (partner, now));
+                self.next_partner = partner.map(|partner| (partner.agent_addr(), now));
             }
             if let Some((partner, since)) = self.next_partner
                 && self.call(agent, membership.view(), (partner, since), n, now)

@@ -1,17 +1,15 @@
 //! An agent without a scheduler: it learns n from SWIM, and calls meetings on its own timer.
 
-mod call_timer;
 mod calls;
 mod membership;
 mod observer;
-mod operators;
 mod search;
 mod tenure;
 mod view;
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::{Queries, Setup};
+use rollcall_api::Queries;
 use rollcall_net::{
     HostPort, LinkError, Throttle,
     message::{AgentId, Hello, ToPeer},
@@ -22,12 +20,12 @@ use self::{
     calls::Calls,
     membership::{MEMBERS_LIMIT, Membership},
     observer::Observer,
-    operators::Operators,
     search::Search,
 };
 use super::{
     event::{Action, Event, NewLink, Purpose, Watch},
-    mode::{Mode, Sizes, earliest},
+    mode::{Mode, Sizes, describe, earliest},
+    operators::Operators,
     participant::Participant,
 };
 use crate::Config;
@@ -104,6 +102,7 @@ impl Unscheduled {
                 return Err("the fleet has reached its limit of agents".into());
             }
             Hello::Introduce(theirs) => self.membership.welcome(agent, link, &theirs),
+            Hello::Approach(_) => return Err("this agent does not move; leave out --mobile".into()),
             _ => return Err("another agent lives at this address".into()),
         }
         Ok(())
@@ -222,9 +221,4 @@ impl Mode for Unscheduled {
         let others = [("search", self.search.count()), ("operators", self.operators.count())];
         [self.membership.sizes(), self.observer.sizes(), others.into()].concat()
     }
-}
-
-fn describe(spec: &Spec) -> String {
-    let overrides = spec.overrides.iter().map(|(letter, value)| format!(", {letter}={value}"));
-    format!("({}{})", Setup::new(spec, None), String::from_iter(overrides))
 }

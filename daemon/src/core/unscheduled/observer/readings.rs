@@ -115,6 +115,7 @@ impl Readings {
                     id: identity.id,
                     output: None,
                     reachable: false,
+                    in_range: None,
                     allows_faults: true,
                 };
                 Member { seat, condition: None, totals: self.take_past_totals(identity.id) }
@@ -260,6 +261,7 @@ impl Fleet for Readings {
         Status {
             setup: Setup::new(&self.own.spec, self.rules.as_ref().ok()),
             contacts: None,
+            seen_by: None,
             n: self.members.len(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
@@ -304,13 +306,14 @@ impl Fleet for Readings {
         }
     }
 
-    fn steer(&mut self, steer: Steer) {
+    fn steer(&mut self, steer: Steer) -> Result<(), ApiError> {
         self.rate = steer.rate.map_or(self.rate, |choice| choice.fixed());
         self.is_paused = steer.pauses().unwrap_or(self.is_paused);
         self.resteer();
         let steps = usize::from(steer.step.unwrap_or(0)).min(1000);
         let callers = (0..steps).filter_map(|_| self.members.choose(&mut self.rng));
         self.outbox.extend(callers.map(|member| (member.seat.id, FromOperator::Step)));
+        Ok(())
     }
 
     fn halt(&mut self) {

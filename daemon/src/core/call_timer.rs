@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
-use rollcall_net::message::{AgentAddr, Identity, MeetingId, Outcome, Session};
+use rollcall_net::message::{MeetingId, Outcome, Session};
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{Coin, Output, Seed, Side};
 
@@ -87,11 +87,11 @@ impl CallTimer {
     }
 
     /// Sets the timer anew.
-    pub fn choose(&mut self, others: &[Identity], now: Instant) -> Option<AgentAddr> {
+    pub fn choose<'a, T>(&mut self, others: &'a [T], now: Instant) -> Option<&'a T> {
         // A late call is made up for, but a long stall is not.
         let late = now.saturating_duration_since(self.due).min(self.interval(now));
         self.due = now - late + self.draw_wait(now);
-        others.choose(&mut self.rng).map(Identity::agent_addr)
+        others.choose(&mut self.rng)
     }
 
     pub fn begin(&mut self, now: Instant) -> (MeetingId, Coin) {
@@ -105,10 +105,20 @@ impl CallTimer {
             return;
         }
         if done.side == Some(Side::Initiator) {
-            self.meeting_length = (self.meeting_length * 7 + (now - self.called_at)) / 8;
+            self.note_length(now - self.called_at);
         }
-        let shown = std::mem::replace(&mut self.shown, done.output);
-        if shown != done.output || shown.is_none_or(|output| output.rank.is_none()) {
+        self.note_output(done.output, now);
+    }
+
+    /// One of our own calls has taken so long.
+    pub fn note_length(&mut self, length: Duration) {
+        self.meeting_length = (self.meeting_length * 7 + length) / 8;
+    }
+
+    /// A meeting has left this output.
+    pub fn note_output(&mut self, output: Option<Output>, now: Instant) {
+        let shown = std::mem::replace(&mut self.shown, output);
+        if shown != output || shown.is_none_or(|output| output.rank.is_none()) {
             self.hear_news(Duration::ZERO, now);
         }
     }
@@ -126,24 +136,19 @@ impl CallTimer {
 
 #[cfg(test)]
 mod tests {
-    use rollcall_net::message::AgentId;
     use rollcall_pace::Profile;
 
     use super::*;
 
     #[test]
     fn waits_are_exponential_and_partners_uniform() {
-        let member = |id| {
-            let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], 1).into());
-            Identity { name, id: AgentId(id), addr, life: 0 }
-        };
-        let (others, start) = ([0, 1, 2, 3].map(member), Instant::now());
+        let (others, start) = ([0, 1, 2, 3], Instant::now());
         let mut timer =
             CallTimer::new(Pace::Fixed("10".parse().unwrap()), Seed(1), Session(0), start);
         let (mut chosen, mut long_waits) = ([0; 4], 0);
         for _ in 0..10_000 {
             let now = timer.due();
-            chosen[timer.choose(&others, now).unwrap().id.0 as usize] += 1;
+            chosen[*timer.choose(&others, now).unwrap()] += 1;
             long_waits += u32::from(timer.due() - now > Duration::from_millis(100));
         }
         // Each within four standard errors: of 1,000 s, of 10,000 / e, and of 2,500.

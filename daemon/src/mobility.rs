@@ -1,0 +1,49 @@
+//! The settings of an agent that moves.
+
+use std::{num::NonZeroU16, path::PathBuf, time::Duration};
+
+use rollcall_net::HostPort;
+use rollcall_proto::{Constant, ProtocolName, Spec};
+
+use crate::FleetRules;
+
+/// For [`Rendezvous::Mobile`](crate::Rendezvous::Mobile). Give every agent the same
+/// `forget_after` and `most_agents`, or they refuse each other.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Mobility {
+    /// Agents at fixed addresses, which are met whenever they answer.
+    pub partners: Vec<HostPort>,
+    /// A member that has not been heard of for this long is forgotten. By default the profile's.
+    pub forget_after: Option<Duration>,
+    /// The most that the fleet has. If it has that many, false names go without being waited out.
+    pub most_agents: Option<NonZeroU16>,
+    /// Where to log contacts and changes of rank. By default nowhere.
+    pub contact_log: Option<PathBuf>,
+    /// What that file and its predecessor, `FILE.1`, may hold together.
+    pub contact_log_bytes: u64,
+}
+
+impl Default for Mobility {
+    fn default() -> Self {
+        let (partners, forget_after, most_agents, contact_log) = Default::default();
+        Self { partners, forget_after, most_agents, contact_log, contact_log_bytes: 16 << 20 }
+    }
+}
+
+impl Mobility {
+    const MOST_NAMES: u32 = 4096;
+
+    /// What the agent runs: `muster` without n, whichever protocol `rules` name.
+    #[doc(hidden)]
+    pub fn spec(&self, rules: &FleetRules) -> Spec {
+        let ms = |time: Duration| time.as_millis().clamp(1, u32::MAX.into()) as u32;
+        let mut overrides = rules.spec.overrides.clone();
+        overrides.retain(|letter, _| Constant::OF_MUSTER.contains(letter));
+        overrides.extend(self.forget_after.map(|time| (Constant::ForgetAfter, ms(time))));
+        overrides.extend(self.most_agents.map(|n| (Constant::MostNames, n.get().into())));
+        overrides.entry(Constant::ForgetAfter).or_insert(ms(rules.profile.forget_after()));
+        overrides.entry(Constant::MostNames).or_insert(Self::MOST_NAMES);
+        Spec { protocol: ProtocolName::Muster, overrides, ..Spec::default() }
+    }
+}

@@ -1,0 +1,44 @@
+//! What is said only between agents that move.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use rollcall_proto::Spec;
+use serde::{Deserialize, Serialize};
+
+use super::AgentId;
+use crate::AgentName;
+
+/// One end of a link.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Neighbour {
+    pub id: AgentId,
+    pub name: AgentName,
+    pub allows_faults: bool,
+}
+
+/// To whoever has sent a beacon, or lives at a fixed partner's address.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Approach {
+    pub spec: Spec,
+    pub caller: Neighbour,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum ToNeighbour {
+    /// The reply to an [`Approach`].
+    Welcome(Neighbour),
+    /// The first half of a meeting. It is never refused.
+    Call(Exchange),
+    /// The second half, with the state from before the call.
+    Answer(Exchange),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Exchange {
+    pub state: Bytes,
+    /// How long ago the sender last knew of a change.
+    pub calm: Duration,
+    /// The time since its start, suspends included.
+    pub clock_ms: u64,
+}
