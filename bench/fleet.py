@@ -61,11 +61,11 @@ class Daemon:
 
 
 class Fleet:
-    """A context manager. `flags` are the scheduler's, or with --no-scheduler every agent's."""
+    """A context manager. `flags` are the scheduler's, or if there is none every agent's."""
 
     def __init__(self, n: int, *flags: str) -> None:
         self.n, self.flags = n, flags
-        self.has_scheduler = "--no-scheduler" not in flags
+        self.has_scheduler = not {"--no-scheduler", "--mobile"} & set(flags)
         self.agents: dict[str, Daemon] = {}
 
     def __enter__(self) -> Self:

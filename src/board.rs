@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use console::{Term, style};
-use rollcall_api::Status;
+use rollcall_api::{AgentStatus, Status};
 use rollcall_net::text::time_span;
 use rollcall_proto::{Phase, Rank, Trial};
 
@@ -55,6 +55,16 @@ pub fn headline(status: &Status) -> String {
     let leader =
         status.leader.as_ref().map_or("no single leader".into(), |name| format!("{name} leads"));
     format!("{}, {verdict}, {leader}", counted(status.n, "agent"))
+}
+
+/// None unless the fleet moves.
+pub fn last_heard(agent: &AgentStatus, status: &Status) -> Option<String> {
+    let ago = time_span(agent.heard_seconds_ago?);
+    Some(match agent.in_range {
+        _ if status.seen_by.as_ref() == Some(&agent.name) => "the agent asked".into(),
+        Some(true) => format!("heard of {ago} ago, and in range"),
+        _ => format!("heard of {ago} ago"),
+    })
 }
 
 /// "864 meetings, parallel time 54.0, 61.3 ms".

@@ -10,6 +10,7 @@ use std::{
 
 use console::{Alignment, measure_text_width, pad_str};
 use rollcall_host::job_control::write_from_background;
+use rollcall_net::AgentName;
 pub use rollcall_net::text::{counted, listed};
 use serde::Serialize;
 
@@ -105,4 +106,15 @@ pub fn table<const N: usize>(
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// A line for the chosen agents that an order did not get to, if there are any.
+pub fn unreached_note(unreached: &[AgentName]) -> String {
+    match unreached {
+        [] => String::new(),
+        names => format!(
+            "\nNot in range, and so not reached: {}.",
+            Vec::from_iter(names.iter().map(AgentName::as_str)).join(", ")
+        ),
+    }
 }

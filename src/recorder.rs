@@ -123,7 +123,7 @@ impl<'a> Recorder<'a> {
     }
 }
 
-fn unwritable(path: &Path, error: std::io::Error) -> String {
+pub fn unwritable(path: &Path, error: std::io::Error) -> String {
     format!("cannot write {path:?}: {error}; choose another path")
 }
 

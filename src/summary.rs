@@ -6,6 +6,11 @@ use rollcall_net::text::{printable, time_span};
 use crate::output::{counted, sampling_note, table};
 
 pub fn summary(results: &Results) -> String {
+    let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
+    format!("Recovery in parallel time (meetings / n){seed}:\n\n{}", tables(results))
+}
+
+pub fn tables(results: &Results) -> String {
     let heads =
         ["PROTOCOL", "FAULT", "N", "RECOVERED", "MEAN", "±95%", "MEDIAN", "P95", "MAX", "MEAN MS"];
     let row = |Run { setup, fault, n, summary, .. }: &Run| {
@@ -23,11 +28,10 @@ pub fn summary(results: &Results) -> String {
             figure(summary.seconds.map(|seconds| seconds.mean * 1e3)),
         ]
     };
-    let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
     let rows = table(heads, 2, results.runs.iter().map(row));
     let sampling = sampling_note(results.runs.first().and_then(|run| run.sampled_ms));
     let contacts = beside_roll_calls(&results.runs).unwrap_or_default();
-    format!("Recovery in parallel time (meetings / n){seed}:\n\n{rows}{sampling}{contacts}")
+    format!("{rows}{sampling}{contacts}")
 }
 
 /// None unless the runs were on contacts.

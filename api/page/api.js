@@ -1,10 +1,11 @@
 // The way to the fleet's API, and the shapes that it answers with.
 
 /**
- * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean}} Agent
+ * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean,
+ *   in_range?: boolean | null, heard_seconds_ago?: number | null}} Agent
  * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null, meetings: number,
  *   torn: number, skipped: number, rate: number | string, paused: boolean, problem: string | null,
- *   contacts?: Contacts | null, absent: number, agents: Agent[]}} Status
+ *   contacts?: Contacts | null, seen_by?: string | null, absent: number, agents: Agent[]}} Status
  * @typedef {{kind: "shape" | "waypoint" | "graph" | "trace", shape?: string, file?: string,
  *   range?: number}} Contacts
  * @typedef {[number, number]} Pair two agents, by their places in `ContactsView.agents`

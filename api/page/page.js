@@ -23,6 +23,9 @@ const field = (id) => /** @type {HTMLInputElement} */ (byId(id));
 
 const map = new ContactMap(byId("map"));
 
+/** @param {string} text */
+const notify = (text) => Object.assign(byId("notice"), { hidden: false, textContent: text });
+
 /**
  * Shows what `action` throws.
  * @param {() => Promise<unknown>} action
@@ -32,7 +35,7 @@ async function attempt(action) {
   try {
     await action();
   } catch (error) {
-    Object.assign(byId("notice"), { hidden: false, textContent: /** @type {Error} */ (error).message });
+    notify(/** @type {Error} */ (error).message);
   }
 }
 
@@ -71,7 +74,9 @@ function drawStatus(status) {
   byId("facts").textContent = [
     protocol, `n = ${n}`, `${meetings.toLocaleString()} meetings`, `${torn} torn`, `${skipped} skipped`,
     isPaused ? "paused, so nothing is repaired" : pace,
-  ].join(" · ");
+    status.seen_by && `as ${status.seen_by} knows it, with when it last heard of each`,
+  ].filter(Boolean).join(" · ");
+  byId("pace").hidden = Boolean(status.seen_by);
   byId("pause").textContent = isPaused ? "Resume" : "Pause";
   drawTiles(byId("tiles"), agents);
   const names = ["all", "leader", "follower", ...agents.map((agent) => agent.name)];
@@ -185,10 +190,11 @@ on("pause", "click", () => steer({ paused: !isPaused }));
 on("step", "click", () => steer({ step: 1 }));
 on("rate", "change", () => steer({ rate: Number(field("rate").value) || field("rate").value }));
 on("fault", "change", async () => (byId("state").hidden = field("fault").value !== "set"));
-on("injection", "submit", () => {
+on("injection", "submit", async () => {
   const state = (!byId("state").hidden && field("state").value) || "null";
   const [fault, targets] = [JSON.stringify(field("fault").value), field("targets").value];
-  return send("v1/inject", `{"fault": ${fault}, "targets": ${targets}, "state": ${state}}`);
+  const { unreached } = JSON.parse(await send("v1/inject", `{"fault": ${fault}, "targets": ${targets}, "state": ${state}}`));
+  if (unreached.length > 0) notify(`Not in range, and so not reached: ${unreached.join(", ")}`);
 });
 on("tiles", "click", showMemory);
 on("map", "click", showMemory);

@@ -16,6 +16,18 @@ export function element(tag, className, text = "") {
 }
 
 /**
+ * When the agent was last heard of: "near, 0 s ago", "3 min ago". Empty unless the fleet moves.
+ * @param {import("./api.js").Agent} agent
+ */
+function lastHeard({ in_range, heard_seconds_ago: seconds }) {
+  if (typeof seconds !== "number") return "";
+  /** @type {[number, string][]} */
+  const units = [[86400, "days"], [3600, "h"], [60, "min"]];
+  const [unit, word] = units.find(([length]) => seconds >= 2 * length) || [1, "s"];
+  return `${in_range ? "near, " : ""}${Math.floor(seconds / unit)} ${word} ago`;
+}
+
+/**
  * How each agent is shown, on its tile and on the map.
  * @param {import("./api.js").Agent[]} agents
  * @param {boolean} isSmall there is no room for the phase's name, so its sign follows the rank
@@ -26,14 +38,15 @@ export function appearances(agents, isSmall) {
   agents.filter((agent) => agent.reachable)
     .forEach(({ rank }) => holders.set(rank, (holders.get(rank) || 0) + 1));
 
-  return agents.map(({ name, rank, phase, reachable }) => {
+  return agents.map((agent) => {
+    const [{ name, rank, phase, reachable }, heard] = [agent, lastHeard(agent)];
     const leads = reachable && rank === 1;
     const isShared = reachable && rank !== null && holders.get(rank) !== 1;
     const state = reachable ? phase : "unreachable";
     const marks = [state, leads ? "leader" : "", isShared ? "duplicate" : ""].filter(Boolean);
-    const title = `${name}: rank ${rank || "none"}, ${marks.join(", ")}`;
+    const title = `${name}: rank ${rank || "none"}, ${marks.join(", ")}${heard && `, ${heard}`}`;
     const sign = !reachable ? "×" : isSmall || rank === null ? SIGNS[phase] : "";
-    return { name, state, marks, title, label: `${leads ? "★" : ""}${rank || ""}${isShared ? "!" : sign}` };
+    return { name, state: heard || state, marks, title, label: `${leads ? "★" : ""}${rank || ""}${isShared ? "!" : sign}` };
   });
 }
 

@@ -32,8 +32,6 @@ impl Default for Mobility {
 }
 
 impl Mobility {
-    const MOST_NAMES: u32 = 4096;
-
     /// What the agent runs: `muster` without n, whichever protocol `rules` name.
     #[doc(hidden)]
     pub fn spec(&self, rules: &FleetRules) -> Spec {
@@ -43,7 +41,7 @@ impl Mobility {
         overrides.extend(self.forget_after.map(|time| (Constant::ForgetAfter, ms(time))));
         overrides.extend(self.most_agents.map(|n| (Constant::MostNames, n.get().into())));
         overrides.entry(Constant::ForgetAfter).or_insert(ms(rules.profile.forget_after()));
-        overrides.entry(Constant::MostNames).or_insert(Self::MOST_NAMES);
+        overrides.entry(Constant::MostNames).or_insert(Constant::USUAL_MOST_NAMES);
         Spec { protocol: ProtocolName::Muster, overrides, ..Spec::default() }
     }
 }

@@ -19,9 +19,13 @@ all:
       protocol: muster
       allow-faults: true
       # profile: field
+      # contact-log: /var/lib/rollcall/contacts.log    # with rollcall_mobile
     rollcall_scheduler:
       protocol: muster
 
     # Where multicast does not pass, give some agents' addresses, or else the scheduler's:
     # rollcall_join: ["192.0.2.11:7401", "192.0.2.12:7401"]
     # rollcall_scheduler_address: 192.0.2.10:7400
+
+    # For machines that move, or that are not all in range of each other:
+    # rollcall_mobile: true

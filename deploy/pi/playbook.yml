@@ -14,6 +14,12 @@
         quiet: true
       run_once: true
 
+    - name: Check that a fleet that moves has no scheduler
+      ansible.builtin.assert:
+        that: not (is_mobile and groups.scheduler | default([]))
+        fail_msg: Leave the group "scheduler" empty, or take rollcall_mobile out.
+        quiet: true
+
     - name: Make the fleet's keys on this machine, unless it has some
       ansible.builtin.command:
         argv: [rollcall, keygen, "{{ key_dir }}"]

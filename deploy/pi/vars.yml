@@ -12,7 +12,12 @@ way_to_scheduler: >-
 way_to_agents: >-
   {{ {'join': rollcall_join}
      if rollcall_join is defined else {'mdns': true, 'no-scheduler': true} }}
-way_in: "{{ way_to_scheduler if groups.scheduler | default([]) else way_to_agents }}"
+is_mobile: "{{ rollcall_mobile | default(false) | bool }}"
+way_to_neighbours: >-
+  {{ {'mobile': true} | combine({'join': rollcall_join} if rollcall_join is defined else {}) }}
+way_in: >-
+  {{ way_to_neighbours if is_mobile
+     else way_to_scheduler if groups.scheduler | default([]) else way_to_agents }}
 usual_agent:
   key: agent.key
   name: "{{ inventory_hostname }}"
@@ -31,4 +36,6 @@ old_url: http://{{ old_agent.http | default(usual_agent.http) | regex_replace(wi
 new_url: http://{{ settings.agent.http | regex_replace(wildcard, '127.0.0.1:') }}
 
 # Agents that differ in one of these cannot be in one fleet.
-shared_settings: [protocol, depth, constants, constant, coins, forget-after, without-n, scheduler]
+shared_settings: >-
+  {{ ['protocol', 'depth', 'constants', 'constant', 'coins', 'forget-after', 'without-n', 'n',
+      'mobile', 'scheduler'] + (['profile'] if is_mobile else []) }}

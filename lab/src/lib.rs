@@ -4,6 +4,7 @@
 
 mod campaign;
 mod client;
+mod collect;
 mod hardware;
 mod local;
 mod measure;
@@ -16,6 +17,7 @@ mod summary;
 
 pub use campaign::{Campaign, Cell, Finished, Logbook};
 pub use client::{ApiUrl, Client, ClientError};
+pub use collect::{Collection, LogError, is_contact_log};
 pub use hardware::Hardware;
 pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Recipe};
 pub use measure::{MeasureError, Measurer};

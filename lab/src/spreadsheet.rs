@@ -82,3 +82,9 @@ fn as_text(name: &str) -> String {
     // Where the separator is a semicolon, one inside a name would start a cell of its own.
     format!("{}{}", if is_plain { "" } else { "'" }, name.replace(';', ";'"))
 }
+
+/// For a file that rollcall reads again, where a name must stay as it is unless it could do harm.
+pub(crate) fn without_formula(name: &str) -> String {
+    let is_harmless = |cell: &str| !cell.starts_with(['=', '+', '-', '@']);
+    if name.split(';').all(is_harmless) { name.into() } else { as_text(name) }
+}

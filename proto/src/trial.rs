@@ -57,6 +57,24 @@ pub struct Trial {
     pub timeline: Vec<Sample>,
 }
 
+impl Trial {
+    /// Adds the ranks at the end, and how they differ from those `before` the fault.
+    pub fn with_ranks(self, before: &[Option<Rank>], ranks: Vec<Option<Rank>>) -> Self {
+        Self {
+            leader_kept: only_leader(before).is_some()
+                && only_leader(before) == only_leader(&ranks),
+            ranks_moved: Some(before.iter().zip(&ranks).filter(|(a, b)| a != b).count() as u32),
+            ranks,
+            ..self
+        }
+    }
+}
+
+fn only_leader(ranks: &[Option<Rank>]) -> Option<usize> {
+    let mut leaders = (0..ranks.len()).filter(|&seat| ranks[seat] == Some(Rank::LEADER));
+    leaders.next().filter(|_| leaders.next().is_none())
+}
+
 /// A recovery in three parts, which add up to its parallel time. Without a reset it is all ranking.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Stages {

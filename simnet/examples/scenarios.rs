@@ -5,17 +5,22 @@ use std::{
     process::ExitCode,
     sync::atomic::{AtomicU64, Ordering::Relaxed},
     thread,
-    time::Instant,
+    time::{Duration, Instant},
 };
 
-use rollcall_simnet::{Outcome, Sim, WayIn, random_scenario};
+use rollcall_contacts::{Contacts, FileContacts, Waypoints, file};
+use rollcall_daemon::Profile;
+use rollcall_proto::FleetSize;
+use rollcall_simnet::{Comparison, Outcome, Sim, WayIn, random_scenario};
 
-const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed";
+const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed
+       | wandering N TRIALS | trace FILE TRIALS";
 
 fn main() -> ExitCode {
     let mut words = std::env::args().skip(1);
-    let (command, numbers) =
-        (words.next(), words.map(|word| word.parse()).collect::<Result<Vec<u64>, _>>());
+    let command = words.next();
+    let file = command.as_deref().filter(|&word| word == "trace").and_then(|_| words.next());
+    let numbers = words.map(|word| word.parse()).collect::<Result<Vec<u64>, _>>();
     let has_passed = match (command.as_deref(), numbers.as_deref()) {
         (Some("random"), Ok(&[count])) => run_many(count, 0),
         (Some("random"), Ok(&[count, first])) => run_many(count, first),
@@ -23,6 +28,8 @@ fn main() -> ExitCode {
             report(random_scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
         }
         (Some("speed"), Ok([])) => report(measure_speed()),
+        (Some("wandering"), Ok(&[n, trials])) => compare(wandering(n), trials),
+        (Some("trace"), Ok(&[trials])) => compare(trace(&file.unwrap_or_default()), trials),
         _ => {
             eprintln!("{USAGE}");
             return ExitCode::from(2);
@@ -79,4 +86,52 @@ fn measure_speed() -> Outcome {
     let ratio = sim.now().div_duration_f64(start.elapsed());
     println!("8 agents, {:.0?} on one core: {ratio:.0}x real time (at least 50)", sim.now());
     Ok(())
+}
+
+fn wandering(n: u64) -> Result<Comparison, String> {
+    Ok(Comparison {
+        contacts: Contacts::waypoints(Waypoints::default()),
+        n: FleetSize::new(n as usize).ok_or(USAGE)?,
+        profile: Profile::Field,
+        forget_after: Profile::Field.forget_after(),
+        knows_n: true,
+        resolution: Duration::from_secs(1),
+        least_time: Duration::ZERO,
+    })
+}
+
+/// Followed for a day at least. A row without an end is taken to last for the usual 20 s.
+fn trace(path: &str) -> Result<Comparison, String> {
+    const DAY: Duration = Duration::from_secs(86_400);
+    let file = file::read(path.as_ref(), &file::Options::default()).map_err(|e| e.to_string())?;
+    let (file_name, names, links) = (path.into(), file.names, file.links);
+    Ok(Comparison {
+        n: FleetSize::new(names.len()).ok_or(USAGE)?,
+        contacts: Contacts::file(FileContacts { file_name, names, links }),
+        profile: Profile::Field,
+        forget_after: 7 * DAY,
+        knows_n: true,
+        resolution: Contacts::MEET_EVERY,
+        least_time: DAY,
+    })
+}
+
+/// Mobile agents beside `rollcall simulate`, trial by trial. `WITHOUT_N=1` leaves out `-n`.
+fn compare(comparison: Result<Comparison, String>, trials: u64) -> bool {
+    let Ok(comparison) = comparison.inspect_err(|error| eprintln!("{error}")) else { return false };
+    let comparison = Comparison { knows_n: std::env::var_os("WITHOUT_N").is_none(), ..comparison };
+    let (mut real, mut simulated) = (Duration::ZERO, Duration::ZERO);
+    for trial in 0..trials as u32 {
+        match comparison.run(1, trial) {
+            Ok(it) => {
+                println!("trial {trial}: {:.0?} against {:.0?}", it.real, it.simulated);
+                (real, simulated) = (real + it.real, simulated + it.simulated);
+            }
+            Err(failure) => return report(Err(failure)),
+        }
+    }
+    let ([real, simulated], ratio) =
+        ([real, simulated].map(|sum| sum / trials.max(1) as u32), real.div_duration_f64(simulated));
+    println!("on average {real:.0?} against {simulated:.0?}, {ratio:.2}x (at most 1.5)");
+    ratio <= 1.5
 }

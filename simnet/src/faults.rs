@@ -20,7 +20,7 @@ impl Sim {
     /// SIGTERM. It returns when the process has said goodbye and ended.
     pub fn stop(&mut self, host: Host) {
         self.tell(format_args!("{host} is stopped"));
-        let Some(Process { id, program }) = self.processes.remove(&host) else { return };
+        let Some(Process { id, program, .. }) = self.processes.remove(&host) else { return };
         self.executor.thaw(id);
         // A request to a frozen process may still hold it.
         self.run(0.0);
@@ -43,6 +43,17 @@ impl Sim {
     pub fn thaw(&self, host: Host) {
         self.tell(format_args!("{host} thaws"));
         self.processes.get(&host).inspect(|process| self.executor.thaw(process.id));
+    }
+
+    /// The host sleeps while so many `seconds` pass. It hears nothing, and its clock stands still.
+    pub fn suspend(&self, host: Host, seconds: f64) {
+        let began = self.now();
+        self.freeze(host);
+        self.unplug(host);
+        self.run(seconds);
+        self.processes.get(&host).inspect(|it| *lock(&it.suspended) += self.now() - began);
+        self.plug(host);
+        self.thaw(host);
     }
 
     /// A fault in an agent's memory, which no operator is told of. The agent must not be frozen.
@@ -97,6 +108,14 @@ impl Sim {
         let all = hosts.clone().flat_map(|from| hosts.clone().map(move |to| (from, to)));
         let is_near = |a, b| a == b || pairs.contains(&(a, b)) || pairs.contains(&(b, a));
         topology.cuts = all.filter(|&(a, b)| !is_near(a, b)).collect();
+    }
+
+    /// Brings one pair into range, or takes it out. It is too frequent for the timeline.
+    pub fn set_near(&self, (a, b): (Host, Host), is_near: bool) {
+        let cuts = &mut self.network.topology().cuts;
+        for way in [(a, b), (b, a)] {
+            _ = if is_near { cuts.remove(&way) } else { cuts.insert(way) };
+        }
     }
 
     /// Undoes every cut, and brings everyone into range.

@@ -8,6 +8,7 @@
 mod checks;
 mod executor;
 mod faults;
+mod following;
 mod machine;
 mod mdns;
 mod names;
@@ -22,6 +23,7 @@ mod timeline;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use checks::{Failure, Outcome};
+pub use following::{Comparison, Recoveries};
 pub use nat::NatKind;
 pub use network::{Conditions, Host};
 pub use random::random_scenario;

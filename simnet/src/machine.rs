@@ -39,11 +39,14 @@ pub struct Clock {
     pub zero: Instant,
     /// How far it moves in a true second.
     pub micros_per_second: u128,
+    /// The true time for which it has stood still.
+    pub suspended: Arc<Mutex<Duration>>,
 }
 
 impl Clock {
     fn now(&self) -> Instant {
-        let nanos = self.executor.now().as_nanos() * self.micros_per_second / 1_000_000;
+        let awake = self.executor.now() - *lock(&self.suspended);
+        let nanos = awake.as_nanos() * self.micros_per_second / 1_000_000;
         self.zero + Duration::from_nanos(nanos as u64)
     }
 
@@ -51,7 +54,7 @@ impl Clock {
     fn true_time(&self, at: Instant) -> Duration {
         let nanos =
             (at.duration_since(self.zero).as_nanos() * 1_000_000).div_ceil(self.micros_per_second);
-        Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX))
+        Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX)) + *lock(&self.suspended)
     }
 }
 
@@ -70,9 +73,8 @@ impl System for Machine {
         self.bind(addr)
     }
 
-    /// A frozen process's clock runs on.
     fn suspended(&self) -> Duration {
-        Duration::ZERO
+        *lock(&self.clock.suspended)
     }
 
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
@@ -101,7 +103,7 @@ impl System for Machine {
 
 impl quinn::Runtime for Machine {
     fn new_timer(&self, at: Instant) -> Pin<Box<dyn AsyncTimer>> {
-        Box::pin(Timer { clock: self.clock.clone(), at: self.clock.true_time(at), slot: None })
+        Box::pin(Timer { clock: self.clock.clone(), at, slot: None })
     }
 
     fn spawn(&self, work: BoxFuture<'static, ()>) {
@@ -125,7 +127,7 @@ impl fmt::Debug for Machine {
 
 struct Timer {
     clock: Clock,
-    at: Duration,
+    at: Instant,
     /// Once it has been polled, always by the same task.
     slot: Option<Slot>,
 }
@@ -139,15 +141,20 @@ impl Timer {
 impl AsyncTimer for Timer {
     fn reset(mut self: Pin<&mut Self>, at: Instant) {
         self.cancel();
-        self.at = self.clock.true_time(at);
+        self.at = at;
     }
 
     /// Even a timer that is due yields once, so that the executor can tell a task that spins.
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<()> {
+        let due = self.clock.true_time(self.at);
         match self.slot {
-            Some(_) if self.clock.executor.now() >= self.at => return Poll::Ready(()),
-            Some(_) => {}
-            None => self.slot = Some(self.clock.executor.wake_at(self.at, cx.waker().clone())),
+            Some(_) if self.clock.executor.now() >= due => return Poll::Ready(()),
+            // A suspend moves it on.
+            Some((at, _)) if at >= due => {}
+            _ => {
+                self.cancel();
+                self.slot = Some(self.clock.executor.wake_at(due, cx.waker().clone()));
+            }
         }
         Poll::Pending
     }

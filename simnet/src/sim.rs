@@ -52,12 +52,19 @@ pub struct Sim {
 pub(crate) struct Process {
     pub id: ProcessId,
     pub program: Program,
+    pub suspended: Arc<Mutex<Duration>>,
 }
 
 #[derive(Clone)]
 pub(crate) enum Program {
     Agent(Arc<Agent>),
     Scheduler(Arc<Scheduler>),
+}
+
+impl Process {
+    fn on(machine: Machine, program: Program) -> Self {
+        Self { id: machine.process, program, suspended: machine.clock.suspended }
+    }
 }
 
 impl Sim {
@@ -111,7 +118,7 @@ impl Sim {
             }
         });
         let program = Program::Agent(Arc::new(agent));
-        self.processes.insert(host, Process { id: machine.process, program });
+        self.processes.insert(host, Process::on(machine, program));
     }
 
     pub fn start_all(&mut self, hosts: &[Host]) {
@@ -126,7 +133,7 @@ impl Sim {
         let mdns = matches!(self.settings.way_in, WayIn::Mdns);
         let scheduler = Scheduler::start(machine.runtime(), config, key, listen, mdns);
         let program = Program::Scheduler(Arc::new(scheduler.expect("its port is free")));
-        self.processes.insert(host, Process { id: machine.process, program });
+        self.processes.insert(host, Process::on(machine, program));
     }
 
     fn boot(&mut self, host: Host) -> Machine {
@@ -137,7 +144,12 @@ impl Sim {
         Machine {
             host,
             process,
-            clock: Clock { executor: self.executor.clone(), zero: self.zero, micros_per_second },
+            clock: Clock {
+                executor: self.executor.clone(),
+                zero: self.zero,
+                micros_per_second,
+                suspended: Arc::default(),
+            },
             network: self.network.clone(),
             names: self.names.clone(),
             rng: Arc::new(Mutex::new(StdRng::from_rng(&mut self.rng))),

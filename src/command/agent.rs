@@ -91,12 +91,8 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     };
     let job_control = catch_job_control()?;
     let name = args.name.map_or_else(host_name, Ok)?;
-    let (protocol, mobility) = (&args.protocol, args.mobile.mobility(&args.join));
-    let spec = if mobility.is_some() {
-        protocol.spec_for_mobile()
-    } else {
-        protocol.spec_without_scheduler()
-    }?;
+    let mobility = args.mobile.mobility(&args.join);
+    let spec = args.protocol.spec_for_agent(mobility.is_some())?;
     let (rendezvous, port) = match (mobility, args.scheduler) {
         (Some(mobility), _) => (Rendezvous::Mobile(mobility), JOIN_PORT),
         (_, Some(scheduler)) => (Rendezvous::Scheduler(scheduler), 0),

@@ -10,11 +10,12 @@ use clap::{ArgMatches, FromArgMatches};
 use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
 use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
+use rollcall_proto::{FleetSize, Rules};
 
 use super::agent::JOIN_PORT;
 use crate::{
     Failure,
-    flags::{PaceFlags, ProtocolFlags, duration},
+    flags::{MobileFlags, PaceFlags, ProtocolFlags, duration},
     output::Format,
     settings,
 };
@@ -28,6 +29,7 @@ any other flag of theirs, set its variable, as in ROLLCALL_DEPTH=2.
 Examples:
   rollcall doctor --key agent.key --scheduler pi-1.local:7400
   rollcall doctor --key agent.key --join pi-1:7400 pi-2:7400 --http 127.0.0.1:7481
+  rollcall doctor --key agent.key --mobile
   rollcall doctor --config scheduler.toml
   rollcall doctor --key operator.key --api http://127.0.0.1:7480")]
 pub struct Args {
@@ -51,12 +53,16 @@ pub struct Args {
     #[arg(long)]
     no_scheduler: bool,
 
+    /// With agent.key: the agent moves, so listen for others in range
+    #[arg(long)]
+    mobile: bool,
+
     #[command(flatten)]
     passed_on: PassedOn,
 
     /// With operator.key: the fleet's HTTP API
     #[arg(long, value_name = "URL", conflicts_with_all = ["scheduler", "join", "mdns", "file"])]
-    #[arg(conflicts_with_all = ["no_scheduler", "PassedOn"])]
+    #[arg(conflicts_with_all = ["no_scheduler", "mobile", "PassedOn"])]
     api: Option<ApiUrl>,
 
     /// An agent's or a scheduler's settings
@@ -156,13 +162,19 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
 
 fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
     let bad = |error: clap::Error| Problem::Configuration.with(error);
-    let spec = ProtocolFlags::from_arg_matches(settings).map_err(bad)?.spec_without_scheduler()?;
-    spec.check_for_some_size().map_err(Failure::from)?;
-    let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
-    let rules = pace.rules(spec);
-
     let seeds = Vec::from_iter(settings.get_many("join").into_iter().flatten().cloned());
-    let no_scheduler = settings.get_flag("no_scheduler");
+    let mobility = MobileFlags::from_arg_matches(settings).map_err(bad)?.mobility(&seeds);
+    let protocol = ProtocolFlags::from_arg_matches(settings).map_err(bad)?;
+    let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
+    let rules = pace.rules(protocol.spec_for_agent(mobility.is_some())?);
+    let spec = mobility.as_ref().map_or_else(|| rules.spec().clone(), |it| it.spec(&rules));
+    match mobility {
+        Some(_) => Rules::new(&spec, FleetSize::ONE).map(drop),
+        None => spec.check_for_some_size(),
+    }
+    .map_err(Failure::from)?;
+
+    let no_scheduler = settings.get_flag("no_scheduler") || mobility.is_some();
     let port = if no_scheduler || !seeds.is_empty() { JOIN_PORT } else { 0 };
     Ok(AgentSettings {
         name: settings.get_one("name").cloned(),
@@ -174,7 +186,8 @@ fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
         seeds,
         mdns: settings.get_flag("mdns"),
         no_scheduler,
-        spec: rules.spec().clone(),
+        beacon_interval: mobility.map(|_| pace.profile.beacon_interval()),
+        spec,
     })
 }
 
@@ -198,14 +211,17 @@ impl Wishes {
         let file = args.file.clone().or(settings::beneath("config", None)?.map(PathBuf::from));
         let beneath = |name| settings::beneath(name, file.as_deref());
         let key = args.key.clone().or(beneath("key")?.map(PathBuf::from)).or(operators_key);
-        let is_given =
-            args.scheduler.is_some() || !args.join.is_empty() || args.mdns || args.no_scheduler;
+        let is_given = args.scheduler.is_some()
+            || !args.join.is_empty()
+            || args.mdns
+            || args.no_scheduler
+            || args.mobile;
         let has_way_in = is_given || beneath("scheduler")?.or(beneath("join")?).is_some();
         let is_on = |name| beneath(name).map(|value| settings::truth(&value?));
         let has_settings = has_way_in
             || file.is_some()
             || args.passed_on.flags().next().is_some()
-            || [is_on("mdns")?, is_on("no-scheduler")?].contains(&Some(true));
+            || [is_on("mdns")?, is_on("no-scheduler")?, is_on("mobile")?].contains(&Some(true));
         Ok(Self { has_settings, key, role: has_way_in.then_some(Role::Agent) })
     }
 }
@@ -232,6 +248,7 @@ fn daemon_settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Tr
     words.extend(args.join.iter().map(|at| flag("--join=", at.to_string().into())));
     words.extend(args.mdns.then(|| "--mdns".into()));
     words.extend(args.no_scheduler.then(|| "--no-scheduler".into()));
+    words.extend(args.mobile.then(|| "--mobile".into()));
     words.extend(args.passed_on.flags());
     Ok(settings::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }

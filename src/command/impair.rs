@@ -3,7 +3,7 @@ use rollcall_api::{Impair, Seconds};
 use crate::{
     Failure,
     flags::{FleetFlags, NetworkFlags, TargetFlags},
-    output::{Format, listed},
+    output::{Format, listed, unreached_note},
 };
 
 /// Give agents a bad network, or cut them off, for a time. They must run with --allow-faults
@@ -45,6 +45,6 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         return Err(Failure::usage("say what to do to the network: --loss, --delay or --cut"));
     }
     let impaired = args.fleet.client()?.impair(&impair).await?;
-    let targets = listed(&impaired.targets);
-    args.format.print(&impaired, format_args!("Impaired {targets} for {seconds} s."))
+    let (targets, unreached) = (listed(&impaired.targets), unreached_note(&impaired.unreached));
+    args.format.print(&impaired, format_args!("Impaired {targets} for {seconds} s.{unreached}"))
 }

@@ -8,7 +8,7 @@ use rollcall_proto::{Fault, PlanError, Seed, StateDump};
 use crate::{
     Failure, board,
     flags::{FleetFlags, TargetFlags, one_of},
-    output::{Format, listed, sampling_note},
+    output::{Format, listed, sampling_note, unreached_note},
 };
 
 /// Overwrite agents' memory. They must run with --allow-faults
@@ -67,8 +67,17 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let injected = args.fleet.client()?.inject(&injection).await?;
 
     let (seed, ranks) = (injected.seed, board::ranks(&injected.ranks));
+    let (targets, unreached) = (listed(&injected.targets), unreached_note(&injected.unreached));
+    let view = injected.seen_by.as_ref().map(|name| {
+        format!("\nWhat follows is as {name} knows it; `rollcall collect` judges the whole fleet.")
+    });
+    let view = view.unwrap_or_default();
     let struck =
-        format!("Injected {fault} into {} (seed {seed}).\n{ranks}", listed(&injected.targets));
+        format!("Injected {fault} into {targets} (seed {seed}).{unreached}{view}\n{ranks}");
+    // A result has no place for them, and they must not go unsaid.
+    if format.json && injected.trial.is_some() && !unreached.is_empty() {
+        tracing::warn!("{}", unreached.trim_start());
+    }
     let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
     let conditions =
         Conditions { targets: injection.targets, timeout: wait, ..Conditions::default() };

@@ -1,6 +1,7 @@
 //! One file per command.
 
 mod agent;
+mod collect;
 mod completions;
 mod demo;
 mod doctor;
@@ -39,6 +40,7 @@ pub enum Command {
     Dump(dump::Args),
     Measure(measure::Args),
     Simulate(simulate::Args),
+    Collect(collect::Args),
     Report(report::Args),
     Doctor(doctor::Args),
     Completions(completions::Args),
@@ -64,6 +66,7 @@ impl Command {
             Self::Dump(args) => dump::run(args).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,
+            Self::Collect(args) => collect::run(&args),
             Self::Report(args) => report::run(&args),
             Self::Completions(args) => completions::run(&args),
             Self::Man(args) => man::run(&args),

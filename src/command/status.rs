@@ -4,7 +4,7 @@ use rollcall_net::text::printable;
 
 use crate::{
     Failure,
-    board::headline,
+    board::{headline, last_heard},
     flags::FleetFlags,
     output::{Format, counted, listed},
 };
@@ -55,6 +55,7 @@ fn lines(status: &Status) -> Vec<String> {
     lines.extend(
         status.contacts.iter().map(|it| format!("contacts: {}", printable(&it.to_string()))),
     );
+    lines.extend(status.seen_by.iter().map(|name| format!("as {name} knows it")));
     lines.extend(status.paused.then(|| "meetings are paused".into()));
     lines.extend(status.problem.clone());
     if status.absent > 0 {
@@ -73,12 +74,15 @@ fn lines(status: &Status) -> Vec<String> {
     lines.extend([String::new(), row("NAME", "RANK", "PHASE", "")]);
     lines.extend(status.agents.iter().map(|agent| {
         let rank = agent.rank.map_or("-".into(), |rank| rank.to_string());
-        row(agent.name.as_str(), &rank, agent.phase.as_str(), &remark(agent))
+        row(agent.name.as_str(), &rank, agent.phase.as_str(), &remark(agent, status))
     }));
     lines
 }
 
-fn remark(agent: &AgentStatus) -> String {
+fn remark(agent: &AgentStatus, status: &Status) -> String {
+    if let Some(heard) = last_heard(agent, status) {
+        return heard;
+    }
     match agent.cannot_reach.as_slice() {
         _ if !agent.reachable => "unreachable".into(),
         [] => String::new(),

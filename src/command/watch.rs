@@ -1,11 +1,11 @@
-use std::time::Duration;
+use std::{cmp::Reverse, time::Duration};
 
-use rollcall_api::{Recovered, Status};
+use rollcall_api::{AgentStatus, Recovered, Status};
 use rollcall_lab::{Client, ClientError};
 
 use crate::{
     Failure,
-    board::{Live, headline},
+    board::{Live, headline, last_heard},
     flags::FleetFlags,
     interrupt::catch_signals,
     output::{Format, counted, try_print},
@@ -45,7 +45,12 @@ async fn follow(client: &Client, format: Format) -> Result<(), Failure> {
                 format!("{}; {}", status.setup, counted(status.counters.meetings, "meeting"));
             let heading =
                 [Some(headline(&status)), Some(meetings), status.last_recovery.map(recovery)];
-            live.show_ranks(heading.into_iter().flatten().collect(), &status);
+            let heading = heading.into_iter().flatten().collect();
+            if status.seen_by.is_some() {
+                live.show(&[heading, longest_silent_first(&status)].concat());
+            } else {
+                live.show_ranks(heading, &status);
+            }
         } else if printed.as_ref().is_none_or(|printed| differ(printed, &status)) {
             if !try_print(line(&status, printed.as_ref(), format)?)? {
                 return Ok(());
@@ -74,9 +79,25 @@ async fn next(client: &Client, mut live: Option<&mut Live>) -> Result<Status, Cl
     }
 }
 
-/// In more than the counts and the pace, which never stand still.
+/// The members of a fleet that moves. Those that a small terminal cuts off matter least.
+fn longest_silent_first(status: &Status) -> Vec<String> {
+    let mut agents = Vec::from_iter(&status.agents);
+    // In whole tens of seconds, so that the lines of those nearby keep their order.
+    agents.sort_by_key(|agent| Reverse(agent.heard_seconds_ago.map(|ago| ago as u64 / 10)));
+    let line = |agent: &AgentStatus| {
+        let rank = agent.rank.map_or("-".into(), |rank| rank.to_string());
+        format!("{rank:>4}  {}: {}", agent.name, last_heard(agent, status).unwrap_or_default())
+    };
+    agents.into_iter().map(line).collect()
+}
+
+/// In more than the counts, the pace and the ages, which never stand still.
 fn differ(old: &Status, new: &Status) -> bool {
-    *new != Status { counters: new.counters, rate: new.rate, ..old.clone() }
+    let mut old = Status { counters: new.counters, rate: new.rate, ..old.clone() };
+    for (old, new) in old.agents.iter_mut().zip(&new.agents) {
+        old.heard_seconds_ago = new.heard_seconds_ago;
+    }
+    old != *new
 }
 
 fn line(status: &Status, before: Option<&Status>, format: Format) -> Result<String, Failure> {

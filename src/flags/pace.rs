@@ -14,7 +14,7 @@ use super::{any_case, duration};
 pub struct PaceFlags {
     /// lan favours quick failover; field favours few bytes, and patience with bad links
     #[arg(long, default_value = "lan", value_parser = profile())]
-    profile: Profile,
+    pub profile: Profile,
 
     /// Fix the meetings per agent per second [default: fast during a recovery, and slow otherwise]
     #[arg(long, value_name = "R|max", value_parser = any_case::<Rate>)]

@@ -31,8 +31,9 @@ impl ProtocolFlags {
         self.spec_or(ProtocolName::Census)
     }
 
-    pub fn spec_for_mobile(&self) -> Result<Spec, Failure> {
+    pub fn spec_for_agent(&self, is_mobile: bool) -> Result<Spec, Failure> {
         match self.protocol.filter(|&protocol| protocol != ProtocolName::Muster) {
+            _ if !is_mobile => self.spec_without_scheduler(),
             Some(other) => Err(Failure::usage(format!(
                 "--mobile runs muster, since {other} needs n; leave out --protocol"
             ))),

@@ -176,6 +176,20 @@ class PageTest(unittest.TestCase):
             self.press("Resume")
             self.wait_until_ranked(4)
 
+    def test_a_mobile_agent_shows_when_it_heard_of_each_and_whom_a_fault_missed(self):
+        with Fleet(4, "--mobile", "--patience=30s") as fleet:
+            # The others are in range of the first alone, which now goes last.
+            fleet.agents["agent-1"] = fleet.agents.pop("agent-1")
+            self.open_page(fleet)
+            self.wait_until_ranked(4)
+            self.assertIn("as agent-2 knows it", self.find("#facts").text)
+            self.assertRegex("; ".join(self.texts(".tile .state")), r"^(near, \d+ s ago; ){2}\d+ s")
+            self.assertFalse(self.find("#pause").is_displayed())
+            self.inject("wipe")
+            self.until(lambda: "not reached: agent-3, agent-4" in self.find("#notice").text)
+            self.wait_until_ranked(4)
+            self.keep_picture("mobile")
+
     def test_a_large_fleet_fits_a_phone(self):
         n = int(os.environ.get("LARGE_FLEET", "56"))
         with self.page_of(n, "--rate=max", "--protocol=sublinear", "--depth=0"):

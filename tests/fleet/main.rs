@@ -24,6 +24,8 @@ mod host;
 mod impair;
 mod keys;
 mod membership;
+#[cfg(target_os = "linux")]
+mod mobile;
 mod openapi;
 mod pairs;
 #[cfg(target_os = "linux")]

@@ -11,6 +11,7 @@ mod harness;
 mod link_local;
 mod links;
 mod mdns;
+mod mobile;
 mod partitions;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]

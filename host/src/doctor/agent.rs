@@ -4,6 +4,7 @@ use std::{
     io::{self, Write},
     net::SocketAddr,
     path::{Path, PathBuf},
+    time::Duration,
 };
 
 use rollcall_net::{AgentName, HostPort, Role, file, text::listed};
@@ -23,13 +24,16 @@ pub struct AgentSettings {
     pub mdns: bool,
     /// Whether it runs without a scheduler even if one is announced.
     pub no_scheduler: bool,
+    /// None unless it moves.
+    pub beacon_interval: Option<Duration>,
     pub spec: Spec,
 }
 
 impl Prober<'_> {
     /// The checks run at once, and are listed with causes before their effects.
     pub async fn agent(&self, agent: &AgentSettings, findings: &mut Findings) {
-        let [mut advertised, mut host, mut way_in, mut running]: [Findings; 4] = Default::default();
+        let [mut advertised, mut host, mut way_in, mut in_range, mut running]: [Findings; 5] =
+            Default::default();
         let on_this_host = async {
             let udp = self.udp_port(agent.listen, Role::Agent).await;
             let is_running = matches!(udp, Ok(Port::Ours));
@@ -40,10 +44,10 @@ impl Prober<'_> {
             match (agent.http, &agent.state_file) {
                 (Some(http), _) => {
                     if let Some(url) = self.http_port(http, &mut host).await {
-                        self.ask_running_agent(url, agent.name.as_ref(), &mut running).await;
+                        self.ask_running_agent(url, agent, &mut running).await;
                     }
                 }
-                (None, Some(path)) if is_running => read_state_file(path, &mut running),
+                (None, Some(path)) if is_running => read_state_file(path, agent, &mut running),
                 (None, _) if is_running => {
                     running
                         .skip("agent", "give the agent --http, so that it can be asked how it is");
@@ -55,8 +59,11 @@ impl Prober<'_> {
             self.advertised(agent.advertise.as_ref(), &mut advertised),
             on_this_host,
             self.way_in(agent, &mut way_in),
+            async { self.in_range(agent, agent.beacon_interval?, &mut in_range).await },
         );
-        [advertised, host, way_in, running].into_iter().for_each(|part| findings.append(part));
+        [advertised, host, way_in, in_range, running]
+            .into_iter()
+            .for_each(|part| findings.append(part));
     }
 
     async fn advertised(&self, name: Option<&HostPort>, findings: &mut Findings) -> Option<()> {

@@ -2,6 +2,7 @@
 
 mod agent;
 mod finding;
+mod in_range;
 mod key;
 mod network;
 mod ports;

@@ -9,7 +9,7 @@ use rollcall_net::{
     text::{self, counted},
 };
 
-use super::{Findings, Prober, Problem, Trouble};
+use super::{AgentSettings, Findings, Prober, Problem, Trouble};
 
 const UNREACHABLE_GAUGE: &str = "rollcall_agent_unreachable_members";
 const STATE_FILE_LIMIT_BYTES: u64 = 4 << 10;
@@ -18,7 +18,7 @@ impl Prober<'_> {
     pub(super) async fn ask_running_agent(
         &self,
         url: ApiUrl,
-        name: Option<&AgentName>,
+        agent: &AgentSettings,
         findings: &mut Findings,
     ) -> Option<()> {
         let taken = |by: &str| {
@@ -34,10 +34,13 @@ impl Prober<'_> {
             Err(_) => Err(taken("not an agent's")),
         };
         let standing = findings.require("agent", standing)?;
-        if name.is_some_and(|name| !is_called(&standing, name)) {
+        if agent.name.as_ref().is_some_and(|name| !is_called(&standing, name)) {
             return findings.note("agent", Err(taken(&format!("held by {}", standing.name))));
         }
-        findings.note("agent", judge(&standing));
+        findings.note("agent", judge(&standing, agent));
+        if agent.beacon_interval.is_some() {
+            return Some(());
+        }
 
         let metrics = Client::metrics(url, self.patience).await;
         let metrics =
@@ -50,13 +53,13 @@ impl Prober<'_> {
 }
 
 /// For an agent that serves no HTTP.
-pub fn read_state_file(path: &Path, findings: &mut Findings) {
+pub fn read_state_file(path: &Path, agent: &AgentSettings, findings: &mut Findings) {
     let read = || serde_json::from_str(&text::read(path, STATE_FILE_LIMIT_BYTES).ok()?).ok();
     let unwritten = || {
         let advice = format!("the agent runs, but its standing is not in {path:?}; see its log");
         Err(Problem::StateFile.with(advice))
     };
-    findings.note("agent", read().as_ref().map_or_else(unwritten, judge));
+    findings.note("agent", read().as_ref().map_or_else(unwritten, |it| judge(it, agent)));
 }
 
 /// The second holder of a name has a tag after it.
@@ -65,8 +68,15 @@ fn is_called(standing: &Standing, name: &AgentName) -> bool {
     standing.name == name.as_str() || untagged.is_some_and(|it| name.as_str().starts_with(it))
 }
 
-fn judge(Standing { name, n, rank, stale, .. }: &Standing) -> Result<String, Trouble> {
+fn judge(
+    Standing { name, n, rank, stale, .. }: &Standing,
+    agent: &AgentSettings,
+) -> Result<String, Trouble> {
     match (rank, n) {
+        _ if *stale && agent.beacon_interval.is_some() => Err(Problem::Stale.with(format!(
+            "{name} runs here, and has lately heard of too few others; `rollcall status` says \
+             when it heard of each. If that is usual, give all a longer --forget-after"
+        ))),
         _ if *stale => Err(Problem::Stale.with(format!(
             "{name} runs here, and says that it is cut off from its fleet; \
              its log names whom it cannot reach"

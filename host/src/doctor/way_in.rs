@@ -8,8 +8,8 @@ use std::{
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use rollcall_net::{
-    HostPort, LinkError, Role, Runtime,
-    message::{AgentId, Hello, Introduction},
+    AgentName, HostPort, LinkError, Role, Runtime,
+    message::{AgentId, Approach, Hello, Introduction, Neighbour},
     text::listed,
 };
 use tokio::time::{Instant, sleep, sleep_until};
@@ -17,16 +17,16 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::{AgentSettings, Findings, Prober, Problem, Trouble, probe::source_for};
 
 /// Of one name, or of what is announced. Each takes two sockets.
-const ADDRESSES_LIMIT: usize = 32;
+pub const ADDRESSES_LIMIT: usize = 32;
 
 const BROWSE_INTERVAL: Duration = Duration::from_millis(50);
 
 /// What came of one name.
 #[derive(Default)]
-struct Attempt {
+pub struct Attempt {
     resolved: Option<Result<Vec<SocketAddr>, Trouble>>,
     is_only_this_agent: bool,
-    outcomes: Vec<Result<String, Trouble>>,
+    pub outcomes: Vec<Result<String, Trouble>>,
 }
 
 impl Prober<'_> {
@@ -49,13 +49,15 @@ impl Prober<'_> {
             let outcomes = note_names(&agent.seeds, attempts, findings);
             if has_others {
                 return conclude("join", outcomes, findings);
-            } else if !agent.mdns {
+            } else if !agent.mdns && agent.beacon_interval.is_none() {
                 let advice = "every seed is this agent itself, so it can find no fleet when it \
                               starts; add another host to --join";
                 return findings.note("join", Err(Problem::OnlyItself.with(advice)));
             }
         }
-        if !agent.mdns {
+        if agent.beacon_interval.is_some() {
+            return Some(());
+        } else if !agent.mdns {
             return findings.skip("join", "this agent waits for others to join it");
         }
         let (role, addrs) = findings.require("mdns", self.browse(agent).await)?;
@@ -92,7 +94,12 @@ impl Prober<'_> {
     }
 
     /// Tries each address as soon as it is known. The result is in the order of `names`.
-    async fn try_all(&self, agent: &AgentSettings, role: Role, names: &[HostPort]) -> Vec<Attempt> {
+    pub(super) async fn try_all(
+        &self,
+        agent: &AgentSettings,
+        role: Role,
+        names: &[HostPort],
+    ) -> Vec<Attempt> {
         let look_up = |(at, name)| async move { (at, self.resolve(name).await) };
         let mut look_ups = FuturesUnordered::from_iter(names.iter().enumerate().map(look_up));
         let mut probes = FuturesUnordered::new();
@@ -127,20 +134,21 @@ impl Prober<'_> {
     }
 }
 
-/// An introduction is refused if the protocols differ. It makes no member: only gossip does.
+/// A greeting is refused if the protocols differ. It makes no member: only gossip or a meeting does.
 fn greeting(agent: &AgentSettings, role: Role, dialled: SocketAddr) -> Hello {
+    let (spec, id) = (agent.spec.clone(), AgentId(rand::random()));
     if role == Role::Scheduler {
-        return Hello::Check;
+        Hello::Check
+    } else if agent.beacon_interval.is_some() {
+        let caller = Neighbour { id, name: AgentName::unknown(), allows_faults: false };
+        Hello::Approach(Box::new(Approach { spec, caller }))
+    } else {
+        Hello::Introduce(Introduction { spec, from: id, dialled })
     }
-    Hello::Introduce(Introduction {
-        spec: agent.spec.clone(),
-        from: AgentId(rand::random()),
-        dialled,
-    })
 }
 
 /// Whether what is sent to `addr` comes to the agent itself.
-fn is_own(agent: &AgentSettings, addr: SocketAddr) -> bool {
+pub fn is_own(agent: &AgentSettings, addr: SocketAddr) -> bool {
     // Connecting sends nothing, but picks the source, which for a host's own address is that one.
     let is_local = || {
         let socket = UdpSocket::bind(source_for(addr));
@@ -177,7 +185,7 @@ fn note_names(
 
 /// An agent tries every address, so one that works is enough, unless the fleet is split by its
 /// protocol. Of failures, the one at which somebody answered says the most.
-fn conclude(
+pub fn conclude(
     check: &'static str,
     outcomes: Vec<Result<String, Trouble>>,
     findings: &mut Findings,

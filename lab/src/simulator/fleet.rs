@@ -158,15 +158,10 @@ impl<'a, P: Protocol> Fleet<'a, P> {
 
     /// Adds what has become of each agent.
     fn describe(&self, trial: Trial, last_changes: &LastChanges<usize>) -> Trial {
-        let (before, ranks) = (&self.ranks_before_fault, self.ranks());
         let last_right = last_changes.agents().filter(|_| trial.recovered);
         Trial {
-            leader_kept: only_leader(before).is_some()
-                && only_leader(before) == only_leader(&ranks),
-            ranks_moved: Some(before.iter().zip(&ranks).filter(|(a, b)| a != b).count() as u32),
             last_right: last_right.map(|seat| self.names[seat].clone()).collect(),
-            ranks,
-            ..trial
+            ..trial.with_ranks(&self.ranks_before_fault, self.ranks())
         }
     }
 
@@ -177,9 +172,4 @@ impl<'a, P: Protocol> Fleet<'a, P> {
     fn ranks(&self) -> Vec<Option<Rank>> {
         self.outputs().map(|output| output.rank).collect()
     }
-}
-
-fn only_leader(ranks: &[Option<Rank>]) -> Option<usize> {
-    let mut leaders = (0..ranks.len()).filter(|&seat| ranks[seat] == Some(Rank::LEADER));
-    leaders.next().filter(|_| leaders.next().is_none())
 }

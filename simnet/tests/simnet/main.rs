@@ -3,9 +3,11 @@
 #![allow(clippy::unwrap_used)]
 
 mod addresses;
+mod contact_logs;
 mod fleets;
 mod leader;
 mod memory;
+mod mobile;
 mod network;
 mod random;
 mod restarts;

@@ -18,7 +18,7 @@ use std::{
 use serde_json::Value;
 
 pub use self::{
-    fleet::{Daemon, Fleet, Hub, LOOPBACK},
+    fleet::{Daemon, Fleet, Hub, LOOPBACK, NoScheduler},
     http::Api,
     process::{Finished, Process},
     sandbox::{Launch, Sandbox},

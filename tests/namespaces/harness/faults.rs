@@ -1,7 +1,7 @@
 //! What goes wrong between hosts. Packets are dropped where they arrive, so no sender is told.
 
 use super::{Host, Lan};
-use crate::support::parse;
+use crate::support::{Process, parse};
 
 /// A chain for each kind of fault, so that each is undone by itself.
 pub(super) const FIREWALL: &str = "table inet faults {
@@ -54,6 +54,24 @@ impl Host {
     /// QUIC packets that arrived filled to the brim, apart from those of handshakes.
     pub fn full_packets(&self) -> u64 {
         self.counter("full")
+    }
+
+    /// Sends `text` to a group on the first network in bursts of 500, until dropped.
+    pub fn flood(&self, group: &str, port: u16, text: &str) -> Process {
+        self.sh(&format!("ip route add {group} dev {}", Lan::First.device()));
+        let script = format!(
+            "exec 3>/dev/udp/{group}/{port}
+             until read -t 0.02 || [ $? = 1 ]; do for _ in {{1..500}}; do printf {text} >&3; done; done"
+        );
+        let mut command = self.namespace().enter();
+        command.args(["bash", "-c", &script]);
+        Process::spawn("a flood", command)
+    }
+
+    /// How many UDP packets over IPv4 have found their socket full.
+    pub fn udp_overflows(&self) -> u64 {
+        parse(&self.sh("nstat --json --zeros --ignore --noupdate UdpRcvbufErrors"))["kernel"]
+            ["UdpRcvbufErrors"].as_u64().unwrap()
     }
 
     /// Others see UDP port `inner` as `outer`, and any earlier mapping is gone: a NAT rebinds.

@@ -26,6 +26,14 @@ impl Daemon {
     pub fn standing(&self) -> Value {
         self.host.get(&format!("{}/v1/self", self.http))
     }
+
+    /// The sum of a metric's series.
+    pub fn metric(&self, name: &str) -> u64 {
+        let metrics = self.host.get_text(&format!("{}/metrics", self.http));
+        let series = metrics.lines().filter(|line| line.starts_with(name));
+        let values = series.map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap());
+        values.reduce(|sum, value| sum + value).expect("the metric is there")
+    }
 }
 
 pub struct Fleet {

@@ -127,6 +127,11 @@ impl Host {
     /// Asks a server on this host's loopback.
     #[track_caller]
     pub fn get(&self, url: &str) -> Value {
-        parse(&self.sh(&format!("exec curl -q -sSf --noproxy '*' --max-time 60 {url}")))
+        parse(&self.get_text(url))
+    }
+
+    #[track_caller]
+    pub fn get_text(&self, url: &str) -> String {
+        self.sh(&format!("exec curl -q -sSf --noproxy '*' --max-time 60 {url}"))
     }
 }

@@ -62,6 +62,41 @@ impl Network {
         host.take_addresses(lan);
     }
 
+    /// A new host on a network of its own, which `router` joins to the first through a NAT.
+    pub fn host_behind(&self, router: &Host) -> Host {
+        let host = Host::new(router.number());
+        router.sh(&format!(
+            "ip link add name inside up type veth peer name home netns {}
+             ip address add 203.0.113.1/24 dev inside
+             echo 1 >/proc/sys/net/ipv4/ip_forward
+             nft 'table ip nat {{ chain out {{
+                 type nat hook postrouting priority 100; oifname lan1 masquerade random; }}; }}'",
+            host.namespace().id()
+        ));
+        host.sh("ip link set home up; ip address add 203.0.113.2/24 dev home
+                 ip route add default via 203.0.113.1");
+        host
+    }
+
+    /// From now on, frames pass between these pairs only, as between radios.
+    pub fn set_in_range(&self, pairs: &[(&Host, &Host)]) {
+        let ways = pairs.iter().flat_map(|&(a, b)| [[a, b], [b, a]]);
+        let ways = ways.map(|hosts| hosts.map(|host| port(host, Lan::First)));
+        let rules = ways.map(|[from, to]| format!("iifname {from} oifname {to} accept;"));
+        self.filter_frames(&format!("policy drop; {}", String::from_iter(rules)));
+    }
+
+    pub fn set_all_in_range(&self) {
+        self.filter_frames("");
+    }
+
+    fn filter_frames(&self, rules: &str) {
+        self.switch.sh(&format!(
+            "nft 'add table bridge air; delete table bridge air
+             table bridge air {{ chain frames {{ type filter hook forward priority 0; {rules} }}; }}'"
+        ));
+    }
+
     /// No frame passes between these hosts, not even ARP, as on a Wi-Fi with client isolation.
     pub fn isolate(&self, hosts: &[&Host]) {
         for port in hosts.iter().map(|host| port(host, Lan::First)) {

@@ -133,8 +133,8 @@ impl Meetings {
         for (link, _, neighbour) in neighbours.iter() {
             match neighbour.called_at {
                 None if neighbour.is_due => chosen.push(link),
-                None => free.push(link),
-                Some(_) => {}
+                None if neighbour.has_met() => free.push(link),
+                _ => {}
             }
         }
         if now >= self.timer.due() && !free.is_empty() {

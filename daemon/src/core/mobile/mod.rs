@@ -3,7 +3,6 @@
 //! It has no list of members and is told no n. All that it knows of the fleet is in its memory.
 
 mod arrivals;
-
 mod known_fleet;
 mod meetings;
 mod neighbours;
@@ -121,7 +120,8 @@ impl Mobile {
         self.recorder.end_contact(agent, link, now);
         let lost = self.neighbours.remove(link)?;
         agent.counts.totals.torn += u64::from(lost.called_at.is_some());
-        lost.who
+        let has_met = lost.has_met();
+        lost.who.filter(|_| has_met)
     }
 
     fn hear(&mut self, agent: &mut Participant, link: LinkId, message: ToNeighbour, now: Instant) {
@@ -150,7 +150,7 @@ impl Mobile {
             // It was out of range too briefly for its link to end, and may bring news.
             if is_arrival {
                 neighbour.is_due = true;
-                self.recorder.end_contact(agent, link, now);
+                self.recorder.note_gap(agent, link, self.beacon_interval, now);
             }
         }
     }

@@ -46,6 +46,13 @@ pub struct Linked {
     pub clocks_ms: Option<(u64, u64)>,
 }
 
+impl Linked {
+    /// One that has only greeted may be `rollcall doctor`, which is no member.
+    pub fn has_met(&self) -> bool {
+        self.clocks_ms.is_some()
+    }
+}
+
 impl Neighbours {
     pub fn new(beacon_interval: Duration) -> Self {
         let (links, by_id) = Default::default();

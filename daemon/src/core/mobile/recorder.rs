@@ -1,6 +1,9 @@
 //! Decides what goes into the contact log.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use rollcall_contacts::log::{Event, FORMAT, HEARTBEAT_MS, Line};
 use rollcall_net::{LinkId, message::Neighbour};
@@ -62,6 +65,20 @@ impl Recorder {
     pub fn end_contact(&mut self, agent: &mut Participant, link: LinkId, now: Instant) {
         let contact = self.contacts.remove(&link).filter(|it| it.written_ms != Some(it.last_ms.0));
         contact.into_iter().for_each(|contact| self.write(agent, contact.event(), now));
+    }
+
+    /// Beacons were missed. A meeting in the last `interval` is of the new contact already.
+    pub fn note_gap(
+        &mut self,
+        agent: &mut Participant,
+        link: LinkId,
+        interval: Duration,
+        now: Instant,
+    ) {
+        let since_ms = agent.stopwatch.total_ms(now).saturating_sub(interval.as_millis() as u64);
+        if self.contacts.get(&link).is_some_and(|contact| contact.last_ms.0 < since_ms) {
+            self.end_contact(agent, link, now);
+        }
     }
 
     pub fn note_fault(&mut self, agent: &mut Participant, fault: Fault, now: Instant) {

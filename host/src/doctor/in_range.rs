@@ -1,0 +1,74 @@
+//! Whether an agent that moves has any other in range.
+
+use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
+
+use futures_util::future::select_all;
+use rollcall_net::{
+    BEACON_PORT, BeaconSocket, HostPort, Role, Runtime,
+    text::{listed, time_span},
+};
+use tokio::{sync::mpsc, time::timeout};
+
+use super::{
+    AgentSettings, Findings, Prober, Problem, Trouble,
+    way_in::{ADDRESSES_LIMIT, conclude, is_own},
+};
+
+impl Prober<'_> {
+    pub(super) async fn in_range(
+        &self,
+        agent: &AgentSettings,
+        beacon_interval: Duration,
+        findings: &mut Findings,
+    ) -> Option<()> {
+        let time = beacon_interval.mul_f64(1.2).max(Duration::from_secs(1));
+        let addrs = findings.require("beacons", self.hear_beacons(agent, time).await)?;
+        let silence =
+            format!("no other agent of this fleet was heard in {}", time_span(time.as_secs_f64()));
+        if addrs.is_empty() && !agent.seeds.is_empty() {
+            return findings.skip("beacons", &silence);
+        } else if addrs.is_empty() {
+            let advice = format!(
+                "{silence}; if one is in range, start it with --mobile, \
+                 and let multicast to UDP port {BEACON_PORT} through"
+            );
+            return findings.note("beacons", Err(Problem::OnlyItself.with(advice)));
+        }
+        findings.pass("beacons", format!("heard from {}", listed(&addrs)));
+        let names = Vec::from_iter(addrs.into_iter().map(HostPort::from));
+        let attempts = self.try_all(agent, Role::Agent, &names).await;
+        conclude("neighbours", attempts.into_iter().flat_map(|it| it.outcomes).collect(), findings)
+    }
+
+    /// One address of each other agent.
+    async fn hear_beacons(
+        &self,
+        agent: &AgentSettings,
+        time: Duration,
+    ) -> Result<Vec<SocketAddr>, Trouble> {
+        let sockets = BeaconSocket::bind(&Runtime::os(), self.key, agent.listen.ip()).map_err(|error| {
+            Problem::CannotListen.with(format!(
+                "cannot hear beacons on UDP port {BEACON_PORT}: {error}; stop the program that holds it"
+            ))
+        })?;
+        if sockets.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (sender, mut beacons) = mpsc::channel(ADDRESSES_LIMIT);
+        let hear = |id, addr| _ = sender.try_send((id, addr));
+        let listen = select_all(sockets.into_iter().map(|socket| Box::pin(socket.listen(hear))));
+        let mut heard = BTreeMap::new();
+        let gather = async {
+            while let Some((id, addr)) =
+                beacons.recv().await.filter(|_| heard.len() < ADDRESSES_LIMIT)
+            {
+                heard.entry(id).or_insert(addr);
+            }
+        };
+        tokio::select! {
+            (error, ..) = listen => return Err(Problem::CannotListen.with(error)),
+            _ = timeout(time, gather) => {}
+        }
+        Ok(heard.into_values().filter(|&addr| !is_own(agent, addr)).collect())
+    }
+}

@@ -1,0 +1,90 @@
+use std::path::{self, Path, PathBuf};
+
+use rollcall_lab::{Collection, is_contact_log};
+use rollcall_net::{file, text::time_span};
+
+use crate::{
+    Failure,
+    output::{Format, counted},
+    recorder::unwritable,
+    summary::tables,
+};
+
+/// Turn the contact logs of a mobile fleet into a trace, and into the recoveries from its faults
+///
+/// The agents' clocks need not agree. A log that a power cut has damaged is read as far as it can be.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  rollcall collect logs --trace field.csv --out field.json
+  rollcall simulate --contacts field.csv --protocol muster --out simulated.json
+  rollcall report field.json simulated.json --out report.html")]
+pub struct Args {
+    /// What agents wrote with --contact-log, or directories of such files
+    #[arg(value_name = "LOG", required = true)]
+    logs: Vec<PathBuf>,
+
+    /// Write the contacts to this file, for --contacts
+    #[arg(long, value_name = "FILE.csv")]
+    trace: Option<PathBuf>,
+
+    /// Write the recoveries to this file, for `rollcall report`
+    #[arg(long, value_name = "FILE.json")]
+    out: Option<PathBuf>,
+
+    #[command(flatten)]
+    format: Format,
+}
+
+pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
+    check_outputs(trace.iter().chain(out).map(PathBuf::as_path).collect())?;
+    let collection = Collection::read(logs).map_err(Failure::usage)?;
+    collection.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    format.remark(format_args!(
+        "{}, with {} over {}. Their clocks were brought to within {} ms.",
+        counted(collection.agents().len(), "agent"),
+        counted(collection.contacts(), "contact"),
+        time_span(collection.seconds()),
+        collection.agreement_ms.ceil(),
+    ))?;
+    if let Some(path) = trace {
+        write(path, &collection.trace_as_csv().map_err(Failure::failed)?)?;
+    }
+
+    let name = trace.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy());
+    let results = collection.results(name.as_deref().unwrap_or("the contact logs"));
+    let no_fault = "no fault was injected while these logs were written";
+    match out {
+        Some(path) if results.runs.is_empty() => Err(Failure::failed(format!(
+            "{no_fault}, so {path:?} was not; use `rollcall inject` and collect them again"
+        ))),
+        Some(path) => write(path, &serde_json::to_vec(&results).map_err(Failure::failed)?),
+        None => Ok(()),
+    }?;
+    let text = if results.runs.is_empty() {
+        format!("So far {no_fault}.")
+    } else {
+        format!("\nRecovery in parallel time (meetings / n):\n\n{}", tables(&results))
+    };
+    format.print(&results, text)
+}
+
+/// With `--out logs/*`, the shell makes a log the result's name.
+fn check_outputs(paths: Vec<&Path>) -> Result<(), Failure> {
+    for path in &paths {
+        file::check_replaceable(path).map_err(|error| Failure::usage(unwritable(path, error)))?;
+        if is_contact_log(path) {
+            return Err(Failure::usage(format!("{path:?} is a contact log; give another name")));
+        }
+    }
+    match paths[..] {
+        [trace, out] if path::absolute(trace).ok() == path::absolute(out).ok() => {
+            Err(Failure::usage("--trace and --out name the same file; give each its own"))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
+}
