@@ -15,6 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from fleet import ROOT, Fleet, binary, seconds_until
+from radio import Radios
 from rivals import Etcd, Serf, unpack
 
 TRIALS = int(os.environ.get("TRIALS", "7"))
@@ -159,6 +160,34 @@ def no_scheduler() -> None:
     compare("no scheduler: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 2")
 
 
+def first_meeting(radios: Radios) -> float:
+    """From coming into range, after long enough apart for the link to have ended."""
+    radios.set_in_range([])
+    time.sleep((25 if "--profile=field" in radios.flags else 3) * random.uniform(1, 1.3))
+    before = radios.contacts(0)
+    radios.set_in_range([(0, 1)])
+    return seconds_until(lambda: radios.contacts(0) > before)
+
+
+def mobile() -> None:
+    with Serf(16) as serf:
+        time.sleep(10)
+        serf_bytes = idle_cost(serf.pids(), 60)[0]
+    with Radios(16, "--profile=field") as radios:
+        radios.set_in_range((a, (a + step) % 16) for a in range(16) for step in (1, 2))
+        seconds_until(radios.is_ranked, step=0.05)
+        time.sleep(20 / IDLE_RATES["field"] * 1.1)
+        before = radios.sent_bytes()
+        time.sleep(180)
+        sent = (radios.sent_bytes() - before) / 180 / 16
+    compare("mobile: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 1")
+    for profile, limit in [("lan", 1), ("field", 5)]:
+        with Radios(2, f"--profile={profile}") as radios:
+            times = [first_meeting(radios) for _ in range(TRIALS)]
+        print(f"mobile: a first meeting, {profile}: {statistics.median(times):.2f} s,", end=" ")
+        print(f"and {max(times):.2f} s at worst (at most {limit})")
+
+
 def memory() -> None:
     for n in (16, 64):
         with Serf(n) as serf:
@@ -204,7 +233,7 @@ def drops() -> None:
 
 
 SECTIONS = {
-    run.__name__: run for run in (speed, failover, idle, no_scheduler, memory, scale, drops)
+    run.__name__: run for run in (speed, failover, idle, no_scheduler, mobile, memory, scale, drops)
 }
 
 

@@ -90,7 +90,7 @@ impl From<MeasureError> for Failure {
     fn from(error: MeasureError) -> Self {
         match error {
             MeasureError::Client(error) => error.into(),
-            MeasureError::NotRanked(_) => Self::failed(error),
+            MeasureError::NotRanked(_) | MeasureError::OutOfRange(_) => Self::failed(error),
         }
     }
 }

@@ -80,7 +80,7 @@ impl Files {
     fn write(&mut self, line: Line, lost_before: u64) {
         self.lost += lost_before;
         let lost =
-            (self.lost > 0).then(|| Line { event: Event::Lost { lines: self.lost }, ..line });
+            (self.lost > 0).then_some(Line { event: Event::Lost { lines: self.lost }, ..line });
         match self.append(&text(lost.iter().chain([&line]))) {
             Ok(()) => (self.lost, self.has_warned) = (0, false),
             Err(error) => {

@@ -9,6 +9,30 @@ use crate::FleetRules;
 
 /// For [`Rendezvous::Mobile`](crate::Rendezvous::Mobile). Give every agent the same
 /// `forget_after` and `most_agents`, or they refuse each other.
+///
+/// ```
+/// use rollcall_daemon::{Agent, Config, Key, Mobility, Rendezvous, Role};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// # let keys = tempfile::tempdir()?;
+/// # let key = Key::load(&Key::generate_into(keys.path())?[0], Role::Agent)?;
+/// let mut mobility = Mobility::default();
+/// let mut agents = Vec::new();
+/// for name in ["ann", "bob"] {
+///     let mut config = Config::new(key.clone(), name.parse()?, Rendezvous::Mobile(mobility.clone()));
+///     // No beacons go out on loopback, so here the second agent is given the first as a partner.
+///     config.listen = "127.0.0.1:0".parse()?;
+///     let agent = Agent::start(config).await?;
+///     mobility.partners.push(agent.addr().into());
+///     agents.push(agent);
+/// }
+/// let mut standing = agents[1].watch();
+/// let standing = standing.wait_for(|it| it.n == Some(2) && it.rank.is_some()).await?;
+/// assert!(!standing.stale);
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Mobility {

@@ -1,6 +1,7 @@
 //! Trials on real processes.
 
 use rollcall_api::{Impair, Injected, Injection, Seconds};
+use rollcall_net::{AgentName, text::listed};
 use rollcall_proto::{Fault, Trial};
 use tokio::sync::mpsc;
 
@@ -12,6 +13,12 @@ pub enum MeasureError {
     Client(#[from] ClientError),
     #[error("a trial needs a ranked fleet, and after {0} s this one is not; see `rollcall status`")]
     NotRanked(Seconds),
+    #[error(
+        "the fault did not reach {}, so its trial is void; bring them into range, \
+         or use `rollcall inject` and `rollcall collect`",
+        listed(.0)
+    )]
+    OutOfRange(Vec<AgentName>),
 }
 
 /// Runs a campaign's trials on one fleet.
@@ -68,7 +75,10 @@ impl Measurer<'_> {
             then_pause,
             ..Injection::repeatable(fault, seeds.fault, *timeout)
         };
-        Ok(self.client.inject(&injection).await?)
+        match self.client.inject(&injection).await? {
+            injected if injected.unreached.is_empty() => Ok(injected),
+            injected => Err(MeasureError::OutOfRange(injected.unreached)),
+        }
     }
 
     /// On its contacts, a running fleet may never be ranked by itself.

@@ -72,8 +72,11 @@ pub fn counted(count: impl Display, noun: &str) -> String {
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
-/// "40.0 s", "3.5 min", "11.2 h", "12.0 days".
+/// "12 ms", "40.0 s", "3.5 min", "11.2 h", "12.0 days".
 pub fn time_span(seconds: f64) -> String {
+    if (0.0..0.9995).contains(&seconds) {
+        return format!("{:.0} ms", seconds * 1e3);
+    }
     let units = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min")];
     let (unit, word) =
         units.into_iter().find(|(unit, _)| seconds >= 2.0 * unit).unwrap_or((1.0, "s"));

@@ -41,11 +41,11 @@ pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
     let collection = Collection::read(logs).map_err(Failure::usage)?;
     collection.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     format.remark(format_args!(
-        "{}, with {} over {}. Their clocks were brought to within {} ms.",
+        "{}, with {} over {}. Their clocks were brought to within {}.",
         counted(collection.agents().len(), "agent"),
         counted(collection.contacts(), "contact"),
         time_span(collection.seconds()),
-        collection.agreement_ms.ceil(),
+        time_span(collection.agreement_ms.ceil() / 1e3),
     ))?;
     if let Some(path) = trace {
         write(path, &collection.trace_as_csv().map_err(Failure::failed)?)?;

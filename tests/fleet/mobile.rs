@@ -38,10 +38,7 @@ fn an_agent_shows_the_fleet_as_it_knows_it_and_says_whom_it_cannot_reach() {
     assert_eq!(status["seen_by"], "agent-2");
     assert!(items(&column(&status, "heard_seconds_ago")).iter().all(Value::is_number));
     let text = ask("status").succeeds();
-    assert!(
-        text.contains("as agent-2 knows it") && text.contains(" s ago, and in range"),
-        "{text}"
-    );
+    assert!(text.contains("as agent-2 knows it") && text.contains("s ago, and in range"), "{text}");
     let metrics = fleet.agents[1].api.get("/metrics").ok();
     assert!(metrics.as_str().unwrap().contains("rollcall_agent_neighbours 2\n"), "{metrics}");
 
@@ -49,6 +46,12 @@ fn an_agent_shows_the_fleet_as_it_knows_it_and_says_whom_it_cannot_reach() {
     ask("inject wipe --agents agent-4").fails(&["agent-4 is not in range"]);
     fleet.api().post("/v1/pace", json!({"paused": true})).is_error(409, "--rate");
     assert!(ask("impair --loss 0.1 --for 0.1").succeeds().contains("not reached: agent-4."));
+    ask("measure --trials 1").fails(&["did not reach agent-4", "rollcall collect"]);
+    eventually("it knows all again", || {
+        let status = ask("status --json").json();
+        let is_whole = status["confirmed"] == true && column(&status, "name")[3] == "agent-4";
+        if is_whole { Ok(()) } else { Err(status) }
+    });
     assert!(ask("inject wipe").succeeds().contains("not reached: agent-4."));
     fleet.wait_until_ranked();
 }
@@ -96,13 +99,13 @@ fn logs_give_a_trace_for_simulate_and_a_recovery_for_report() {
 
 const LOG: &str = r#"{"ms":0,"meetings":0,"event":"run","format":1,"name":"ann","run":1,"constants":{"F":60000}}
 {"ms":9000,"meetings":1,"event":"contact","name":"=bob","run":2,"since_ms":7000,"until_ms":9000,"their_ms":500}
-{"ms":9900,"meetings":2,"event":"contact","name":"=bob","run":2,"since_ms":9500,"until_ms":9900,"their_ms":1400}
+{"ms":10900,"meetings":2,"event":"contact","name":"=bob","run":2,"since_ms":10500,"until_ms":10900,"their_ms":2400}
 "#;
 
 #[test]
 fn a_log_is_read_as_far_as_it_can_be_and_is_never_overwritten() {
     let sandbox = Sandbox::new();
-    let trace = "start,end,a,b\n0.000,2.000,'=bob,ann\n2.500,2.900,'=bob,ann\n";
+    let trace = "start,end,a,b\n0.000,2.000,'=bob,ann\n3.500,3.900,'=bob,ann\n";
     let cut_short = format!("{LOG}{{\"ms\":99\0\0\0\n{}\n", "x".repeat(100_000));
     for log in
         [LOG.into(), LOG.repeat(2), format!("\u{feff}{}", LOG.replace('\n', "\r\n")), cut_short]
@@ -123,6 +126,34 @@ fn a_log_is_read_as_far_as_it_can_be_and_is_never_overwritten() {
     sandbox.run("collect b.log").is_refused(&["format 2", "upgrade"]);
     sandbox.write("b.log", LOG.lines().next().unwrap());
     sandbox.run("collect b.log").is_refused(&["no two agents meet"]);
+}
+
+#[test]
+fn a_stop_ends_a_trial_even_if_its_effect_seems_to_come_first() {
+    let sandbox = Sandbox::new();
+    let line = |ms: u64, event: &str, mut fields: Value| {
+        (fields["ms"], fields["meetings"], fields["event"]) = (ms.into(), ms.into(), event.into());
+        format!("{fields}\n")
+    };
+    for (run, name, other, last) in [
+        (1, "ann", "bob", line(7000, "stop", json!({}))),
+        (2, "bob", "ann", line(6995, "standing", json!({"n": 1, "rank": 1}))),
+    ] {
+        let met = json!({"name": other, "run": 3 - run, "since_ms": 0, "until_ms": 5000, "their_ms": 5000});
+        let lines = [
+            line(
+                0,
+                "run",
+                json!({"format": 1, "name": name, "run": run, "constants": {"F": 60000}}),
+            ),
+            line(1000, "fault", json!({"fault": "wipe"})),
+            line(1500, "standing", json!({"n": 2, "rank": run})),
+            line(5000, "contact", met),
+            last,
+        ];
+        sandbox.write(name, lines.concat());
+    }
+    assert_eq!(only_trial(&sandbox.run("collect ann bob --json").json())["seconds"], 0.5);
 }
 
 #[test]

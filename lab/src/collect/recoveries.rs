@@ -11,6 +11,9 @@ use super::{clocks::Clocks, logs::AgentRun, trace::Trace};
 /// Faults of one kind on different agents are one injection if they are this close.
 const INJECTION_MS: i64 = 5000;
 
+/// Clocks are never quite in line, so an effect may seem to come this long before its cause.
+const LEAST_SLACK_MS: i64 = 50;
+
 pub struct Measured {
     pub fault: Fault,
     pub n: FleetSize,
@@ -161,7 +164,8 @@ impl Fleet<'_> {
         let (mut recovery, mut last_changes) =
             (Recovery::new(&self.tally()?, 0), LastChanges::default());
         let (mut now_ms, mut meetings) = (injection.last()?.at_ms, 0);
-        for moment in later {
+        let slack_ms = LEAST_SLACK_MS.max(2 * self.clocks.agreement_ms as u32 as i64);
+        for (place, moment) in later.iter().enumerate() {
             let (seat, old) = (self.seat(moment), self.seats[self.seat(moment)]);
             let new = old.after(moment);
             let is_fault = matches!(moment.change, Change::Fault(_));
@@ -169,7 +173,9 @@ impl Fleet<'_> {
             if new == old && !is_fault {
                 continue;
             }
-            let is_disturbed = !matches!(moment.change, Change::Rank(_));
+            let mut soon =
+                later[place..].iter().take_while(|it| it.at_ms <= moment.at_ms + slack_ms);
+            let is_disturbed = soon.any(|it| !matches!(it.change, Change::Rank(_)));
             let has_lasted = is_disturbed || moment.at_ms - now_ms >= hold_ms;
             if is_fault
                 || new == Presence::Unknown

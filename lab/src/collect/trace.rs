@@ -8,6 +8,9 @@ use rollcall_net::AgentName;
 use super::{clocks::Clocks, logs::AgentRun, logs::LogError};
 use crate::spreadsheet::without_formula;
 
+/// A shorter pause is no parting: two agents that dial each other at once change links.
+const LEAST_GAP_MS: i64 = 1000;
+
 pub struct Trace {
     /// Ascending. An agent's place here is its seat.
     pub names: Vec<AgentName>,
@@ -46,7 +49,7 @@ impl Trace {
         }));
         contacts.sort_unstable_by_key(|contact| (contact.pair, contact.start_ms));
         contacts.dedup_by(|later, kept| {
-            let overlaps = later.pair == kept.pair && later.start_ms <= kept.end_ms;
+            let overlaps = later.pair == kept.pair && later.start_ms <= kept.end_ms + LEAST_GAP_MS;
             kept.end_ms = if overlaps { kept.end_ms.max(later.end_ms) } else { kept.end_ms };
             overlaps
         });

@@ -8,6 +8,7 @@ mod fleets;
 mod leader;
 mod memory;
 mod mobile;
+mod mobile_random;
 mod network;
 mod random;
 mod restarts;
