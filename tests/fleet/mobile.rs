@@ -114,6 +114,11 @@ fn a_log_is_read_as_far_as_it_can_be_and_is_never_overwritten() {
         sandbox.run("collect a.log a.log --trace t.csv").succeeds();
         assert_eq!(sandbox.read("t.csv"), trace);
     }
+    let wide =
+        format!("\u{feff}{LOG}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    fs::write(sandbox.path("wide.log"), wide).unwrap();
+    sandbox.run("collect wide.log --trace wide.csv").succeeds();
+    assert_eq!(sandbox.read("wide.csv"), trace);
     assert!(
         sandbox.run("collect a.log").stderr.contains("2 damaged lines in \"a.log\", from line 4")
     );

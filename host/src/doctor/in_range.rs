@@ -21,6 +21,9 @@ impl Prober<'_> {
         beacon_interval: Duration,
         findings: &mut Findings,
     ) -> Option<()> {
+        if agent.listen.ip().is_loopback() {
+            return findings.skip("beacons", "an agent that listens on loopback has none");
+        }
         let time = beacon_interval.mul_f64(1.2).max(Duration::from_secs(1));
         let addrs = findings.require("beacons", self.hear_beacons(agent, time).await)?;
         let silence =
@@ -40,7 +43,7 @@ impl Prober<'_> {
         conclude("neighbours", attempts.into_iter().flat_map(|it| it.outcomes).collect(), findings)
     }
 
-    /// One address of each other agent.
+    /// One address of each other agent. It must not listen on loopback, where there is no socket.
     async fn hear_beacons(
         &self,
         agent: &AgentSettings,
@@ -51,9 +54,6 @@ impl Prober<'_> {
                 "cannot hear beacons on UDP port {BEACON_PORT}: {error}; stop the program that holds it"
             ))
         })?;
-        if sockets.is_empty() {
-            return Ok(Vec::new());
-        }
         let (sender, mut beacons) = mpsc::channel(ADDRESSES_LIMIT);
         let hear = |id, addr| _ = sender.try_send((id, addr));
         let listen = select_all(sockets.into_iter().map(|socket| Box::pin(socket.listen(hear))));

@@ -3,12 +3,16 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     fs::{self, File},
-    io::{self, BufRead, BufReader, Read},
+    io::{self, BufRead, BufReader, Cursor, Read},
     path::{Path, PathBuf},
 };
 
 use rollcall_contacts::log::{Event, FORMAT, Line};
-use rollcall_net::{AgentName, message::AgentId, text::counted};
+use rollcall_net::{
+    AgentName,
+    message::AgentId,
+    text::{self, counted},
+};
 use rollcall_proto::Constants;
 use serde::Deserialize;
 
@@ -27,7 +31,10 @@ pub enum LogError {
     NotALog(PathBuf),
     #[error("{0:?} has format {1}, and this rollcall reads up to {FORMAT}; upgrade it")]
     Newer(PathBuf, u32),
-    #[error("the logs have more than {LINES_LIMIT} lines or {} agents; give fewer", u16::MAX)]
+    #[error(
+        "the logs have more than {LINES_LIMIT} lines, {} agents or 2 GiB in a file; give fewer",
+        u16::MAX
+    )]
     TooMuch,
     #[error("no two agents meet in these logs; collect them again after some have")]
     NoContacts,
@@ -80,8 +87,19 @@ impl Logs {
 
 /// Whether its first line is that of a log.
 pub fn is_contact_log(path: &Path) -> bool {
-    let first = || next_line(&mut BufReader::new(File::open(path).ok()?)).ok()?;
+    let first = || next_line(&mut open(path).ok()?).ok()?;
     path.is_file() && first().is_some_and(|line| parse(&line).is_some())
+}
+
+/// PowerShell turns what it saves from `ssh` into UTF-16.
+fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
+    let mut file = BufReader::new(File::open(path)?);
+    Ok(match file.fill_buf()? {
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+            Box::new(Cursor::new(text::read(path, FILE_LIMIT_BYTES)?))
+        }
+        _ => Box::new(file),
+    })
 }
 
 fn files_at(path: &Path) -> io::Result<Vec<PathBuf>> {
@@ -101,11 +119,11 @@ fn files_at(path: &Path) -> io::Result<Vec<PathBuf>> {
 impl Reader {
     fn read(&mut self, path: &Path) -> Result<(), LogError> {
         let unreadable = |error| LogError::Unreadable(path.into(), error);
-        let mut file = BufReader::new(File::open(path).map_err(unreadable)?.take(FILE_LIMIT_BYTES));
+        let mut file = open(path).map_err(unreadable)?.take(FILE_LIMIT_BYTES);
         let (mut current, mut number, mut damaged, mut first_damaged) = (None, 0, 0, None);
         while let Some(text) = next_line(&mut file).map_err(unreadable)? {
             (number, self.lines) = (number + 1, self.lines + 1);
-            if self.lines > LINES_LIMIT || file.get_ref().limit() == 0 {
+            if self.lines > LINES_LIMIT || file.limit() == 0 {
                 return Err(LogError::TooMuch);
             }
             if let Some(format) = format_of(&text).filter(|&format| format > FORMAT) {
