@@ -140,6 +140,7 @@ fn a_stop_ends_a_trial_even_if_its_effect_seems_to_come_first() {
         (fields["ms"], fields["meetings"], fields["event"]) = (ms.into(), ms.into(), event.into());
         format!("{fields}\n")
     };
+    let late = json!({"name": "cy", "run": 9, "since_ms": 6000, "until_ms": 6000, "their_ms": 0});
     for (run, name, other, last) in [
         (1, "ann", "bob", line(7000, "stop", json!({}))),
         (2, "bob", "ann", line(6995, "standing", json!({"n": 1, "rank": 1}))),
@@ -154,11 +155,14 @@ fn a_stop_ends_a_trial_even_if_its_effect_seems_to_come_first() {
             line(1000, "fault", json!({"fault": "wipe"})),
             line(1500, "standing", json!({"n": 2, "rank": run})),
             line(5000, "contact", met),
+            line(6000, "contact", late.clone()),
             last,
         ];
         sandbox.write(name, lines.concat());
     }
-    assert_eq!(only_trial(&sandbox.run("collect ann bob --json").json())["seconds"], 0.5);
+    let collected = sandbox.run("collect ann bob --json").json();
+    assert_eq!(only_trial(&collected)["seconds"], 0.5);
+    assert_eq!(collected["runs"][0]["agents"], json!(["ann", "bob"]), "cy came after the fault");
 }
 
 #[test]

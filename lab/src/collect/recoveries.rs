@@ -143,9 +143,9 @@ impl Fleet<'_> {
         self.seats[seat] = self.seats[seat].after(moment);
     }
 
-    fn forget_those_unseen_since(&mut self, since_ms: i64) {
+    fn forget_those_unseen(&mut self, from_ms: i64, to_ms: i64) {
         for (seat, presence) in self.seats.iter_mut().enumerate() {
-            if *presence == Presence::Unknown && !self.trace.is_seen_since(seat, since_ms) {
+            if *presence == Presence::Unknown && !self.trace.is_seen_between(seat, from_ms, to_ms) {
                 *presence = Presence::Gone;
             }
         }
@@ -156,7 +156,7 @@ impl Fleet<'_> {
     fn measure(mut self, fault: Fault, injection: &[Moment], later: &[Moment]) -> Option<Measured> {
         let (began_ms, constants) = (injection[0].at_ms, &self.runs[injection[0].run].constants);
         let hold_ms = i64::from(constants.get(&Constant::ForgetAfter).copied().unwrap_or_default());
-        self.forget_those_unseen_since(began_ms - hold_ms);
+        self.forget_those_unseen(began_ms - hold_ms, began_ms);
         let members = Vec::from_iter(self.present());
         let (n, before) = (FleetSize::new(members.len())?, self.ranks(&members));
 

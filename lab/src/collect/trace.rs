@@ -62,8 +62,9 @@ impl Trace {
         self.names.partition_point(|other| other < name)
     }
 
-    pub fn is_seen_since(&self, seat: usize, since_ms: i64) -> bool {
-        self.contacts.iter().any(|it| it.end_ms >= since_ms && it.pair.contains(&(seat as u16)))
+    pub fn is_seen_between(&self, seat: usize, from_ms: i64, to_ms: i64) -> bool {
+        let mut begun = self.contacts.iter().take_while(|contact| contact.start_ms <= to_ms);
+        begun.any(|contact| contact.end_ms >= from_ms && contact.pair.contains(&(seat as u16)))
     }
 
     pub fn length_ms(&self) -> i64 {
