@@ -61,7 +61,7 @@ class Radios:
         return len({line["since_ms"] for line in lines if line["event"] == "contact"})
 
     def sent_bytes(self) -> int:
-        """By all, in every kind of frame. Like the loopback's count, it is less Ethernet's header."""
+        """By all, in any kind of frame. As on loopback, the Ethernet header is left out."""
         links = json.loads(subprocess.check_output(["ip", "-json", "-stats", "link"]))
         counts = (link["stats64"]["rx"] for link in links if link["ifname"].startswith("radio"))
         return sum(count["bytes"] - 14 * count["packets"] for count in counts)
