@@ -125,12 +125,10 @@ fn a_scheduler_seats_only_the_agents_that_its_file_names() {
     fleet.kill(0);
 
     ["north", "ferry", "10"].iter().for_each(|name| fleet.add_named_agent(name, ""));
-    let status =
-        fleet.wait_until("those that are there meet", |it| it["meetings"].as_u64() > Some(0));
-    assert_eq!(
-        (&status["n"], &status["absent"], &status["ranked"]),
-        (&json!(5), &json!(2), &json!(false))
-    );
+    let status = fleet.wait_until("those that are there meet", |it| {
+        it["absent"] == 2 && it["meetings"].as_u64() > Some(0)
+    });
+    assert_eq!((&status["n"], &status["ranked"]), (&json!(5), &json!(false)));
 }
 
 #[test]

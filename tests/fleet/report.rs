@@ -200,7 +200,7 @@ fn recovery_on_a_trace_stands_beside_the_roll_call_in_its_own_time() {
         "On day.txt, n = 4, clone-leader. A trace of 900 contacts over 3.0 days. \
          Means, in the contacts' own time.",
         "protocol|recovered|recovery (95%)|roll call (95%)|ratio|ranks moved|given up",
-        "n-state (simulated)|0 of 2|–|5.0 h ± 0.0 s|–|–|2 not ranked after 10 roll calls",
+        "n-state (simulated)|0 of 2|–|5.0 h ± 0 ms|–|–|2 not ranked after 10 roll calls",
         "muster (simulated)|3 of 4|6.0 h ± 7.5 h|3.0 h ± 4.3 h|2.00|3.00|\
          1 not ranked after 10 roll calls",
         "protocol|most often the last to be right|second|third",
