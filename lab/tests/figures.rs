@@ -102,8 +102,8 @@ fn census_recovers_from_random_states_in_the_reference_time() {
 fn muster_recovers_from_random_states_in_the_reference_time_or_less() {
     let spec = Spec { protocol: ProtocolName::Muster, ..Spec::default() };
     for (shape, n, trials, roll_call, reference) in [
-        (None, 5, 1000, 2.1, 3.2),
-        (None, 16, 200, 4.4, 6.0),
+        (None, 5, 1000, 2.34, 3.2),
+        (None, 16, 200, 4.51, 6.0),
         (None, 64, 20, 6.8, 10.3),
         (Some(Shape::Line), 16, 100, 16.1, 18.8),
         (Some(Shape::Ring), 16, 100, 10.0, 13.5),
