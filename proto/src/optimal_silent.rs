@@ -116,7 +116,8 @@ impl Protocol for OptimalSilent {
         ])
     }
 
-    #[inline]
+    // The simulator has two hot loops, and with two callers a hint is not enough.
+    #[inline(always)]
     fn meet(&self, a: &mut State, b: &mut State, _: Coin) {
         if matches!(a, Resetting { .. }) || matches!(b, Resetting { .. }) {
             self.reset.meet(self, a, b);
