@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use rollcall_api::ContactsView;
-use rollcall_contacts::{Contacts, Meetings, RollCall, Series};
+use rollcall_contacts::{Contacts, Description, Meetings, RollCall, Series};
 use rollcall_net::AgentName;
 use rollcall_proto::{Draw, FleetSize, Rules, Seed};
 
@@ -23,8 +23,9 @@ pub struct Pairing {
     /// The last meetings drawn, if there are contacts, and how many there have been.
     recent: VecDeque<[u16; 2]>,
     drawn: u64,
-    /// Finding them may take a pass over a long trace.
+    /// Each of these takes a pass over a trace, which may be long.
     edges: Vec<[u16; 2]>,
+    description: Option<Description>,
 }
 
 impl Pairing {
@@ -33,6 +34,7 @@ impl Pairing {
         Self {
             series: series(contacts.as_ref(), n, seed),
             edges: contacts.as_ref().map(|contacts| contacts.edges(n)).unwrap_or_default(),
+            description: contacts.as_ref().map(Contacts::describe),
             contacts,
             is_uniform: false,
             n,
@@ -45,6 +47,10 @@ impl Pairing {
 
     pub fn contacts(&self) -> Option<&Contacts> {
         self.contacts.as_ref()
+    }
+
+    pub fn description(&self) -> Option<Description> {
+        self.description.clone()
     }
 
     /// It never goes back.
@@ -98,11 +104,11 @@ impl Pairing {
 
     /// `agents` are the members' names, which a file's take the place of.
     pub fn view(&self, agents: Vec<AgentName>) -> Option<ContactsView> {
-        let contacts = self.contacts()?;
+        let (contacts, description) = self.contacts().zip(self.description())?;
         let (positions, range) = self.series.positions().unzip();
         let agents = contacts.names().map_or(agents, <[_]>::to_vec);
         (agents.len() == self.n.count()).then(|| ContactsView {
-            contacts: contacts.describe(),
+            contacts: description,
             set_aside: self.is_uniform,
             agents,
             edge_count: self.edges.len(),

@@ -5,7 +5,7 @@ use std::time::Instant;
 use rollcall_api::{
     ApiError, ContactsView, Fleet, Monitor, Reseed, Seat, Setup, Snapshot, Status, Steer,
 };
-use rollcall_contacts::{Contacts, RollCall};
+use rollcall_contacts::RollCall;
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
 use rollcall_pace::Pace;
 use tokio::sync::oneshot;
@@ -39,7 +39,7 @@ impl Fleet for Core {
     fn status(&self, now: Instant) -> Status {
         Status {
             setup: Setup::new(&self.config.spec, self.rules.as_ref()),
-            contacts: self.pairing.contacts().map(Contacts::describe),
+            contacts: self.pairing.description(),
             seen_by: None,
             n: self.size(),
             ranked: self.is_ranked(),
