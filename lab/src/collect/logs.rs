@@ -126,10 +126,16 @@ impl Reader {
             if self.lines > LINES_LIMIT || file.limit() == 0 {
                 return Err(LogError::TooMuch);
             }
-            if let Some(format) = format_of(&text).filter(|&format| format > FORMAT) {
+            let line = parse(&text);
+            let format = match &line {
+                Some(Line { event: Event::Run { format, .. }, .. }) => Some(*format),
+                Some(_) => None,
+                None => format_of(&text),
+            };
+            if let Some(format) = format.filter(|&format| format > FORMAT) {
                 return Err(LogError::Newer(path.into(), format));
             }
-            let is_kept = parse(&text).is_some_and(|line| self.keep(line, &mut current));
+            let is_kept = line.is_some_and(|line| self.keep(line, &mut current));
             if !is_kept && !text.trim_ascii().is_empty() {
                 (damaged, first_damaged) = (damaged + 1, first_damaged.or(Some(number)));
             }
