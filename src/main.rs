@@ -7,6 +7,7 @@ mod flags;
 mod interrupt;
 mod local;
 mod map;
+mod out_files;
 mod output;
 mod recorder;
 mod settings;

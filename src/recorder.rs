@@ -1,21 +1,18 @@
 //! Follows a campaign: shows its progress, keeps its files up to date, and prints its result.
 
-use std::{
-    path::{self, Path},
-    time::Duration,
-};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use rollcall_host::signals::Stop;
 use rollcall_lab::{Finished, Logbook, Results, Run, to_csv};
-use rollcall_net::file;
 use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},
 };
 
 use crate::{
-    Failure, flags::Outputs, interrupt::unless_stopped, output::counted, summary::summary,
+    Failure, flags::Outputs, interrupt::unless_stopped, out_files, output::counted,
+    summary::summary,
 };
 
 const QUEUE_LIMIT: usize = 256;
@@ -32,17 +29,7 @@ pub struct Recorder<'a> {
 impl<'a> Recorder<'a> {
     /// Fails if the results could not be kept.
     pub fn new(outputs: &'a Outputs) -> Result<Self, Failure> {
-        let paths = || outputs.out.iter().chain(&outputs.csv);
-        for path in paths() {
-            file::check_replaceable(path)
-                .map_err(|error| Failure::usage(unwritable(path, error)))?;
-        }
-        if let [out, csv] =
-            paths().map(|path| path::absolute(path).ok()).collect::<Vec<_>>().as_slice()
-            && out == csv
-        {
-            return Err(Failure::usage("--out and --csv name the same file; give each its own"));
-        }
+        out_files::check([outputs.out.as_deref(), outputs.csv.as_deref()], "--out and --csv")?;
         Ok(Self { outputs, logbook: Logbook::default() })
     }
 
@@ -110,21 +97,14 @@ impl<'a> Recorder<'a> {
     }
 
     fn save(&self, results: &Results) -> Result<(), Failure> {
-        let write = |path, bytes: &[u8]| {
-            file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
-        };
         if let Some(path) = &self.outputs.out {
-            write(path, &serde_json::to_vec(results).map_err(Failure::failed)?)?;
+            out_files::write(path, &serde_json::to_vec(results).map_err(Failure::failed)?)?;
         }
         if let Some(path) = &self.outputs.csv {
-            write(path, &to_csv(results).map_err(Failure::failed)?)?;
+            out_files::write(path, &to_csv(results).map_err(Failure::failed)?)?;
         }
         Ok(())
     }
-}
-
-pub fn unwritable(path: &Path, error: std::io::Error) -> String {
-    format!("cannot write {path:?}: {error}; choose another path")
 }
 
 /// Drawn only if stderr is a terminal.

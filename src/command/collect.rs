@@ -1,12 +1,12 @@
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use rollcall_lab::{Collection, is_contact_log};
-use rollcall_net::{file, text::time_span};
+use rollcall_net::text::time_span;
 
 use crate::{
     Failure,
+    out_files::{self, write},
     output::{Format, counted},
-    recorder::unwritable,
     summary::tables,
 };
 
@@ -37,7 +37,12 @@ pub struct Args {
 }
 
 pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
-    check_outputs(trace.iter().chain(out).map(PathBuf::as_path).collect())?;
+    let paths = [trace.as_deref(), out.as_deref()];
+    out_files::check(paths, "--trace and --out")?;
+    // With `--out logs/*`, the shell makes a log the result's name.
+    if let Some(path) = paths.into_iter().flatten().find(|path| is_contact_log(path)) {
+        return Err(Failure::usage(format!("{path:?} is a contact log; give another name")));
+    }
     let collection = Collection::read(logs).map_err(Failure::usage)?;
     collection.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     format.remark(format_args!(
@@ -67,24 +72,4 @@ pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
         format!("\nRecovery in parallel time (meetings / n):\n\n{}", tables(&results))
     };
     format.print(&results, text)
-}
-
-/// With `--out logs/*`, the shell makes a log the result's name.
-fn check_outputs(paths: Vec<&Path>) -> Result<(), Failure> {
-    for path in &paths {
-        file::check_replaceable(path).map_err(|error| Failure::usage(unwritable(path, error)))?;
-        if is_contact_log(path) {
-            return Err(Failure::usage(format!("{path:?} is a contact log; give another name")));
-        }
-    }
-    match paths[..] {
-        [trace, out] if path::absolute(trace).ok() == path::absolute(out).ok() => {
-            Err(Failure::usage("--trace and --out name the same file; give each its own"))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
-    file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
 }

@@ -1,0 +1,31 @@
+//! The files in which a command keeps its results.
+
+use std::{
+    io,
+    path::{self, Path},
+};
+
+use rollcall_net::file;
+
+use crate::Failure;
+
+/// Fails before any work is done if either could not be written. `flags` names the two.
+pub fn check(paths: [Option<&Path>; 2], flags: &str) -> Result<(), Failure> {
+    for path in paths.into_iter().flatten() {
+        file::check_replaceable(path).map_err(|error| Failure::usage(unwritable(path, error)))?;
+    }
+    match paths {
+        [Some(a), Some(b)] if path::absolute(a).ok() == path::absolute(b).ok() => {
+            Err(Failure::usage(format!("{flags} name the same file; give each its own")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
+    file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
+}
+
+fn unwritable(path: &Path, error: io::Error) -> String {
+    format!("cannot write {path:?}: {error}; choose another path")
+}
