@@ -1,11 +1,11 @@
 //! Starts and stops an agent.
 
-use std::{io, net::SocketAddr};
+use std::net::SocketAddr;
 
 use rand::{SeedableRng, rngs::SmallRng};
 use rollcall_api::{Operator, Queries};
 use rollcall_net::{
-    BEACON_PORT, BeaconSocket, BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
+    BeaconError, BeaconSocket, BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
     http::Server,
     message::{Answer, Control},
 };
@@ -29,8 +29,8 @@ pub enum StartError {
     Mdns(#[from] MdnsError),
     #[error(transparent)]
     Spec(#[from] SpecError),
-    #[error("cannot hear beacons on UDP port {BEACON_PORT}: {0}; stop the program that holds it")]
-    Beacons(io::Error),
+    #[error(transparent)]
+    Beacons(#[from] BeaconError),
     #[error(transparent)]
     ContactLog(#[from] ContactLogError),
 }
@@ -166,9 +166,8 @@ fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartErr
         return Ok(Extras { mdns, beacons: Vec::new(), contact_log: None });
     };
     Rules::new(&mobility.spec(&config.rules), FleetSize::ONE)?;
-    let beacons = BeaconSocket::bind(endpoint.runtime(), &config.key, endpoint.addr().ip());
+    let beacons = BeaconSocket::bind(endpoint.runtime(), &config.key, endpoint.addr().ip())?;
     let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
-    let beacons = beacons.map_err(StartError::Beacons)?;
     Ok(Extras {
         mdns: None,
         beacons,

@@ -103,6 +103,10 @@ fn sources(bound: IpAddr, mut interfaces: Vec<InterfaceAddr>) -> Vec<InterfaceAd
     interfaces
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("cannot hear beacons on UDP port {BEACON_PORT}: {0}; stop the program that holds it")]
+pub struct BeaconError(io::Error);
+
 /// Hears the beacons of one family. Several processes of a host can do so at once.
 #[derive(Debug)]
 pub struct BeaconSocket {
@@ -113,14 +117,17 @@ pub struct BeaconSocket {
 
 impl BeaconSocket {
     /// One for each family that this host has, and that a socket at `bound` can dial.
-    pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> io::Result<Vec<Self>> {
+    pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> Result<Vec<Self>, BeaconError> {
         let is_dual_stack = bound == Ipv6Addr::UNSPECIFIED;
         let wildcards: [IpAddr; 2] = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
         let usable = |ip: &IpAddr| {
             !bound.is_loopback() && (is_dual_stack || ip.is_ipv4() == bound.is_ipv4())
         };
         let bind = |ip| {
-            let socket = runtime.system().bind_shared(SocketAddr::new(ip, BEACON_PORT))?;
+            let socket = runtime
+                .system()
+                .bind_shared(SocketAddr::new(ip, BEACON_PORT))
+                .map_err(BeaconError)?;
             Ok(Self { socket, runtime: runtime.clone(), key: BeaconKey::new(key) })
         };
         wildcards.into_iter().filter(usable).map(bind).collect()

@@ -28,7 +28,7 @@ mod tls;
 mod transport;
 
 pub use address::{HostPort, canonical, parse_listen_addr};
-pub use beacon::{BEACON_PORT, BeaconKey, BeaconSocket};
+pub use beacon::{BEACON_PORT, BeaconError, BeaconKey, BeaconSocket};
 pub use channel::{Channel, LinkId, WIRE_VERSION};
 pub use endpoint::Endpoint;
 pub use error::{BindError, Closing, LinkError};

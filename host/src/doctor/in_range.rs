@@ -49,11 +49,8 @@ impl Prober<'_> {
         agent: &AgentSettings,
         time: Duration,
     ) -> Result<Vec<SocketAddr>, Trouble> {
-        let sockets = BeaconSocket::bind(&Runtime::os(), self.key, agent.listen.ip()).map_err(|error| {
-            Problem::CannotListen.with(format!(
-                "cannot hear beacons on UDP port {BEACON_PORT}: {error}; stop the program that holds it"
-            ))
-        })?;
+        let sockets = BeaconSocket::bind(&Runtime::os(), self.key, agent.listen.ip())
+            .map_err(|error| Problem::CannotListen.with(error))?;
         let (sender, mut beacons) = mpsc::channel(ADDRESSES_LIMIT);
         let hear = |id, addr| _ = sender.try_send((id, addr));
         let listen = select_all(sockets.into_iter().map(|socket| Box::pin(socket.listen(hear))));
