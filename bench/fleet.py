@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from silence import GROUP_IDS, silenced
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -35,6 +37,7 @@ def seconds_until(holds: Callable[[], bool], step: float = 0.005, limit: float =
 @dataclass
 class Daemon:
     process: "subprocess.Popen[bytes]"
+    group: int
     addr: str
     http: str
 
@@ -117,6 +120,30 @@ class Fleet:
             ranks.add(standing["rank"])
         return True
 
+    def leader(self) -> str | None:
+        return next((name for name, it in self.agents.items() if it.standing()["leader"]), None)
+
+    def failover(self, fault: str) -> float:
+        """From `kill` or `silence` of the leader until the rest are ranked, and one leads."""
+        name = self.leader()
+        assert name
+        victim = self.agents.pop(name)
+        has_quorum = any(flag.startswith("--quorum") for flag in self.flags)
+
+        def has_recovered() -> bool:
+            return self.is_ranked() and (not has_quorum or bool(self.leader()))
+
+        if fault == "kill":
+            victim.kill()
+            seconds = seconds_until(has_recovered)
+        else:
+            with silenced(victim.group, int(victim.addr.split(":")[1])):
+                seconds = seconds_until(has_recovered)
+                victim.kill()
+        self.start_agent(name)
+        seconds_until(self.is_ranked, step=0.05)
+        return seconds
+
     def settle(self) -> None:
         """Waits until every agent has held its rank through the protocol's hold."""
 
@@ -129,7 +156,8 @@ class Fleet:
     def _start(self, role: str, listen: str, *flags: str) -> Daemon:
         command = [binary(), role, "--key", f"{self.keys.name}/{role}.key", "--listen", listen]
         command += ["--http", "127.0.0.1:0", "--json", "--supervised", "--log", "error", *flags]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        group = next(GROUP_IDS) if os.geteuid() == 0 else os.getegid()
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, group=group)
         assert process.stdout
         with process.stdout:
-            return Daemon(process, **json.loads(process.stdout.readline()))
+            return Daemon(process, group, **json.loads(process.stdout.readline()))

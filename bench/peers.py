@@ -103,11 +103,7 @@ def speed() -> None:
 
 def failover_from_idle(fleet: Fleet) -> float:
     let_idle(fleet)
-    leader = next(name for name, agent in fleet.agents.items() if agent.standing()["leader"])
-    fleet.agents.pop(leader).kill()
-    seconds = seconds_until(fleet.is_ranked)
-    fleet.start_agent(leader)
-    return seconds
+    return fleet.failover("kill")
 
 
 def repair_from_idle(fleet: Fleet) -> float:
@@ -118,13 +114,36 @@ def repair_from_idle(fleet: Fleet) -> float:
 def failover() -> None:
     for n in (5, 16):
         with Etcd(n) as cluster:
-            etcd = median_ms(cluster.failover, 2 * TRIALS + 1)
+            etcd = median_ms(lambda: cluster.failover("kill"), 2 * TRIALS + 1)
         with Fleet(n, CENSUS) as fleet:
             ours = median_ms(lambda: failover_from_idle(fleet))
             compare(f"failover, {n} agents, against etcd", ours, etcd, "ms", "at most 0.5")
             if n == 16:
                 ours = median_ms(lambda: repair_from_idle(fleet))
                 compare("random on all, against etcd's failover", ours, etcd, "ms", "at most 0.25")
+
+
+def hand_over(fleet: Fleet) -> float:
+    """The whole command, from its start until the successor has said that it leads."""
+    time.sleep(1 + random.random())
+    old, key, start = fleet.leader(), f"{fleet.keys.name}/operator.key", time.monotonic()
+    # Through any agent, which may have yet to dial the others for the operator.
+    api = random.choice(list(fleet.agents.values())).http
+    command = [binary(), "hand-over", "--api", api, "--key", key]
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    seconds = time.monotonic() - start
+    assert fleet.leader() not in {None, old}
+    return seconds
+
+
+def quorum() -> None:
+    with Etcd(5) as cluster:
+        etcd = median_ms(lambda: cluster.failover("kill"), 2 * TRIALS + 1)
+    with Fleet(5, "--no-scheduler", "--protocol=muster", "--quorum=3") as fleet:
+        ours = median_ms(lambda: failover_from_idle(fleet))
+        compare("--quorum 3: failover, 5 agents, against etcd", ours, etcd, "ms", "at most 0.8")
+        ours = median_ms(lambda: hand_over(fleet))
+        compare("--quorum 3: hand-over, against etcd's failover", ours, etcd, "ms", "at most 0.1")
 
 
 def idle() -> None:
@@ -233,7 +252,7 @@ def drops() -> None:
 
 
 SECTIONS = {
-    run.__name__: run for run in (speed, failover, idle, no_scheduler, mobile, memory, scale, drops)
+    run.__name__: run for run in (speed, failover, quorum, idle, no_scheduler, mobile, memory, scale, drops)
 }
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from fleet import ROOT, seconds_until
+from silence import GROUP_IDS, silenced
 
 UNPACKED = ROOT / "target/rivals"
 
@@ -28,6 +29,7 @@ class Cluster:
     def __init__(self, n: int) -> None:
         self.n = n
         self.members: dict[int, subprocess.Popen[bytes]] = {}
+        self.groups = [next(GROUP_IDS) for _ in range(n)]
 
     def __enter__(self) -> Self:
         self.dir = tempfile.TemporaryDirectory()
@@ -54,7 +56,7 @@ class Cluster:
     def spawn(self, member: int, program: str, *flags: str) -> None:
         with self.log(member).open("w") as log:
             command = [f"{UNPACKED}/usr/bin/{program}", *flags]
-            self.members[member] = subprocess.Popen(command, stdout=log, stderr=log)
+            self.members[member] = subprocess.Popen(command, stdout=log, stderr=log, group=self.groups[member])
 
     def kill(self, member: int) -> None:
         process = self.members.pop(member)
@@ -99,11 +101,17 @@ class Etcd(Cluster):
         answers = [self.leads(member) for member in self.members]
         return None not in answers and any(answers)
 
-    def failover(self) -> float:
-        """From `kill -9` of the leader until another member says that it leads."""
+    def failover(self, fault: str) -> float:
+        """From `kill` or `silence` of the leader until another member says that it leads."""
         leader = next(member for member in self.members if self.leads(member))
-        self.kill(leader)
-        seconds = seconds_until(lambda: any(map(self.leads, self.members)))
+        others = [member for member in self.members if member != leader]
+        if fault == "kill":
+            self.kill(leader)
+            seconds = seconds_until(lambda: any(map(self.leads, others)))
+        else:
+            with silenced(self.groups[leader], 3000 + leader):
+                seconds = seconds_until(lambda: any(map(self.leads, others)))
+                self.kill(leader)
         self.start(leader)
         seconds_until(self.is_whole, step=0.1)
         time.sleep(1)

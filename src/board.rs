@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use console::{Term, style};
 use rollcall_api::{AgentStatus, Status};
-use rollcall_net::text::time_span;
+use rollcall_net::text::{printable, time_span};
 use rollcall_proto::{Phase, Rank, Trial};
 
 use crate::output::counted;
@@ -52,8 +52,11 @@ pub fn ranks(ranks: &[Option<Rank>]) -> String {
 /// "5 agents, ranked, agent-2 leads".
 pub fn headline(status: &Status) -> String {
     let verdict = if status.ranked { "ranked" } else { "not ranked" };
-    let leader =
-        status.leader.as_ref().map_or("no single leader".into(), |name| format!("{name} leads"));
+    let leader = match (&status.lead.leader, &status.lead.held_back) {
+        (Some(name), _) => format!("{name} leads"),
+        (None, Some(why)) => format!("no leader: {}", printable(why)),
+        (None, None) => "no single leader".into(),
+    };
     format!("{}, {verdict}, {leader}", counted(status.n, "agent"))
 }
 

@@ -137,7 +137,11 @@ fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> 
         if settings.iter().any(|setting| setting.arg == arg) {
             return Err(Failure::usage(format!("{origin} is set twice; keep one")));
         }
-        let items = if let Value::Array(items) = value { items } else { vec![value] };
+        let items = match value {
+            Value::Array(items) => items,
+            Value::Table(pairs) if name == "tag" => pairs.into_iter().map(pair).collect(),
+            value => vec![value],
+        };
         if items.iter().filter_map(Value::as_str).any(|text| text.contains(REPLACEMENT_CHARACTER)) {
             return Err(not_utf8(&origin));
         }
@@ -150,19 +154,29 @@ fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> 
     Ok(settings)
 }
 
+/// `KEY=VALUE`, for an entry of a table. What is no plain value stays as it is, and is refused.
+fn pair((key, value): (String, Value)) -> Value {
+    plain(&value).map_or(value, |text| Value::String(format!("{key}={text}")))
+}
+
 /// Only a comment may be in a legacy code page. To guess at a name or a path could change it.
 fn not_utf8(origin: &str) -> Failure {
     Failure::usage(format!("{origin} has a character that is not UTF-8; save the file as UTF-8"))
 }
 
 fn word(value: Value, arg: &Arg, file: &Path) -> Option<OsString> {
+    let text = plain(&value)?;
+    // A path is relative to the file that names it.
+    let is_path = value.is_str() && is_path(arg, &text);
+    Some(if is_path { file.parent()?.join(text).into() } else { text.into() })
+}
+
+fn plain(value: &Value) -> Option<String> {
     Some(match value {
-        // A path is relative to the file that names it.
-        Value::String(path) if is_path(arg, path.trim()) => file.parent()?.join(path.trim()).into(),
         Value::String(text) => text.trim().into(),
-        Value::Integer(number) => number.to_string().into(),
-        Value::Float(number) => number.to_string().into(),
-        Value::Boolean(truth) => truth.to_string().into(),
+        Value::Integer(number) => number.to_string(),
+        Value::Float(number) => number.to_string(),
+        Value::Boolean(truth) => truth.to_string(),
         _ => return None,
     })
 }

@@ -3,7 +3,8 @@
 /**
  * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean,
  *   in_range?: boolean | null, heard_seconds_ago?: number | null}} Agent
- * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null, meetings: number,
+ * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null,
+ *   held_back: string | null, meetings: number,
  *   torn: number, skipped: number, rate: number | string, paused: boolean, problem: string | null,
  *   contacts?: Contacts | null, seen_by?: string | null, absent: number, agents: Agent[]}} Status
  * @typedef {{kind: "shape" | "waypoint" | "graph" | "trace", shape?: string, file?: string,

@@ -66,7 +66,8 @@ function offer(id, choices) {
 /** @param {Status} status */
 function drawStatus(status) {
   const { protocol, n, ranked, leader, meetings, torn, skipped, rate, problem, agents } = status;
-  const verdict = ranked ? `✓ Ranked, ${leader} leads` : `Not ranked${problem ? `: ${problem}` : ""}`;
+  const lead = leader === null ? `no leader: ${status.held_back}` : `${leader} leads`;
+  const verdict = ranked ? `✓ Ranked, ${lead}` : `Not ranked${problem ? `: ${problem}` : ""}`;
   if (byId("verdict").textContent !== verdict) byId("verdict").textContent = verdict;
   byId("verdict").className = ranked ? "ranked" : "";
   isPaused = status.paused;

@@ -31,6 +31,8 @@ pub enum ApiError {
     Mobile,
     #[error("{0} refused: {1}")]
     Refused(AgentName, String),
+    #[error("{0}")]
+    NotHandedOver(String),
     #[error("another fault was injected before the recovery; inject one at a time to measure")]
     Interrupted,
     #[error(
@@ -48,9 +50,11 @@ impl IntoResponse for ApiError {
             Self::Plan(PlanError::NoLeader | PlanError::NoFollower) => StatusCode::CONFLICT,
             Self::Malformed(_) | Self::Plan(_) | Self::Dump(_) => StatusCode::BAD_REQUEST,
             Self::FaultsNotAllowed(_) | Self::Refused(..) => StatusCode::FORBIDDEN,
-            Self::NotRunning(_) | Self::Interrupted | Self::SlowRollCall | Self::Mobile => {
-                StatusCode::CONFLICT
-            }
+            Self::NotRunning(_)
+            | Self::NotHandedOver(_)
+            | Self::Interrupted
+            | Self::SlowRollCall
+            | Self::Mobile => StatusCode::CONFLICT,
             Self::Unreachable(_) | Self::OutOfRange(_) | Self::ShuttingDown => {
                 StatusCode::SERVICE_UNAVAILABLE
             }

@@ -35,30 +35,38 @@ const ROLL_CALL_SLICE: u64 = 128;
 #[derive(Clone, Debug)]
 pub struct Operator {
     pub fleet: Handle,
-    runtime: Runtime,
-    /// Held from halt to resume, so that two faults do not mix.
-    injecting: Arc<Mutex<()>>,
+    pub(crate) runtime: Runtime,
+    /// Held through a fault or a hand-over, so that no two mix.
+    turn: Arc<Mutex<()>>,
 }
 
 impl Operator {
     pub fn new(fleet: Handle, runtime: Runtime) -> Self {
-        Self { fleet, runtime, injecting: Arc::default() }
+        Self { fleet, runtime, turn: Arc::default() }
     }
 
     pub async fn inject(&self, injection: Injection) -> Result<Injected, ApiError> {
         let (operator, waits) = (self.clone(), injection.wait.is_some());
-        let turn = self.injecting.clone().lock_owned().await;
-        // A task of its own, so that a client who hangs up cannot leave the fleet halted.
-        let (done, struck) = oneshot::channel();
-        self.runtime.spawn(async move {
-            _ = done.send(operator.strike_halted(injection).await);
-            drop(turn);
-        });
-        let (mut injected, verdict) = struck.await.map_err(|_| ApiError::ShuttingDown)??;
+        let struck = self.in_turn(async move { operator.strike_halted(injection).await });
+        let (mut injected, verdict) = struck.await?;
         if waits {
             injected.trial = Some(verdict.await.map_err(|_| ApiError::Interrupted)?);
         }
         Ok(injected)
+    }
+
+    /// In a task of its own, so that a client who hangs up cannot leave the `work` half done.
+    pub(crate) async fn in_turn<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T, ApiError>> + Send + 'static,
+    ) -> Result<T, ApiError> {
+        let turn = self.turn.clone().lock_owned().await;
+        let (done, outcome) = oneshot::channel();
+        self.runtime.spawn(async move {
+            _ = done.send(work.await);
+            drop(turn);
+        });
+        outcome.await.map_err(|_| ApiError::ShuttingDown)?
     }
 
     async fn strike_halted(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
@@ -161,7 +169,7 @@ impl Operator {
         Ok(Memory::read(&rules, self.read(&seats[chosen[0]]).await?).dump())
     }
 
-    async fn snapshot(&self) -> Result<Snapshot, ApiError> {
+    pub(crate) async fn snapshot(&self) -> Result<Snapshot, ApiError> {
         self.fleet.once(|fleet, _| fleet.snapshot()).await?
     }
 
@@ -172,11 +180,15 @@ impl Operator {
     }
 
     async fn read(&self, seat: &Seat) -> Result<Vec<u8>, ApiError> {
-        match self.ask(vec![(seat, Control::Dump)]).await?.pop() {
-            Some((_, Some(Answer::State(bytes)))) => Ok(bytes.into()),
-            Some((_, None)) => Err(ApiError::OutOfRange(seat.name.clone())),
+        match self.ask_one(seat, Control::Dump).await? {
+            Answer::State(bytes) => Ok(bytes.into()),
             _ => Err(ApiError::Refused(seat.name.clone(), "it sent no state".into())),
         }
+    }
+
+    pub(crate) async fn ask_one(&self, seat: &Seat, control: Control) -> Result<Answer, ApiError> {
+        let answer = self.ask(vec![(seat, control)]).await?.pop().and_then(|(_, answer)| answer);
+        answer.ok_or_else(|| ApiError::OutOfRange(seat.name.clone()))
     }
 
     /// Sends nothing unless every target is there and willing, or in a fleet that moves every one

@@ -124,6 +124,13 @@ pub struct Impaired {
     pub seconds: Seconds,
 }
 
+/// `PUT /v1/priority`, on an agent.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Priority {
+    pub priority: u8,
+}
+
 /// `POST /v1/pace`. What is left out stays as it is.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

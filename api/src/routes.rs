@@ -26,8 +26,9 @@ use serde::{Deserialize, de::DeserializeOwned};
 use tokio::time::timeout;
 
 use crate::{
-    ApiError, ContactsView, Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds,
-    Status, Steer, Ticket, access::Access, history::HistoryReport, operate::Operator, page,
+    ApiError, ContactsView, HandOverRequest, HandedOver, Handle, Impair, Impaired, Injected,
+    Injection, Metrics, Seconds, Status, Steer, Ticket, access::Access, history::HistoryReport,
+    operate::Operator, page,
 };
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
@@ -42,6 +43,7 @@ pub fn routes(key: Key, operator: Operator) -> Router {
         .route("/v1/contacts", get(contacts))
         .route("/v1/inject", post(inject).layer(with_state))
         .route("/v1/impair", post(impair))
+        .route("/v1/hand-over", post(hand_over))
         .route("/v1/pace", post(steer))
         .route("/v1/agents/{name}/state", get(dump))
         .route_layer(middleware::from_fn_with_state(
@@ -163,6 +165,13 @@ async fn impair(
     operator.impair(impair).await.map(Json)
 }
 
+async fn hand_over(
+    State(operator): State<Operator>,
+    Body(request): Body<HandOverRequest>,
+) -> Result<Json<HandedOver>, ApiError> {
+    operator.hand_over(request).await.map(Json)
+}
+
 async fn dump(
     State(operator): State<Operator>,
     Path(name): Path<String>,
@@ -170,8 +179,8 @@ async fn dump(
     operator.dump(name).await.map(Json)
 }
 
-/// A JSON body, whatever type the client declares: the key, not the type, keeps other sites out.
-struct Body<T>(T);
+/// A JSON body, whatever type the client declares: the key or the method keeps other sites out.
+pub struct Body<T>(pub T);
 
 impl<T: DeserializeOwned, S: Sync + Send> FromRequest<S> for Body<T> {
     type Rejection = Problem;

@@ -1,6 +1,9 @@
 //! One member, as an operator sees it.
 
-use rollcall_net::{AgentName, message::AgentId};
+use rollcall_net::{
+    AgentName,
+    message::{AgentId, LeadReport},
+};
 use rollcall_proto::{Output, Rank};
 
 #[derive(Clone, Debug)]
@@ -12,6 +15,7 @@ pub struct Seat {
     /// In a fleet that moves: whether the agent asked can reach it now.
     pub in_range: Option<bool>,
     pub allows_faults: bool,
+    pub lead: LeadReport,
 }
 
 impl Seat {
@@ -23,7 +27,7 @@ impl Seat {
         self.reachable && self.output.is_some_and(Output::leads)
     }
 
-    /// The one agent that leads, unless none or several do.
+    /// The one agent that has rank 1, unless none or several do.
     pub fn leader<'a>(seats: impl IntoIterator<Item = &'a Self>) -> Option<&'a Self> {
         let mut leaders = seats.into_iter().filter(|seat| seat.leads());
         leaders.next().filter(|_| leaders.next().is_none())

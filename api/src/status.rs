@@ -1,7 +1,7 @@
 //! `GET /v1/status`.
 
 use rollcall_contacts::Description;
-use rollcall_net::AgentName;
+use rollcall_net::{AgentName, message::Obstacle};
 use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
 use serde::{Deserialize, Serialize};
 
@@ -23,8 +23,8 @@ pub struct Status {
     pub ranked: bool,
     /// Whether that has been so for the protocol's whole hold.
     pub confirmed: bool,
-    /// None if no agent, or several, output rank 1.
-    pub leader: Option<AgentName>,
+    #[serde(flatten)]
+    pub lead: Lead,
     #[serde(flatten)]
     pub counters: Counters,
     /// Without a scheduler: agents tell their counts this often, so the counters are that late.
@@ -44,6 +44,37 @@ pub struct Status {
     #[serde(default)]
     pub last_recovery: Option<Recovered>,
     pub agents: Vec<AgentStatus>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Lead {
+    /// None if no agent, or several, output rank 1, or if the one that does is held back.
+    pub leader: Option<AgentName>,
+    /// Why the agent with rank 1 does not say `leader`.
+    #[serde(default)]
+    pub held_back: Option<String>,
+    /// The least `--quorum` of any agent.
+    #[serde(default)]
+    pub quorum: Option<u16>,
+}
+
+impl Lead {
+    pub fn of<'a>(seats: impl Iterator<Item = &'a Seat> + Clone) -> Self {
+        let first = Seat::leader(seats.clone());
+        let held_back = first.and_then(|Seat { name, lead, .. }| {
+            Some(match lead.obstacle? {
+                Obstacle::PriorityZero => format!("{name} has rank 1, but its priority is 0"),
+                Obstacle::NoLease(grants) => format!(
+                    "{name} has rank 1, but a lease from only {grants} of the {} agents that its \
+                     --quorum asks for",
+                    lead.quorum?
+                ),
+            })
+        });
+        let leader = first.filter(|_| held_back.is_none()).map(|seat| seat.name.clone());
+        let quorum = seats.filter_map(|seat| seat.lead.quorum).min().map(Into::into);
+        Self { leader, held_back, quorum }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

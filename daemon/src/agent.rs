@@ -5,46 +5,35 @@ use std::net::SocketAddr;
 use rand::{SeedableRng, rngs::SmallRng};
 use rollcall_api::{Operator, Queries};
 use rollcall_net::{
-    BeaconError, BeaconSocket, BindError, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
+    BeaconSocket, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
     http::Server,
     message::{Answer, Control},
 };
-use rollcall_proto::{FleetSize, Rules, SpecError};
-use tokio::sync::{mpsc, oneshot, watch};
+use rollcall_proto::{FleetSize, Owner, Rules};
+use tokio::sync::{mpsc, watch};
 
 use crate::{
-    Config, Rendezvous, Standing,
-    contact_log::{ContactLog, ContactLogError},
+    Config, NeedsMuster, Rendezvous, Standing, StartError,
+    contact_log::ContactLog,
     core::{Core, Counts, Sizes},
+    error::LEASE_LENGTHS,
     event_loop::{EventLoop, Extras, INPUTS_LIMIT, Input, Outputs},
-    http, metrics,
+    handle::Handle,
+    http,
+    lead_users::LeadUsers,
+    metrics,
 };
-
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    #[error(transparent)]
-    Bind(#[from] BindError),
-    #[error(transparent)]
-    Mdns(#[from] MdnsError),
-    #[error(transparent)]
-    Spec(#[from] SpecError),
-    #[error(transparent)]
-    Beacons(#[from] BeaconError),
-    #[error(transparent)]
-    ContactLog(#[from] ContactLogError),
-}
 
 /// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
 #[derive(Debug)]
 pub struct Agent {
     endpoint: Endpoint,
     http: Option<SocketAddr>,
-    standing: watch::Receiver<Standing>,
+    pub(crate) handle: Handle,
     counts: watch::Receiver<Counts>,
     operator: Operator,
-    inputs: mpsc::Sender<Input>,
-    runs: http::Runs,
+    pub(crate) fleet_id: String,
+    pub(crate) has_scheduler: bool,
     tasks: Vec<Task>,
 }
 
@@ -74,11 +63,22 @@ impl Agent {
 
     /// The agent's standing, now and whenever it changes. The last, once it stops, has no rank.
     pub fn watch(&self) -> watch::Receiver<Standing> {
-        self.standing.clone()
+        self.handle.standing.clone()
     }
 
-    /// Stops the agent, and spares the fleet the wait for its silence.
+    /// The standing now. Unlike [`Self::watch`] it checks a lease against the clock, so it is right
+    /// even just after the process has stood still.
+    pub fn standing(&self) -> Standing {
+        self.handle.standing()
+    }
+
+    /// Stops the agent, and spares the fleet the wait for its silence. With a quorum, it first gives
+    /// up the lead and waits for each [`Lead`](crate::Lead), since the goodbye frees its lease.
     pub async fn leave(self) {
+        if self.handle.term.is_some() {
+            self.withhold_lead(true).await;
+            _ = self.handle.ask(Input::AwaitFreeLead).await;
+        }
         // Not awaited: links that ended before the goodbye would pass for a mere loss.
         self.tasks.iter().for_each(Task::abort);
         self.endpoint.leave().await;
@@ -87,11 +87,11 @@ impl Agent {
         }
     }
 
-    fn serve(&mut self, server: Server, Config { key, rendezvous, .. }: &Config) {
+    fn serve(&mut self, server: Server, Config { key, .. }: &Config) {
         let metrics =
             metrics::route(key.clone(), self.counts.clone(), self.watch(), &self.endpoint);
-        let mut routes = http::routes(key.clone(), self.watch(), self.runs.clone()).merge(metrics);
-        if !matches!(rendezvous, Rendezvous::Scheduler(_)) {
+        let mut routes = http::routes(key.clone(), self.handle.clone()).merge(metrics);
+        if !self.has_scheduler {
             routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
         }
         self.http = Some(server.addr());
@@ -104,6 +104,7 @@ impl Agent {
 impl Agent {
     /// As [`Self::start`], on any machine, and without HTTP.
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
+        check_lead_settings(config)?;
         let endpoint =
             Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
         let extras = prepare_mode(config, &endpoint)?;
@@ -111,27 +112,37 @@ impl Agent {
         let rng = SmallRng::from_rng(&mut runtime.rng());
         let core = Core::new(config, endpoint.addr(), rng, runtime.now());
         let ((queries, fleet), (inputs, inbound)) = (Queries::new(), mpsc::channel(INPUTS_LIMIT));
-        let outputs = Outputs {
-            standing: watch::Sender::new(core.standing().clone()),
-            counts: watch::Sender::new(core.counts().clone()),
+        let users = LeadUsers::default();
+        let outputs = Outputs::new(&core, &users, runtime.now());
+        let handle = Handle {
+            runtime: runtime.clone(),
+            inputs: inputs.clone(),
+            standing: outputs.standing.subscribe(),
+            term: config.quorum.map(|_| outputs.term.subscribe()),
+            users,
         };
-        let (standing, counts) = (outputs.standing.subscribe(), outputs.counts.subscribe());
-        let event_loop =
-            EventLoop::new(core, endpoint.clone(), extras, queries, inputs.clone(), outputs);
-        let tasks = vec![runtime.spawn_owned(event_loop.run(inbound))];
-        let operator = Operator::new(fleet, runtime);
-        let runs = http::Runs::default();
-        Ok(Self { endpoint, http: None, standing, counts, operator, inputs, runs, tasks })
+        let counts = outputs.counts.subscribe();
+        let event_loop = EventLoop::new(core, endpoint.clone(), extras, queries, inputs, outputs);
+        Ok(Self {
+            endpoint,
+            http: None,
+            handle,
+            counts,
+            fleet_id: config.key.fleet_id(),
+            has_scheduler: matches!(config.rendezvous, Rendezvous::Scheduler(_)),
+            tasks: vec![runtime.spawn_owned(event_loop.run(inbound))],
+            operator: Operator::new(fleet, runtime),
+        })
     }
 
     /// While true, the agent keeps its place in the fleet but tells applications of no lead.
     pub async fn withhold_lead(&self, withholds: bool) {
-        _ = self.inputs.send(Input::WithholdLead(withholds)).await;
+        _ = self.handle.inputs.send(Input::WithholdLead(withholds)).await;
     }
 
     /// Waits until each `rollcall run` has ended its command, or had its `--grace` to do so.
     pub async fn commands_ended(&self) {
-        self.runs.ended().await;
+        self.handle.users.runs_ended(&self.handle.runtime).await;
     }
 
     /// What the fleet's HTTP routes act through.
@@ -141,20 +152,30 @@ impl Agent {
 
     /// Does to this agent what an operator's link can.
     pub async fn control(&self, control: Control) -> Option<Answer> {
-        self.ask(|reply| Input::Control(control, reply)).await
+        self.handle.ask(|reply| Input::Control(control, reply)).await.ok()
     }
 
     /// How many entries each of its tables holds.
     pub async fn sizes(&self) -> Sizes {
-        let mut sizes = self.ask(Input::CountEntries).await.unwrap_or_default();
+        let mut sizes = self.handle.ask(Input::CountEntries).await.unwrap_or_default();
         sizes.push(("connections", self.endpoint.connections()));
         sizes
     }
+}
 
-    async fn ask<T>(&self, question: impl FnOnce(oneshot::Sender<T>) -> Input) -> Option<T> {
-        let (reply, answer) = oneshot::channel();
-        self.inputs.send(question(reply)).await.ok()?;
-        answer.await.ok()
+fn check_lead_settings(config: &Config) -> Result<(), StartError> {
+    let needs_muster = config.priority != Owner::USUAL_PRIORITY || !config.tags.is_empty();
+    match config.rendezvous {
+        _ if config.lease.is_some_and(|length| !LEASE_LENGTHS.contains(&length)) => {
+            Err(StartError::LeaseLength)
+        }
+        Rendezvous::Scheduler(_) | Rendezvous::Mobile(_) if config.quorum.is_some() => {
+            Err(StartError::QuorumNeedsMembers)
+        }
+        Rendezvous::Agents { .. } if needs_muster => {
+            Ok(NeedsMuster::check(config.rules.spec.protocol)?)
+        }
+        _ => Ok(()),
     }
 }
 

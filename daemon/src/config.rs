@@ -2,12 +2,13 @@
 
 use std::{
     net::{Ipv6Addr, SocketAddr},
+    num::NonZeroU16,
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, Key};
+use rollcall_net::{AgentName, HostPort, Key, Tags};
 use rollcall_pace::{Pace, Profile, Timing};
-use rollcall_proto::{self as proto, Seed, Spec};
+use rollcall_proto::{self as proto, Owner, Seed, Spec};
 
 use crate::{Mobility, ProtocolName};
 
@@ -33,8 +34,27 @@ pub struct Config {
     pub step_down_after: Option<Duration>,
     /// What to run without a scheduler. By default `census`, on the `lan` profile.
     pub rules: FleetRules,
+    /// Under `muster` the greatest leads, and with 0 the agent never does. By default 100.
+    pub priority: u8,
+    /// Under `muster`, told to every member.
+    pub tags: Tags,
+    /// The agent leads only with a lease from so many agents, itself included. Give every agent
+    /// the same, and more than half of all. Not with a scheduler, nor for an agent that moves.
+    pub quorum: Option<NonZeroU16>,
+    /// How long a lease lasts, from 50 ms to a minute. By default two patiences and a heartbeat.
+    pub lease: Option<Duration>,
+    #[doc(hidden)]
+    pub lease_flaw: Option<LeaseFlaw>,
     #[doc(hidden)]
     pub seed: Seed,
+}
+
+/// A safeguard to leave out, so that a test can show that its check would notice.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub enum LeaseFlaw {
+    NoWaitAfterStart,
+    NoMargin,
 }
 
 /// How an agent finds its fleet.
@@ -118,6 +138,11 @@ impl Config {
             settle: Duration::ZERO,
             step_down_after: None,
             rules: FleetRules::new(ProtocolName::Census, Profile::Lan),
+            priority: Owner::USUAL_PRIORITY,
+            tags: Tags::default(),
+            quorum: None,
+            lease: None,
+            lease_flaw: None,
             #[expect(clippy::disallowed_methods, reason = "a simulation sets its own")]
             seed: Seed(rand::random()),
         }

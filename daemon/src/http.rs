@@ -2,17 +2,17 @@
 
 #![allow(clippy::disallowed_methods, reason = "HTTP is served on a real machine only")]
 
-mod runs;
-
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use axum::{
     Extension, Json, Router,
-    extract::{Query, State, rejection::QueryRejection},
-    http::{HeaderMap, StatusCode},
-    routing::get,
+    extract::{Query, Request, State, rejection::QueryRejection},
+    http::StatusCode,
+    middleware::{self, Next},
+    response::Response,
+    routing::{get, put},
 };
-use rollcall_api::Seconds;
+use rollcall_api::{Body, Priority, Seconds};
 use rollcall_net::{
     Key,
     http::{Caller, Health, Problem},
@@ -20,38 +20,48 @@ use rollcall_net::{
 };
 use serde::{Deserialize, Serialize};
 use tokio::{
-    sync::{Semaphore, watch},
+    sync::{Semaphore, SemaphorePermit},
     time::timeout,
 };
 
-pub use self::runs::Runs;
-use crate::Standing;
+use crate::{Members, RequestError, Standing, handle::Handle, lead_users::RUNS_LIMIT};
 
 /// Half of the server's places, so that waiting callers never keep the others out.
 const WAITERS_LIMIT: usize = 64;
 
 #[derive(Clone)]
 struct Context {
-    key: Key,
-    standing: watch::Receiver<Standing>,
+    agent: Handle,
     waiters: Arc<Semaphore>,
-    runs: Runs,
 }
 
-pub fn routes(key: Key, standing: watch::Receiver<Standing>, runs: Runs) -> Router {
+pub fn routes(key: Key, agent: Handle) -> Router {
     let waiters = Arc::new(Semaphore::new(WAITERS_LIMIT));
     Router::new()
         .route("/v1/self", get(own_standing))
+        .route("/v1/members", get(members))
+        .route("/v1/priority", put(set_priority))
+        .route_layer(middleware::from_fn_with_state(key, local_or_operator))
         .route("/v1/leader", get(leadership))
         .route("/healthz", get(health))
-        .with_state(Context { key, standing, waiters, runs })
+        .with_state(Context { agent, waiters })
+}
+
+async fn local_or_operator(
+    State(key): State<Key>,
+    Extension(caller): Extension<Caller>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    caller.require_local_or_operator(&key, request.headers())?;
+    Ok(next.run(request).await)
 }
 
 /// The event loop shares this thread, so a loop that hangs gives no answer. One that has ended
 /// has dropped its end of the channel.
 async fn health(State(context): State<Context>) -> Result<Json<Health>, Problem> {
     let ended = |_| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "the agent is shutting down");
-    context.standing.has_changed().map(|_| Json(Health::Ok)).map_err(ended)
+    context.agent.standing.has_changed().map(|_| Json(Health::Ok)).map_err(ended)
 }
 
 #[derive(Serialize)]
@@ -61,7 +71,7 @@ struct Leadership {
 
 /// A load balancer has no key, so this tells one bit and no more.
 async fn leadership(State(context): State<Context>) -> (StatusCode, Json<Leadership>) {
-    let leader = context.standing.borrow().leader;
+    let leader = context.agent.standing().leader;
     let status = if leader { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
     (status, Json(Leadership { leader }))
 }
@@ -94,34 +104,96 @@ impl Wait {
     }
 }
 
+#[derive(Serialize)]
+struct OwnStanding {
+    #[serde(flatten)]
+    standing: Standing,
+    /// With a quorum: for how long no other agent can lead, counted from when the request came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lease_seconds: Option<f64>,
+}
+
 async fn own_standing(
-    State(Context { key, mut standing, waiters, runs }): State<Context>,
-    Extension(caller): Extension<Caller>,
-    headers: HeaderMap,
+    State(Context { mut agent, waiters }): State<Context>,
     query: Result<Query<Wait>, QueryRejection>,
-) -> Result<Json<Standing>, Problem> {
-    caller.require_local_or_operator(&key, &headers)?;
-    let Query(query) =
-        query.map_err(|why| Problem::new(StatusCode::BAD_REQUEST, printable(&why.body_text())))?;
+) -> Result<Json<OwnStanding>, Problem> {
+    let (Query(query), asked_at) = (query.map_err(malformed)?, agent.runtime.now());
     let run = query.run.zip(query.grace.map(Seconds::get));
     match (run, query.run) {
-        (Some((id, grace)), _) if query.leader == Some(true) => runs.note(id, grace)?,
-        (_, Some(id)) => runs.forget(id),
+        (Some(run), _) if query.leader == Some(true) => note_run(&agent, run)?,
+        (_, Some(id)) => agent.users.forget_run(id),
         _ => {}
     }
     if let Some(wait) = query.wait {
-        let _place = waiters.try_acquire().map_err(|_| {
-            let advice = format!("{WAITERS_LIMIT} callers are waiting already; use --state-file");
-            Problem::new(StatusCode::TOO_MANY_REQUESTS, advice)
-        })?;
-        let first = standing.borrow().clone();
+        let _place = wait_in(&waiters)?;
+        let first = agent.standing.borrow().clone();
         let is_news = |now: &Standing| query.is_wrong_about(now).unwrap_or(*now != first);
-        _ = timeout(wait.get(), standing.wait_for(is_news)).await;
+        _ = timeout(wait.get(), agent.standing.wait_for(is_news)).await;
     }
-    let standing = standing.borrow().clone();
-    // Before the answer that starts the command, so that no stop can come between the two.
-    if let Some((id, grace)) = run.filter(|_| standing.leader) {
-        runs.note(id, grace)?;
+    // It is counted before the look that starts its command, so no stop can come between the two.
+    let mut standing = agent.standing();
+    if let Some(run) = run.filter(|_| standing.leader) {
+        note_run(&agent, run)?;
+        standing = agent.standing();
     }
-    Ok(Json(standing))
+    let waited = agent.runtime.now() - asked_at;
+    let lease = agent.lease_left().map(|left| if left.is_zero() { left } else { waited + left });
+    Ok(Json(OwnStanding { standing, lease_seconds: lease.map(|it| it.as_secs_f64()) }))
+}
+
+fn note_run(agent: &Handle, (id, grace): (u64, Duration)) -> Result<(), Problem> {
+    let lease = agent.lease_left().unwrap_or_default();
+    agent.users.note_run(id, grace, lease, agent.runtime.now()).then_some(()).ok_or_else(|| {
+        let problem = format!("{RUNS_LIMIT} commands are running already");
+        Problem::new(StatusCode::TOO_MANY_REQUESTS, problem)
+    })
+}
+
+#[derive(Deserialize)]
+struct MembersWait {
+    wait: Option<Seconds>,
+    /// That of the caller's last answer. By default, the present one.
+    version: Option<u32>,
+}
+
+async fn members(
+    State(Context { agent, waiters }): State<Context>,
+    query: Result<Query<MembersWait>, QueryRejection>,
+) -> Result<Json<Members>, Problem> {
+    let Query(query) = query.map_err(malformed)?;
+    if let Some(wait) = query.wait {
+        let _place = wait_in(&waiters)?;
+        let seen = query.version.unwrap_or(agent.members(None).await.map_err(refused)?.version);
+        if let Ok(members) = timeout(wait.get(), agent.members(Some(seen))).await {
+            return members.map(Json).map_err(refused);
+        }
+    }
+    agent.members(None).await.map(Json).map_err(refused)
+}
+
+/// It is a PUT, which a browser sends for no page of another site.
+async fn set_priority(
+    State(context): State<Context>,
+    Body(request): Body<Priority>,
+) -> Result<Json<Priority>, Problem> {
+    context.agent.set_priority(request.priority).await.map(|()| Json(request)).map_err(refused)
+}
+
+fn wait_in(waiters: &Semaphore) -> Result<SemaphorePermit<'_>, Problem> {
+    waiters.try_acquire().map_err(|_| {
+        let advice = format!("{WAITERS_LIMIT} callers are waiting already; use --state-file");
+        Problem::new(StatusCode::TOO_MANY_REQUESTS, advice)
+    })
+}
+
+fn malformed(rejection: QueryRejection) -> Problem {
+    Problem::new(StatusCode::BAD_REQUEST, printable(&rejection.body_text()))
+}
+
+fn refused(error: RequestError) -> Problem {
+    let is_stopped = error == RequestError::Stopped;
+    Problem::new(
+        if is_stopped { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::CONFLICT },
+        error,
+    )
 }

@@ -11,18 +11,32 @@ pub struct Standing {
     pub n: Option<u16>,
     /// 1..=n. None while the agent has no rank, as during a reset.
     pub rank: Option<u16>,
-    /// Whether the rank is 1. During a recovery or a partition, others may say so too.
+    /// Whether the rank is 1, and nothing holds the agent back. Without a quorum, others may say so
+    /// too during a recovery or a partition.
     pub leader: bool,
     /// Whether the agent is cut off from its fleet, so that nothing would correct the above.
     pub stale: bool,
+    /// Why an agent with rank 1 does not lead.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_back: Option<HeldBack>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum HeldBack {
+    /// Its priority is 0.
+    Priority,
+    /// It has no lease from a quorum.
+    Lease,
 }
 
 impl Standing {
     pub(crate) fn alone(name: String) -> Self {
-        Self { name, n: None, rank: None, leader: false, stale: true }
+        Self { name, n: None, rank: None, leader: false, stale: true, held_back: None }
     }
 
     pub(crate) fn resigned(self) -> Self {
-        Self { rank: None, leader: false, stale: true, ..self }
+        Self { rank: None, leader: false, stale: true, held_back: None, ..self }
     }
 }

@@ -14,7 +14,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use crate::{Hook, job_control::JobControl, signals::Stop, state_file};
+use crate::{Hook, claim::Claim, job_control::JobControl, signals::Stop, state_file};
 
 /// How long the hook and the file can delay the goodbye, or the exit after a second signal.
 const BRIEF: Duration = Duration::from_secs(1);
@@ -42,13 +42,16 @@ struct Follower {
 impl Applications {
     pub fn start(agent: Agent, hook: Option<Hook>, path: Option<PathBuf>) -> io::Result<Self> {
         let hook = hook.map(|hook| {
-            let (sender, claims_lead) = watch::channel(false);
-            let task = tokio::spawn(hook.follow(agent.watch(), sender)?);
+            // One run may be under way when the lead is lost, and the next is told of that.
+            let (claim, claims_lead) = Claim::new(&agent, hook.timeout.saturating_mul(2));
+            let leader =
+                if hook.follows_leader { agent.watch_leader() } else { watch::channel(None).1 };
+            let task = tokio::spawn(hook.follow(agent.watch(), leader, claim)?);
             io::Result::Ok(Follower { task, claims_lead })
         });
         let file = path.clone().map(|path| {
-            let (sender, claims_lead) = watch::channel(false);
-            let task = tokio::spawn(state_file::follow(path, agent.watch(), sender));
+            let (claim, claims_lead) = Claim::new(&agent, DISK_LIMIT);
+            let task = tokio::spawn(state_file::follow(path, agent.watch(), claim));
             Follower { task, claims_lead }
         });
         Ok(Self { hook: hook.transpose()?, file, path, agent })
@@ -61,11 +64,21 @@ impl Applications {
             () = stop.requested() => {}
             () = self.obey(job_control) => {}
         }
-        let is_hurried = tokio::select! {
+        let mut is_hurried = tokio::select! {
             () = self.give_up_lead(BRIEF, BRIEF) => false,
             () = stop.repeated() => true,
         };
-        self.agent.leave().await;
+        if self.agent.lease_left().is_none() {
+            self.agent.leave().await;
+        } else if is_hurried {
+            // A goodbye would free the lease, on which a command may still count.
+            drop(self.agent);
+        } else {
+            is_hurried = tokio::select! {
+                () = self.agent.leave() => false,
+                () = stop.repeated() => true,
+            };
+        }
         let told = async {
             tokio::join!(ended(&mut self.hook), timeout(DISK_LIMIT, ended(&mut self.file)))
         };

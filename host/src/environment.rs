@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 
-use rollcall_daemon::Standing;
+use rollcall_daemon::{Leader, Standing};
 
 /// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
 pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
@@ -14,4 +14,13 @@ pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a m
         .env("ROLLCALL_LEADER", standing.leader.to_string())
         .env("ROLLCALL_STALE", standing.stale.to_string())
         .stdin(Stdio::null())
+}
+
+/// Each is empty while it is not known.
+pub fn with_leader(command: &mut Command, leader: Option<&Leader>) {
+    let addr = leader.and_then(|leader| leader.addr);
+    command
+        .env("ROLLCALL_LEADER_NAME", leader.map_or("", |leader| &leader.name))
+        .env("ROLLCALL_LEADER_ADDR", addr.map(|addr| addr.to_string()).unwrap_or_default())
+        .env("ROLLCALL_LEADER_IP", addr.map(|addr| addr.ip().to_string()).unwrap_or_default());
 }

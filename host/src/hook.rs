@@ -6,11 +6,19 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_daemon::Standing;
+use rollcall_daemon::{Leader, Standing};
 use rollcall_net::Throttle;
-use tokio::{sync::watch, time::timeout};
+use tokio::{
+    sync::watch,
+    time::{sleep, timeout},
+};
 
-use crate::{environment::with_standing, hook_output::HookOutput, process_group::ProcessGroup};
+use crate::{
+    claim::Claim,
+    environment::{with_leader, with_standing},
+    hook_output::HookOutput,
+    process_group::ProcessGroup,
+};
 
 const GRACE: Duration = Duration::from_millis(500);
 const RETRY: Duration = Duration::from_secs(1);
@@ -18,20 +26,22 @@ const RETRY: Duration = Duration::from_secs(1);
 pub struct Hook {
     pub script: String,
     pub timeout: Duration,
+    /// Whether it is also told who leads.
+    pub follows_leader: bool,
 }
 
 impl Hook {
-    /// The future ends once the agent has stopped, and the hook has been told so. `claims_lead` is
-    /// true from the start of a run that is told of the lead, to the end of one that is not.
+    /// The future ends once the agent has stopped, and the hook has been told so.
     pub(crate) fn follow(
         self,
         standing: watch::Receiver<Standing>,
-        claims_lead: watch::Sender<bool>,
+        leader: watch::Receiver<Option<Leader>>,
+        claim: Claim,
     ) -> io::Result<impl Future<Output = ()>> {
         let (mut output, pipe) = HookOutput::open()?;
         Ok(async move {
             tokio::select! {
-                () = self.tell_each(standing, claims_lead, pipe) => {}
+                () = self.tell_each(standing, leader, claim, pipe) => {}
                 never = output.carry() => match never {},
             }
             if let Err(error) = output.close() {
@@ -43,19 +53,22 @@ impl Hook {
     async fn tell_each(
         &self,
         mut standing: watch::Receiver<Standing>,
-        claims_lead: watch::Sender<bool>,
+        mut leader: watch::Receiver<Option<Leader>>,
+        mut claim: Claim,
         pipe: PipeWriter,
     ) {
         let (mut told, mut complaints) = (None, Throttle::default());
         loop {
-            let latest = standing.borrow_and_update().clone();
+            let has_stopped = standing.has_changed().is_err();
+            let known = leader.borrow_and_update().clone().filter(|_| !has_stopped);
+            let latest = (standing.borrow_and_update().clone(), known);
             let mut next_try = Duration::MAX;
             if told.as_ref() != Some(&latest) {
                 match self.start(&latest, &pipe) {
                     Ok(group) => {
-                        claims_lead.send_modify(|claims| *claims |= latest.leader);
+                        claim.begin(latest.0.leader);
                         self.finish(group).await;
-                        claims_lead.send_replace(latest.leader);
+                        claim.end(latest.0.leader);
                         told = Some(latest);
                     }
                     Err(error) => {
@@ -69,21 +82,32 @@ impl Hook {
                     }
                 }
             }
-            if let Ok(Err(_)) = timeout(next_try, standing.changed()).await {
+            if has_stopped {
                 return;
+            }
+            tokio::select! {
+                _ = timeout(next_try, standing.changed()) => {}
+                Ok(()) = leader.changed() => {}
             }
         }
     }
 
-    fn start(&self, standing: &Standing, pipe: &PipeWriter) -> io::Result<ProcessGroup> {
+    fn start(
+        &self,
+        (standing, leader): &(Standing, Option<Leader>),
+        pipe: &PipeWriter,
+    ) -> io::Result<ProcessGroup> {
         let mut command = Command::new("sh");
         with_standing(&mut command, standing).args(["-c", &self.script]);
+        if self.follows_leader {
+            with_leader(&mut command, leader.as_ref());
+        }
         ProcessGroup::spawn(command.stdout(pipe.try_clone()?).stderr(pipe.try_clone()?))
     }
 
     async fn finish(&self, mut group: ProcessGroup) {
         let Ok(status) = timeout(self.timeout, group.exit()).await else {
-            group.stop(GRACE).await;
+            group.stop(sleep(GRACE)).await;
             return tracing::warn!(
                 "--on-change failed: it ran past --hook-timeout, and was stopped"
             );

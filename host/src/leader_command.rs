@@ -1,10 +1,11 @@
 //! `rollcall run`: keeps a command running while the local agent leads, and at no other time.
 
-use std::{convert::Infallible, ffi::OsString, io, process::Command, time::Duration};
+use std::{cell::Cell, convert::Infallible, ffi::OsString, io, process::Command, time::Duration};
 
 use rollcall_daemon::Standing;
 use rollcall_lab::{ApiUrl, Client, ClientError};
-use tokio::time::{sleep, timeout};
+use serde::Deserialize;
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::{
     children::reap_if_init, environment::with_standing, job_control::JobControl,
@@ -16,6 +17,12 @@ const RESTART_DELAY: Duration = Duration::from_secs(1);
 
 /// Well within the 3 s after which an agent forgets a `run`.
 const REMINDER_INTERVAL: Duration = Duration::from_millis(500);
+
+/// So long before a lease ends, the command is killed.
+const KILL_TIME: Duration = Duration::from_millis(25);
+
+/// The agent is asked so many times in what is left of its lease.
+const ASKINGS_PER_LEASE: u32 = 8;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
@@ -42,13 +49,28 @@ enum Next {
     Exit,
 }
 
+/// The agent's answer.
+#[derive(Deserialize)]
+struct Answer {
+    #[serde(flatten)]
+    standing: Standing,
+    lease_seconds: Option<f64>,
+}
+
+struct Run<'a> {
+    settings: &'a LeaderCommand,
+    /// Names this `run` to the agent. Process ids repeat between containers.
+    id: u64,
+    /// With `--quorum`: when the command must have been killed, unless the lease is renewed.
+    kill_at: Cell<Option<Instant>>,
+}
+
 impl LeaderCommand {
     pub async fn run(&self, mut stop: Stop, mut job_control: JobControl) -> Result<(), RunError> {
         if let Err(error) = reap_if_init() {
             tracing::warn!("orphans will not be reaped: {error}");
         }
-        // Names this `run` to the agent. Process ids repeat between containers.
-        let id = rand::random();
+        let run = Run { settings: self, id: rand::random(), kill_at: Cell::new(None) };
         let mut delay = Duration::ZERO;
         loop {
             let interruption = async {
@@ -58,8 +80,8 @@ impl LeaderCommand {
                     () = job_control.requested() => Next::Suspend,
                 }
             };
-            let next = self.run_once(id, delay, interruption).await;
-            self.report_end(id).await;
+            let next = run.once(delay, interruption).await;
+            run.report_end().await;
             delay = match next? {
                 Next::StartAfter(delay) => delay,
                 Next::Suspend => {
@@ -70,57 +92,67 @@ impl LeaderCommand {
             };
         }
     }
+}
 
+impl Run<'_> {
     /// Nothing of the command is left when this returns.
-    async fn run_once(
+    async fn once(
         &self,
-        id: u64,
         delay: Duration,
         interruption: impl Future<Output = Next>,
     ) -> Result<Next, RunError> {
+        let LeaderCommand { program, arguments, grace, .. } = self.settings;
         tokio::pin!(interruption);
         let standing = tokio::select! {
             biased;
             next = &mut interruption => return Ok(next),
-            standing = self.leadership(id, delay) => standing?,
+            standing = self.leadership(delay) => standing?,
         };
-        tracing::info!("the agent leads; starting {:?}", self.program);
-        let mut command = Command::new(&self.program);
-        let mut group =
-            ProcessGroup::spawn(with_standing(&mut command, &standing).args(&self.arguments))
-                .map_err(|error| RunError::CannotStart(self.program.clone(), error))?;
+        tracing::info!("the agent leads; starting {program:?}");
+        let mut command = Command::new(program);
+        let mut group = ProcessGroup::spawn(with_standing(&mut command, &standing).args(arguments))
+            .map_err(|error| RunError::CannotStart(program.clone(), error))?;
 
         let next = tokio::select! {
-            why = self.loss(id) => {
+            why = self.loss() => {
                 tracing::info!("{why}; stopping the command");
                 Next::StartAfter(Duration::ZERO)
             }
+            () = self.lease_end() => Next::StartAfter(Duration::ZERO),
             status = group.exit() => {
                 tracing::warn!("the command ended ({status}), and will be started again");
                 Next::StartAfter(RESTART_DELAY)
             }
             next = interruption => next,
         };
+        let time_is_up = async {
+            if timeout(*grace, self.lease_end()).await.is_ok() {
+                tracing::warn!("the agent's lease is ending, so the command is killed");
+            }
+        };
         tokio::select! {
-            () = group.stop(self.grace) => Ok(next),
-            never = self.keep_reminding(id) => match never {},
+            () = group.stop(time_is_up) => Ok(next),
+            never = self.keep_reminding() => match never {},
         }
     }
 
     /// Waits for `delay`, and then until the agent leads.
-    async fn leadership(&self, id: u64, delay: Duration) -> Result<Standing, RunError> {
+    async fn leadership(&self, delay: Duration) -> Result<Standing, RunError> {
+        let LeaderCommand { agent, patience, .. } = self.settings;
         sleep(delay).await;
         let mut has_complained = false;
         loop {
-            match self.ask(id, false, self.patience / 4).await {
-                Ok(standing) if standing.leader => return Ok(standing),
+            match self.ask(false, *patience / 4).await {
+                Ok(standing) if standing.leader && !self.lease_left().is_zero() => {
+                    return Ok(standing);
+                }
                 Ok(_) => has_complained = false,
                 Err(ClientError::Invalid(why)) => {
-                    return Err(RunError::NotAnAgent(self.agent.clone(), why));
+                    return Err(RunError::NotAnAgent(agent.clone(), why));
                 }
                 Err(_) => {
                     if !std::mem::replace(&mut has_complained, true) {
-                        tracing::warn!("waiting for an agent at {}; is it its --http?", self.agent);
+                        tracing::warn!("waiting for an agent at {agent}; is it its --http?");
                     }
                     sleep(RETRY).await;
                 }
@@ -128,9 +160,9 @@ impl LeaderCommand {
         }
     }
 
-    async fn loss(&self, id: u64) -> &'static str {
+    async fn loss(&self) -> &'static str {
         loop {
-            match self.ask(id, true, REMINDER_INTERVAL.min(self.patience / 4)).await {
+            match self.ask(true, self.interval().min(self.settings.patience / 4)).await {
                 Ok(standing) if standing.leader => {}
                 Ok(_) => return "the agent no longer leads",
                 Err(_) => return "the agent does not answer",
@@ -138,35 +170,52 @@ impl LeaderCommand {
         }
     }
 
+    /// Returns when the command has to be killed, whatever has become of the agent.
+    async fn lease_end(&self) {
+        while !self.lease_left().is_zero() {
+            sleep(self.lease_left().min(self.interval())).await;
+        }
+    }
+
+    fn lease_left(&self) -> Duration {
+        self.kill_at.get().map_or(Duration::MAX, |at| at.saturating_duration_since(Instant::now()))
+    }
+
+    fn interval(&self) -> Duration {
+        (self.lease_left() / ASKINGS_PER_LEASE).clamp(Duration::from_millis(2), REMINDER_INTERVAL)
+    }
+
     /// Tells the agent that the command is still there, so that it holds back its goodbye.
-    async fn keep_reminding(&self, id: u64) -> Infallible {
+    async fn keep_reminding(&self) -> Infallible {
         loop {
-            sleep(REMINDER_INTERVAL).await;
-            _ = self.get(&self.query(id, true)).await;
+            sleep(self.interval()).await;
+            _ = self.get(&self.query(true)).await;
         }
     }
 
     /// An agent that misses this forgets us by itself.
-    async fn report_end(&self, id: u64) {
-        _ = timeout(REMINDER_INTERVAL, self.get(&format!("run={id}"))).await;
+    async fn report_end(&self) {
+        _ = timeout(REMINDER_INTERVAL, self.get(&format!("run={}", self.id))).await;
     }
 
-    async fn ask(
-        &self,
-        id: u64,
-        is_running: bool,
-        wait: Duration,
-    ) -> Result<Standing, ClientError> {
-        self.get(&format!("{}&wait={}", self.query(id, is_running), wait.as_secs_f64())).await
+    async fn ask(&self, is_running: bool, wait: Duration) -> Result<Standing, ClientError> {
+        self.get(&format!("{}&wait={}", self.query(is_running), wait.as_secs_f64())).await
     }
 
     /// Agents of earlier versions ignore `run` and `grace`.
-    fn query(&self, id: u64, is_running: bool) -> String {
-        format!("leader={is_running}&run={id}&grace={}", self.grace.as_secs_f64())
+    fn query(&self, is_running: bool) -> String {
+        format!("leader={is_running}&run={}&grace={}", self.id, self.settings.grace.as_secs_f64())
     }
 
     async fn get(&self, query: &str) -> Result<Standing, ClientError> {
-        let path = format!("/v1/self?{query}");
-        Client::get_without_key(self.agent.clone(), &path, self.patience).await
+        let LeaderCommand { agent, patience, .. } = self.settings;
+        let (path, asked_at) = (format!("/v1/self?{query}"), Instant::now());
+        let answer: Answer = Client::without_key(agent.clone()).get(&path, *patience).await?;
+        let kill_at = |seconds| {
+            let lease = Duration::try_from_secs_f64(seconds).unwrap_or_default();
+            asked_at.checked_add(lease.saturating_sub(KILL_TIME)).unwrap_or(asked_at)
+        };
+        self.kill_at.set(answer.lease_seconds.map(kill_at));
+        Ok(answer.standing)
     }
 }

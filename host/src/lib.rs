@@ -5,6 +5,7 @@
 
 mod applications;
 pub mod children;
+mod claim;
 pub mod doctor;
 mod environment;
 mod hook;

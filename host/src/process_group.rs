@@ -51,12 +51,17 @@ impl ProcessGroup {
         self.leader.exit().await
     }
 
-    /// Sends TERM, and KILL to whatever is left after `grace`.
-    pub async fn stop(mut self, grace: Duration) {
+    /// Sends TERM, and KILL to whatever is left when `time_is_up`.
+    pub async fn stop(mut self, time_is_up: impl Future<Output = ()>) {
         self.signal(Signal::TERM);
         // A suspended process would not see the TERM.
         self.signal(Signal::CONT);
-        if timeout(grace, self.emptied()).await.is_err() {
+        let is_left = tokio::select! {
+            biased;
+            () = self.emptied() => false,
+            () = time_is_up => true,
+        };
+        if is_left {
             self.signal(Signal::KILL);
             if timeout(AFTER_KILL, self.emptied()).await.is_err() {
                 let group = self.leader.id.as_raw_pid();

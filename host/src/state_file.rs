@@ -12,6 +12,8 @@ use rollcall_daemon::Standing;
 use rollcall_net::{Throttle, file};
 use tokio::{sync::watch, task::spawn_blocking, time::timeout};
 
+use crate::claim::Claim;
+
 const RETRY: Duration = Duration::from_secs(1);
 
 /// A disk that takes longer is warned of, and holds up no start.
@@ -30,21 +32,20 @@ pub async fn check(path: &Path) -> io::Result<()> {
     if is_of_disk { Ok(()) } else { Err(error) }
 }
 
-/// Returns once the agent has stopped, and the file says so. `claims_lead` is true from the start
-/// of a write that tells of the lead, to the end of one that does not.
+/// Returns once the agent has stopped, and the file says so.
 pub(crate) async fn follow(
     path: PathBuf,
     mut standing: watch::Receiver<Standing>,
-    claims_lead: watch::Sender<bool>,
+    mut claim: Claim,
 ) {
     let (mut written, mut complaints) = (None, Throttle::default());
     let mut last_failure = None;
     loop {
         let latest = standing.borrow_and_update().clone();
         if written.as_ref() != Some(&latest) {
-            claims_lead.send_modify(|claims| *claims |= latest.leader);
+            claim.begin(latest.leader);
             let failure = write(&path, &latest).await.err().map(|error| error.to_string());
-            claims_lead.send_replace(latest.leader);
+            claim.end(latest.leader);
             if let Some(why) = &failure {
                 if complaints.admit(Instant::now()).is_some() || failure != last_failure {
                     tracing::warn!("cannot write the state file {path:?}: {why}");

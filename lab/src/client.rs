@@ -8,7 +8,8 @@ use hyper::{Method, Request, StatusCode, client::conn::http1, header};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use rollcall_api::{
-    ContactsView, Impair, Impaired, Injected, Injection, RateChoice, Seconds, Status, Steer, Ticket,
+    ContactsView, HandOverRequest, HandedOver, Impair, Impaired, Injected, Injection, Priority,
+    RateChoice, Seconds, Status, Steer, Ticket,
 };
 use rollcall_net::{
     HostPort, Key,
@@ -99,23 +100,19 @@ impl Client {
         Self { url, key: Some(operator) }
     }
 
-    /// Passes if the scheduler or agent at `url` says within `limit` that it runs.
-    pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health, ClientError> {
-        Self::get_without_key(url, "/healthz", limit).await
+    /// For the routes that need none on loopback.
+    pub fn without_key(url: ApiUrl) -> Self {
+        Self { url, key: None }
     }
 
-    pub async fn get_without_key<T: DeserializeOwned>(
-        url: ApiUrl,
-        path: &str,
-        limit: Duration,
-    ) -> Result<T, ClientError> {
-        Self { url, key: None }.get(path, limit).await
+    /// Passes if the scheduler or agent at `url` says within `limit` that it runs.
+    pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health, ClientError> {
+        Self::without_key(url).get("/healthz", limit).await
     }
 
     /// The text of `/metrics`, which needs no key on loopback.
     pub async fn metrics(url: ApiUrl, limit: Duration) -> Result<String, ClientError> {
-        let body =
-            Self { url, key: None }.fetch(Method::GET, "/metrics", Vec::new(), limit).await?;
+        let body = Self::without_key(url).fetch(Method::GET, "/metrics", Vec::new(), limit).await?;
         Ok(String::from_utf8_lossy(&body).into())
     }
 
@@ -146,6 +143,25 @@ impl Client {
         self.post("/v1/impair", impair, SLOW).await
     }
 
+    pub async fn hand_over(&self, request: &HandOverRequest) -> Result<HandedOver, ClientError> {
+        self.post("/v1/hand-over", request, SLOW).await
+    }
+
+    /// An agent's `/v1/members`: at once, or at the next change within `wait`.
+    pub async fn members<T: DeserializeOwned>(
+        &self,
+        wait: Option<Seconds>,
+    ) -> Result<T, ClientError> {
+        match wait {
+            Some(wait) => self.get(&format!("/v1/members?wait={wait}"), wait.get() + QUICK).await,
+            None => self.get("/v1/members", QUICK).await,
+        }
+    }
+
+    pub async fn set_priority(&self, priority: Priority) -> Result<Priority, ClientError> {
+        self.call(Method::PUT, "/v1/priority", json(&priority)?, QUICK).await
+    }
+
     pub async fn set_rate(&self, rate: RateChoice) -> Result<Status, ClientError> {
         self.post("/v1/pace", &Steer { rate: Some(rate), ..Steer::default() }, QUICK).await
     }
@@ -161,7 +177,7 @@ impl Client {
         self.get(&format!("/v1/agents/{name}/state"), SLOW).await
     }
 
-    async fn get<T: DeserializeOwned>(
+    pub async fn get<T: DeserializeOwned>(
         &self,
         path: &str,
         limit: Duration,
@@ -175,8 +191,7 @@ impl Client {
         body: &impl Serialize,
         limit: Duration,
     ) -> Result<T, ClientError> {
-        let body = serde_json::to_vec(body).map_err(|e| ClientError::Invalid(e.to_string()))?;
-        self.call(Method::POST, path, body, limit).await
+        self.call(Method::POST, path, json(body)?, limit).await
     }
 
     async fn call<T: DeserializeOwned>(
@@ -241,6 +256,10 @@ impl Client {
         let (head, body) = sender.send_request(request).await?.into_parts();
         Ok((head.status, Limited::new(body, StateDump::LIMIT_BYTES).collect().await?.to_bytes()))
     }
+}
+
+fn json(body: &impl Serialize) -> Result<Vec<u8>, ClientError> {
+    serde_json::to_vec(body).map_err(|error| ClientError::Invalid(error.to_string()))
 }
 
 /// To the first of the host's addresses that answers.

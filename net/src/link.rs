@@ -109,7 +109,7 @@ impl<Out: Serialize> Link<Out> {
     /// probes tell a lossy path, where some get through, from a frozen or cut-off peer.
     pub fn watch(&mut self, now: Instant, quiet: Duration, timing: Timing) -> bool {
         self.note_traffic(now);
-        if now.duration_since(self.heard.1) < quiet {
+        if !self.is_probing() && now.duration_since(self.heard.1) < quiet {
             return false;
         }
         let interval = timing.probe_interval();
@@ -131,6 +131,11 @@ impl<Out: Serialize> Link<Out> {
         if frames != self.heard.0 {
             (self.heard, self.probing) = ((frames, now), None);
         }
+    }
+
+    /// For how long probes have gone unanswered.
+    pub fn unanswered(&self) -> Duration {
+        self.probing.map_or(Duration::ZERO, |(_, tried)| tried)
     }
 
     pub fn is_probing(&self) -> bool {

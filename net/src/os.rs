@@ -4,7 +4,7 @@
 
 use std::{
     io,
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     pin::Pin,
     sync::Arc,
     time::{Duration, Instant},
@@ -15,6 +15,7 @@ use quinn::{AsyncTimer, AsyncUdpSocket, Runtime as _, TokioRuntime};
 use rand::rngs::StdRng;
 use rustix::time::{ClockId, clock_gettime};
 use socket2::{Domain, Type};
+use tokio::{io::Interest, net::UdpSocket};
 
 use crate::{
     HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
@@ -23,6 +24,8 @@ use crate::{
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
 const BUFFER_BYTES: usize = 2 << 20;
+
+const ICMP_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
 struct Os;
@@ -79,6 +82,13 @@ impl System for Os {
         Box::pin(async move { name.resolve().await })
     }
 
+    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool> {
+        Box::pin(async move {
+            let error = tokio::time::timeout(ICMP_WAIT, provoke_error(addr)).await;
+            matches!(error, Ok(Ok(Some(error))) if error.kind() == io::ErrorKind::ConnectionRefused)
+        })
+    }
+
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
         mdns::start(key)
     }
@@ -86,6 +96,18 @@ impl System for Os {
     fn rng(&self) -> StdRng {
         rand::make_rng()
     }
+}
+
+/// Sends a byte that QUIC ignores. Only a connected socket is told of the ICMP error, and a new one
+/// has a port that a forger would have to guess.
+async fn provoke_error(addr: SocketAddr) -> io::Result<Option<io::Error>> {
+    let any: IpAddr =
+        if addr.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0)).await?;
+    socket.connect(addr).await?;
+    socket.send(&[0]).await?;
+    socket.ready(Interest::ERROR).await?;
+    socket.take_error()
 }
 
 impl quinn::Runtime for Os {

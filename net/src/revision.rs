@@ -13,17 +13,20 @@ pub enum Revision {
     Second,
     /// Adds `muster`, the schedule's time, and agents that move.
     Third,
+    /// Adds tags, hand-overs, leases, and the watch on the leader.
+    Fourth,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 3] = [Self::Third, Self::Second, Self::First];
+    const ALL: [Self; 4] = [Self::Fourth, Self::Third, Self::Second, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
             Self::First => b"rollcall",
             Self::Second => b"rollcall/2",
             Self::Third => b"rollcall/3",
+            Self::Fourth => b"rollcall/4",
         }
     }
 

@@ -29,6 +29,11 @@ pub trait System: quinn::Runtime {
     /// The addresses, if any, are not empty.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
 
+    /// Whether the host at `addr` says that no process has that UDP port. Silence means no.
+    ///
+    /// The answer is not authenticated, so it may hasten a verdict but must never make one.
+    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool>;
+
     /// The host's addresses now, or none if it will not tell.
     fn interfaces(&self) -> Vec<InterfaceAddr>;
 
@@ -94,6 +99,16 @@ impl Runtime {
 
     pub async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, LinkError> {
         self.0.resolve(name.clone()).await
+    }
+
+    /// See [`System::is_port_closed`].
+    pub async fn is_port_closed(&self, addr: SocketAddr) -> bool {
+        self.0.is_port_closed(addr).await
+    }
+
+    /// As [`Self::now`], but it runs on through a suspend.
+    pub fn now_with_suspends(&self) -> Instant {
+        self.now() + self.suspended()
     }
 
     pub fn interfaces(&self) -> Vec<InterfaceAddr> {

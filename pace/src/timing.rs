@@ -29,6 +29,11 @@ impl Timing {
         Self { patience: (self.patience / 2).max(self.patience.min(Self::LAN.patience)), ..self }
     }
 
+    /// How long a lease is granted for, unless the user says.
+    pub fn lease(self) -> Duration {
+        2 * self.patience + self.heartbeat
+    }
+
     /// How often an agent that has no fleet looks for one.
     pub fn search_interval(self) -> Duration {
         self.patience.min(Duration::from_secs(2))

@@ -112,6 +112,16 @@ impl Memory {
         self.state.dismiss(label);
     }
 
+    /// See [`Protocol::give_up_lead`].
+    pub fn give_up_lead(&mut self) {
+        self.state.give_up_lead();
+    }
+
+    /// See [`Protocol::take_lead`].
+    pub fn take_lead(&mut self) {
+        self.state.take_lead();
+    }
+
     pub fn rules(&self) -> &Rules {
         &self.rules
     }
@@ -162,6 +172,8 @@ trait Erased: Send {
     fn is_blank(&self) -> bool;
     fn members(&self) -> Vec<Member>;
     fn dismiss(&mut self, label: &str);
+    fn give_up_lead(&mut self);
+    fn take_lead(&mut self);
     fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
     fn pass_time(&mut self, elapsed_ms: u64);
     fn sign(&mut self, owner: &Owner);
@@ -202,6 +214,14 @@ impl<P: Protocol> Erased for Typed<P> {
 
     fn dismiss(&mut self, label: &str) {
         self.protocol.dismiss(&mut self.state, label);
+    }
+
+    fn give_up_lead(&mut self) {
+        self.protocol.give_up_lead(&mut self.state);
+    }
+
+    fn take_lead(&mut self) {
+        self.protocol.take_lead(&mut self.state);
     }
 
     fn pass_time(&mut self, elapsed_ms: u64) {

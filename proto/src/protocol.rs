@@ -63,6 +63,12 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// The agent with this label has said goodbye.
     fn dismiss(&self, _state: &mut Self::State, _label: &str) {}
 
+    /// The agent drops any claim to rank 1, in a protocol that has claims.
+    fn give_up_lead(&self, _state: &mut Self::State) {}
+
+    /// The agent claims rank 1 without a wait, since it knows that to have been given up.
+    fn take_lead(&self, _state: &mut Self::State) {}
+
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
     fn legalize(&self, state: &mut Self::State);
 

@@ -9,12 +9,14 @@ use std::{
 };
 
 use rollcall_contacts::{Contacts, FileContacts, Waypoints, file};
-use rollcall_daemon::Profile;
+use rollcall_daemon::{LeaseFlaw, Profile};
 use rollcall_proto::FleetSize;
-use rollcall_simnet::{Comparison, Outcome, Sim, WayIn, random_scenario};
+use rollcall_simnet::{Comparison, Outcome, Sim, WayIn, random_quorum_scenario, random_scenario};
 
 const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed
-       | wandering N TRIALS | trace FILE TRIALS";
+       | wandering N TRIALS | trace FILE TRIALS
+With QUORUM=1, `random` and `seed` run fleets with --quorum. QUORUM=no-wait and QUORUM=no-margin
+each take a safeguard out, and scenarios should then fail.";
 
 fn main() -> ExitCode {
     let mut words = std::env::args().skip(1);
@@ -25,7 +27,7 @@ fn main() -> ExitCode {
         (Some("random"), Ok(&[count])) => run_many(count, 0),
         (Some("random"), Ok(&[count, first])) => run_many(count, first),
         (Some("seed"), Ok(&[seed])) => {
-            report(random_scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
+            report(scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
         }
         (Some("speed"), Ok([])) => report(measure_speed()),
         (Some("wandering"), Ok(&[n, trials])) => compare(wandering(n), trials),
@@ -36,6 +38,15 @@ fn main() -> ExitCode {
         }
     };
     if has_passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn scenario(seed: u64) -> Outcome<Sim> {
+    match std::env::var("QUORUM").as_deref() {
+        Err(_) => random_scenario(seed),
+        Ok("no-wait") => random_quorum_scenario(seed, Some(LeaseFlaw::NoWaitAfterStart)),
+        Ok("no-margin") => random_quorum_scenario(seed, Some(LeaseFlaw::NoMargin)),
+        Ok(_) => random_quorum_scenario(seed, None),
+    }
 }
 
 fn report(outcome: Outcome) -> bool {
@@ -49,7 +60,7 @@ fn run_many(count: u64, first: u64) -> bool {
         while let Some(index) = Some(taken.fetch_add(1, Relaxed)).filter(|&index| index < count) {
             let seed = first.wrapping_add(index);
             let outcome =
-                catch_unwind(|| random_scenario(seed).map(|sim| sim.now()).map_err(|it| it.reason));
+                catch_unwind(|| scenario(seed).map(|sim| sim.now()).map_err(|it| it.reason));
             match outcome.unwrap_or_else(|_| Err("a panic".into())) {
                 Ok(time) => seconds.fetch_add(time.as_secs(), Relaxed),
                 Err(reason) => {

@@ -64,6 +64,7 @@ impl Sim {
         let has_scheduler = self.agents().len() < self.processes.len();
         let are_ranked = |sim: &Self| {
             groups.iter().all(|group| sim.is_ranked(group) && (!has_scheduler || is_joined(group)))
+                && (sim.settings.quorum.is_none() || !sim.leaders().is_empty())
         };
         self.expect_within(seconds, "every group is ranked", are_ranked)?;
         let leader = groups.iter().flatten().find(|&&host| self.standing(host).leader);

@@ -14,6 +14,7 @@ impl Sim {
     /// `kill -9`.
     pub fn kill(&mut self, host: Host) {
         self.tell(format_args!("{host} is killed"));
+        self.note_kill(host);
         self.processes.remove(&host).inspect(|process| self.executor.kill(process.id));
     }
 
@@ -37,6 +38,7 @@ impl Sim {
     /// SIGSTOP: its clock runs on, and its socket fills.
     pub fn freeze(&self, host: Host) {
         self.tell(format_args!("{host} is frozen"));
+        lock(&self.exclusion).paused.insert(host);
         self.processes.get(&host).inspect(|process| self.executor.freeze(process.id));
     }
 
@@ -84,6 +86,12 @@ impl Sim {
     pub fn plug(&self, host: Host) {
         self.tell(format_args!("{host} is plugged in"));
         self.network.topology().hosts[host.0].is_unplugged = false;
+    }
+
+    /// From now on, whoever checks a port of `host` is told that it is closed.
+    pub fn forge_icmp(&self, host: Host) {
+        self.tell(format_args!("ICMP errors are forged for {host}"));
+        self.network.topology().hosts[host.0].forges_icmp = true;
     }
 
     pub fn cut(&self, these: &[Host], those: &[Host]) {

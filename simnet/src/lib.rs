@@ -5,7 +5,9 @@
 //!
 //! This crate is for tests. It is not a part of the `rollcall` binary.
 
+mod applications;
 mod checks;
+mod exclusion;
 mod executor;
 mod faults;
 mod following;
@@ -15,6 +17,7 @@ mod names;
 mod nat;
 mod network;
 mod random;
+mod random_quorum;
 mod settings;
 mod sim;
 mod socket;
@@ -27,6 +30,7 @@ pub use following::{Comparison, Recoveries};
 pub use nat::NatKind;
 pub use network::{Conditions, Host};
 pub use random::random_scenario;
+pub use random_quorum::random_quorum_scenario;
 pub use settings::{Settings, WayIn};
 pub use sim::Sim;
 pub use timeline::Change;

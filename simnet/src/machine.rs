@@ -86,6 +86,15 @@ impl System for Machine {
         })
     }
 
+    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool> {
+        let answer = self.network.topology().time_to_refuse(self.host, addr);
+        let delay = self.runtime().sleep(answer.unwrap_or_default());
+        Box::pin(async move {
+            delay.await;
+            answer.is_some()
+        })
+    }
+
     fn interfaces(&self) -> Vec<InterfaceAddr> {
         let ips = self.network.topology().hosts[self.host.0].ips.clone();
         let ips = [Ipv4Addr::LOCALHOST].into_iter().chain(ips);

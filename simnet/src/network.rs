@@ -5,7 +5,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     fmt,
-    net::{Ipv4Addr, SocketAddrV4},
+    net::{Ipv4Addr, SocketAddr, SocketAddrV4},
     sync::{Arc, Mutex, MutexGuard},
     time::Duration,
 };
@@ -16,6 +16,7 @@ use tokio::sync::mpsc;
 use crate::{executor::Executor, lock, nat::Nat};
 
 const LOOPBACK_DELAY: Duration = Duration::from_micros(20);
+const HEADER_BYTES: u64 = 28;
 
 /// `pi-1` and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,6 +67,7 @@ pub struct Topology {
     /// Senders and receivers.
     pub cuts: BTreeSet<(Host, Host)>,
     pub conditions: Conditions,
+    pub sent_bytes: u64,
     /// Addresses given out on each network.
     leases: BTreeMap<u8, u16>,
     rng: StdRng,
@@ -76,6 +78,8 @@ pub struct Attachment {
     pub ips: Vec<Ipv4Addr>,
     pub nat: Option<Nat>,
     pub is_unplugged: bool,
+    /// Somebody says of each of its ports that it is closed.
+    pub forges_icmp: bool,
     /// By port, with the address that each is bound to. Like a kernel's, a full queue drops.
     pub sockets: BTreeMap<u16, (Ipv4Addr, mpsc::Sender<Packet>)>,
     pub multicast: Option<mpsc::Sender<crate::mdns::Message>>,
@@ -107,6 +111,18 @@ impl Topology {
             || self.cuts.contains(&(from, to)))
     }
 
+    /// After how long `from` is told by ICMP that the port of `to` is closed, if it is told.
+    pub fn time_to_refuse(&mut self, from: Host, to: SocketAddr) -> Option<Duration> {
+        let SocketAddr::V4(to) = to else { return None };
+        let owner = *self.owners.get(to.ip())?;
+        let Attachment { nat, sockets, forges_icmp, .. } = &self.hosts[owner.0];
+        let is_closed =
+            nat.is_none() && sockets.get(&to.port()).is_none_or(|(_, it)| it.is_closed());
+        (*forges_icmp || is_closed && self.is_open(from, owner) && self.is_open(owner, from))
+            .then_some(())?;
+        Some(*self.draw_delays().first()? + *self.draw_delays().first()?)
+    }
+
     /// When a packet and any copy of it arrive.
     fn draw_delays(&mut self) -> Vec<Duration> {
         let Conditions { delay, jitter, loss, duplication } = self.conditions;
@@ -136,8 +152,16 @@ impl Topology {
 
 impl Network {
     pub fn new(executor: Arc<Executor>, rng: StdRng) -> Self {
-        let (hosts, owners, cuts, leases) = Default::default();
-        let topology = Topology { hosts, owners, cuts, conditions: Conditions::WIRED, leases, rng };
+        let (hosts, owners, cuts, sent_bytes, leases) = Default::default();
+        let topology = Topology {
+            hosts,
+            owners,
+            cuts,
+            conditions: Conditions::WIRED,
+            sent_bytes,
+            leases,
+            rng,
+        };
         Self { executor, topology: Mutex::new(topology) }
     }
 
@@ -163,6 +187,7 @@ impl Network {
             let network = self.clone();
             return self.executor.call_after(LOOPBACK_DELAY, move || network.arrive(host, packet));
         }
+        topology.sent_bytes += HEADER_BYTES + packet.payload.len() as u64;
         let Some(receiver) = topology.route(host, &mut packet, self.executor.now()) else { return };
         self.carry(&mut topology, receiver, &packet);
     }

@@ -1,10 +1,12 @@
 //! How the agents and the scheduler of a simulation are started.
 
-use std::time::Duration;
+use std::{num::NonZeroU16, time::Duration};
 
-use rollcall_daemon::{Config, FleetRules, HostPort, Key, Mobility, Profile, Rendezvous};
+use rollcall_daemon::{
+    Config, FleetRules, HostPort, Key, LeaseFlaw, Mobility, Profile, Rendezvous, Tags,
+};
 use rollcall_pace::Pace;
-use rollcall_proto::{ProtocolName, Seed, Spec};
+use rollcall_proto::{Owner, ProtocolName, Seed, Spec};
 
 use crate::network::Host;
 
@@ -21,6 +23,11 @@ pub struct Settings {
     pub wait_for_agents: Option<Duration>,
     /// Each agent has `--advertise` with its host's name.
     pub advertises_own_name: bool,
+    pub priority: u8,
+    pub tags: Tags,
+    pub quorum: Option<NonZeroU16>,
+    pub lease: Option<Duration>,
+    pub lease_flaw: Option<LeaseFlaw>,
 }
 
 /// Hosts are given by a name or an address, without the port.
@@ -50,6 +57,11 @@ impl Default for Settings {
             step_down_after: None,
             wait_for_agents: None,
             advertises_own_name: false,
+            priority: Owner::USUAL_PRIORITY,
+            tags: Tags::default(),
+            quorum: None,
+            lease: None,
+            lease_flaw: None,
         }
     }
 }
@@ -78,6 +90,9 @@ impl Settings {
         config.rules = FleetRules::on_profile(self.protocol, self.profile);
         (config.seed, config.allow_faults, config.step_down_after) =
             (seed, true, self.step_down_after);
+        (config.priority, config.tags) = (self.priority, self.tags.clone());
+        (config.quorum, config.lease, config.lease_flaw) =
+            (self.quorum, self.lease, self.lease_flaw);
         config
     }
 

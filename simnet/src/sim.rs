@@ -18,6 +18,7 @@ use tokio::sync::oneshot;
 
 use crate::{
     Change, Settings, WayIn,
+    exclusion::Exclusion,
     executor::{Executor, ProcessId},
     lock,
     machine::{Clock, Machine},
@@ -42,6 +43,7 @@ pub struct Sim {
     /// At most one on a host.
     pub(crate) processes: BTreeMap<Host, Process>,
     pub(crate) clock_rates: BTreeMap<Host, f64>,
+    pub(crate) exclusion: Mutex<Exclusion>,
     /// Runs what the simulation itself asks of processes. Nothing freezes or kills it.
     own_process: ProcessId,
     /// The agents', the scheduler's and the operator's.
@@ -53,6 +55,8 @@ pub(crate) struct Process {
     pub id: ProcessId,
     pub program: Program,
     pub suspended: Arc<Mutex<Duration>>,
+    /// Of its clock.
+    pub rate: f64,
 }
 
 #[derive(Clone)]
@@ -63,7 +67,8 @@ pub(crate) enum Program {
 
 impl Process {
     fn on(machine: Machine, program: Program) -> Self {
-        Self { id: machine.process, program, suspended: machine.clock.suspended }
+        let Clock { suspended, micros_per_second, .. } = machine.clock;
+        Self { id: machine.process, program, suspended, rate: micros_per_second as f64 / 1e6 }
     }
 }
 
@@ -79,6 +84,7 @@ impl Sim {
             timeline: Arc::new(Mutex::new(Timeline::new(executor.clone()))),
             processes: BTreeMap::new(),
             clock_rates: BTreeMap::new(),
+            exclusion: Mutex::default(),
             own_process: executor.new_process(),
             executor,
             keys: Key::generate(),
@@ -168,9 +174,12 @@ impl Sim {
         self.run_until(Duration::from_secs_f64(seconds), || false);
     }
 
-    pub(crate) fn run_until(&self, limit: Duration, is_over: impl FnMut() -> bool) {
+    pub(crate) fn run_until(&self, limit: Duration, mut is_over: impl FnMut() -> bool) {
         capture_logs(Some(self.timeline.clone()));
-        self.executor.run(self.now() + limit, is_over);
+        self.executor.run(self.now() + limit, || {
+            self.look_for_two_leaders();
+            is_over()
+        });
     }
 
     pub(crate) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
@@ -228,6 +237,11 @@ impl Sim {
         self.finish(async move { fleet.once(|fleet, now| fleet.status(now)).await })
     }
 
+    /// By all hosts to others, with the headers of UDP and IP.
+    pub fn sent_bytes(&self) -> u64 {
+        self.network.topology().sent_bytes
+    }
+
     /// `rollcall inject`, through the process on `host`.
     pub fn inject(&self, host: Host, injection: Injection) -> Result<Injected, ApiError> {
         self.tell(format_args!("the operator injects {} through {host}", injection.fault));
@@ -235,7 +249,7 @@ impl Sim {
         self.finish(async move { operator.inject(injection).await })
     }
 
-    fn operator(&self, host: Host) -> Operator {
+    pub(crate) fn operator(&self, host: Host) -> Operator {
         let operator = match &self.processes[&host].program {
             Program::Agent(agent) => agent.operator(),
             Program::Scheduler(scheduler) => scheduler.operator(),

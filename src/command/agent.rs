@@ -8,7 +8,7 @@ use rollcall_net::{AgentName, HostPort, Key, Role, parse_listen_addr};
 
 use crate::{
     Failure,
-    flags::{ApplicationFlags, DaemonFlags, MobileFlags, PaceFlags, ProtocolFlags},
+    flags::{ApplicationFlags, DaemonFlags, LeadFlags, MobileFlags, PaceFlags, ProtocolFlags},
     interrupt::catch_job_control,
 };
 
@@ -59,7 +59,7 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT")]
     advertise: Option<HostPort>,
 
-    /// Serve /v1/self and /metrics here, and without a scheduler the fleet's API and page
+    /// Serve /v1/self, /v1/members and /metrics here, and without a scheduler the fleet's API and page
     #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     http: Option<SocketAddr>,
 
@@ -72,6 +72,9 @@ pub struct Args {
 
     #[command(flatten)]
     application: ApplicationFlags,
+
+    #[command(flatten)]
+    lead: LeadFlags,
 
     #[command(flatten)]
     mobile: MobileFlags,
@@ -106,6 +109,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     config.advertise = args.advertise;
     config.http = args.http;
     config.allow_faults = args.allow_faults;
+    args.lead.configure(&mut config)?;
     args.application.configure(&mut config).await?;
 
     let agent = Agent::start(config).await?;

@@ -6,13 +6,16 @@ mod completions;
 mod demo;
 mod doctor;
 mod dump;
+mod hand_over;
 mod health;
 mod impair;
 mod inject;
 mod keygen;
 mod man;
 mod measure;
+mod members;
 mod page;
+mod priority;
 mod report;
 mod run;
 mod scheduler;
@@ -31,6 +34,9 @@ pub enum Command {
     Scheduler(scheduler::Args),
     Agent(agent::Args),
     Run(run::Args),
+    Members(members::Args),
+    Priority(priority::Args),
+    HandOver(hand_over::Args),
     Status(status::Args),
     Watch(watch::Args),
     Page(page::Args),
@@ -56,6 +62,9 @@ impl Command {
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
             Self::Run(args) => run::run(args).await,
+            Self::Members(args) => members::run(args).await,
+            Self::Priority(args) => priority::run(args).await,
+            Self::HandOver(args) => hand_over::run(args).await,
             Self::Status(args) => status::run(args).await,
             Self::Watch(args) => watch::run(args).await,
             Self::Page(args) => page::run(args).await,

@@ -58,6 +58,9 @@ fn lines(status: &Status) -> Vec<String> {
     lines.extend(status.seen_by.iter().map(|name| format!("as {name} knows it")));
     lines.extend(status.paused.then(|| "meetings are paused".into()));
     lines.extend(status.problem.clone());
+    if let Some(quorum) = status.lead.quorum.filter(|&it| 2 * usize::from(it) <= status.n) {
+        lines.push(format!("--quorum {quorum} is not more than half, so two agents could lead"));
+    }
     if status.absent > 0 {
         lines.push(format!("missing: {} that never joined", counted(status.absent, "agent")));
     }

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use rollcall_daemon::{Agent, Config};
+use rollcall_daemon::{Agent, Config, NeedsMuster, Rendezvous};
 use rollcall_host::{Applications, Hook, state_file};
 
 use super::duration;
@@ -17,6 +17,13 @@ pub struct ApplicationFlags {
     /// ROLLCALL_STALE (true or false), and ROLLCALL_NAME.
     #[arg(long, value_name = "COMMAND")]
     on_change: Option<String>,
+
+    /// For muster: also run --on-change when another agent leads, or the leader moves
+    ///
+    /// Its environment then has ROLLCALL_LEADER_NAME, ROLLCALL_LEADER_ADDR (IP:PORT) and
+    /// ROLLCALL_LEADER_IP, each empty while it is not known.
+    #[arg(long, requires = "on_change")]
+    follow_leader: bool,
 
     /// Stop a run of --on-change after this long
     #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = duration)]
@@ -43,6 +50,10 @@ impl ApplicationFlags {
 
     pub async fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         (config.settle, config.step_down_after) = (self.settle, self.step_down_after);
+        if self.follow_leader && matches!(config.rendezvous, Rendezvous::Agents { .. }) {
+            NeedsMuster::check(config.rules.spec().protocol)
+                .map_err(|why| Failure::usage(format!("cannot use --follow-leader: {why}")))?;
+        }
         let Some(path) = &self.state_file else { return Ok(()) };
         state_file::check(path).await.map_err(|error| {
             Failure::usage(format!("cannot write {path:?}: {error}; give another --state-file"))
@@ -50,7 +61,11 @@ impl ApplicationFlags {
     }
 
     pub fn start(self, agent: Agent) -> Result<Applications, Failure> {
-        let hook = self.on_change.map(|script| Hook { script, timeout: self.hook_timeout });
+        let hook = self.on_change.map(|script| Hook {
+            script,
+            timeout: self.hook_timeout,
+            follows_leader: self.follow_leader,
+        });
         Applications::start(agent, hook, self.state_file)
             .map_err(|error| Failure::failed(format!("cannot prepare --on-change: {error}")))
     }

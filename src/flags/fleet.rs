@@ -47,18 +47,29 @@ impl FleetFlags {
         };
         Ok(Client::new(url, Key::load(&key, Role::Operator)?))
     }
+
+    pub fn read_fleet_file(dir: &Path) -> Result<FleetFile, Failure> {
+        let (path, advice) = (Self::fleet_file_in(dir), advice(dir));
+        let text = text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
+            if Self::keys_in(dir).is_dir() && !path.exists() {
+                Failure::failed(format!("no fleet is running in {dir:?}; {advice}"))
+            } else {
+                Failure::usage(format!("cannot read {path:?}: {error}; {advice}"))
+            }
+        })?;
+        serde_json::from_str(&text).map_err(|_| not_a_fleet(dir))
+    }
 }
 
 fn api_of(dir: &Path) -> Result<ApiUrl, Failure> {
+    FleetFlags::read_fleet_file(dir)?.api.parse().map_err(|_| not_a_fleet(dir))
+}
+
+fn not_a_fleet(dir: &Path) -> Failure {
     let path = FleetFlags::fleet_file_in(dir);
-    let advice = format!("start a fleet with `rollcall up -n 8 --dir {}`", dir.display());
-    let text = text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
-        if FleetFlags::keys_in(dir).is_dir() && !path.exists() {
-            Failure::failed(format!("no fleet is running in {dir:?}; {advice}"))
-        } else {
-            Failure::usage(format!("cannot read {path:?}: {error}; {advice}"))
-        }
-    })?;
-    let url = serde_json::from_str(&text).ok().and_then(|file: FleetFile| file.api.parse().ok());
-    url.ok_or_else(|| Failure::usage(format!("{path:?} does not describe a fleet; {advice}")))
+    Failure::usage(format!("{path:?} does not describe a fleet; {}", advice(dir)))
+}
+
+fn advice(dir: &Path) -> String {
+    format!("start a fleet with `rollcall up -n 8 --dir {}`", dir.display())
 }

@@ -1,10 +1,12 @@
 //! Groups of flags that several commands share.
 
+mod agent;
 mod application;
 mod campaign;
 mod contacts;
 mod daemon;
 mod fleet;
+mod lead;
 mod log;
 mod mobile;
 mod network;
@@ -18,11 +20,13 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use rollcall_proto::FleetSize;
 
 pub use self::{
+    agent::AgentFlags,
     application::ApplicationFlags,
     campaign::{CampaignFlags, Outputs},
     contacts::{ContactFlags, sizes},
     daemon::DaemonFlags,
     fleet::FleetFlags,
+    lead::LeadFlags,
     log::LogFlags,
     mobile::MobileFlags,
     network::NetworkFlags,

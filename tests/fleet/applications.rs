@@ -5,12 +5,12 @@ use std::{fs, os::unix::fs::MetadataExt, process::Command, thread};
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::support::{Fleet, Process, Sandbox, eventually, parse, procfs};
+use crate::support::{Fleet, Hub, Process, Sandbox, eventually, parse, procfs};
 
 const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/slots");
 
 /// Starts an agent whose `--on-change` is `script`.
-fn add_hooked_agent(fleet: &mut Fleet, name: &str, script: &str, flags: &str) {
+pub fn add_hooked_agent(fleet: &mut Fleet<impl Hub>, name: &str, script: &str, flags: &str) {
     fleet.sandbox.write("hook.toml", format!("on-change = {}", json!(script)));
     fleet.add_named_agent(name, &format!("--allow-faults --config hook.toml {flags}"));
 }
@@ -174,33 +174,35 @@ fn run_restarts_a_command_that_ends_and_says_what_is_wrong() {
 
 /// The worked example in `docs/applications.md`.
 #[test]
-fn sensors_report_in_their_slots_and_the_leader_collects() {
-    let mut fleet = Fleet::without_agents("--rate 200 --patience 1s");
-    let mut programs = Vec::from_iter(["a", "b", "c", "d"].map(|name| {
-        add_hooked_agent(&mut fleet, name, &format!("'{EXAMPLE}/hook' {name}"), "--settle 50ms");
-        let mut sensor = Command::new(format!("{EXAMPLE}/sensor"));
-        sensor.args([name, "air"]).current_dir(fleet.sandbox.path(""));
-        let agent = &fleet.agents.last().unwrap().api.url;
-        fleet.sandbox.write("collect", format!("exec '{EXAMPLE}/collect' air uplink"));
-        let run = fleet.sandbox.spawn(&format!("run --agent {agent} -- sh collect"));
-        (Process::spawn("sensor", sensor), run)
-    }));
-    let wait_until_the_leader_hears_each_in_its_slot = |fleet: &Fleet| {
+fn sensors_report_in_their_slots_to_the_preferred_gateway_or_its_stand_in() {
+    let mut fleet = Fleet::without_agents("--rate 200 --patience 1s --protocol muster");
+    let mut programs =
+        Vec::from_iter([("a", 0), ("b", 100), ("c", 200), ("d", 0)].map(|(name, priority)| {
+            let flags = format!("--settle 50ms --follow-leader --priority {priority}");
+            add_hooked_agent(&mut fleet, name, &format!("'{EXAMPLE}/hook' {name}"), &flags);
+            let mut sensor = Command::new(format!("{EXAMPLE}/sensor"));
+            sensor.args([name, "air"]).current_dir(fleet.sandbox.path(""));
+            let agent = &fleet.agents.last().unwrap().api.url;
+            fleet.sandbox.write("collect", format!("exec '{EXAMPLE}/collect' air uplink"));
+            let run = fleet.sandbox.spawn(&format!("run --agent {agent} -- sh collect"));
+            (Process::spawn("sensor", sensor), run)
+        }));
+    let wait_until_each_is_heard_by = |fleet: &Fleet, leader: &str| {
+        fleet.wait_until("it leads", |status| status["leader"] == leader);
         fleet.wait_until_ranked();
         fleet.sandbox.write("uplink", "");
-        let (leader, n) = (fleet.status()["leader"].clone(), fleet.agents.len());
+        let n = fleet.agents.len();
         for own in fleet.agents.iter().map(|agent| agent.standing()) {
-            let [leader, name] = [&leader, &own["name"]].map(|name| name.as_str().unwrap());
+            let name = own["name"].as_str().unwrap();
             let line = format!("{leader} heard {name} slot {}/{n} ", own["rank"]);
             eventually(&line, || fleet.sandbox.read("uplink").find(&line).ok_or(()));
         }
     };
 
-    wait_until_the_leader_hears_each_in_its_slot(&fleet);
+    wait_until_each_is_heard_by(&fleet, "c");
     fleet.trial("random");
-    wait_until_the_leader_hears_each_in_its_slot(&fleet);
-    let leader = fleet.holder_of(1);
-    fleet.kill(leader);
-    programs.remove(leader);
-    wait_until_the_leader_hears_each_in_its_slot(&fleet);
+    wait_until_each_is_heard_by(&fleet, "c");
+    fleet.kill(2);
+    programs.remove(2);
+    wait_until_each_is_heard_by(&fleet, "b");
 }

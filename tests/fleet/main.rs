@@ -23,6 +23,7 @@ mod help;
 mod host;
 mod impair;
 mod keys;
+mod lead;
 mod membership;
 #[cfg(target_os = "linux")]
 mod mobile;

@@ -61,6 +61,7 @@ fn every_described_route_answers_as_described() {
             let body = &operation["requestBody"]["content"]["application/json"];
             check(&body["example"], &body["schema"], &document).unwrap();
             for tag in items(&operation["tags"]) {
+                fleet.wait_until_ranked();
                 let leader = &fleet.agents[fleet.holder_of(1)];
                 let server = if tag == "agent" { &leader.api } else { &fleet.scheduler.api };
                 let example = body.get("example").map(Value::to_string).unwrap_or_default();

@@ -13,6 +13,7 @@ mod links;
 mod mdns;
 mod mobile;
 mod partitions;
+mod quorum;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]
 mod support;

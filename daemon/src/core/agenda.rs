@@ -13,7 +13,7 @@ use std::{
 };
 
 use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word};
-use rollcall_proto::{FleetSize, Memory, Output, Owner, Rules, Seed, Side};
+use rollcall_proto::{FleetSize, Member, Memory, Output, Owner, ProtocolName, Rules, Seed, Side};
 
 use super::inbox::Inbox;
 
@@ -46,6 +46,7 @@ pub struct Done {
     pub id: MeetingId,
     /// None unless it was a meeting.
     pub side: Option<Side>,
+    pub partner: Option<AgentId>,
     pub had_offered: bool,
     pub outcome: Outcome,
     pub output: Option<Output>,
@@ -74,12 +75,25 @@ pub struct Agenda {
     owner: Owner,
     /// How long a partner's offer is taken to have been under way.
     pub under_way_ms: u64,
+    /// The agent is handing over, and claims no lead.
+    pub gives_up_lead: bool,
 }
 
 impl Agenda {
     pub fn new(owner: Owner, seed: Seed) -> Self {
-        let (memory, entries, offered, last_done, inbox, under_way_ms) = Default::default();
-        Self { memory, entries, offered, last_done, inbox, seed, owner, under_way_ms }
+        let (memory, entries, offered, last_done, inbox, under_way_ms, gives_up_lead) =
+            Default::default();
+        Self {
+            memory,
+            entries,
+            offered,
+            last_done,
+            inbox,
+            seed,
+            owner,
+            under_way_ms,
+            gives_up_lead,
+        }
     }
 
     /// Tasks and words that wait.
@@ -93,8 +107,26 @@ impl Agenda {
 
     /// The memory with the agent's settings written in, as a partner is to see it.
     pub fn signed_memory(&mut self) -> Option<&mut Memory> {
-        self.memory.iter_mut().for_each(|memory| memory.sign(&self.owner));
-        self.memory.as_mut()
+        let memory = self.memory.as_mut()?;
+        sign(memory, &self.owner, self.gives_up_lead);
+        Some(memory)
+    }
+
+    pub fn set_priority(&mut self, priority: u8) {
+        self.owner.priority = priority;
+    }
+
+    /// Empty under any protocol but `muster`. See [`Memory::members`].
+    pub fn members(&self) -> Vec<Member> {
+        let mut members = self.memory.as_ref().map(Memory::members).unwrap_or_default();
+        if let Some(me) = members.first_mut() {
+            self.owner.describe(me);
+        }
+        members
+    }
+
+    pub fn protocol(&self) -> Option<ProtocolName> {
+        self.memory.as_ref().map(|memory| memory.rules().spec().protocol)
     }
 
     pub fn n(&self) -> Option<FleetSize> {
@@ -236,7 +268,7 @@ impl Agenda {
                     return Some(Outcome::Unreachable);
                 }
             }
-            memory.sign(&self.owner);
+            sign(memory, &self.owner, self.gives_up_lead);
             offer(partners, partner, id, memory);
             self.offered = true;
         }
@@ -261,6 +293,7 @@ impl Agenda {
     /// See [`Memory::meet_nobody`].
     pub fn meet_nobody(&mut self) {
         let seed = self.next_seed();
+        self.signed_memory();
         self.memory.iter_mut().for_each(|memory| memory.meet_nobody(&self.owner, seed));
     }
 
@@ -282,11 +315,18 @@ impl Agenda {
     }
 
     fn finish(&mut self, outcome: Outcome) -> Option<Done> {
-        let side = self.awaited().map(|(_, order)| order.side);
+        let (side, partner) = self.awaited().map(|(_, it)| (it.side, it.partner.id)).unzip();
         let Entry { id, .. } = self.entries.pop_front()?;
         self.last_done = Some(id);
         let had_offered = std::mem::take(&mut self.offered);
-        Some(Done { id, side, had_offered, outcome, output: self.output() })
+        Some(Done { id, side, partner, had_offered, outcome, output: self.output() })
+    }
+}
+
+fn sign(memory: &mut Memory, owner: &Owner, gives_up_lead: bool) {
+    memory.sign(owner);
+    if gives_up_lead {
+        memory.give_up_lead();
     }
 }
 

@@ -62,6 +62,8 @@ pub enum Event {
     /// Each [`Action::Dial`] ends in one of these.
     Dialled(Purpose, SocketAddr, Result<NewLink, LinkError>),
     Closed(Purpose, LinkId, LinkError),
+    /// A link to this peer, which is watched all the time, has left a few probes unanswered.
+    Unanswered(AgentId),
 
     FromPeer(AgentId, ToPeer),
     FromScheduler(LinkId, ToAgent),
@@ -96,6 +98,11 @@ pub enum Action {
     Send(LinkId, Message),
     /// Probe the link, and close it with [`LinkError::NoAnswer`] if it is dead.
     Watch(LinkId, Watch),
+    Unwatch(LinkId),
+    /// Probe a watched link without waiting for it to be quiet.
+    ProbeNow(LinkId),
+    /// Close the link with [`LinkError::NoAnswer`] if its port is closed and it is still silent.
+    CheckPort(LinkId),
     /// End the link in good order: what either end has sent is still delivered.
     Release(LinkId),
     /// End the link at once.
@@ -155,6 +162,9 @@ impl Message {
             Self::Peer(message) => message.revision(),
             Self::Scheduler(message) => message.revision(),
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
+            Self::Neighbour(ToNeighbour::Cards(_)) | Self::Operator(ToOperator::Lead(_)) => {
+                Revision::Fourth
+            }
             Self::Neighbour(_) => Revision::Third,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }

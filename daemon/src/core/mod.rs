@@ -4,9 +4,12 @@
 
 mod agenda;
 mod call_timer;
+mod candidacy;
 mod counts;
+mod directory;
 mod event;
 mod inbox;
+mod member_list;
 mod mobile;
 mod mode;
 mod operators;
@@ -19,33 +22,40 @@ mod stopwatch;
 mod undecided;
 mod unscheduled;
 
-use std::{net::SocketAddr, time::Instant};
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use rand::rngs::SmallRng;
 use rollcall_api::Queries;
 use rollcall_net::message::{Answer, Control, Hello, ToPeer};
+use rollcall_proto::{Owner, ProtocolName};
 
 pub use self::{
     counts::Counts,
     event::{Action, Announcements, Dial, Event, Message, NewLink, Purpose, Watch},
     mode::Sizes,
     peers::PEERS_LIMIT,
+    publisher::Term,
 };
 use self::{
     mobile::Mobile,
     mode::{Mode, earliest},
     participant::Participant,
-    publisher::Publisher,
+    publisher::{Publisher, lead_report},
     scheduled::{Locator, Scheduled},
     undecided::Undecided,
     unscheduled::Unscheduled,
 };
-use crate::{Config, Rendezvous, Standing};
+use crate::{Config, Members, NeedsMuster, Rendezvous, Standing};
 
 pub struct Core {
     agent: Participant,
     mode: Box<dyn Mode>,
     publisher: Publisher,
+    /// The protocol that the agent's settings were last checked against.
+    checked_protocol: Option<ProtocolName>,
 }
 
 impl Core {
@@ -60,13 +70,23 @@ impl Core {
             Rendezvous::Mobile(mobility) => {
                 Box::new(Mobile::new(config, &mobility, &mut agent, now))
             }
+            // A scheduler tells its agents of no members whom they could ask for a lease.
+            Rendezvous::Mdns if config.quorum.is_some() => {
+                Box::new(Unscheduled::new(config, Vec::new(), true, &mut agent, now))
+            }
             Rendezvous::Mdns => Box::new(Undecided::new(config.clone(), now)),
         };
-        Self { agent, mode, publisher: Publisher::new(config, now) }
+        Self { agent, mode, publisher: Publisher::new(config, now), checked_protocol: None }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) {
         let agent = &mut self.agent;
+        if let Event::FromPeer(from, ToPeer::Cards(message)) = event {
+            let reply = agent.hear_cards(from, message);
+            return reply
+                .into_iter()
+                .for_each(|reply| agent.peers.tell(from, ToPeer::Cards(reply)));
+        }
         match &event {
             &Event::Greeted(link, Hello::Meet { from, to }) if to == agent.id => {
                 return agent.peers.accept(from, link, now);
@@ -111,13 +131,70 @@ impl Core {
         }
         agent.counts.totals.sent_bytes = sent_bytes;
         let due = earliest([
+            agent.candidacy.advance(&mut agent.agenda, now),
             agent.own.advance(&mut agent.actions, now),
             self.mode.advance(agent, now),
             self.mode.serve(agent, queries, now),
             agent.peers.advance(now),
         ]);
         agent.counts.unreachable = agent.peers.unreachable();
-        earliest([due, self.publisher.publish(self.mode.place(agent), self.mode.is_stale(), now)])
+        self.check_protocol();
+        earliest([due, self.publish(now)])
+    }
+
+    fn publish(&mut self, now: Instant) -> Option<Instant> {
+        let Self { agent, mode, publisher, .. } = self;
+        let (place, addr) = (mode.place(agent), mode.address(agent));
+        let Participant { candidacy, directory, suspended, .. } = agent;
+        let priority = Some(candidacy.own_priority()).filter(|&own| own != candidacy.priority());
+        (directory.own.addr, directory.own.priority) = (addr, priority);
+
+        let before = (candidacy.report, candidacy.says_leader);
+        candidacy.report = lead_report(candidacy, mode.holding(), now + *suspended);
+        let due = publisher.publish(place, mode.is_stale(), candidacy, now);
+        candidacy.says_leader = publisher.standing().leader;
+        // The mode tells others of both.
+        let is_news = before != (candidacy.report, candidacy.says_leader);
+        let term = mode.holding().and_then(|holding| holding.term);
+        let lapse = term.map(|term| term.leads_until - *suspended).filter(|&at| at > now);
+        earliest([due, lapse, is_news.then_some(now)])
+    }
+
+    /// A scheduler may bring any protocol.
+    fn check_protocol(&mut self) {
+        let Participant { agenda, candidacy, directory, .. } = &self.agent;
+        if std::mem::replace(&mut self.checked_protocol, agenda.protocol()) != agenda.protocol()
+            && (candidacy.own_priority() != Owner::USUAL_PRIORITY || !directory.own.tags.is_empty())
+            && let Err(error) = self.require_muster()
+        {
+            tracing::warn!("--priority and --tag are of no use here: {error}");
+        }
+    }
+
+    fn require_muster(&self) -> Result<(), NeedsMuster> {
+        self.agent.agenda.protocol().map_or(Ok(()), NeedsMuster::check)
+    }
+
+    pub fn members(&self, now: Instant) -> Result<Members, NeedsMuster> {
+        self.require_muster().map(|()| member_list::list(&self.agent, &*self.mode, now))
+    }
+
+    pub fn set_priority(&mut self, priority: u8) -> Result<(), NeedsMuster> {
+        self.require_muster().map(|()| self.agent.candidacy.set_priority(priority))
+    }
+
+    /// Says whether that is news.
+    pub fn set_lead_in_use(&mut self, is_in_use: bool) -> bool {
+        std::mem::replace(&mut self.agent.candidacy.is_lead_in_use, is_in_use) != is_in_use
+    }
+
+    /// Before each batch of events: for how long the host has been suspended in all.
+    pub fn set_suspended(&mut self, total: Duration) {
+        self.agent.suspended = total;
+    }
+
+    pub fn term(&self) -> Option<Term> {
+        self.mode.holding()?.term
     }
 
     /// The agent is about to end.
@@ -139,11 +216,11 @@ impl Core {
     }
 
     pub fn withhold_lead(&mut self, withholds: bool) {
-        self.publisher.withholds_lead = withholds;
+        self.agent.candidacy.is_stopping = withholds;
     }
 
-    pub fn obey(&mut self, control: Control) -> Answer {
-        self.agent.obey(control)
+    pub fn obey(&mut self, control: Control, now: Instant) -> Answer {
+        self.agent.obey(control, now)
     }
 
     pub fn sizes(&self) -> Sizes {

@@ -1,11 +1,15 @@
 //! The seam between an agent and its way of finding partners.
 
-use std::time::Instant;
+use std::{net::SocketAddr, time::Instant};
 
 use rollcall_api::{Queries, Setup};
-use rollcall_proto::{FleetSize, Rank, Spec};
+use rollcall_proto::{FleetSize, Member, Rank, Spec};
 
-use super::{event::Event, participant::Participant, publisher::Place};
+use super::{
+    event::Event,
+    participant::Participant,
+    publisher::{Holding, Place},
+};
 
 /// How many entries each table holds.
 pub type Sizes = Vec<(&'static str, usize)>;
@@ -26,6 +30,26 @@ pub trait Mode: Send {
 
     /// Whether the agent is cut off, so that nothing would correct its rank.
     fn is_stale(&self) -> bool;
+
+    /// Where the agent tells all members that it is.
+    fn address(&self, agent: &Participant) -> Option<SocketAddr> {
+        agent.own.likeliest()
+    }
+
+    /// How long ago a member in the agent's memory was last heard of.
+    fn age_ms(&self, agent: &Participant, member: &Member, now: Instant) -> u64 {
+        member.age_ms.saturating_add(agent.stopwatch.lap(now).as_millis() as u64)
+    }
+
+    /// None unless the agent needs a lease to lead.
+    fn holding(&self) -> Option<Holding> {
+        None
+    }
+
+    /// Whether another member, which has rank 1, can be taken to lead.
+    fn may_lead(&self, _name: &str, _: Instant) -> bool {
+        true
+    }
 
     /// Answers the operator's queries about the fleet, and returns when to be called again.
     fn serve(&mut self, _: &mut Participant, queries: &mut Queries, _: Instant) -> Option<Instant> {

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use rollcall_net::{
     LinkId,
-    message::{Condition, FromOperator, Steering, ToOperator, Totals},
+    message::{Condition, FromOperator, LeadReport, Steering, ToOperator, Totals},
 };
 use rollcall_pace::Rate;
 
@@ -38,6 +38,7 @@ struct Operator {
     steering: Steering,
     /// The last reading, and when it was sent.
     told: Option<(Condition, Totals, Instant)>,
+    told_of_lead: Option<LeadReport>,
 }
 
 impl Operators {
@@ -45,7 +46,8 @@ impl Operators {
         if self.operators.len() == OPERATORS_LIMIT {
             agent.actions.push(Action::Close(self.operators.remove(0).link));
         }
-        self.operators.push(Operator { link, steering: Steering::default(), told: None });
+        let (steering, told, told_of_lead) = Default::default();
+        self.operators.push(Operator { link, steering, told, told_of_lead });
         // The silent are let go, so that no pause outlives its operator.
         let timing = agent.timing();
         let watch = Watch { timing, after_quiet: Some(timing.patience) };
@@ -56,13 +58,19 @@ impl Operators {
         self.operators.retain(|operator| operator.link != link);
     }
 
-    pub fn obey(&mut self, agent: &mut Participant, link: LinkId, message: FromOperator) {
+    pub fn obey(
+        &mut self,
+        agent: &mut Participant,
+        link: LinkId,
+        message: FromOperator,
+        now: Instant,
+    ) {
         let Some(operator) = self.operators.iter_mut().find(|it| it.link == link) else { return };
         match message {
             FromOperator::Steer(steering) => operator.steering = steering,
             FromOperator::Step => self.orders.steps = self.orders.steps.saturating_add(1),
             FromOperator::Control { request, control } => {
-                let answer = agent.obey(control);
+                let answer = agent.obey(control, now);
                 self.answers.push((link, ToOperator::Answer { request, answer }));
             }
         }
@@ -116,6 +124,10 @@ impl Operator {
         totals: Totals,
         now: Instant,
     ) -> Option<Instant> {
+        let lead = agent.candidacy.report;
+        if self.told_of_lead.replace(lead) != Some(lead) {
+            agent.send(self.link, Message::Operator(ToOperator::Lead(lead)));
+        }
         let counts = |totals: &Totals| [totals.applied, totals.torn, totals.skipped, totals.busy];
         match &self.told {
             Some((told, _, _)) if *told != condition => {}

@@ -24,6 +24,8 @@ pub struct OwnAddresses {
     /// The host's, under a wildcard. Loopback is left out.
     ips: Vec<IpAddr>,
     former_ips: VecDeque<IpAddr>,
+    /// That of the host's addresses which was nearest to the fleet when it was chosen.
+    facing_fleet: Option<IpAddr>,
 
     name: Option<HostPort>,
     advertised: Option<SocketAddr>,
@@ -39,6 +41,7 @@ impl OwnAddresses {
             bound,
             ips: Vec::new(),
             former_ips: VecDeque::new(),
+            facing_fleet: None,
             next_look_up: name.as_ref().map(|_| now),
             awaited_until: name.as_ref().map(|_| now + FIRST_LOOK_UP),
             name,
@@ -60,6 +63,21 @@ impl OwnAddresses {
     pub fn all(&self) -> Vec<SocketAddr> {
         let on_interfaces = self.ips.iter().map(|&ip| SocketAddr::new(ip, self.bound.port()));
         self.fixed().into_iter().chain(on_interfaces).collect()
+    }
+
+    /// The one to show to applications on other hosts.
+    pub fn likeliest(&self) -> Option<SocketAddr> {
+        let on_interface = self.facing_fleet.map(|ip| SocketAddr::new(ip, self.bound.port()));
+        self.fixed().or(on_interface)
+    }
+
+    /// A part of the fleet is at `remote`. The choice stays while the host has that address, so
+    /// that one on several networks does not keep changing it.
+    pub fn face(&mut self, remote: IpAddr) {
+        if self.facing_fleet.is_none_or(|ip| !self.ips.contains(&ip)) {
+            let nearest = self.ips.iter().copied().min_by_key(|&ip| distance(ip, remote));
+            self.facing_fleet = nearest.or(Some(remote).filter(IpAddr::is_loopback));
+        }
     }
 
     /// If the host has lost the address `old`, the one that it now has nearest to it.

@@ -8,14 +8,16 @@ use std::{
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IteratorRandom};
 use rollcall_net::{
     AgentName, LinkError, LinkId,
-    message::{AgentId, Answer, Control, MeetingId},
+    message::{AgentId, Answer, CardSync, Control, MeetingId, Outcome, ToPeer},
 };
 use rollcall_pace::Timing;
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rules, Seed};
 
 use super::{
     agenda::{Agenda, Done, MEETING_DEADLINE},
+    candidacy::Candidacy,
     counts::Counts,
+    directory::Directory,
     event::{Action, Message},
     mode::Sizes,
     own_addresses::OwnAddresses,
@@ -35,7 +37,11 @@ pub struct Participant {
     pub fault: Option<Fault>,
 
     pub agenda: Agenda,
+    pub candidacy: Candidacy,
+    pub directory: Directory,
     pub stopwatch: Stopwatch,
+    /// For how long the host has been suspended, which the instants that the core is given omit.
+    pub suspended: Duration,
     pub peers: Peers,
     /// Tasks that are over, for the mode to take.
     pub done: Vec<Done>,
@@ -53,6 +59,8 @@ impl Participant {
         let (own, mut peers) =
             (OwnAddresses::new(addr, config.advertise.clone(), now), Peers::new(id));
         peers.set_own_addrs(own.all());
+        let mut directory = Directory::default();
+        directory.own.tags = config.tags.clone();
         Self {
             name: config.name.clone(),
             id,
@@ -61,7 +69,10 @@ impl Participant {
             fault: None,
             allows_faults: config.allow_faults,
             agenda: Agenda::new(Owner::named(config.name.as_str()), Seed(rng.random())),
+            candidacy: Candidacy::new(config.priority),
+            directory,
             stopwatch: Stopwatch::new(now),
+            suspended: Duration::ZERO,
             peers,
             done: Vec::new(),
             waiting: None,
@@ -155,9 +166,21 @@ impl Participant {
         }
     }
 
-    /// The fault endpoint: what an operator may do to this agent.
-    pub fn obey(&mut self, control: Control) -> Answer {
+    /// What to tell `partner` of the members' cards, after a meeting with it.
+    pub fn compare_cards(&mut self, partner: AgentId) -> Option<CardSync> {
+        self.directory.begin(partner, &self.agenda.members())
+    }
+
+    pub fn hear_cards(&mut self, from: AgentId, message: CardSync) -> Option<CardSync> {
+        self.directory.hear(from, message, &self.agenda.members())
+    }
+
+    /// What an operator may do to this agent.
+    pub fn obey(&mut self, control: Control, now: Instant) -> Answer {
         match (control, self.agenda.memory()) {
+            (Control::HandOver(step), _) => {
+                self.hand_over(step, now).unwrap_or_else(Answer::Refused)
+            }
             (Control::Overwrite(_) | Control::Impair(_), _) if !self.allows_faults => {
                 Answer::Refused("it was started without --allow-faults".into())
             }
@@ -175,6 +198,7 @@ impl Participant {
                 let n = sizes.filter(|&n| n != rules.n()).choose(rng).unwrap_or(FleetSize::ONE);
                 Rules::new(rules.spec(), n).iter().for_each(|rules| self.agenda.adopt(rules));
                 self.peers.corrupt(rng);
+                self.directory.corrupt(rng);
                 (self.membership_fault, self.fault) = (Some(seed), Some(Fault::Membership));
                 // A rank among another n is no rank in this fleet.
                 Answer::Overwritten(Output { rank: None, phase: Phase::Unsettled })
@@ -200,6 +224,7 @@ impl Participant {
         vec![
             ("agenda", self.agenda.count()),
             ("peers", self.peers.count()),
+            ("cards", self.directory.count()),
             ("done", self.done.len()),
         ]
     }
@@ -207,5 +232,13 @@ impl Participant {
     fn record(&mut self, done: Done, now: Instant) {
         self.counts.count(&done, now);
         self.done.push(done);
+        // In a recovery, most names would be gone before their cards had spread.
+        let is_settled = done.output.is_some_and(|output| output.phase == Phase::Settled);
+        if let Some(partner) =
+            done.partner.filter(|_| is_settled && done.outcome == Outcome::Applied)
+            && let Some(message) = self.compare_cards(partner)
+        {
+            self.peers.tell(partner, ToPeer::Cards(message));
+        }
     }
 }

@@ -1,14 +1,46 @@
 //! Decides what applications are told of the agent's standing, and when.
 
-use std::time::{Duration, Instant};
+use std::{
+    num::NonZeroU16,
+    time::{Duration, Instant},
+};
 
-use crate::{Config, Standing};
+use rollcall_net::message::{LeadReport, Obstacle};
+
+use super::candidacy::Candidacy;
+use crate::{Config, HeldBack, Standing};
 
 /// Any longer could not be added to an instant.
 const FOR_EVER: Duration = Duration::from_secs(u32::MAX as u64);
 
 /// A fleet's size and a rank in it.
 pub type Place = (Option<u16>, Option<u16>);
+
+/// How an agent with `--quorum` stands with its lease.
+#[derive(Clone, Copy, Debug)]
+pub struct Holding {
+    pub quorum: NonZeroU16,
+    pub grants: u16,
+    pub term: Option<Term>,
+}
+
+/// A lease that is held. Its instants run on through a suspend.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Term {
+    pub leads_until: Instant,
+    /// From then on, another agent may lead.
+    pub ends_at: Instant,
+}
+
+/// What keeps an agent from saying `leader`, whatever its rank.
+pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>, now: Instant) -> LeadReport {
+    let lacks_lease = holding.filter(|it| it.term.is_none_or(|term| term.leads_until <= now));
+    let obstacle = match (candidacy.own_priority(), lacks_lease) {
+        (0, _) => Some(Obstacle::PriorityZero),
+        (_, lack) => lack.map(|it| Obstacle::NoLease(it.grants.min(it.quorum.get() - 1))),
+    };
+    LeadReport { quorum: holding.map(|holding| holding.quorum), obstacle }
+}
 
 pub struct Publisher {
     told: Standing,
@@ -17,8 +49,6 @@ pub struct Publisher {
     /// The agent's true place, and since when.
     place: (Place, Instant),
     stale_since: Option<Instant>,
-    /// The process is about to stop, so rank 1 is told as no rank.
-    pub withholds_lead: bool,
 }
 
 impl Publisher {
@@ -29,7 +59,6 @@ impl Publisher {
             step_down_after: config.step_down_after,
             place: ((None, None), now),
             stale_since: Some(now),
-            withholds_lead: false,
         }
     }
 
@@ -38,11 +67,17 @@ impl Publisher {
     }
 
     /// Takes the facts, and returns when to call again even if they stay the same.
-    pub fn publish(&mut self, (n, rank): Place, stale: bool, now: Instant) -> Option<Instant> {
+    pub fn publish(
+        &mut self,
+        (n, rank): Place,
+        stale: bool,
+        candidacy: &Candidacy,
+        now: Instant,
+    ) -> Option<Instant> {
         self.stale_since = stale.then(|| self.stale_since.unwrap_or(now));
         let steps_down_at = self.stale_since.zip(self.step_down_after);
         let steps_down_at = steps_down_at.and_then(|(at, wait)| at.checked_add(wait));
-        let may_lead = !self.withholds_lead && steps_down_at.is_none_or(|at| now < at);
+        let may_lead = !candidacy.withholds_lead() && steps_down_at.is_none_or(|at| now < at);
         let rank = rank.filter(|&rank| rank != 1 || may_lead);
         if self.place.0 != (n, rank) {
             self.place = ((n, rank), now);
@@ -52,10 +87,15 @@ impl Publisher {
         let told = &mut self.told;
         if now >= settles_at {
             (told.n, told.rank) = (n, rank);
-        } else if told.leader && rank != Some(1) {
+        } else if told.rank == Some(1) && rank != Some(1) {
             told.rank = None;
         }
-        (told.leader, told.stale) = (told.rank == Some(1), stale);
+        told.held_back =
+            candidacy.report.obstacle.filter(|_| told.rank == Some(1)).map(|it| match it {
+                Obstacle::PriorityZero => HeldBack::Priority,
+                Obstacle::NoLease(_) => HeldBack::Lease,
+            });
+        (told.leader, told.stale) = (told.rank == Some(1) && told.held_back.is_none(), stale);
         steps_down_at.into_iter().chain([settles_at]).filter(|&at| at > now).min()
     }
 }
@@ -76,7 +116,12 @@ mod tests {
         let start = Instant::now();
         let mut publisher = Publisher::new(&config, start);
         for &(second, rank, stale, expected) in script {
-            publisher.publish((Some(4), rank), stale, start + Duration::from_secs(second));
+            publisher.publish(
+                (Some(4), rank),
+                stale,
+                &Candidacy::new(100),
+                start + Duration::from_secs(second),
+            );
             let told = publisher.standing();
             assert_eq!((told.rank, told.stale), (expected, stale), "at second {second}");
             assert_eq!(told.leader, expected == Some(1));

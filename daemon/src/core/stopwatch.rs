@@ -33,7 +33,8 @@ impl Stopwatch {
         whole_ms
     }
 
-    fn lap(&self, now: Instant) -> Duration {
+    /// The time since the last lap.
+    pub fn lap(&self, now: Instant) -> Duration {
         self.extra + now.saturating_duration_since(self.read_at)
     }
 }

@@ -107,6 +107,11 @@ impl Mode for Undecided {
         !matches!(&self.meanwhile, Meanwhile::Running(mode) if !mode.is_stale())
     }
 
+    fn address(&self, agent: &Participant) -> Option<SocketAddr> {
+        let Meanwhile::Running(mode) = &self.meanwhile else { return None };
+        mode.address(agent)
+    }
+
     fn serve(
         &mut self,
         agent: &mut Participant,

@@ -7,7 +7,7 @@ use std::{
         Arc,
         atomic::{AtomicUsize, Ordering::Relaxed},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use rollcall_net::{Channel, Closing, Greeting, Link, LinkError, LinkEvent, LinkId};
@@ -15,6 +15,9 @@ use serde::{Deserialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
 use crate::core::{Event, Message, NewLink, Purpose, Watch};
+
+/// A live peer may hold an acknowledgement back for 25 ms.
+const NOTABLE_SILENCE: Duration = Duration::from_millis(35);
 
 pub struct Links<Input> {
     inputs: mpsc::Sender<Input>,
@@ -34,6 +37,10 @@ struct Watched {
     watch: Watch,
     since: Instant,
     next_look: Instant,
+    /// The next look probes it, quiet or not.
+    is_urgent: bool,
+    /// The core knows that probes are going unanswered.
+    is_reported: bool,
 }
 
 impl<Input: From<Event> + Send + 'static> Links<Input> {
@@ -152,10 +159,32 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
         let Some((_, link)) = self.links.get_mut(&id) else { return };
         let watched = self.watched.entry(id).or_insert_with(|| {
             link.note_traffic(now);
-            Watched { watch, since: now, next_look: now + watch.timing.probe_interval() }
+            let next_look = now + watch.timing.probe_interval();
+            Watched { watch, since: now, next_look, is_urgent: false, is_reported: false }
         });
-        watched.watch = watch;
+        // A link that is watched all the time needs no single probe.
+        if watch.after_quiet.is_some() || watched.watch.after_quiet.is_none() {
+            watched.watch = watch;
+        }
         self.due = Some(self.due.map_or(watched.next_look, |due| due.min(watched.next_look)));
+    }
+
+    pub fn unwatch(&mut self, id: LinkId) {
+        self.watched.remove(&id);
+    }
+
+    pub fn probe_now(&mut self, id: LinkId, now: Instant) {
+        if let Some(watched) = self.watched.get_mut(&id) {
+            (watched.is_urgent, watched.next_look, self.due) = (true, now, Some(now));
+        }
+    }
+
+    /// Anything that the other end has said since counts for more than its host's word.
+    pub fn close_if_silent(&mut self, id: LinkId, now: Instant) -> Option<Event> {
+        let (purpose, link) = self.links.get_mut(&id)?;
+        link.note_traffic(now);
+        let dead = (link.unanswered() >= NOTABLE_SILENCE).then_some((*purpose, id))?;
+        self.close_all(vec![dead], &LinkError::NoAnswer).pop()
     }
 
     /// Probes the watched links that are quiet, and closes those that are dead.
@@ -163,23 +192,31 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
         if self.due.is_none_or(|due| now < due) {
             return Vec::new();
         }
-        let mut dead = Vec::new();
-        self.watched.retain(|id, Watched { watch, since, next_look }| {
+        let (mut dead, mut events) = (Vec::new(), Vec::new());
+        self.watched.retain(|id, Watched { watch, since, next_look, is_urgent, is_reported }| {
             let Some((purpose, link)) = self.links.get_mut(id) else { return false };
             if now < *next_look {
                 return true;
             }
             let interval = watch.timing.probe_interval();
             let quiet = watch.after_quiet.unwrap_or(interval);
-            if link.watch(now, quiet, watch.timing) {
+            let wait = if std::mem::take(is_urgent) { Duration::ZERO } else { quiet };
+            if link.watch(now, wait, watch.timing) {
                 dead.push((*purpose, *id));
+            }
+            let is_silent = link.unanswered() >= NOTABLE_SILENCE;
+            if !std::mem::replace(is_reported, is_silent)
+                && let (true, Some(_), Purpose::Peer(peer)) =
+                    (is_silent, watch.after_quiet, purpose)
+            {
+                events.push(Event::Unanswered(*peer));
             }
             *next_look = now + if link.is_probing() { interval } else { interval.max(quiet / 2) };
             watch.after_quiet.is_some() || link.heard_at() <= *since
         });
-        let deaths = self.close_all(dead, &LinkError::NoAnswer);
+        events.extend(self.close_all(dead, &LinkError::NoAnswer));
         self.due = self.watched.values().map(|watched| watched.next_look).min();
-        deaths
+        events
     }
 
     pub fn due(&self) -> Option<Instant> {

@@ -3,26 +3,29 @@
 mod dials;
 mod interfaces;
 mod links;
+mod outputs;
 
 use std::time::{Duration, Instant};
 
 use rollcall_api::Queries;
 use rollcall_contacts::log::Line;
 use rollcall_net::{
-    BeaconSocket, Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime,
+    BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
     message::{Answer, Control},
 };
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot};
 
+pub use self::outputs::Outputs;
 use self::{
     dials::{Dialled, Dials},
     interfaces::Interfaces,
     links::Links,
+    outputs::MembersReply,
 };
 use crate::{
-    Standing,
+    NeedsMuster,
     contact_log::ContactLog,
-    core::{Action, Announcements, Core, Counts, Event, PEERS_LIMIT, Purpose, Sizes},
+    core::{Action, Announcements, Core, Event, PEERS_LIMIT, Purpose, Sizes},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
@@ -36,24 +39,18 @@ pub enum Input {
     Event(Event),
     Greeting(Box<Greeting>),
     Dialled(Box<Dialled>),
+    /// The host at the other end of this link says that its port is closed.
+    PortClosed(LinkId),
     /// From the program that holds the agent.
     Control(Control, oneshot::Sender<Answer>),
     /// While true, the agent keeps its place in the fleet but tells applications of no lead.
     WithholdLead(bool),
+    /// Answered once nothing acts on the lead.
+    AwaitFreeLead(oneshot::Sender<()>),
+    SetPriority(u8, oneshot::Sender<Result<(), NeedsMuster>>),
+    /// Answered once they have another version than this.
+    Members(Option<u32>, MembersReply),
     CountEntries(oneshot::Sender<Sizes>),
-}
-
-/// Where the loop shows the core to the rest of the process.
-pub struct Outputs {
-    pub standing: watch::Sender<Standing>,
-    pub counts: watch::Sender<Counts>,
-}
-
-/// An agent that has stopped holds no rank.
-impl Drop for Outputs {
-    fn drop(&mut self) {
-        self.standing.send_modify(|standing| *standing = standing.clone().resigned());
-    }
 }
 
 /// What only some modes need of the machine.
@@ -113,10 +110,13 @@ impl EventLoop {
                 () = self.queries.arrival() => {}
                 Some(announced) = announcements(self.extras.mdns.as_mut()) => arrived.push(announced),
                 _ = inbound.recv_many(&mut arrived, INPUTS_LIMIT) => {}
+                Ok(()) = self.outputs.users.changed() => {}
                 () = &mut alarm => {}
             }
             let now = self.runtime.now();
-            let slept = self.runtime.suspended().saturating_sub(suspended);
+            let total = self.runtime.suspended();
+            self.core.set_suspended(total);
+            let slept = total.saturating_sub(suspended);
             if slept >= SHORTEST_SUSPEND {
                 suspended += slept;
                 self.core.handle(Event::Woke(slept), now);
@@ -140,11 +140,21 @@ impl EventLoop {
                 let (purpose, addr, channel) = self.dials.end(*dialled);
                 Event::Dialled(purpose, addr, channel.map(|it| self.links.start(purpose, it)))
             }
+            Input::PortClosed(link) => {
+                let Some(death) = self.links.close_if_silent(link, now) else { return };
+                death
+            }
             Input::Control(control, reply) => {
-                _ = reply.send(self.core.obey(control));
+                _ = reply.send(self.core.obey(control, now));
                 return;
             }
             Input::WithholdLead(withholds) => return self.core.withhold_lead(withholds),
+            Input::AwaitFreeLead(reply) => return self.outputs.await_free_lead.push(reply),
+            Input::SetPriority(priority, reply) => {
+                _ = reply.send(self.core.set_priority(priority));
+                return;
+            }
+            Input::Members(seen, reply) => return self.outputs.await_members.push((seen, reply)),
             Input::CountEntries(reply) => {
                 let own = [("links", self.links.count()), ("dials", self.dials.count())];
                 _ = reply.send([&self.core.sizes(), &own[..]].concat());
@@ -165,12 +175,9 @@ impl EventLoop {
         let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
 
         // Applications hear first: once an operator calls the fleet ranked, every agent does.
-        if *self.outputs.standing.borrow() != *self.core.standing() {
-            self.outputs.standing.send_replace(self.core.standing().clone());
-        }
-        self.outputs.counts.send_modify(|counts| counts.clone_from(self.core.counts()));
+        let outputs_due = self.outputs.show(&mut self.core, now);
         Vec::from_iter(self.core.actions()).into_iter().for_each(|it| self.perform(it, now));
-        let others = [self.links.due(), self.interfaces.as_ref().map(Interfaces::due)];
+        let others = [outputs_due, self.links.due(), self.interfaces.as_ref().map(Interfaces::due)];
         others.into_iter().flatten().chain(due).min().unwrap_or(now + LONGEST_SLEEP)
     }
 
@@ -180,6 +187,9 @@ impl EventLoop {
             Action::Accept(link, purpose) => self.links.accept(link, purpose),
             Action::Refuse(link, reason) => self.links.refuse(link, &reason),
             Action::Watch(link, watch) => self.links.watch(link, watch, now),
+            Action::Unwatch(link) => self.links.unwatch(link),
+            Action::ProbeNow(link) => self.links.probe_now(link, now),
+            Action::CheckPort(link) => self.check_port(link),
             Action::Release(link) => self.links.release(link),
             Action::Close(link) => self.links.close(link),
             Action::ReleaseAll => {
@@ -216,6 +226,17 @@ impl EventLoop {
                 });
             }
         }
+    }
+
+    /// Twice, so that a forger has two ports to guess.
+    fn check_port(&self, link: LinkId) {
+        let Some(addr) = self.links.remote_addr(link) else { return };
+        let (runtime, inputs) = (self.runtime.clone(), self.inputs.clone());
+        self.runtime.spawn(async move {
+            if runtime.is_port_closed(addr).await && runtime.is_port_closed(addr).await {
+                _ = inputs.send(Input::PortClosed(link)).await;
+            }
+        });
     }
 
     fn log(&mut self, line: Line) {

@@ -24,7 +24,7 @@ impl Prober<'_> {
         let taken = |by: &str| {
             Problem::CannotListen.with(format!("{url} is {by}; give another address with --http"))
         };
-        let standing = Client::get_without_key(url.clone(), "/v1/self", self.patience).await;
+        let standing = Client::without_key(url.clone()).get("/v1/self", self.patience).await;
         let standing: Result<Standing, _> = match standing {
             Ok(standing) => Ok(standing),
             Err(ClientError::Invalid(why)) if why.contains("operator.key") => {

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use rollcall_proto::Spec;
 use serde::{Deserialize, Serialize};
 
-use super::AgentId;
+use super::{AgentId, CardSync};
 use crate::AgentName;
 
 /// One end of a link.
@@ -32,6 +32,7 @@ pub enum ToNeighbour {
     Call(Exchange),
     /// The second half, with the state from before the call.
     Answer(Exchange),
+    Cards(CardSync),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,5 +1,7 @@
 //! Everything that is said on a link. Only variants may be added, last, under a new [`Revision`].
 
+mod cards;
+mod lead;
 mod mobile;
 mod unscheduled;
 
@@ -9,6 +11,10 @@ use bytes::Bytes;
 use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
+pub use self::cards::{Card, CardStamp, CardSync, Details};
+pub use self::lead::{
+    AskedAt, HandOver, LeadReport, LeaderWatch, Lease, LeaseAsk, Obstacle, Progress,
+};
 pub use self::mobile::{Approach, Exchange, Neighbour, ToNeighbour};
 pub use self::unscheduled::{
     Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Seniority, Steering,
@@ -160,18 +166,20 @@ pub struct AgentAddr {
     pub addr: SocketAddr,
 }
 
-/// The fault endpoint. Only a link to the scheduler, or from the operator, carries it.
+/// An operator's request. Only a link to the scheduler, or from the operator, carries it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Control {
     Dump,
     Overwrite(Overwrite),
     Impair(Impairment),
+    HandOver(HandOver),
 }
 
 impl Control {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Overwrite(Overwrite::Membership(_)) => Revision::Second,
+            Self::HandOver(_) => Revision::Fourth,
             _ => Revision::First,
         }
     }
@@ -186,6 +194,8 @@ pub enum ToScheduler {
     },
     /// The n that the agent runs with. It says so now and then, in case it is wrong.
     Size(FleetSize),
+    /// Its priority or its claim has changed outside a meeting, and this is its output now.
+    Changed(Option<Output>, LeadReport),
 }
 
 impl ToScheduler {
@@ -193,6 +203,7 @@ impl ToScheduler {
         match self {
             Self::Reports(_) | Self::Answer { .. } => Revision::First,
             Self::Size(_) => Revision::Second,
+            Self::Changed(..) => Revision::Fourth,
         }
     }
 }
@@ -222,12 +233,13 @@ pub enum Answer {
     Overwritten(Output),
     Impaired,
     Refused(String),
+    HandOver(Progress),
 }
 
 impl Answer {
     /// On behalf of an agent whose revision lacks the request.
     pub fn outdated() -> Self {
-        Self::Refused("it runs an older rollcall, which lacks this fault; upgrade it".into())
+        Self::Refused("it runs an older rollcall, which lacks this request; upgrade it".into())
     }
 }
 
@@ -245,12 +257,16 @@ pub enum ToPeer {
     Seek(AgentId),
     /// As [`ToAgent::Wait`].
     Wait(Duration),
+    Cards(CardSync),
+    Lease(Lease),
+    LeaderWatch(LeaderWatch),
 }
 
 impl ToPeer {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
+            Self::Cards(_) | Self::Lease(_) | Self::LeaderWatch(_) => Revision::Fourth,
             _ => Revision::Second,
         }
     }

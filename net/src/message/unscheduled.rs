@@ -5,7 +5,7 @@ use std::{net::SocketAddr, time::Duration};
 use rollcall_proto::{Coin, FleetSize, Output, Spec};
 use serde::{Deserialize, Serialize};
 
-use super::{AgentAddr, AgentId, Answer, Control, MeetingId, batch};
+use super::{AgentAddr, AgentId, Answer, Control, LeadReport, MeetingId, batch};
 use crate::AgentName;
 
 /// A member, as the others know it.
@@ -99,6 +99,7 @@ pub enum ToOperator {
         request: u64,
         answer: Answer,
     },
+    Lead(LeadReport),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,7 +9,7 @@ use std::{
 };
 
 use rand::{Rng, RngExt};
-use rollcall_net::{Impairment, message::*};
+use rollcall_net::{Impairment, Tags, message::*};
 use rollcall_pace::Timing;
 use rollcall_proto::{
     Coin, Coins, Constant, Depth, FleetSize, Memory, Overwrite, ProtocolName, Rules, Seed, Side,
@@ -120,6 +120,27 @@ fn greetings_and_words_between_agents() {
         ToPeer::Wait(age),
     ]);
     fuzz_messages(&words, drop);
+}
+
+#[test]
+fn messages_about_members_and_the_lead() {
+    let (id, addr, mut tags) = (AgentId(7), "[::1]:7400".parse().unwrap(), Tags::default());
+    tags.insert("uplink", "lte").unwrap();
+    let details = Details { tags, addr: Some(addr), priority: Some(1) };
+    let cards = vec![Card { owner: 5, serial: u64::MAX, details }];
+    let (length, quorum) = (Duration::MAX, 3.try_into().ok());
+    let leader = Identity { name: "pi-1".parse().unwrap(), id, addr, life: 1 };
+    let messages = [
+        ToPeer::Cards(CardSync::Index(vec![(5, Some((1, 2)))])),
+        ToPeer::Cards(CardSync::Cards { cards, wanted: vec![6] }),
+        ToPeer::Lease(Lease::Ask(LeaseAsk { asked_at: 9, length, leads: true })),
+        ToPeer::Lease(Lease::Grant { asked_at: 9, length, quorum }),
+        ToPeer::LeaderWatch(LeaderWatch::Appoint(vec![id])),
+        ToPeer::LeaderWatch(LeaderWatch::Dead(Box::new(leader.clone()))),
+    ];
+    fuzz_messages(&messages, drop);
+    fuzz_messages(&[HandOver::Take(vec![1, 2].into()), HandOver::Conclude(None)], drop);
+    fuzz_messages(&[Progress::Successors(vec![leader.name])], drop);
 }
 
 #[test]

@@ -18,14 +18,21 @@ pub struct Owner {
     /// Its `--name`.
     pub(super) label: SmolStr,
     /// The greatest leads.
-    pub(super) priority: u8,
+    pub priority: u8,
 }
 
 impl Owner {
+    pub const USUAL_PRIORITY: u8 = 100;
+
     const LABEL_LIMIT_BYTES: usize = 64;
 
     pub fn named(label: &str) -> Self {
-        Self { label: label.into(), priority: 100 }
+        Self { label: label.into(), priority: Self::USUAL_PRIORITY }
+    }
+
+    /// Writes these settings over what a state, which may not have been signed yet, has of them.
+    pub fn describe(&self, member: &mut Member) {
+        (member.label, member.priority) = (self.label.clone(), self.priority);
     }
 
     pub(super) fn is_legal(&self) -> bool {
@@ -40,12 +47,15 @@ impl Default for Owner {
 }
 
 /// An agent, as another's memory or its own has it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Member {
-    /// The random bits of its name.
+    /// The random bits of its name, or 0 while it has none.
     pub id: u64,
     pub label: SmolStr,
     pub rank: Option<Rank>,
+    pub priority: u8,
+    /// It rises with each of the member's meetings.
+    pub version: u64,
     /// How long ago it was last heard from.
     pub age_ms: u64,
     pub is_self: bool,
@@ -98,8 +108,9 @@ impl Report {
     }
 
     pub fn member(&self) -> Member {
-        let (id, label) = (self.name.bits(), self.owner.label.clone());
-        Member { id, label, rank: self.rank(), age_ms: self.age_ms, is_self: false }
+        let Self { name, version, age_ms, owner: Owner { ref label, priority }, .. } = *self;
+        let (id, label) = (name.bits(), label.clone());
+        Member { id, label, rank: self.rank(), priority, version, age_ms, is_self: false }
     }
 
     pub fn leads(&self) -> bool {

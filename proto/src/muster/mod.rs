@@ -7,6 +7,7 @@
 mod corruption;
 mod deal;
 mod entry;
+mod hand_over;
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -156,8 +157,12 @@ impl Muster {
         let must_wait = rank == 1 && state.leaderless < self.lead_wait && self.capacity() > 1;
         let kept = old.filter(|old| old.rank == rank);
         let claim = kept.or_else(|| (!must_wait).then(|| state.new_claim(rank)))?;
-        let among = self.most_names.map_or(0, |_| state.live_others().count() as u16 + 1);
-        Some(Claim { among, ..claim })
+        Some(Claim { among: self.among(state), ..claim })
+    }
+
+    /// See [`Claim::among`].
+    fn among(&self, state: &State) -> u16 {
+        self.most_names.map_or(0, |_| state.live_others().count() as u16 + 1)
     }
 
     fn is_remembered(&self, report: &Report) -> bool {
@@ -263,9 +268,9 @@ impl Protocol for Muster {
     }
 
     fn members(&self, state: &State) -> Vec<Member> {
-        let blank = || Member { id: 0, label: "".into(), rank: None, age_ms: 0, is_self: true };
-        let own = state.own.as_ref().map_or_else(blank, |own| own.member());
-        let own = Member { label: state.owner.label.clone(), is_self: true, ..own };
+        let own = state.own.as_ref().map(|own| own.member()).unwrap_or_default();
+        let mut own = Member { is_self: true, ..own };
+        state.owner.describe(&mut own);
         std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
     }
 
@@ -275,6 +280,14 @@ impl Protocol for Muster {
         if let Some(entry) = labelled.filter(|it| it.is_live()).min_by_key(|it| it.age_ms) {
             entry.edit(|report| (report.gone, report.version) = (true, u64::MAX));
         }
+    }
+
+    fn give_up_lead(&self, state: &mut State) {
+        state.give_up_lead();
+    }
+
+    fn take_lead(&self, state: &mut State) {
+        state.take_lead(self.among(state));
     }
 
     fn legalize(&self, state: &mut State) {

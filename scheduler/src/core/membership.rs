@@ -69,7 +69,8 @@ impl Core {
         tracing::info!(agent = name.as_str(), %addr, "joined");
         let claimed = self.config.fixed_n.or(join.last_n.filter(|_| is_news));
         let juniors = self.juniors(join, claimed.is_some());
-        let seat = Seat { name, id, output: None, reachable: true, in_range: None, allows_faults };
+        let (output, in_range, lead) = Default::default();
+        let seat = Seat { name, id, output, reachable: true, in_range, allows_faults, lead };
         let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
         self.members.insert(Member::new(seat, addr, told_ms));
         self.gathering.join(claimed, now + self.config.gathering_time());

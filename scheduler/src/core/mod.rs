@@ -124,6 +124,11 @@ impl Core {
             }
             ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
             ToScheduler::Size(n) => self.check_size(agent, n),
+            ToScheduler::Changed(output, lead) => {
+                self.members.get_mut(agent).into_iter().for_each(|member| member.seat.lead = lead);
+                self.note_output(agent, output, now);
+                self.pacer.quicken(now);
+            }
         }
     }
 

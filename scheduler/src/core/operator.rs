@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use rollcall_api::{
-    ApiError, ContactsView, Fleet, Monitor, Reseed, Seat, Setup, Snapshot, Status, Steer,
+    ApiError, ContactsView, Fleet, Lead, Monitor, Reseed, Setup, Snapshot, Status, Steer,
 };
 use rollcall_contacts::RollCall;
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
 use rollcall_pace::Pace;
+use rollcall_proto::Output;
 use tokio::sync::oneshot;
 
 use super::{Core, Gate};
@@ -17,12 +18,16 @@ impl Core {
     pub(super) fn answered(&mut self, agent: AgentId, request: u64, answer: Answer, now: Instant) {
         let Some(asker) = self.requests.remove(agent, request) else { return };
         if let Answer::Overwritten(output) = answer {
-            // In line with the tasks, so that no older report is judged after it.
-            let (step, output) = (self.pending.next_step(), Some(output));
-            let report = Report { step, outcome: Outcome::Applied, output, sent_bytes: 0 };
-            self.pending.push(Entry::Solo(Part { agent, fate: Fate::Reported(report, now) }));
+            self.note_output(agent, Some(output), now);
         }
         _ = asker.send(answer);
+    }
+
+    /// In line with the tasks, so that no older report is judged after it.
+    pub(super) fn note_output(&mut self, agent: AgentId, output: Option<Output>, now: Instant) {
+        let step = self.pending.next_step();
+        let report = Report { step, outcome: Outcome::Applied, output, sent_bytes: 0 };
+        self.pending.push(Entry::Solo(Part { agent, fate: Fate::Reported(report, now) }));
     }
 
     fn obstacle(&self) -> Option<String> {
@@ -44,7 +49,7 @@ impl Fleet for Core {
             n: self.size(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
-            leader: Seat::leader(self.members.seats()).map(|seat| seat.name.clone()),
+            lead: Lead::of(self.members.seats()),
             counters: self.monitor.counters(),
             rate: self.pacer.rate(self.size(), now),
             sampled_ms: None,

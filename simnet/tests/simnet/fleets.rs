@@ -1,7 +1,8 @@
 //! Ranked fleets to begin a story with.
 
-use rollcall_daemon::Profile;
-use rollcall_simnet::{Host, Outcome, Sim, WayIn};
+use rollcall_daemon::{Profile, Tags};
+use rollcall_proto::ProtocolName;
+use rollcall_simnet::{Host, Outcome, Settings, Sim, WayIn};
 
 use crate::new_sim;
 
@@ -11,6 +12,8 @@ pub enum Mode {
     Join,
     Scheduler,
     Mdns,
+    /// All are in range of each other.
+    Mobile,
 }
 
 pub struct Fleet<const N: usize> {
@@ -23,8 +26,18 @@ pub struct Fleet<const N: usize> {
 
 impl<const N: usize> Fleet<N> {
     pub fn ranked(mode: Mode, profile: Profile) -> Outcome<Self> {
+        Self::ranked_with(mode, profile, |_, _| {})
+    }
+
+    /// `adjust` is given the settings before each agent's start, and that agent's index.
+    pub fn ranked_with(
+        mode: Mode,
+        profile: Profile,
+        adjust: impl Fn(&mut Settings, usize),
+    ) -> Outcome<Self> {
         println!("{mode:?} on {profile:?}");
         let mut sim = new_sim();
+        adjust(&mut sim.settings, 0);
         let hosts = sim.hosts::<N>();
         let api = if mode == Mode::Scheduler { sim.host() } else { hosts[0] };
         sim.settings.profile = profile;
@@ -32,15 +45,17 @@ impl<const N: usize> Fleet<N> {
             Mode::Join => WayIn::join(hosts[..2].iter().map(|&host| sim.ip(host))),
             Mode::Scheduler => WayIn::Scheduler(api.to_string()),
             Mode::Mdns => WayIn::Mdns,
+            Mode::Mobile => WayIn::Mobile(Vec::new()),
         };
         if mode == Mode::Scheduler {
             sim.start_scheduler(api);
         }
-        for host in hosts {
+        for (index, host) in hosts.into_iter().enumerate() {
+            adjust(&mut sim.settings, index);
             sim.start(host);
             sim.run(0.5);
         }
-        sim.expect_ranked_within(15.0)?;
+        sim.expect_ranked_within(if mode == Mode::Mobile { 60.0 } else { 15.0 })?;
         sim.run(5.0);
         let leader = sim.expect_ranked_within(0.0)?;
         Ok(Self { sim, hosts, leader, api })
@@ -65,3 +80,28 @@ pub fn in_each<const N: usize>(
 }
 
 pub const EVERY_MODE: &[Mode] = &[Mode::Join, Mode::Scheduler, Mode::Mdns];
+
+/// As [`in_each`], under `muster` in each of the three ways to find partners. The agents have these
+/// `priorities`, and each the tag `home` with its name.
+pub fn with_priorities<const N: usize>(
+    priorities: [u8; N],
+    story: impl Fn(Fleet<N>, f64) -> Outcome,
+) -> Outcome {
+    let adjust = |settings: &mut Settings, index: usize| {
+        (settings.protocol, settings.priority) = (ProtocolName::Muster, priorities[index]);
+        settings.tags = Tags::default();
+        settings.tags.insert("home", &format!("pi-{}", index + 1)).unwrap();
+    };
+    for (profile, drop_time) in [(Profile::Lan, 2.0), (Profile::Field, 50.0)] {
+        for mode in [Mode::Scheduler, Mode::Join, Mode::Mobile] {
+            story(Fleet::ranked_with(mode, profile, adjust)?, drop_time)?;
+        }
+    }
+    Ok(())
+}
+
+/// Lets time pass until the fleet is ranked and `host` alone leads.
+pub fn expect_leader(sim: &Sim, host: Host, seconds: f64) -> Outcome {
+    let leads = |sim: &Sim| sim.leaders() == [host] && sim.is_ranked(&sim.agents());
+    sim.expect_within(seconds, &format!("{host} leads"), leads)
+}

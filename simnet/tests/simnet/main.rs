@@ -5,11 +5,15 @@
 mod addresses;
 mod contact_logs;
 mod fleets;
+mod hand_over;
 mod leader;
+mod leader_watch;
+mod members;
 mod memory;
 mod mobile;
 mod mobile_random;
 mod network;
+mod quorum;
 mod random;
 mod restarts;
 mod search;

@@ -27,6 +27,11 @@ impl Daemon {
         self.host.get(&format!("{}/v1/self", self.http))
     }
 
+    /// Starts `rollcall run` beside an agent.
+    pub fn run(&self, sandbox: &Sandbox, arguments: &str) -> Process {
+        self.host.spawn(sandbox, &format!("run --agent {} {arguments}", self.http))
+    }
+
     /// The sum of a metric's series.
     pub fn metric(&self, name: &str) -> u64 {
         let metrics = self.host.get_text(&format!("{}/metrics", self.http));
@@ -82,11 +87,25 @@ impl Fleet {
     /// `flags` must say how it finds the fleet.
     #[track_caller]
     pub fn add_agent_with(&mut self, host: &Host, flags: &str) {
+        self.agents.push(self.start_agent(host, self.agents.len(), "127.0.0.1:0", flags));
+    }
+
+    /// Starts an agent that has ended anew, with its name and HTTP port.
+    #[track_caller]
+    pub fn restart_agent(&mut self, index: usize, flags: &str) {
+        let Daemon { host, http, process } = self.agents.remove(index);
+        _ = process.finish();
+        let agent = self.start_agent(&host, index, http.trim_start_matches("http://"), flags);
+        self.agents.insert(index, agent);
+    }
+
+    #[track_caller]
+    fn start_agent(&self, host: &Host, index: usize, http: &str, flags: &str) -> Daemon {
         let line = format!(
-            "agent --key keys/agent.key --name agent-{} --http 127.0.0.1:0 --allow-faults {flags}",
-            self.agents.len() + 1
+            "agent --key keys/agent.key --name agent-{} --http {http} --allow-faults {flags}",
+            index + 1
         );
-        self.agents.push(Daemon::start(host, &self.sandbox, &line));
+        Daemon::start(host, &self.sandbox, &line)
     }
 
     /// Starts a command as the operator, on the scheduler's host, or else the first agent's.

@@ -6,12 +6,12 @@ use std::{
 };
 
 use rollcall_api::{
-    AgentStatus, ApiError, Counters, Ending, Fleet, Monitor, Queries, Reseed, Seat, Setup,
+    AgentStatus, ApiError, Counters, Ending, Fleet, Lead, Monitor, Queries, Reseed, Seat, Setup,
     Snapshot, Status, Steer,
 };
 use rollcall_net::{
     AgentName,
-    message::{AgentId, Answer, Control, Totals},
+    message::{AgentId, Answer, Control, LeadReport, Obstacle, Totals},
 };
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Output, Phase, Rules, Spec};
@@ -106,7 +106,7 @@ impl KnownFleet {
         self.rules.as_ref().inspect(|rules| self.monitor.recount(rules, outputs, now));
     }
 
-    fn seats(&self) -> impl Iterator<Item = &Seat> {
+    fn seats(&self) -> impl Iterator<Item = &Seat> + Clone {
         self.members.iter().map(|(seat, _)| seat)
     }
 }
@@ -134,7 +134,10 @@ fn seats(
         let phase = if member.rank.is_some() { Phase::Settled } else { Phase::Collecting };
         let output = Some(Output { rank: member.rank, phase });
         let in_range = Some(near.is_some());
-        seats.push((Seat { name, id, output, reachable: true, in_range, allows_faults }, age));
+        let obstacle = (member.priority == 0).then_some(Obstacle::PriorityZero);
+        let lead = LeadReport { quorum: None, obstacle };
+        seats
+            .push((Seat { name, id, output, reachable: true, in_range, allows_faults, lead }, age));
     }
     seats.sort_by(|(a, _), (b, _)| a.name.cmp(&b.name));
     seats
@@ -160,7 +163,7 @@ impl Fleet for KnownFleet {
             n: self.members.len(),
             ranked: self.is_ranked(),
             confirmed: self.monitor.is_confirmed(),
-            leader: Seat::leader(self.seats()).map(|seat| seat.name.clone()),
+            lead: Lead::of(self.seats()),
             counters: Counters { meetings, torn, skipped, busy, bytes },
             sampled_ms: None,
             rate: Rate::per_second(rate).unwrap_or(Rate::MAX),

@@ -164,6 +164,12 @@ impl Meetings {
         (self.members, self.version) = ((members, now), self.version + 1);
     }
 
+    /// The priority or the claim has changed outside a meeting.
+    pub fn take_up_news(&mut self, agent: &mut Participant, now: Instant) {
+        self.timer.hear_news(Duration::ZERO, now);
+        self.take_up_change(agent, now);
+    }
+
     fn take_up_change(&mut self, agent: &mut Participant, now: Instant) {
         let n = self.members.0.len();
         self.read_memory(agent, now);

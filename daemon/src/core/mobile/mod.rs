@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use rollcall_api::Queries;
 use rollcall_net::{
     LinkError, LinkId,
-    message::{AgentId, Approach, Hello, Neighbour, ToNeighbour},
+    message::{AgentId, Approach, CardSync, Hello, Neighbour, ToNeighbour},
 };
 use rollcall_proto::Spec;
 
@@ -129,11 +129,20 @@ impl Mobile {
             ToNeighbour::Welcome(who) => return self.identify(agent, link, who, now),
             ToNeighbour::Call(exchange) => (exchange, true),
             ToNeighbour::Answer(exchange) => (exchange, false),
+            ToNeighbour::Cards(message) => {
+                let from = self.neighbours.get_mut(link).and_then(|it| it.who.as_ref());
+                let reply = from.and_then(|who| agent.hear_cards(who.id, message));
+                return send_cards(agent, link, reply);
+            }
         };
         if let Some(neighbour) = self.neighbours.get_mut(link)
             && let Some(who) = neighbour.who.clone()
         {
+            agent.own.face(neighbour.addr.ip());
+            agent.directory.own.addr = agent.own.likeliest();
             self.meetings.hear(agent, (link, neighbour), &exchange, is_call, now);
+            let message = agent.compare_cards(who.id);
+            send_cards(agent, link, message);
             self.recorder.note_meeting(agent, (link, who), exchange.clock_ms, now);
         }
     }
@@ -202,7 +211,7 @@ impl Mode for Mobile {
                 self.meetings.review(agent, now);
             }
 
-            Event::FromOperator(link, message) => self.operators.obey(agent, link, message),
+            Event::FromOperator(link, message) => self.operators.obey(agent, link, message, now),
             Event::Closed(Purpose::Operator, link, _) => self.operators.remove(link),
             Event::Dialled(Purpose::Observed(id), _, outcome) => {
                 self.operator_links.end_dial(agent, id, outcome.ok());
@@ -232,6 +241,9 @@ impl Mode for Mobile {
         if let Some(fault) = agent.fault.take() {
             self.recorder.note_fault(agent, fault, now);
             self.meetings.read_memory(agent, now);
+        }
+        if std::mem::take(&mut agent.candidacy.has_news) {
+            self.meetings.take_up_news(agent, now);
         }
         let due = earliest([
             Some(self.send_beacons(agent, now)),
@@ -269,7 +281,9 @@ impl Mode for Mobile {
         let requests = known_fleet.take_requests();
         // The memory may be overwritten here, and the next turn must take that up at once.
         let due = (!requests.is_empty()).then_some(now);
-        requests.into_iter().for_each(|request| operator_links.send(agent, neighbours, request));
+        requests
+            .into_iter()
+            .for_each(|request| operator_links.send(agent, neighbours, request, now));
         due
     }
 
@@ -286,6 +300,10 @@ impl Mode for Mobile {
             ("links for an operator", self.operator_links.count()),
         ]
     }
+}
+
+fn send_cards(agent: &mut Participant, link: LinkId, message: Option<CardSync>) {
+    message.into_iter().for_each(|it| agent.send(link, Message::Neighbour(ToNeighbour::Cards(it))));
 }
 
 fn check_rules(theirs: &Spec, ours: &Spec) -> Result<(), String> {

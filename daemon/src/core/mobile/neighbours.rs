@@ -10,7 +10,7 @@ use std::{
 };
 
 use rollcall_net::{
-    LinkId,
+    LinkId, Revision,
     message::{AgentId, Neighbour},
 };
 
@@ -34,6 +34,7 @@ pub struct Linked {
     /// None until it has replied to our greeting.
     pub who: Option<Neighbour>,
     pub addr: SocketAddr,
+    pub revision: Revision,
     since: Instant,
     has_been_dialled: bool,
     /// Its last beacon or message, or our last probe.
@@ -103,6 +104,7 @@ impl Neighbours {
         let linked = Linked {
             who: None,
             addr: link.remote,
+            revision: link.revision,
             since: now,
             has_been_dialled,
             heard_at: now,

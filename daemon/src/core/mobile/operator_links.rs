@@ -1,6 +1,9 @@
 //! Carries an operator's requests to the agents in range, on links made with the operator's key.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use rollcall_api::Unanswered;
 use rollcall_net::{
@@ -43,15 +46,20 @@ impl OperatorLinks {
         agent: &mut Participant,
         neighbours: &Neighbours,
         (id, control, asker): Request,
+        now: Instant,
     ) {
         if id == agent.id {
-            _ = asker.send(agent.obey(control));
+            _ = asker.send(agent.obey(control, now));
             return;
         }
         let Some((beside, _, neighbour)) = neighbours.iter().find(|(_, who, _)| who.id == id)
         else {
             return;
         };
+        if control.revision() > neighbour.revision {
+            _ = asker.send(Answer::outdated());
+            return;
+        }
         let message = FromOperator::Control { request: self.requests.insert(id, asker), control };
         match self.links.get_mut(&id) {
             Some(Connection::Dialling(unsent)) => unsent.push(message),

@@ -9,15 +9,16 @@ use std::{
 
 use rollcall_net::{
     LinkError, LinkId,
-    message::{Hello, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
+    message::{Hello, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
-use rollcall_proto::{FleetSize, Output, Overwrite};
+use rollcall_proto::{FleetSize, Member, Output, Overwrite};
 
 pub use self::search::Locator;
 use self::search::Search;
 use super::{
     agenda::Done,
     event::{Action, Event, Message, Purpose, Watch},
+    member_list::NewsTimes,
     mode::{Mode, Sizes, earliest},
     participant::Participant,
 };
@@ -46,6 +47,11 @@ pub struct Scheduled {
     size_told_at: Option<Instant>,
     /// What `--advertise` stood for when we last joined.
     advertised: Option<SocketAddr>,
+    /// What the scheduler has been told in this session.
+    told_of_lead: LeadReport,
+    /// Where its link goes.
+    remote: Option<SocketAddr>,
+    news_times: NewsTimes,
 }
 
 impl Mode for Scheduled {
@@ -63,7 +69,9 @@ impl Mode for Scheduled {
             Event::Dialled(Purpose::Scheduler, addr, outcome) => {
                 self.search.end_attempt(addr, outcome.is_ok());
                 match (outcome, self.link) {
-                    (Ok(link), None) => self.link = Some((link.id, None)),
+                    (Ok(link), None) => {
+                        (self.link, self.remote) = (Some((link.id, None)), Some(link.remote))
+                    }
                     (Ok(link), Some(_)) => agent.actions.push(Action::Close(link.id)),
                     (Err(error @ LinkError::Refused(_)), None) => {
                         self.lose_scheduler(agent, &error, now)
@@ -107,6 +115,11 @@ impl Mode for Scheduled {
             agent.watch(now);
         }
         agent.work(now);
+        if !agent.done.is_empty() {
+            self.news_times.note(&agent.agenda.members(), now);
+        }
+        self.remote.inspect(|remote| agent.own.face(remote.ip()));
+        self.tell_change(agent);
         let size_due = self.tell_size(agent, now);
         if self.queue_reports(agent) || agent.agenda.awaited().is_none() {
             self.flush_reports(agent);
@@ -130,6 +143,10 @@ impl Mode for Scheduled {
         self.session.is_none()
     }
 
+    fn age_ms(&self, _: &Participant, member: &Member, now: Instant) -> u64 {
+        self.news_times.age_ms(member, now)
+    }
+
     fn sizes(&self) -> Sizes {
         vec![("reports", self.reports.len()), ("attempts", self.search.attempts())]
     }
@@ -140,7 +157,20 @@ impl Scheduled {
         let search = Search::new(scheduler, last_good);
         let (link, session, reports, reported, next_tick, size_told_at, advertised) =
             Default::default();
-        Self { search, link, session, reports, reported, next_tick, size_told_at, advertised }
+        let (told_of_lead, remote, news_times) = Default::default();
+        Self {
+            search,
+            link,
+            session,
+            reports,
+            reported,
+            next_tick,
+            size_told_at,
+            advertised,
+            told_of_lead,
+            remote,
+            news_times,
+        }
     }
 
     fn is_current(&self, link: LinkId) -> bool {
@@ -152,6 +182,7 @@ impl Scheduled {
             (ToAgent::Welcome { session, timing }, _) => {
                 tracing::info!("joined the fleet of the scheduler {}", self.search.scheduler);
                 (self.session, agent.peers.timing) = (Some(session), timing.bounded());
+                self.told_of_lead = LeadReport::default();
             }
             (ToAgent::Tasks(tasks), Some(session)) => {
                 let mut push = |(step, task)| agent.agenda.push(MeetingId { session, step }, task);
@@ -165,7 +196,8 @@ impl Scheduled {
                 agent.peers.doubt(lost, is_awaited);
             }
             (ToAgent::Control { request, control }, _) => {
-                let answer = agent.obey(control);
+                let answer = agent.obey(control, now);
+                self.tell_change(agent);
                 self.queue_reports(agent);
                 self.flush_reports(agent);
                 self.reported.0 = agent.agenda.output();
@@ -187,6 +219,18 @@ impl Scheduled {
             }
             (ToAgent::Wait(wait), _) => Participant::warn_of_wait(wait),
             (ToAgent::Tasks(_), None) => {}
+        }
+    }
+
+    fn tell_change(&mut self, agent: &mut Participant) {
+        let (has_news, lead) =
+            (std::mem::take(&mut agent.candidacy.has_news), agent.candidacy.report);
+        if self.session.is_some()
+            && (std::mem::replace(&mut self.told_of_lead, lead) != lead || has_news)
+        {
+            self.queue_reports(agent);
+            self.flush_reports(agent);
+            self.tell_scheduler(agent, ToScheduler::Changed(agent.agenda.output(), lead));
         }
     }
 

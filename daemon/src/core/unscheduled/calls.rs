@@ -59,6 +59,11 @@ impl Calls {
         self.timer.rate(now)
     }
 
+    /// There is news that no meeting has shown yet.
+    pub fn hurry(&mut self, now: Instant) {
+        self.timer.hear_news(Duration::ZERO, now);
+    }
+
     pub fn resize(&mut self, n: FleetSize, now: Instant) {
         self.timer.resize(n.count(), now);
     }

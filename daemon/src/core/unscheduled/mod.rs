@@ -1,13 +1,18 @@
 //! An agent without a scheduler: it learns n from SWIM, and calls meetings on its own timer.
 
 mod calls;
+mod leader_watch;
+mod lease;
 mod membership;
 mod observer;
 mod search;
 mod tenure;
 mod view;
 
-use std::time::{Duration, Instant};
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use rollcall_api::Queries;
 use rollcall_net::{
@@ -18,6 +23,8 @@ use rollcall_proto::Spec;
 
 use self::{
     calls::Calls,
+    leader_watch::LeaderWatchers,
+    lease::Leases,
     membership::{MEMBERS_LIMIT, Membership},
     observer::Observer,
     search::Search,
@@ -27,6 +34,7 @@ use super::{
     mode::{Mode, Sizes, describe, earliest},
     operators::Operators,
     participant::Participant,
+    publisher::Holding,
 };
 use crate::Config;
 
@@ -35,6 +43,8 @@ pub struct Unscheduled {
     search: Search,
     membership: Membership,
     calls: Calls,
+    watchers: LeaderWatchers,
+    leases: Leases,
     operators: Operators,
     observer: Observer,
     /// When the agent last asked to be woken. If it is woken much later, it has stood still.
@@ -57,6 +67,8 @@ impl Unscheduled {
             membership: Membership::new(rules, !seeds.is_empty() || has_mdns, agent, now),
             search: Search::new(rules, seeds, has_mdns, now),
             calls: Calls::new(rules, config.seed, agent, now),
+            watchers: LeaderWatchers::default(),
+            leases: Leases::new(config, agent, now),
             operators: Operators::default(),
             observer: Observer::new(rules.clone(), agent.new_rng(), now),
             due: None,
@@ -78,7 +90,9 @@ impl Unscheduled {
                 membership.put_off_founding(agent, wait, now);
                 self.waits.admit(now).inspect(|_| Participant::warn_of_wait(wait));
             }
-            ToPeer::GoBehind(_) | ToPeer::Addresses(_) | ToPeer::Seek(_) => {}
+            ToPeer::Lease(message) => self.leases.hear(agent, from, message, now),
+            ToPeer::LeaderWatch(it) => self.watchers.hear(agent, membership, (from, it), now),
+            ToPeer::GoBehind(_) | ToPeer::Addresses(_) | ToPeer::Seek(_) | ToPeer::Cards(_) => {}
         }
     }
 
@@ -111,18 +125,23 @@ impl Unscheduled {
 
 impl Mode for Unscheduled {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
-        let Self { search, membership, operators, observer, .. } = self;
+        let Self { search, membership, watchers, leases, operators, observer, .. } = self;
         match event {
             Event::FromPeer(from, message) => self.hear(agent, from, message, now),
             Event::Closed(Purpose::Peer(peer), _, LinkError::Left) => {
-                membership.dismiss(agent, peer)
+                membership.dismiss(agent, peer);
+                leases.hear_goodbye(peer, now);
             }
+            Event::Unanswered(peer) => watchers.note_silence(agent, peer),
             // The dial shows whether the member has moved, or has been replaced.
             Event::Closed(
                 Purpose::Peer(peer),
                 _,
-                LinkError::Reset | LinkError::NoAnswer | LinkError::Lost(_),
+                why @ (LinkError::Reset | LinkError::NoAnswer | LinkError::Lost(_)),
             ) => {
+                if why == LinkError::NoAnswer && agent.peers.link_to(peer).is_none() {
+                    watchers.note_death(agent, membership.view(), peer, now);
+                }
                 if let Some(member) = membership.view().get(peer) {
                     agent.peers.connect(member.agent_addr(), now);
                 }
@@ -160,7 +179,7 @@ impl Mode for Unscheduled {
                 membership.join(agent, addr, reply, now);
             }
 
-            Event::FromOperator(link, message) => operators.obey(agent, link, message),
+            Event::FromOperator(link, message) => operators.obey(agent, link, message, now),
             Event::Closed(Purpose::Operator, link, _) => operators.remove(link),
 
             Event::Dialled(Purpose::Observed(id), _, outcome) => {
@@ -182,13 +201,17 @@ impl Mode for Unscheduled {
         if agent.own.is_awaited() {
             return None;
         }
-        let Self { search, membership, calls, operators, .. } = self;
+        let Self { search, membership, calls, watchers, leases, operators, .. } = self;
         if let Some(seed) = agent.membership_fault.take() {
             membership.corrupt(seed, now);
         }
         if self.due.is_some_and(|due| now > due + agent.timing().patience) {
             calls.tenure.note_stall();
         }
+        if std::mem::take(&mut agent.candidacy.has_news) {
+            calls.hurry(now);
+        }
+        watchers.advance(agent, membership, now);
         let membership_due = membership.advance(agent, now);
         calls.carry_on(agent, membership, now);
         if let Some(n) = membership.adopt_size(agent, now) {
@@ -198,6 +221,7 @@ impl Mode for Unscheduled {
             membership_due,
             search.advance(agent, membership.view(), now),
             calls.advance(agent, membership, operators.orders(), now),
+            leases.advance(agent, membership.view(), now),
             operators.report(agent, calls.rate(now), now),
         ])
         .map(|due| due.max(now));
@@ -206,6 +230,18 @@ impl Mode for Unscheduled {
 
     fn is_stale(&self) -> bool {
         self.membership.is_stale(|| self.search.has_other_seeds(self.membership.view().me.id))
+    }
+
+    fn address(&self, _: &Participant) -> Option<SocketAddr> {
+        Some(self.membership.view().me.addr).filter(|addr| !addr.ip().is_unspecified())
+    }
+
+    fn holding(&self) -> Option<Holding> {
+        self.leases.holding()
+    }
+
+    fn may_lead(&self, name: &str, now: Instant) -> bool {
+        self.leases.may_lead(name, self.membership.view(), now)
     }
 
     fn serve(

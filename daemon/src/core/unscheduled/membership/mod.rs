@@ -20,7 +20,7 @@ use rollcall_proto::{FleetSize, Rules, Seed, Spec};
 pub use self::swim::MEMBERS_LIMIT;
 use self::{
     gossip::{Departure, Gossip},
-    swim::Swim,
+    swim::{Swim, rounds},
     vetting::Vetting,
 };
 use super::view::View;
@@ -38,6 +38,8 @@ const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
 pub struct Membership {
     spec: Spec,
+    timing: Timing,
+    drop_after: Duration,
     swim: Swim,
     vetting: Vetting,
     view: View,
@@ -62,6 +64,8 @@ impl Membership {
         let me = Identity { name, id: agent.id, addr, life: 0 };
         Self {
             spec: rules.spec.clone(),
+            timing: rules.timing,
+            drop_after: rules.drop_after,
             swim: Swim::new(me.clone(), rules.timing, rules.drop_after, agent.new_rng(), now),
             vetting: Vetting::new(rules.timing, rules.drop_after),
             view: View::alone(me),
@@ -147,6 +151,25 @@ impl Membership {
         if let Some(leaver) = self.swim.record(id).map(|record| record.id().0.clone()) {
             self.swim.declare_dead(leaver, Departure::Goodbye);
         }
+    }
+
+    /// Whether a member that is found dead keeps its seat no longer.
+    pub fn drops_at_once(&self) -> bool {
+        self.drop_after.is_zero()
+    }
+
+    /// How the leader is watched. A larger fleet has more ways to be late.
+    pub fn leader_timing(&self) -> Timing {
+        Timing { patience: self.timing.patience.mul_f64(rounds(self.view.n())), ..self.timing }
+    }
+
+    /// Says whether it was a member until now.
+    pub fn drop_member(&mut self, dead: &Identity) -> bool {
+        let is_member = self.swim.members().any(|member| member == dead);
+        if is_member {
+            self.swim.declare_dead(dead.clone(), Departure::Silence);
+        }
+        is_member
     }
 
     /// Another agent has answered at `addr`, where `id` was dialled.

@@ -220,7 +220,7 @@ fn probe_period(timing: Timing) -> Duration {
 }
 
 /// News needs about log n rounds to reach a suspect, and its answer as many to return.
-fn rounds(n: usize) -> f64 {
+pub fn rounds(n: usize) -> f64 {
     (n as f64).log10().max(1.0)
 }
 

@@ -7,12 +7,14 @@ use std::{
 
 use rand::{rngs::SmallRng, seq::IndexedRandom};
 use rollcall_api::{
-    AgentStatus, ApiError, Ending, Fleet, Monitor, Reseed, Seat, Setup, Snapshot, Status, Steer,
-    Unanswered,
+    AgentStatus, ApiError, Ending, Fleet, Lead, Monitor, Reseed, Seat, Setup, Snapshot, Status,
+    Steer, Unanswered,
 };
 use rollcall_net::{
     AgentName,
-    message::{AgentId, Answer, Condition, Control, FromOperator, Steering, ToOperator, Totals},
+    message::{
+        AgentId, Answer, Condition, Control, FromOperator, LeadReport, Steering, ToOperator, Totals,
+    },
 };
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Output, Rules, SpecError};
@@ -117,6 +119,7 @@ impl Readings {
                     reachable: false,
                     in_range: None,
                     allows_faults: true,
+                    lead: LeadReport::default(),
                 };
                 Member { seat, condition: None, totals: self.take_past_totals(identity.id) }
             });
@@ -147,6 +150,12 @@ impl Readings {
             ToOperator::Reading(condition, totals) => {
                 self.count(id, totals);
                 self.update(id, Some(condition), now);
+            }
+            ToOperator::Lead(lead) => {
+                self.members
+                    .iter_mut()
+                    .filter(|it| it.seat.id == id)
+                    .for_each(|it| it.seat.lead = lead);
             }
             ToOperator::Answer { request, answer } => {
                 self.requests.remove(id, request).map(|asker| asker.send(answer));
@@ -265,7 +274,7 @@ impl Fleet for Readings {
             n: self.members.len(),
             ranked: self.is_ranked(),
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
-            leader: Seat::leader(self.members.iter().map(|it| &it.seat)).map(|it| it.name.clone()),
+            lead: Lead::of(self.members.iter().map(|it| &it.seat)),
             counters: self.monitor.counters(),
             sampled_ms: Some(Totals::SAMPLING.as_millis() as u32),
             rate: Rate::per_second(fastest)

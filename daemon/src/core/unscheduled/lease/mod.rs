@@ -1,0 +1,181 @@
+//! `--quorum`: a lease on top of the protocol's leader, much as in PaxosLease.
+//!
+//! The protocol says who should lead. That agent asks every member, and says `leader` only while a
+//! quorum of grants run. Two quorums of more than half share a grantor, which has one holder at a
+//! time, and none for a lease's length after its start.
+
+mod grantor;
+mod holder;
+
+use std::{
+    num::NonZeroU16,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::{
+    Throttle,
+    message::{AgentId, AskedAt, Lease, ToPeer},
+};
+use rollcall_proto::Output;
+
+use self::{
+    grantor::{Grant, Grantor},
+    holder::{Holder, TRUSTED_SHARE},
+};
+use super::view::View;
+use crate::{
+    Config,
+    config::LeaseFlaw,
+    core::{mode::earliest, participant::Participant, publisher::Holding},
+};
+
+pub struct Leases {
+    length: Duration,
+    grantor: Grantor,
+    /// None without `--quorum`. Such an agent still grants, so a fleet can take it up in turns.
+    holder: Option<Holder>,
+    holding: Option<Holding>,
+    /// What the last asking said.
+    has_told_of_lead: bool,
+    /// The member that has last said that it leads, and until when that is believed.
+    leader: Option<(AgentId, Instant)>,
+    /// The most members that the quorum has been compared with.
+    most_members: usize,
+    mismatches: Throttle,
+}
+
+impl Leases {
+    pub fn new(config: &Config, agent: &Participant, now: Instant) -> Self {
+        let length = config.lease.unwrap_or(config.rules.timing.lease());
+        let (wait, share) = match config.lease_flaw {
+            None => (length, TRUSTED_SHARE),
+            Some(LeaseFlaw::NoWaitAfterStart) => (Duration::ZERO, TRUSTED_SHARE),
+            Some(LeaseFlaw::NoMargin) => (length, 1.0),
+        };
+        let holder = |quorum| Holder::new(quorum, length, share, now + agent.suspended);
+        Self {
+            length,
+            grantor: Grantor::new(length, now + wait),
+            holder: config.quorum.map(holder),
+            holding: None,
+            has_told_of_lead: false,
+            leader: None,
+            most_members: 0,
+            mismatches: Throttle::default(),
+        }
+    }
+
+    /// None without `--quorum`.
+    pub fn holding(&self) -> Option<Holding> {
+        self.holding
+    }
+
+    /// Whether the member of this `name` can be taken to lead, given that it has rank 1.
+    pub fn may_lead(&self, name: &str, view: &View, now: Instant) -> bool {
+        let leader = self.leader.filter(|&(_, until)| now < until).and_then(|(id, _)| view.get(id));
+        self.holder.is_none() || leader.is_some_and(|leader| leader.name.as_str() == name)
+    }
+
+    pub fn hear(&mut self, agent: &mut Participant, from: AgentId, message: Lease, now: Instant) {
+        match message {
+            Lease::Ask(ask) => {
+                self.leader.take_if(|(leader, _)| *leader == from);
+                self.leader = ask.leads.then_some((from, now + self.length)).or(self.leader);
+                let grant = self.grantor.ask(from, ask, now);
+                self.pass_on(agent, grant);
+            }
+            Lease::Grant { asked_at, length, quorum } => {
+                self.holder.iter_mut().for_each(|it| it.note_grant(from, asked_at, length));
+                if quorum != self.quorum() && self.mismatches.admit(now).is_some() {
+                    tracing::warn!(
+                        "a member has another --quorum, or none, so two agents could lead; \
+                         give every agent the same"
+                    );
+                }
+            }
+            Lease::Release(until) => self.release(from, until, now),
+        }
+    }
+
+    /// An agent says goodbye only once nothing counts on its lease.
+    pub fn hear_goodbye(&mut self, from: AgentId, now: Instant) {
+        self.release(from, AskedAt::MAX, now);
+    }
+
+    pub fn advance(
+        &mut self,
+        agent: &mut Participant,
+        view: &View,
+        now: Instant,
+    ) -> Option<Instant> {
+        self.compare_quorum(view);
+        let next_asking = self.ask_or_release(agent, view, now);
+        let grant = self.grantor.advance(now);
+        self.pass_on(agent, grant);
+        self.holding = self.holder.as_mut().map(|holder| Holding {
+            quorum: holder.quorum(),
+            term: holder.term(now + agent.suspended),
+            grants: holder.grants() as u16,
+        });
+        self.leader.take_if(|(_, until)| *until <= now);
+        earliest([next_asking, self.grantor.due(), self.leader.map(|(_, until)| until)])
+    }
+
+    fn ask_or_release(
+        &mut self,
+        agent: &mut Participant,
+        view: &View,
+        now: Instant,
+    ) -> Option<Instant> {
+        let (holder, candidacy) = (self.holder.as_mut()?, &agent.candidacy);
+        let should_lead =
+            agent.agenda.output().is_some_and(Output::leads) && candidacy.is_willing();
+        // While commands are being ended, renewals give them their whole grace.
+        let message = if should_lead || holder.is_asking() && candidacy.is_lead_in_use {
+            let leads = candidacy.says_leader;
+            let is_news = std::mem::replace(&mut self.has_told_of_lead, leads) != leads;
+            holder.ask(leads, is_news, now + agent.suspended).map(Lease::Ask)
+        } else {
+            holder.is_asking().then(|| Lease::Release(holder.release()))
+        };
+        let next_asking = holder.is_asking().then(|| holder.next_asking() - agent.suspended);
+        if let Some(message) = message {
+            for member in &view.others {
+                agent.peers.post(member.agent_addr(), ToPeer::Lease(message), now);
+            }
+            self.hear(agent, agent.id, message, now);
+        }
+        next_asking
+    }
+
+    fn release(&mut self, from: AgentId, until: AskedAt, now: Instant) {
+        self.leader.take_if(|(leader, _)| *leader == from);
+        self.grantor.release(from, until, now);
+    }
+
+    fn pass_on(&mut self, agent: &mut Participant, grant: Option<Grant>) {
+        let Some((asker, asked_at, length)) = grant else { return };
+        if asker == agent.id {
+            self.holder.iter_mut().for_each(|holder| holder.note_grant(asker, asked_at, length));
+        } else {
+            let grant = Lease::Grant { asked_at, length, quorum: self.quorum() };
+            agent.peers.tell(asker, ToPeer::Lease(grant));
+        }
+    }
+
+    fn quorum(&self) -> Option<NonZeroU16> {
+        self.holder.as_ref().map(Holder::quorum)
+    }
+
+    fn compare_quorum(&mut self, view: &View) {
+        let (Some(quorum), n) = (self.quorum(), view.n()) else { return };
+        if n > self.most_members && 2 * usize::from(quorum.get()) <= n {
+            tracing::warn!(
+                "--quorum {quorum} is not more than half of the {n} members, so two agents could \
+                 lead; give every agent --quorum {}",
+                n / 2 + 1
+            );
+        }
+        self.most_members = self.most_members.max(n);
+    }
+}

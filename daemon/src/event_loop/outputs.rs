@@ -1,0 +1,83 @@
+//! Where the loop shows the core to the rest of the process.
+
+use std::time::Instant;
+
+use tokio::sync::{oneshot, watch};
+
+use crate::{
+    Members, NeedsMuster, Standing,
+    core::{Core, Counts, Term},
+    lead_users::{LeadUsers, Users},
+};
+
+pub type MembersReply = oneshot::Sender<Result<Members, NeedsMuster>>;
+
+pub struct Outputs {
+    pub standing: watch::Sender<Standing>,
+    pub term: watch::Sender<Option<Term>>,
+    pub counts: watch::Sender<Counts>,
+    pub users: watch::Receiver<Users>,
+    /// None while the agent says `leader`.
+    lead_lost_at: Option<Instant>,
+    /// Each with the version that it has seen. There is one for each request that is under way.
+    pub await_members: Vec<(Option<u32>, MembersReply)>,
+    pub await_free_lead: Vec<oneshot::Sender<()>>,
+}
+
+impl Outputs {
+    pub fn new(core: &Core, users: &LeadUsers, now: Instant) -> Self {
+        Self {
+            standing: watch::Sender::new(core.standing().clone()),
+            term: watch::Sender::new(None),
+            counts: watch::Sender::new(core.counts().clone()),
+            users: users.watch(),
+            lead_lost_at: Some(now),
+            await_members: Vec::new(),
+            await_free_lead: Vec::new(),
+        }
+    }
+
+    /// Returns when the core needs another turn because of it.
+    pub fn show(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
+        if *self.term.borrow() != core.term() {
+            self.term.send_replace(core.term());
+        }
+        if *self.standing.borrow() != *core.standing() {
+            self.standing.send_replace(core.standing().clone());
+        }
+        self.counts.send_modify(|counts| counts.clone_from(core.counts()));
+        self.show_members(core, now);
+        self.follow_users(core, now)
+    }
+
+    fn show_members(&mut self, core: &Core, now: Instant) {
+        self.await_members.retain(|(_, reply)| !reply.is_closed());
+        if !self.await_members.is_empty() {
+            let members = core.members(now);
+            let version = members.as_ref().ok().map(|members| members.version);
+            let is_news = |(seen, _): &mut (Option<u32>, _)| seen.is_none() || *seen != version;
+            for (_, reply) in self.await_members.extract_if(.., is_news) {
+                _ = reply.send(members.clone());
+            }
+        }
+    }
+
+    /// After the standing is out: a user that is not yet counted will then see that it is too late.
+    fn follow_users(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
+        self.lead_lost_at = (!core.standing().leader).then(|| self.lead_lost_at.unwrap_or(now));
+        let end =
+            self.lead_lost_at.and_then(|at| self.users.borrow().end(at)).filter(|&at| at > now);
+        let is_in_use = self.lead_lost_at.is_none() || end.is_some();
+        if !is_in_use {
+            self.await_free_lead.drain(..).for_each(|waiter| _ = waiter.send(()));
+        }
+        if core.set_lead_in_use(is_in_use) { Some(now) } else { end }
+    }
+}
+
+/// An agent that has stopped holds no rank.
+impl Drop for Outputs {
+    fn drop(&mut self) {
+        self.standing.send_modify(|standing| *standing = standing.clone().resigned());
+    }
+}

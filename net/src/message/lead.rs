@@ -1,0 +1,83 @@
+//! What is said about the lead itself: its hand-over, its lease, and the watch on its holder.
+
+use std::{num::NonZeroU16, time::Duration};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{AgentId, Identity, batch};
+use crate::AgentName;
+
+/// The operator's requests in a hand-over, in their order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum HandOver {
+    /// To the leader, which answers with [`Progress::Successors`].
+    Nominate,
+    /// To the successor, which refuses if it may not lead.
+    Propose,
+    /// To the leader, again and again, until it answers with its state.
+    Yield,
+    /// To the successor, with that state. It answers with its own.
+    Take(Bytes),
+    /// To the old leader, with the successor's state. With none, it takes the lead back.
+    Conclude(Option<Bytes>),
+    /// To the successor, again and again, until it says that it leads.
+    Confirm,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Progress {
+    /// The best first.
+    Successors(#[serde(deserialize_with = "batch")] Vec<AgentName>),
+    NotYet,
+    Done,
+}
+
+/// What an operator is told beside an agent's rank, whenever it changes from the default.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LeadReport {
+    pub quorum: Option<NonZeroU16>,
+    /// Why it would not say `leader` with rank 1.
+    pub obstacle: Option<Obstacle>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Obstacle {
+    PriorityZero,
+    /// Only so many grants run, its own included.
+    NoLease(u16),
+}
+
+/// The asker's clock, in nanoseconds since its start. It is greater in each round.
+pub type AskedAt = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Lease {
+    Ask(LeaseAsk),
+    /// For so long, counted from some time after the asking. `quorum` is the sender's own.
+    Grant {
+        asked_at: AskedAt,
+        length: Duration,
+        quorum: Option<NonZeroU16>,
+    },
+    /// The sender no longer counts on what it has asked for until then.
+    Release(AskedAt),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LeaseAsk {
+    pub asked_at: AskedAt,
+    pub length: Duration,
+    /// Whether the sender says `leader`.
+    pub leads: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum LeaderWatch {
+    /// From the leader: these are its watchers now. The receiver need not be among them.
+    Appoint(#[serde(deserialize_with = "batch")] Vec<AgentId>),
+    /// To the other watchers: the sender has found this leader dead.
+    Verdict(AgentId),
+    /// All its watchers have.
+    Dead(Box<Identity>),
+}

@@ -1,0 +1,25 @@
+//! The two changes that a hand-over makes outside a meeting. Each is to the agent's own claim, so
+//! to the others it is news like any other, and one that is cut short is one more fault.
+
+use super::{Claim, State};
+
+impl State {
+    /// Done before each meeting, this also keeps the agent waiting to claim rank 1 again.
+    pub(super) fn give_up_lead(&mut self) {
+        self.leaderless = 0;
+        if self.own.as_ref().is_some_and(|own| own.leads()) {
+            self.set_claim(None);
+        }
+    }
+
+    pub(super) fn take_lead(&mut self, among: u16) {
+        let claim = Claim { among, ..self.new_claim(1) };
+        self.set_claim(Some(claim));
+    }
+
+    fn set_claim(&mut self, claim: Option<Claim>) {
+        if let Some(own) = &mut self.own {
+            own.edit(|own| (own.claim, own.version) = (claim, own.version.saturating_add(1)));
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Without a scheduler, a dead leader is found quickly, and a live one is not taken for dead.
+
+use rollcall_daemon::Profile;
+use rollcall_simnet::{Conditions, Host, Outcome, Sim};
+
+use crate::fleets::{Fleet, Mode};
+
+fn idle<const N: usize>() -> Outcome<Fleet<N>> {
+    let fleet = Fleet::ranked(Mode::Join, Profile::Lan)?;
+    fleet.sim.run(15.0);
+    Ok(fleet)
+}
+
+#[test]
+fn a_killed_leader_is_replaced_sooner_than_a_silent_one() -> Outcome {
+    type Fault = fn(&mut Sim, Host);
+    let faults: [(Fault, f64); 2] = [(Sim::kill, 0.3), (|sim, it| sim.unplug(it), 0.6)];
+    for (fault, seconds) in faults {
+        let Fleet { mut sim, hosts, leader, .. } = idle::<6>()?;
+        let others = Vec::from_iter(hosts.into_iter().filter(|&host| host != leader));
+        fault(&mut sim, leader);
+        sim.expect_within(seconds, "the others are ranked", |sim| sim.is_ranked(&others))?;
+    }
+    Ok(())
+}
+
+#[test]
+fn forged_word_of_a_closed_port_drops_no_leader_that_answers() -> Outcome {
+    let Fleet { sim, leader, .. } = idle::<6>()?;
+    sim.forge_icmp(leader);
+    sim.set_conditions(Conditions { loss: 0.05, ..Conditions::WIRED });
+    sim.expect_no_change_for(300.0)
+}
+
+#[test]
+fn a_leader_that_some_members_cannot_reach_stays() -> Outcome {
+    for first in 0..4 {
+        let Fleet { sim, hosts, leader, .. } = idle::<6>()?;
+        let followers = Vec::from_iter(hosts.into_iter().filter(|&host| host != leader));
+        let since = sim.now();
+        sim.cut(&[leader], &followers[first..][..2]);
+        sim.run(10.0);
+        sim.expect_lead_kept(leader, since)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_leader_whose_address_changes_stays() -> Outcome {
+    let Fleet { sim, leader, .. } = idle::<6>()?;
+    let since = sim.now();
+    for _ in 0..10 {
+        sim.change_address(leader);
+        sim.run(15.03);
+    }
+    sim.expect_lead_kept(leader, since)
+}

@@ -1,0 +1,71 @@
+//! The way to one running agent.
+
+use std::path::PathBuf;
+
+use rollcall_lab::{ApiUrl, Client, ClientError};
+use rollcall_net::{Key, Role};
+
+use super::FleetFlags;
+use crate::Failure;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Running agent")]
+pub struct AgentFlags {
+    /// The agent's --http
+    #[arg(long, visible_alias = "api", value_name = "URL", env = "ROLLCALL_AGENT")]
+    #[arg(default_value = "http://127.0.0.1:7481")]
+    agent: ApiUrl,
+
+    /// The fleet's operator.key, if the agent is on another host
+    #[arg(long, value_name = "FILE", env = "ROLLCALL_OPERATOR_KEY")]
+    key: Option<PathBuf>,
+
+    /// The directory of a fleet that `rollcall up` started
+    #[arg(long)]
+    dir: Option<PathBuf>,
+
+    /// Which of that fleet's agents [default: the first that runs]
+    #[arg(long, requires = "dir")]
+    name: Option<String>,
+}
+
+impl AgentFlags {
+    pub async fn ask<T>(
+        &self,
+        request: impl AsyncFn(Client) -> Result<T, ClientError>,
+    ) -> Result<T, Failure> {
+        let mut outcome = Err(Failure::usage("that fleet has no such agent; check --name"));
+        for client in self.clients()? {
+            match request(client).await {
+                Err(ClientError::Unreachable(url, cause)) => {
+                    let problem = format!("no agent answers at {url} ({cause})");
+                    outcome = Err(Failure::failed(format!(
+                        "{problem}; start one with --http, or check --agent"
+                    )));
+                }
+                Err(ClientError::Invalid(why)) if why == "no such route" => {
+                    return Err(Failure::usage(
+                        "that is a scheduler, or an older rollcall; give --agent an agent's --http",
+                    ));
+                }
+                answer => return Ok(answer?),
+            }
+        }
+        outcome
+    }
+
+    fn clients(&self) -> Result<Vec<Client>, Failure> {
+        let Some(dir) = &self.dir else {
+            return Ok(vec![match &self.key {
+                Some(key) => Client::new(self.agent.clone(), Key::load(key, Role::Operator)?),
+                None => Client::without_key(self.agent.clone()),
+            }]);
+        };
+        let agents = FleetFlags::read_fleet_file(dir)?.agents.into_iter();
+        let chosen = agents.filter(|it| self.name.as_ref().is_none_or(|name| it.name == *name));
+        Ok(chosen
+            .filter_map(|it| it.listening.http?.parse().ok())
+            .map(Client::without_key)
+            .collect())
+    }
+}

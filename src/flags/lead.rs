@@ -1,0 +1,56 @@
+//! Who is to lead, and how surely.
+
+use std::{num::NonZeroU16, time::Duration};
+
+use rollcall_daemon::{Config, Tags};
+
+use super::duration;
+use crate::Failure;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "The lead")]
+pub struct LeadFlags {
+    /// For muster: the greatest leads, and with 0 this agent never does [default: 100]
+    ///
+    /// Among equals the sitting leader stays. `rollcall priority` changes it while the agent runs.
+    #[arg(long, value_name = "0..255", allow_negative_numbers = true)]
+    priority: Option<u8>,
+
+    /// For muster: tell this to every member, for `rollcall members`. It may be repeated
+    ///
+    /// All of an agent's tags may take 512 bytes. In ROLLCALL_TAG, give one on each line.
+    #[arg(long, value_name = "KEY=VALUE", value_delimiter = '\n')]
+    tag: Vec<String>,
+
+    /// Say `leader` only with a lease from K agents, this one included. With --join or --mdns
+    ///
+    /// If every agent has the same K, and that is more than half of them, no two lead at once.
+    #[arg(long, value_name = "K")]
+    quorum: Option<NonZeroU16>,
+
+    /// How long that lease lasts [default: 700ms on lan, and 12s on field]
+    ///
+    /// A dead leader is replaced no sooner, and one that is cut off has a sixth of it to end its
+    /// commands.
+    #[arg(long, value_name = "DURATION", requires = "quorum", value_parser = duration)]
+    lease: Option<Duration>,
+}
+
+impl LeadFlags {
+    pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
+        config.priority = self.priority.unwrap_or(config.priority);
+        (config.tags, config.quorum, config.lease) = (self.tags()?, self.quorum, self.lease);
+        Ok(())
+    }
+
+    fn tags(&self) -> Result<Tags, Failure> {
+        let mut tags = Tags::default();
+        for tag in self.tag.iter().map(|tag| tag.trim()).filter(|tag| !tag.is_empty()) {
+            let no_value =
+                || Failure::usage(format!("--tag {tag:?} has no value; write KEY=VALUE"));
+            let (key, value) = tag.split_once('=').ok_or_else(no_value)?;
+            tags.insert(key.trim(), value.trim()).map_err(Failure::usage)?;
+        }
+        Ok(tags)
+    }
+}
