@@ -34,6 +34,19 @@ def seconds_until(holds: Callable[[], bool], step: float = 0.005, limit: float =
     return time.monotonic() - start
 
 
+def request(url: str, path: str, key: str = "", body: object = None) -> Any:
+    connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=900)
+    try:
+        method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
+        connection.request(method, path, content, {"Authorization": f"Bearer {key}"})
+        response = connection.getresponse()
+        if response.status != http.client.OK:
+            raise RuntimeError(f"{path}: {response.read().decode()}")
+        return json.load(response)
+    finally:
+        connection.close()
+
+
 @dataclass
 class Daemon:
     process: "subprocess.Popen[bytes]"
@@ -42,16 +55,7 @@ class Daemon:
     http: str
 
     def call(self, path: str, key: str = "", body: object = None) -> Any:
-        connection = http.client.HTTPConnection(self.http.removeprefix("http://"), timeout=900)
-        try:
-            method, content = ("GET", None) if body is None else ("POST", json.dumps(body))
-            connection.request(method, path, content, {"Authorization": f"Bearer {key}"})
-            response = connection.getresponse()
-            if response.status != http.client.OK:
-                raise RuntimeError(f"{path}: {response.read().decode()}")
-            return json.load(response)
-        finally:
-            connection.close()
+        return request(self.http, path, key, body)
 
     def standing(self) -> Any:
         return self.call("/v1/self")
@@ -107,6 +111,10 @@ class Fleet:
     def status(self) -> Any:
         return self.call("/v1/status")
 
+    def deaths(self) -> int:
+        """The scheduler logs each member that it drops, and without one each agent does."""
+        return Path(self.keys.name, "log").read_text().count("dropped")
+
     def pids(self) -> list[int]:
         return [agent.process.pid for agent in self.agents.values()]
 
@@ -155,9 +163,11 @@ class Fleet:
 
     def _start(self, role: str, listen: str, *flags: str) -> Daemon:
         command = [binary(), role, "--key", f"{self.keys.name}/{role}.key", "--listen", listen]
-        command += ["--http", "127.0.0.1:0", "--json", "--supervised", "--log", "error", *flags]
+        command += ["--http", "127.0.0.1:0", "--json", "--supervised", "--log", "warn", *flags]
         group = next(GROUP_IDS) if os.geteuid() == 0 else os.getegid()
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, group=group)
+        with Path(self.keys.name, "log").open("a") as log:
+            pipe = subprocess.PIPE
+            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, group=group)
         assert process.stdout
         with process.stdout:
             return Daemon(process, group, **json.loads(process.stdout.readline()))

@@ -12,55 +12,33 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from fleet import ROOT, Fleet, binary, seconds_until
+from measures import (
+    IDLE_RATES,
+    TRIALS,
+    compare,
+    failover_from_idle,
+    idle_cost,
+    let_idle,
+    median_ms,
+    resident_kib,
+)
+from overload import demo, drops, overload
 from radio import Radios
 from rivals import Etcd, Serf, unpack
+from unscheduled import (
+    no_scheduler_failover,
+    no_scheduler_idle,
+    no_scheduler_memory,
+    quorum,
+    simulated,
+)
 
-TRIALS = int(os.environ.get("TRIALS", "7"))
-IDLE_RATES = {"lan": 2, "field": 0.15}
 CENSUS = "--protocol=census"
 YARDSTICK = ROOT / "target/yardstick/examples/round-trips"
-
-
-def compare(what: str, ours: float, theirs: float, unit: str, target: str) -> None:
-    print(f"{what}: {ours:,.0f} against {theirs:,.0f} {unit}, {ours / theirs:.2f}x ({target})")
-
-
-def median_ms(trial: Callable[[], float], trials: int = TRIALS) -> float:
-    return 1000 * statistics.median(trial() for _ in range(trials))
-
-
-def resident_kib(pids: list[int]) -> float:
-    statuses = (Path(f"/proc/{pid}/status").read_text() for pid in pids)
-    return statistics.median(int(text.split("VmRSS:")[1].split()[0]) for text in statuses)
-
-
-def cpu_seconds(pids: list[int]) -> float:
-    threads = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
-    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
-
-
-def idle_cost(pids: list[int], seconds: float) -> tuple[float, float]:
-    """Per process: bytes/s in the whole namespace, with headers, and the share of a core."""
-
-    def totals() -> tuple[float, float]:
-        loopback = Path("/proc/net/dev").read_text().split("lo:")[1].split()
-        return int(loopback[8]), cpu_seconds(pids)
-
-    before = totals()
-    time.sleep(seconds)
-    sent, cpu = (
-        (end - start) / seconds / len(pids) for start, end in zip(before, totals(), strict=True)
-    )
-    return sent, cpu
-
-
-def let_idle(fleet: Fleet, profile: str = "lan") -> None:
-    """Asks the agents alone, since a fleet without a scheduler works harder while it is watched."""
-    seconds_until(fleet.is_ranked, step=0.05)
-    time.sleep(20 / IDLE_RATES[profile] * 1.1 + random.random())
 
 
 def round_trips() -> float:
@@ -101,11 +79,6 @@ def speed() -> None:
     compare("meetings, 160 agents, against 16", warm_speed(160), small, "/s", "at least 0.5")
 
 
-def failover_from_idle(fleet: Fleet) -> float:
-    let_idle(fleet)
-    return fleet.failover("kill")
-
-
 def repair_from_idle(fleet: Fleet) -> float:
     let_idle(fleet)
     return float(fleet.call("/v1/inject", {"fault": "random", "wait": 60})["trial"]["seconds"])
@@ -123,29 +96,6 @@ def failover() -> None:
                 compare("random on all, against etcd's failover", ours, etcd, "ms", "at most 0.25")
 
 
-def hand_over(fleet: Fleet) -> float:
-    """The whole command, from its start until the successor has said that it leads."""
-    time.sleep(1 + random.random())
-    old, key, start = fleet.leader(), f"{fleet.keys.name}/operator.key", time.monotonic()
-    # Through any agent, which may have yet to dial the others for the operator.
-    api = random.choice(list(fleet.agents.values())).http
-    command = [binary(), "hand-over", "--api", api, "--key", key]
-    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-    seconds = time.monotonic() - start
-    assert fleet.leader() not in {None, old}
-    return seconds
-
-
-def quorum() -> None:
-    with Etcd(5) as cluster:
-        etcd = median_ms(lambda: cluster.failover("kill"), 2 * TRIALS + 1)
-    with Fleet(5, "--no-scheduler", "--protocol=muster", "--quorum=3") as fleet:
-        ours = median_ms(lambda: failover_from_idle(fleet))
-        compare("--quorum 3: failover, 5 agents, against etcd", ours, etcd, "ms", "at most 0.8")
-        ours = median_ms(lambda: hand_over(fleet))
-        compare("--quorum 3: hand-over, against etcd's failover", ours, etcd, "ms", "at most 0.1")
-
-
 def idle() -> None:
     with Etcd(16) as etcd:
         time.sleep(5)
@@ -159,24 +109,6 @@ def idle() -> None:
             sent, cpu = idle_cost(fleet.pids(), 20 if profile == "lan" else 90)
         compare(f"idle bytes, {profile}, against {rival}", sent, theirs, "B/s", target)
         print(f"an idle agent, {profile}: {cpu:.3%} of a core")
-
-
-def no_scheduler() -> None:
-    with Serf(16) as serf:
-        time.sleep(10)
-        serf_bytes = idle_cost(serf.pids(), 60)[0]
-        detection = median_ms(serf.detection, 3)
-    with Fleet(16, "--no-scheduler") as fleet:
-        let_idle(fleet)
-        sent, cpu = idle_cost(fleet.pids(), 20)
-        print(f"no scheduler: an idle agent, lan: {sent:,.0f} B/s, {cpu:.3%} of a core,", end=" ")
-        print(f"{resident_kib(fleet.pids()):,.0f} KiB")
-        ours = median_ms(lambda: failover_from_idle(fleet))
-        compare("no scheduler: failover, against serf", ours, detection, "ms", "at most 0.3")
-    with Fleet(16, "--no-scheduler", "--profile=field") as fleet:
-        let_idle(fleet, "field")
-        sent, _ = idle_cost(fleet.pids(), 90)
-    compare("no scheduler: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 2")
 
 
 def first_meeting(radios: Radios) -> float:
@@ -232,44 +164,55 @@ def scale() -> None:
         )
 
 
-def drops() -> None:
-    seconds = int(os.environ.get("DROP_SECONDS", "600"))
-    burners = [subprocess.Popen(["sha256sum", "/dev/zero"]) for _ in os.sched_getaffinity(0)]
-    try:
-        with Fleet(16, CENSUS) as fleet:
-            fleet.settle()
-            since = fleet.call("/v1/history")["now_ms"] + 1
-            fleet.call("/v1/impair", {"loss": 0.05, "seconds": seconds})
-            time.sleep(seconds)
-            samples, status = fleet.call(f"/v1/history?since={since}")["samples"], fleet.status()
-    finally:
-        for burner in burners:
-            burner.kill()
-            burner.wait()
-    lapses = sum(sample["ranks_held"] < 16 for sample in samples)
-    print(f"{seconds} s at 5% loss, all cores busy: {lapses} moments with an agent missing (0),")
-    print(f"  {status['meetings']} meetings, {status['torn']} torn")
+# The sections of one stage run side by side, each in a namespace of its own. They either wait and
+# count bytes, or want the cores busy anyway.
+STAGES: list[dict[str, Callable[[], None]]] = [
+    {"speed": speed},
+    {"failover": failover},
+    {"no_scheduler_failover": no_scheduler_failover},
+    {"quorum": quorum},
+    {"idle": idle, "mobile": mobile}
+    | {f"no_scheduler_idle_{n}": partial(no_scheduler_idle, n) for n in (16, 64, 256)},
+    {"memory": memory},
+    {"no_scheduler_memory": no_scheduler_memory},
+    {"scale": scale},
+    {"demo": demo},
+    {"overload": overload},
+    {"drops": drops, "simulated": simulated},
+]
+SECTIONS = {name: run for stage in STAGES for name, run in stage.items()}
 
 
-SECTIONS = {
-    run.__name__: run for run in (speed, failover, quorum, idle, no_scheduler, mobile, memory, scale, drops)
-}
+def build(names: list[str]) -> None:
+    binary()
+    unpack()
+    cargo = ["cargo", "build", "--locked"]
+    if "speed" in names:
+        subprocess.run(
+            [*cargo, "--profile=yardstick", "--example=round-trips"], cwd=ROOT, check=True
+        )
+    if "simulated" in names:
+        subprocess.run([*cargo, "--example=scenarios"], cwd=ROOT, check=True)
+
+
+def start_in_namespace(name: str) -> "subprocess.Popen[bytes]":
+    script = 'ip link set lo up && IN_NAMESPACE=1 exec python3 -u "$@"'
+    return subprocess.Popen(["unshare", "--net", "sh", "-c", script, "sh", __file__, name])
 
 
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-    if "IN_NAMESPACE" not in os.environ:
-        binary()
-        unpack()
-        if not names or "speed" in names:
-            build = ["cargo", "build", "--locked", "--profile=yardstick", "--example=round-trips"]
-            subprocess.run(build, cwd=ROOT, check=True)
-        script = 'ip link set lo up && IN_NAMESPACE=1 exec python3 -u "$@"'
-        os.execvp("unshare", ["unshare", "--net", "sh", "-c", script, "sh", *sys.argv])
-    for name in names or SECTIONS:
-        SECTIONS[name]()
+    if "IN_NAMESPACE" in os.environ:
+        return SECTIONS[names[0]]()
+    build(names)
+    failed = []
+    for stage in STAGES:
+        running = {name: start_in_namespace(name) for name in stage if name in names}
+        failed += [name for name, process in running.items() if process.wait() != 0]
+    if failed:
+        sys.exit(f"these sections did not finish: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(sys.argv[1:] or list(SECTIONS))

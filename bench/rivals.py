@@ -56,7 +56,9 @@ class Cluster:
     def spawn(self, member: int, program: str, *flags: str) -> None:
         with self.log(member).open("w") as log:
             command = [f"{UNPACKED}/usr/bin/{program}", *flags]
-            self.members[member] = subprocess.Popen(command, stdout=log, stderr=log, group=self.groups[member])
+            self.members[member] = subprocess.Popen(
+                command, stdout=log, stderr=log, group=self.groups[member]
+            )
 
     def kill(self, member: int) -> None:
         process = self.members.pop(member)

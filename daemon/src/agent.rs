@@ -155,6 +155,11 @@ impl Agent {
         self.handle.ask(|reply| Input::Control(control, reply)).await.ok()
     }
 
+    /// The handshakes that it has begun.
+    pub fn dials(&self) -> u64 {
+        self.endpoint.dials()
+    }
+
     /// How many entries each of its tables holds.
     pub async fn sizes(&self) -> Sizes {
         let mut sizes = self.handle.ask(Input::CountEntries).await.unwrap_or_default();

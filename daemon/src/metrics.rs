@@ -39,6 +39,11 @@ fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics
             "With --mobile, the agents in range.",
             counts.neighbours as u32,
         )
+        .gauge(
+            "rollcall_agent_strain",
+            "By what factor overload stretches its timeouts.",
+            counts.strain,
+        )
         .counter(
             "rollcall_agent_meetings_total",
             "Meetings that it applied.",
@@ -59,6 +64,7 @@ fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics
             "Calls that found it in a meeting.",
             counts.totals.busy,
         )
+        .counter("rollcall_agent_dials_total", "Handshakes that it began.", endpoint.dials())
         .counter("rollcall_agent_sent_bytes_total", "UDP payload that it sent.", bytes)
         .counter("rollcall_agent_resets_total", "Resets that it took part in.", counts.resets)
         .counter(

@@ -167,7 +167,7 @@ impl LocalFleet {
             } else if Instant::now() > deadline {
                 return Err(LaunchError::Incomplete(status.agents.len()));
             }
-            sleep(Duration::from_millis(10)).await;
+            sleep(Duration::from_millis(10.max(self.file.agents.len() as u64))).await;
         }
     }
 

@@ -1,6 +1,13 @@
 //! A process's one QUIC endpoint, which both dials and listens.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use futures_util::future::select_ok;
 use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConfig};
@@ -30,6 +37,7 @@ pub struct Endpoint {
     client: ClientConfig,
     addr: SocketAddr,
     accepted_version: u16,
+    dials: Arc<AtomicU64>,
     runtime: Runtime,
 }
 
@@ -64,7 +72,16 @@ impl Endpoint {
         )
         .map_err(failed)?;
         let (client, key) = (client_config(key), Arc::new(key.clone()));
-        Ok(Self { quic, socket, key, client, addr, accepted_version: WIRE_VERSION, runtime })
+        Ok(Self {
+            quic,
+            socket,
+            key,
+            client,
+            addr,
+            accepted_version: WIRE_VERSION,
+            dials: Arc::default(),
+            runtime,
+        })
     }
 
     /// The same socket, but dialling with `key`.
@@ -89,6 +106,11 @@ impl Endpoint {
     /// UDP payload since the start.
     pub fn sent_bytes(&self) -> u64 {
         self.socket.sent_bytes()
+    }
+
+    /// The handshakes that it has begun since the start.
+    pub fn dials(&self) -> u64 {
+        self.dials.load(Relaxed)
     }
 
     pub fn connections(&self) -> usize {
@@ -125,6 +147,7 @@ impl Endpoint {
     }
 
     async fn shake_hands(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
+        self.dials.fetch_add(1, Relaxed);
         // TLS wants a name; ours is never checked, since the key is.
         let connecting = self.quic.connect_with(self.client.clone(), addr, "rollcall");
         let connecting = connecting.map_err(|error| LinkError::Lost(error.to_string()))?;

@@ -13,7 +13,7 @@ pub enum Revision {
     Second,
     /// Adds `muster`, the schedule's time, and agents that move.
     Third,
-    /// Adds tags, hand-overs, leases, and the watch on the leader.
+    /// Adds tags, hand-overs, leases, the watch on the leader, and word of overload.
     Fourth,
 }
 

@@ -11,13 +11,14 @@ use serde::{Deserialize, Serialize};
 pub struct Rate(f64);
 
 impl Rate {
+    pub const MIN: Self = Self(1e-3);
     /// As fast as the agents finish them.
     pub const MAX: Self = Self(f64::INFINITY);
 
     const ADVICE: &str = "give meetings per agent per second, from 0.001 to 1000000, or max";
 
     pub const fn per_second(rate: f64) -> Option<Self> {
-        if rate >= 1e-3 && rate <= 1e6 { Some(Self(rate)) } else { None }
+        if rate >= Self::MIN.0 && rate <= 1e6 { Some(Self(rate)) } else { None }
     }
 
     /// Infinite for [`Self::MAX`].

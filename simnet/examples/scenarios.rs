@@ -10,10 +10,12 @@ use std::{
 
 use rollcall_contacts::{Contacts, FileContacts, Waypoints, file};
 use rollcall_daemon::{LeaseFlaw, Profile};
-use rollcall_proto::FleetSize;
-use rollcall_simnet::{Comparison, Outcome, Sim, WayIn, random_quorum_scenario, random_scenario};
+use rollcall_proto::{FleetSize, ProtocolName};
+use rollcall_simnet::{
+    Comparison, Cost, Outcome, Sim, WayIn, random_quorum_scenario, random_scenario,
+};
 
-const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed
+const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed | large N
        | wandering N TRIALS | trace FILE TRIALS
 With QUORUM=1, `random` and `seed` run fleets with --quorum. QUORUM=no-wait and QUORUM=no-margin
 each take a safeguard out, and scenarios should then fail.";
@@ -30,6 +32,11 @@ fn main() -> ExitCode {
             report(scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
         }
         (Some("speed"), Ok([])) => report(measure_speed()),
+        (Some("large"), Ok(&[n])) => report(
+            [ProtocolName::Census, ProtocolName::Muster]
+                .into_iter()
+                .try_for_each(|it| large(n, it)),
+        ),
         (Some("wandering"), Ok(&[n, trials])) => compare(wandering(n), trials),
         (Some("trace"), Ok(&[trials])) => compare(trace(&file.unwrap_or_default()), trials),
         _ => {
@@ -96,6 +103,24 @@ fn measure_speed() -> Outcome {
     }
     let ratio = sim.now().div_duration_f64(start.elapsed());
     println!("8 agents, {:.0?} on one core: {ratio:.0}x real time (at least 50)", sim.now());
+    Ok(())
+}
+
+/// What it costs each of `n` agents to be ranked, to idle, and to replace a dead leader.
+fn large(n: u64, protocol: ProtocolName) -> Outcome {
+    let print = |what: &str, Cost { seconds, bytes, dials }| {
+        println!(
+            "{n} simulated agents, {protocol}: {what} {seconds:.2} s; each sent {:.0} kB, and began \
+             {dials:.1} handshakes",
+            bytes / 1e3
+        );
+    };
+    let mut sim = Sim::new(1);
+    print("ranked in", sim.start_large_fleet(n.max(3) as usize, protocol)?);
+    sim.run(15.0);
+    print("idle for", sim.cost_of(|sim| sim.expect_no_change_for(10.0))?);
+    sim.kill(sim.leaders()[0]);
+    print("a leader replaced in", sim.cost_of(|sim| sim.run_until_ranked(&sim.agents(), 60.0))?);
     Ok(())
 }
 

@@ -11,6 +11,7 @@ mod exclusion;
 mod executor;
 mod faults;
 mod following;
+mod large_fleet;
 mod machine;
 mod mdns;
 mod names;
@@ -27,6 +28,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use checks::{Failure, Outcome};
 pub use following::{Comparison, Recoveries};
+pub use large_fleet::Cost;
 pub use nat::NatKind;
 pub use network::{Conditions, Host};
 pub use random::random_scenario;

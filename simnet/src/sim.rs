@@ -242,6 +242,11 @@ impl Sim {
         self.network.topology().sent_bytes
     }
 
+    /// The handshakes that the running agents have begun.
+    pub fn dials(&self) -> u64 {
+        self.agents().into_iter().filter_map(|host| self.agent(host)).map(|it| it.dials()).sum()
+    }
+
     /// `rollcall inject`, through the process on `host`.
     pub fn inject(&self, host: Host, injection: Injection) -> Result<Injected, ApiError> {
         self.tell(format_args!("the operator injects {} through {host}", injection.fault));

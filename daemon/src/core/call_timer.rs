@@ -7,7 +7,7 @@ use rollcall_net::message::{MeetingId, Outcome, Session};
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{Coin, Output, Seed, Side};
 
-use crate::core::agenda::Done;
+use crate::core::{agenda::Done, thrift::Thrift};
 
 /// Calls are spaced by at least so many times a meeting's length. Closer ones would mostly find
 /// the partner busy, and a slow network or machine so slows the pace by itself.
@@ -16,6 +16,11 @@ const SPACING: u32 = 4;
 const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
 
 pub struct CallTimer {
+    pub thrift: Option<Thrift>,
+    /// It is more than 0 on an overloaded machine.
+    pub least_interval: Duration,
+    /// Since the last news.
+    calm_meetings: u64,
     pace: Pace,
     n: usize,
     rng: SmallRng,
@@ -33,6 +38,9 @@ pub struct CallTimer {
 impl CallTimer {
     pub fn new(pace: Pace, seed: Seed, session: Session, now: Instant) -> Self {
         Self {
+            thrift: None,
+            least_interval: Duration::ZERO,
+            calm_meetings: 0,
             pace,
             n: 1,
             rng: SmallRng::seed_from_u64(seed.0),
@@ -54,7 +62,11 @@ impl CallTimer {
     }
 
     pub fn rate(&self, now: Instant) -> Rate {
-        self.pace.rate(self.n, self.calm(now))
+        let rate = self.pace.rate(self.n, self.calm(now));
+        let is_idle = self.pace.is_adaptive() && rate == self.pace.rate(self.n, Duration::MAX);
+        let thrift =
+            self.thrift.as_ref().filter(|it| is_idle && self.calm_meetings >= it.calm_meetings);
+        thrift.map_or(rate, |thrift| thrift.slow(rate))
     }
 
     /// How long a message is under way, going by our own calls.
@@ -78,7 +90,7 @@ impl CallTimer {
     pub fn hear_news(&mut self, age: Duration, now: Instant) {
         if age < self.calm(now) / 2 {
             let before = self.rate(now);
-            self.news_at = now - age;
+            (self.news_at, self.calm_meetings) = (now - age, 0);
             // The timer has no memory, so it may be drawn anew at any moment.
             if self.rate(now) != before {
                 self.due = now + self.draw_wait(now);
@@ -117,6 +129,7 @@ impl CallTimer {
 
     /// A meeting has left this output.
     pub fn note_output(&mut self, output: Option<Output>, now: Instant) {
+        self.calm_meetings += 1;
         let shown = std::mem::replace(&mut self.shown, output);
         if shown != output || shown.is_none_or(|output| output.rank.is_none()) {
             self.hear_news(Duration::ZERO, now);
@@ -125,7 +138,7 @@ impl CallTimer {
 
     fn interval(&self, now: Instant) -> Duration {
         let paced = Duration::from_secs_f64(self.rate(now).get().recip());
-        paced.max(SPACING * self.meeting_length).max(SHORTEST_INTERVAL)
+        paced.max(SPACING * self.meeting_length).max(SHORTEST_INTERVAL).max(self.least_interval)
     }
 
     fn draw_wait(&mut self, now: Instant) -> Duration {

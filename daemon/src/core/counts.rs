@@ -18,6 +18,8 @@ pub struct Counts {
     pub unreachable: usize,
     /// Of an agent that moves.
     pub neighbours: usize,
+    /// By what factor its timeouts are stretched.
+    pub strain: u32,
     output: Option<Output>,
     unranked_since: Option<Instant>,
     pub recovery_seconds: Histogram,
@@ -31,6 +33,7 @@ impl Default for Counts {
             leader_changes: 0,
             unreachable: 0,
             neighbours: 0,
+            strain: 1,
             output: None,
             unranked_since: None,
             recovery_seconds: recovery_histogram(

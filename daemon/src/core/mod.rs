@@ -19,6 +19,7 @@ mod peers;
 mod publisher;
 mod scheduled;
 mod stopwatch;
+mod thrift;
 mod undecided;
 mod unscheduled;
 

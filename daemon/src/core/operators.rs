@@ -7,6 +7,7 @@ use rollcall_net::{
     message::{Condition, FromOperator, LeadReport, Steering, ToOperator, Totals},
 };
 use rollcall_pace::Rate;
+use rollcall_proto::FleetSize;
 
 use crate::core::{
     event::{Action, Message, Purpose, Watch},
@@ -129,10 +130,11 @@ impl Operator {
             agent.send(self.link, Message::Operator(ToOperator::Lead(lead)));
         }
         let counts = |totals: &Totals| [totals.applied, totals.torn, totals.skipped, totals.busy];
+        let sampling = Totals::sampling(condition.n.map_or(1, FleetSize::count));
         match &self.told {
             Some((told, _, _)) if *told != condition => {}
             Some((_, told, _)) if counts(told) == counts(&totals) => return None,
-            Some((.., at)) if now < *at + Totals::SAMPLING => return Some(*at + Totals::SAMPLING),
+            Some((.., at)) if now < *at + sampling => return Some(*at + sampling),
             _ => {}
         }
         agent.send(self.link, Message::Operator(ToOperator::Reading(condition.clone(), totals)));

@@ -30,6 +30,9 @@ use crate::{
 
 pub const INPUTS_LIMIT: usize = 256;
 
+/// Closed ones count for three more round trips, which at an overloaded seed is many seconds.
+const CONNECTIONS_LIMIT: usize = 4 * PEERS_LIMIT;
+
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 /// Anything less is noise between two clocks.
 const SHORTEST_SUSPEND: Duration = Duration::from_millis(100);
@@ -93,7 +96,7 @@ impl EventLoop {
     pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
         // The links that this agent holds for an operator take no caller's place.
         let observed = self.links.observed();
-        let limit = move || 2 * PEERS_LIMIT + observed();
+        let limit = move || CONNECTIONS_LIMIT + observed();
         let greeted = |greeting| Input::Greeting(Box::new(greeting));
         let listener = self.endpoint.clone().listen(limit, self.inputs.clone(), greeted);
         let _listener = self.runtime.spawn_owned(listener);

@@ -260,13 +260,17 @@ pub enum ToPeer {
     Cards(CardSync),
     Lease(Lease),
     LeaderWatch(LeaderWatch),
+    /// The sender is overloaded: one of its timers has fired this late.
+    Late(Duration),
 }
 
 impl ToPeer {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
-            Self::Cards(_) | Self::Lease(_) | Self::LeaderWatch(_) => Revision::Fourth,
+            Self::Cards(_) | Self::Lease(_) | Self::LeaderWatch(_) | Self::Late(_) => {
+                Revision::Fourth
+            }
             _ => Revision::Second,
         }
     }

@@ -93,7 +93,7 @@ pub struct Steering {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ToOperator {
-    /// Sent as soon as the condition changes, and every [`Totals::SAMPLING`] while the totals do.
+    /// Sent as soon as the condition changes, and every [`Totals::sampling`] while the totals do.
     Reading(Condition, Totals),
     Answer {
         request: u64,
@@ -129,5 +129,8 @@ pub struct Totals {
 }
 
 impl Totals {
-    pub const SAMPLING: Duration = Duration::from_millis(10);
+    /// Stretched in a large fleet, where one agent has to read those of all, on a busier machine.
+    pub fn sampling(n: usize) -> Duration {
+        Duration::from_millis(10) * n.div_ceil(32).clamp(1, 10).pow(2) as u32
+    }
 }

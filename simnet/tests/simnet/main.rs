@@ -6,6 +6,7 @@ mod addresses;
 mod contact_logs;
 mod fleets;
 mod hand_over;
+mod large;
 mod leader;
 mod leader_watch;
 mod members;

@@ -157,7 +157,11 @@ impl Peers {
 
     fn has_room_for(&self, id: AgentId) -> bool {
         let is_unlikely = self.peers.get(&id).is_some_and(|it| it.is_lost || it.book.has_failed());
-        self.dials < if is_unlikely { DIALS_LIMIT / 2 } else { DIALS_LIMIT }
+        self.dials < self.dials_limit() / if is_unlikely { 2 } else { 1 }
+    }
+
+    fn dials_limit(&self) -> usize {
+        DIALS_LIMIT / self.strain.min(8) as usize
     }
 
     /// Tries all its addresses, and asks others for more.
@@ -170,7 +174,7 @@ impl Peers {
     }
 
     fn dial(&mut self, id: AgentId, most: usize, now: Instant) {
-        for _ in 0..most.min(DIALS_LIMIT.saturating_sub(self.dials)) {
+        for _ in 0..most.min(self.dials_limit().saturating_sub(self.dials)) {
             let Some(addr) = self.entry(id, now).book.take_untried() else { return };
             self.dials += 1;
             let (hello, limit) = (Hello::Meet { from: self.me, to: id }, 4 * self.timing.patience);

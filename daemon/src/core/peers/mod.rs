@@ -11,7 +11,7 @@ use std::{
 
 use rand::{Rng, seq::IndexedRandom};
 use rollcall_net::{
-    LinkError, LinkId, Throttle,
+    LinkError, LinkId, Revision, Throttle,
     message::{AgentAddr, AgentId, Order, ToPeer, Word},
 };
 use rollcall_pace::Timing;
@@ -38,6 +38,10 @@ pub struct Peers {
     peers: BTreeMap<AgentId, Peer>,
     /// How many are under way.
     dials: usize,
+    /// How overloaded the agent is, from 1. So many times fewer dials may be under way.
+    strain: u32,
+    /// When spare links were last looked for.
+    swept_at: Option<Instant>,
     /// When to try all addresses of a peer whose likeliest has not answered.
     seeks: BTreeSet<(Instant, AgentId)>,
     unreachable: BTreeSet<AgentId>,
@@ -68,6 +72,8 @@ impl Peers {
             timing: Timing::LAN,
             peers,
             dials,
+            strain: 1,
+            swept_at: None,
             seeks,
             unreachable,
             own_addrs,
@@ -151,6 +157,33 @@ impl Peers {
         let idle = Vec::from_iter(idle.map(|(&id, peer)| (id, peer.link)));
         idle.iter().for_each(|&(id, _)| self.remove(id, Action::Release));
         idle.into_iter().filter_map(|(_, link)| Some(link?.remote)).collect()
+    }
+
+    /// Lets go of links that `are_spare`, once neither end has used them for a while. An agent of an
+    /// older release has no neighbours, and would only dial again.
+    pub fn release_spare(&mut self, are_spare: impl Fn(AgentId) -> bool, now: Instant) {
+        // A seed has a link to each newcomer, and would soon have to refuse the next.
+        let patiences = if self.peers.len() > PEERS_LIMIT / 4 { 1 } else { 8 };
+        let wait = patiences * self.timing.patience / self.strain;
+        if self.swept_at.is_none_or(|at| now >= at + wait) {
+            self.swept_at = Some(now);
+            let is_idle = |peer: &Peer| {
+                now - peer.used_at >= wait
+                    && peer.link.is_some_and(|it| it.revision >= Revision::Fourth)
+            };
+            let spare = self.peers.iter().filter(|&(&id, peer)| is_idle(peer) && are_spare(id));
+            Vec::from_iter(spare.map(|(&id, _)| id))
+                .into_iter()
+                .for_each(|id| self.remove(id, Action::Release));
+        }
+    }
+
+    pub fn note_use(&mut self, id: AgentId, now: Instant) {
+        self.peers.entry(id).and_modify(|peer| peer.used_at = now);
+    }
+
+    pub fn set_strain(&mut self, timing: Timing, strain: u32) {
+        (self.timing, self.strain) = (timing, strain);
     }
 
     /// The fault `membership`: each peer's addresses become those of any.

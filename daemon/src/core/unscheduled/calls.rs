@@ -26,6 +26,7 @@ use crate::{
         call_timer::CallTimer,
         operators::Orders,
         participant::Participant,
+        thrift::Thrift,
     },
 };
 
@@ -64,8 +65,10 @@ impl Calls {
         self.timer.hear_news(Duration::ZERO, now);
     }
 
-    pub fn resize(&mut self, n: FleetSize, now: Instant) {
+    pub fn resize(&mut self, agent: &mut Participant, n: FleetSize, now: Instant) {
         self.timer.resize(n.count(), now);
+        self.timer.thrift =
+            agent.agenda.memory().filter(|_| self.keeps_order).map(|it| Thrift::new(it.rules()));
     }
 
     pub fn hear_call(
@@ -80,7 +83,7 @@ impl Calls {
         self.prepare_memory(agent, now);
         let may_meet = seniority.is_none_or(|theirs| self.compare(agent, from, theirs, now));
         if membership.n(agent) != Some(call.n) {
-            membership.compare_with(from, agent, now);
+            membership.compare_with(from, now);
         } else if agent.agenda.awaited().is_some() {
             agent.counts.totals.busy += 1;
         } else if let Some(caller) = membership.view().get(from).filter(|_| may_meet) {
@@ -93,6 +96,9 @@ impl Calls {
     /// A call that was not taken is refused here, when its offer comes.
     pub fn hear_word(&mut self, agent: &mut Participant, from: AgentId, word: Word, now: Instant) {
         if agent.awaits(from) && agent.agenda.awaited().is_some_and(|(id, _)| id == word.meeting) {
+            if let (Some(thrift), Some(offer)) = (&mut self.timer.thrift, &word.offer) {
+                thrift.state_bytes = offer.state.len();
+            }
             agent.agenda.hear(from, word, &mut agent.peers, now);
             agent.work(now);
         } else if let Some(offer) = word.offer {
@@ -147,6 +153,7 @@ impl Calls {
         now: Instant,
     ) -> Option<Instant> {
         self.timer.set_pace(orders.rate.map_or(self.own_pace, Pace::Fixed), now);
+        self.timer.least_interval = membership.call_spacing();
         self.next_partner.take_if(|(partner, _)| membership.view().get(partner.id).is_none());
 
         if membership.n(agent) == Some(FleetSize::ONE) {
@@ -161,7 +168,12 @@ impl Calls {
         };
         if agent.agenda.awaited().is_none() {
             if self.next_partner.is_none() && (orders.steps > 0 || now >= self.timer.due()) {
-                let partner = self.timer.choose(&membership.view().others, now);
+                // `census` and `muster` need only that news can travel.
+                let view = membership.view();
+                let neighbours = Vec::from_iter(view.neighbours());
+                let partners =
+                    if self.keeps_order { neighbours } else { view.others.iter().collect() };
+                let partner = self.timer.choose(&partners, now);
                 self.next_partner = partner.map(|partner| (partner.agent_addr(), now));
             }
             if let Some((partner, since)) = self.next_partner

@@ -11,6 +11,7 @@ use rollcall_net::{
     LinkId, Revision,
     message::{AgentId, Identity, LeaderWatch, ToPeer},
 };
+use rollcall_pace::Timing;
 use rollcall_proto::Output;
 
 use super::{membership::Membership, view::View};
@@ -22,7 +23,7 @@ use crate::core::{
 const WATCHERS: usize = 3;
 
 /// Whoever hears of the death from another passes it on to so many.
-const FORWARDS: usize = 4;
+const FORWARDS: usize = 8;
 
 #[derive(Default)]
 pub struct LeaderWatchers {
@@ -37,6 +38,8 @@ struct Post {
     /// This agent among them.
     watchers: Vec<AgentId>,
     link: Option<LinkId>,
+    /// That with which the link is being watched.
+    timing: Option<Timing>,
     /// When each watcher found the leader dead.
     verdicts: BTreeMap<AgentId, Instant>,
 }
@@ -57,7 +60,8 @@ impl LeaderWatchers {
                 agent.actions.extend(ended.and_then(|post| post.link).map(Action::Unwatch));
                 if is_appointed {
                     let verdicts = BTreeMap::new();
-                    self.post = Some(Post { leader: from, watchers, link: None, verdicts });
+                    self.post =
+                        Some(Post { leader: from, watchers, link: None, timing: None, verdicts });
                 }
             }
             LeaderWatch::Verdict(leader) => {
@@ -106,11 +110,16 @@ impl LeaderWatchers {
             return;
         };
         let link = agent.peers.link_to(leader.id).map(|link| link.id);
-        if let (true, Some(link)) = (std::mem::replace(&mut post.link, link) != link, link) {
+        if std::mem::replace(&mut post.link, link) != link && link.is_some() {
             post.verdicts.remove(&agent.id);
-            agent.actions.push(Action::Watch(link, watch(membership, 1)));
+            post.timing = None;
         }
-        let patience = membership.leader_timing().patience;
+        if let Some(link) =
+            link.filter(|_| post.timing.replace(agent.timing()) != Some(agent.timing()))
+        {
+            agent.actions.push(Action::Watch(link, watch(agent.timing(), 1)));
+        }
+        let patience = agent.timing().patience;
         post.verdicts.retain(|_, at| now - *at < 2 * patience);
         if post.watchers.iter().all(|watcher| post.verdicts.contains_key(watcher)) {
             self.post = None;
@@ -126,12 +135,12 @@ impl LeaderWatchers {
         let wanted = if is_watched { WATCHERS.min(view.others.len()) } else { 0 };
         let linked = |id: AgentId| {
             let link = agent.peers.link_to(id).filter(|link| link.revision >= Revision::Fourth);
-            view.get(id).and(link).map(|link| (id, link.id))
+            link.filter(|_| view.is_neighbour(id)).map(|link| (id, link.id))
         };
         let mut chosen = Vec::from_iter(self.appointed.iter().filter_map(|&(id, _)| linked(id)));
         let kept = chosen.clone();
         let others =
-            view.others.iter().filter_map(|it| linked(it.id)).filter(|it| !kept.contains(it));
+            view.neighbours().filter_map(|it| linked(it.id)).filter(|it| !kept.contains(it));
         chosen.extend(others.take(wanted.saturating_sub(kept.len())));
         // Fewer would be trusted too far.
         chosen.truncate(if chosen.len() < wanted { 0 } else { wanted });
@@ -146,14 +155,13 @@ impl LeaderWatchers {
             }
         }
         for &(id, link) in &self.appointed {
-            agent.actions.push(Action::Watch(link, watch(membership, 2)));
+            agent.actions.push(Action::Watch(link, watch(agent.timing(), 2)));
             agent.peers.tell(id, ToPeer::LeaderWatch(LeaderWatch::Appoint(watchers.clone())));
         }
     }
 }
 
-fn watch(membership: &Membership, heartbeats: u32) -> Watch {
-    let timing = membership.leader_timing();
+fn watch(timing: Timing, heartbeats: u32) -> Watch {
     Watch { timing, after_quiet: Some(heartbeats * timing.heartbeat) }
 }
 

@@ -6,6 +6,7 @@ mod lease;
 mod membership;
 mod observer;
 mod search;
+mod strain;
 mod tenure;
 mod view;
 
@@ -49,6 +50,7 @@ pub struct Unscheduled {
     observer: Observer,
     /// When the agent last asked to be woken. If it is woken much later, it has stood still.
     due: Option<Instant>,
+    usual_patience: Duration,
     waits: Throttle,
 }
 
@@ -72,6 +74,7 @@ impl Unscheduled {
             operators: Operators::default(),
             observer: Observer::new(rules.clone(), agent.new_rng(), now),
             due: None,
+            usual_patience: rules.timing.patience,
             waits: Throttle::default(),
         }
     }
@@ -90,6 +93,7 @@ impl Unscheduled {
                 membership.put_off_founding(agent, wait, now);
                 self.waits.admit(now).inspect(|_| Participant::warn_of_wait(wait));
             }
+            ToPeer::Late(late) => membership.hear_of_lateness(late, now),
             ToPeer::Lease(message) => self.leases.hear(agent, from, message, now),
             ToPeer::LeaderWatch(it) => self.watchers.hear(agent, membership, (from, it), now),
             ToPeer::GoBehind(_) | ToPeer::Addresses(_) | ToPeer::Seek(_) | ToPeer::Cards(_) => {}
@@ -127,7 +131,10 @@ impl Mode for Unscheduled {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
         let Self { search, membership, watchers, leases, operators, observer, .. } = self;
         match event {
-            Event::FromPeer(from, message) => self.hear(agent, from, message, now),
+            Event::FromPeer(from, message) => {
+                agent.peers.note_use(from, now);
+                self.hear(agent, from, message, now);
+            }
             Event::Closed(Purpose::Peer(peer), _, LinkError::Left) => {
                 membership.dismiss(agent, peer);
                 leases.hear_goodbye(peer, now);
@@ -165,7 +172,7 @@ impl Mode for Unscheduled {
                 agent.actions.push(Action::Watch(link.id, watch));
             }
             Event::Dialled(Purpose::Introduction(addr), _, Err(error)) => {
-                if matches!(error, LinkError::Refused(_)) {
+                if matches!(error, LinkError::Refused(_) | LinkError::Full) {
                     membership.put_off_founding(agent, Duration::ZERO, now);
                 }
                 search.failed(addr, &error, membership.view(), now);
@@ -205,8 +212,11 @@ impl Mode for Unscheduled {
         if let Some(seed) = agent.membership_fault.take() {
             membership.corrupt(seed, now);
         }
-        if self.due.is_some_and(|due| now > due + agent.timing().patience) {
-            calls.tenure.note_stall();
+        if let Some(late) = self.due.and_then(|due| now.checked_duration_since(due)) {
+            if late > self.usual_patience {
+                calls.tenure.note_stall();
+            }
+            membership.note_lateness(agent, late, now);
         }
         if std::mem::take(&mut agent.candidacy.has_news) {
             calls.hurry(now);
@@ -215,7 +225,11 @@ impl Mode for Unscheduled {
         let membership_due = membership.advance(agent, now);
         calls.carry_on(agent, membership, now);
         if let Some(n) = membership.adopt_size(agent, now) {
-            calls.resize(n, now);
+            calls.resize(agent, n, now);
+        }
+        // The paper's protocols need every pair to meet, and so every link.
+        if self.spec.protocol.keeps_order() {
+            agent.peers.release_spare(|id| !membership.view().is_neighbour(id), now);
         }
         self.due = earliest([
             membership_due,

@@ -3,8 +3,15 @@
 use std::{collections::VecDeque, time::Instant};
 
 use rollcall_net::message::{AgentId, Identity};
+use rollcall_proto::Seed;
 
 const MISSED_LIMIT: usize = 64;
+
+/// In a fleet of up to this size, all are neighbours.
+const SMALL_FLEET: usize = 32;
+
+/// In a larger one, each member is paired with about so many.
+const PAIRS_PER_MEMBER: u64 = 16;
 
 #[derive(Clone, Debug)]
 pub struct View {
@@ -13,6 +20,8 @@ pub struct View {
     pub me: Identity,
     /// Ascending by id.
     pub others: Vec<Identity>,
+    /// Ascending places in `others`.
+    neighbours: Vec<usize>,
     /// Members that fell silent and are not back, and since when. They may be across a partition,
     /// so they are forgotten only to make room.
     pub missed: VecDeque<(Identity, Instant)>,
@@ -20,7 +29,7 @@ pub struct View {
 
 impl View {
     pub fn alone(me: Identity) -> Self {
-        Self { version: 0, me, others: Vec::new(), missed: VecDeque::new() }
+        Self { version: 0, me, others: Vec::new(), neighbours: Vec::new(), missed: VecDeque::new() }
     }
 
     pub fn n(&self) -> usize {
@@ -29,6 +38,24 @@ impl View {
 
     pub fn get(&self, id: AgentId) -> Option<&Identity> {
         find(&self.others, id)
+    }
+
+    /// The members that this agent keeps links to: those that it is paired with, and so that no
+    /// chance can split the fleet, the next on either side in the circle of ids.
+    pub fn neighbours(&self) -> impl ExactSizeIterator<Item = &Identity> {
+        self.neighbours.iter().map(|&at| &self.others[at])
+    }
+
+    pub fn is_neighbour(&self, id: AgentId) -> bool {
+        self.neighbours.binary_search_by_key(&id, |&at| self.others[at].id).is_ok()
+    }
+
+    /// Both work this out alike, and few pairs change when n does.
+    pub fn are_paired(&self, a: AgentId, b: AgentId) -> bool {
+        let share = u64::MAX / self.n() as u64;
+        a != b
+            && (self.n() <= SMALL_FLEET
+                || Seed(a.0.min(b.0)).nth(a.0.max(b.0)).0 < share * PAIRS_PER_MEMBER)
     }
 
     pub fn everyone(&self) -> impl Iterator<Item = &Identity> {
@@ -44,11 +71,21 @@ impl View {
         others.sort_by_key(|other| other.id);
         let mut before = std::mem::replace(&mut self.others, others);
         (self.me, self.version) = (me, self.version + 1);
-        let mut joined = self.others.clone();
-        joined.retain(|new| find(&before, new.id).is_none());
+        self.neighbours = self.find_neighbours();
+        let joined = self.others.iter().filter(|new| find(&before, new.id).is_none());
+        let joined = Vec::from_iter(joined.cloned());
         before.retain(|old| self.get(old.id).is_none());
         self.missed.retain(|(old, _)| !joined.iter().any(|new| succeeds(new, old)));
         (joined, before)
+    }
+
+    fn find_neighbours(&self) -> Vec<usize> {
+        let (count, next) =
+            (self.others.len(), self.others.partition_point(|it| it.id < self.me.id));
+        let is_next = |at: usize| at == next % count || (at + 1) % count == next % count;
+        (0..count)
+            .filter(|&at| is_next(at) || self.are_paired(self.me.id, self.others[at].id))
+            .collect()
     }
 
     pub fn miss(&mut self, old: Identity, now: Instant) {

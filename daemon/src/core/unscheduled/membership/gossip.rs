@@ -91,6 +91,15 @@ impl Gossip {
     }
 }
 
+/// The same `message` for another member, if it is mere gossip and so may go to any.
+pub fn readdress(mut message: &[u8], to: &Identity) -> Option<Bytes> {
+    let header: Header<SwimIdentity> = take(&mut message).ok()?;
+    let mut bytes = Vec::new();
+    (header.message == Message::Gossip).then_some(())?;
+    put(&Header { dst: SwimIdentity(to.clone()), ..header }, &mut bytes).ok()?;
+    Some([&bytes, message].concat().into())
+}
+
 /// Each item is a length of 2 bytes and our usual encoding. It fails only if there is no room.
 fn put(item: &impl Serialize, mut buffer: impl BufMut) -> io::Result<()> {
     let bytes = codec::encode(item);

@@ -2,7 +2,9 @@
 
 mod corruption;
 mod gossip;
+mod prober;
 mod swim;
+mod timeouts;
 mod vetting;
 
 use std::{
@@ -10,6 +12,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use rand::seq::IteratorRandom;
 use rollcall_net::{
     message::{AgentId, Identity, Introduction, IntroductionReply, ToPeer},
     without_zone,
@@ -20,10 +23,12 @@ use rollcall_proto::{FleetSize, Rules, Seed, Spec};
 pub use self::swim::MEMBERS_LIMIT;
 use self::{
     gossip::{Departure, Gossip},
-    swim::{Swim, rounds},
+    prober::Prober,
+    swim::Swim,
+    timeouts::Timeouts,
     vetting::Vetting,
 };
-use super::view::View;
+use super::{strain::Strain, view::View};
 use crate::{
     FleetRules,
     core::{
@@ -36,11 +41,15 @@ use crate::{
 /// No member can put off another's founding of a fleet by more.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
+/// Members are compared after so many probes for each, even if nothing shows a difference. No agent
+/// probes them all, so this is how one with a false member in place of a true one finds out.
+const PROBES_PER_COMPARISON: u32 = 32;
+
 pub struct Membership {
     spec: Spec,
-    timing: Timing,
-    drop_after: Duration,
     swim: Swim,
+    prober: Prober,
+    strain: Strain,
     vetting: Vetting,
     view: View,
     /// If nobody has been found by then, this agent is a fleet of one. None once it has a fleet.
@@ -49,6 +58,8 @@ pub struct Membership {
     last_departure: Option<Departure>,
     /// Members are not compared with a caller's before this.
     next_comparison: Instant,
+    /// When they were last compared with anybody's.
+    compared_at: Instant,
     /// An n that the protocol has no rules for.
     unworkable: Option<FleetSize>,
 }
@@ -62,16 +73,19 @@ impl Membership {
     pub fn new(rules: &FleetRules, searches: bool, agent: &mut Participant, now: Instant) -> Self {
         let (name, addr) = (agent.name.clone(), without_zone(agent.own.bound));
         let me = Identity { name, id: agent.id, addr, life: 0 };
+        let timeouts =
+            Timeouts { usual: rules.timing, drop_after: rules.drop_after, n: 1, factor: 1 };
         Self {
             spec: rules.spec.clone(),
-            timing: rules.timing,
-            drop_after: rules.drop_after,
-            swim: Swim::new(me.clone(), rules.timing, rules.drop_after, agent.new_rng(), now),
+            swim: Swim::new(me.clone(), timeouts, agent.new_rng(), now),
+            prober: Prober::new(now),
+            strain: Strain::new(rules.timing.patience, now),
             vetting: Vetting::new(rules.timing, rules.drop_after),
             view: View::alone(me),
             founds_at: Some(if searches { now + search_time(rules.timing) } else { now }),
             last_departure: None,
             next_comparison: now,
+            compared_at: now,
             unworkable: None,
         }
     }
@@ -131,7 +145,9 @@ impl Membership {
         match Gossip::decode(gossip) {
             Ok(gossip) if (gossip.header.src.0.id, gossip.header.dst.0.id) == (from, agent.id) => {
                 if self.admit(agent, &gossip.header.src.0, now) {
-                    self.vetting.hear(&mut self.swim, gossip, now);
+                    let waited = self.prober.hear(&gossip, self.swim.timeouts, now);
+                    waited.inspect(|&delay| self.strain.note_delay(delay, now));
+                    self.vetting.hear(&mut self.swim, &self.view, gossip, now);
                 }
             }
             _ => tracing::debug!("membership: malformed gossip"),
@@ -155,12 +171,25 @@ impl Membership {
 
     /// Whether a member that is found dead keeps its seat no longer.
     pub fn drops_at_once(&self) -> bool {
-        self.drop_after.is_zero()
+        self.swim.timeouts.drop_after.is_zero()
     }
 
-    /// How the leader is watched. A larger fleet has more ways to be late.
-    pub fn leader_timing(&self) -> Timing {
-        Timing { patience: self.timing.patience.mul_f64(rounds(self.view.n())), ..self.timing }
+    /// See [`Strain::call_spacing`].
+    pub fn call_spacing(&self) -> Duration {
+        self.strain.call_spacing(self.view.n())
+    }
+
+    /// The agent has had its turn so much later than it asked.
+    pub fn note_lateness(&mut self, agent: &mut Participant, late: Duration, now: Instant) {
+        self.prober.postpone(late, now);
+        self.vetting.postpone(late, now);
+        if self.strain.note_lateness(late, now) {
+            self.view.neighbours().for_each(|it| agent.peers.tell(it.id, ToPeer::Late(late)));
+        }
+    }
+
+    pub fn hear_of_lateness(&mut self, late: Duration, now: Instant) {
+        self.strain.note_delay(late, now);
     }
 
     /// Says whether it was a member until now.
@@ -180,10 +209,11 @@ impl Membership {
     }
 
     /// A caller counts other members than we do. Gossip may have missed one of us, so we ask.
-    pub fn compare_with(&mut self, caller: AgentId, agent: &Participant, now: Instant) {
+    pub fn compare_with(&mut self, caller: AgentId, now: Instant) {
         if let Some(member) = self.view.get(caller).filter(|_| now >= self.next_comparison) {
             self.swim.announce(member.clone());
-            self.next_comparison = now + agent.timing().patience.min(Duration::from_secs(2));
+            self.compared_at = now;
+            self.next_comparison = now + self.swim.timeouts.comparison_spacing();
         }
     }
 
@@ -198,20 +228,46 @@ impl Membership {
         if let Some(moved) = moved.filter(|&moved| moved != addr) {
             self.swim.renew(moved, 0);
         }
-        self.vetting.advance(&mut self.swim, now);
-        let post = |to, gossip| agent.peers.post(to, ToPeer::Gossip(gossip), now);
-        let changes = self.swim.advance(now, post);
-        for member in changes.silent {
+        self.follow_strain(agent, now);
+        let timeouts = self.swim.timeouts;
+        if let Some(suspect) =
+            self.prober.advance(agent, (&mut self.swim, &self.view), timeouts, now)
+        {
             // It may be only the link that is dead, or our own address.
-            self.vetting.note_suspect(member.id, now);
-            agent.peers.probe(member.id);
+            self.vetting.note_suspect(suspect, now);
+            agent.peers.probe(suspect);
             agent.actions.push(Action::LookAtInterfaces);
         }
-        if changes.of_members || *self.swim.me() != self.view.me {
+        let checks_due = self.vetting.advance(&mut self.swim, &self.view, now);
+        if self.swim.advance(now) || *self.swim.me() != self.view.me {
             self.review(agent, now);
         }
+        self.compare_now_and_then(agent, now);
+        let post = |to, gossip| agent.peers.post(to, ToPeer::Gossip(gossip), now);
+        self.swim.flush(&self.view, now, post);
         self.founds_at.take_if(|at| self.view.n() > 1 || now >= *at);
-        earliest([self.founds_at, self.swim.due(), self.vetting.due()])
+        let probes_due = self.prober.due(&self.view, self.swim.timeouts);
+        earliest([self.founds_at, self.swim.due(), probes_due, checks_due])
+    }
+
+    fn follow_strain(&mut self, agent: &mut Participant, now: Instant) {
+        let factor = self.strain.factor(now);
+        if std::mem::replace(&mut self.swim.timeouts.factor, factor) != factor {
+            tracing::debug!(factor, "timeouts follow the load");
+            agent.peers.set_strain(self.swim.timeouts.timing(), factor);
+            agent.counts.strain = factor;
+        }
+    }
+
+    fn compare_now_and_then(&mut self, agent: &mut Participant, now: Instant) {
+        let period =
+            self.swim.timeouts.probe_period() * PROBES_PER_COMPARISON * self.view.n() as u32;
+        if now >= self.compared_at + period
+            && self.view.neighbours().len() < self.view.others.len()
+            && let Some(neighbour) = self.view.neighbours().choose(&mut agent.rng).map(|it| it.id)
+        {
+            self.compare_with(neighbour, now);
+        }
     }
 
     /// Puts the memory under the rules for the present n, and returns that n if it is new.
@@ -237,10 +293,9 @@ impl Membership {
     }
 
     pub fn sizes(&self) -> Sizes {
-        let (members, timers) = self.swim.counts();
         vec![
-            ("members, dead or alive", members),
-            ("timers", timers),
+            ("members, dead or alive", self.swim.count()),
+            ("suspicions", self.prober.count()),
             ("missed", self.view.missed.len()),
             ("doubts", self.vetting.doubts()),
             ("restarts", self.vetting.crashes.count()),

@@ -1,21 +1,24 @@
-//! Who is in the fleet, by SWIM. foca decides; this keeps its timers and collects its messages.
+//! Who is in the fleet, by SWIM. foca keeps the list, answers probes and spreads the news.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::VecDeque,
     net::SocketAddr,
     num::{NonZeroU8, NonZeroUsize},
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use bytes::Bytes;
 use foca::{
     AccumulatingRuntime, Foca, Message, NoCustomBroadcast, OwnedNotification, State, Timer,
 };
-use rand::{SeedableRng, rngs::SmallRng};
+use rand::{SeedableRng, rngs::SmallRng, seq::IteratorRandom};
 use rollcall_net::message::{AgentAddr, AgentId, Identity};
-use rollcall_pace::Timing;
 
-use super::gossip::{Codec, Departure, Gossip, Record, SwimIdentity};
+use super::{
+    gossip::{Codec, Departure, Gossip, Record, SwimIdentity, readdress},
+    timeouts::{Timeouts, rounds},
+};
+use crate::core::unscheduled::view::View;
 
 /// Every member must fit into one of foca's messages.
 pub const MEMBERS_LIMIT: usize = 1024;
@@ -27,43 +30,28 @@ const DEAD_LIMIT: usize = 256;
 pub struct Swim {
     foca: Foca<SwimIdentity, Codec, SmallRng, NoCustomBroadcast>,
     runtime: AccumulatingRuntime<SwimIdentity>,
-    /// By their time, and then in the order set.
-    timers: BTreeMap<(Instant, u64), Timer<SwimIdentity>>,
-    timers_set: u64,
     /// In the order of their deaths, and from when each may be forgotten.
     dead: VecDeque<(AgentId, Instant)>,
     outbox: Vec<(AgentAddr, Bytes)>,
     next_gossip: Instant,
-    timing: Timing,
-    drop_after: Duration,
+    pub timeouts: Timeouts,
     rng: SmallRng,
 }
 
-pub struct Changes {
-    pub of_members: bool,
-    /// Members that have not answered our probe.
-    pub silent: Vec<Identity>,
-}
-
 impl Swim {
-    pub fn new(
-        me: Identity,
-        timing: Timing,
-        drop_after: Duration,
-        mut rng: SmallRng,
-        now: Instant,
-    ) -> Self {
-        let config = config(timing, drop_after, 1);
+    pub fn new(me: Identity, timeouts: Timeouts, mut rng: SmallRng, now: Instant) -> Self {
         Self {
-            foca: Foca::new(SwimIdentity(me), config, SmallRng::from_rng(&mut rng), Codec),
+            foca: Foca::new(
+                SwimIdentity(me),
+                config(timeouts),
+                SmallRng::from_rng(&mut rng),
+                Codec,
+            ),
             runtime: AccumulatingRuntime::new(),
-            timers: BTreeMap::new(),
-            timers_set: 0,
             dead: VecDeque::new(),
             outbox: Vec::new(),
             next_gossip: now,
-            timing,
-            drop_after,
+            timeouts,
             rng,
         }
     }
@@ -82,17 +70,12 @@ impl Swim {
         self.foca.iter_membership_state().find(|record| record.id().0.id == id)
     }
 
-    /// How long a suspect has to clear itself.
-    pub fn suspicion(&self) -> Duration {
-        suspicion(self.timing, self.drop_after, self.foca.num_members() + 1)
-    }
-
     /// Takes an identity at `addr` that prevails over all of ours up to that `life`.
     pub fn renew(&mut self, addr: SocketAddr, life: u32) {
         let life = life.max(self.me().life).saturating_add(1);
         let me = SwimIdentity(Identity { addr, life, ..self.me().clone() });
         tolerate(self.foca.change_identity(me, &mut self.runtime));
-        // foca probes nobody after that, until it is given news.
+        // foca answers nobody after that, until it is given news.
         self.apply([], false);
     }
 
@@ -112,6 +95,15 @@ impl Swim {
         }
     }
 
+    /// Tells all that `member` is a suspect, itself first. None if it is no longer a member as such.
+    pub fn suspect(&mut self, member: &Identity) -> Option<Record> {
+        let known = self.foca.iter_members().find(|record| record.id().0 == *member)?;
+        let suspicion = Record::new(known.id().clone(), known.incarnation(), State::Suspect);
+        self.apply([suspicion.clone()], true);
+        self.tell(member, Message::Gossip, vec![suspicion.clone()]);
+        Some(suspicion)
+    }
+
     pub fn declare_dead(&mut self, member: Identity, how: Departure) {
         self.apply([how.record(member)], true);
     }
@@ -125,71 +117,65 @@ impl Swim {
 
     /// Knows only these `records` from now on, and has no news to spread.
     pub fn start_over(&mut self, records: Vec<Record>, now: Instant) {
-        *self = Self::new(self.me().clone(), self.timing, self.drop_after, self.rng.fork(), now);
+        *self = Self::new(self.me().clone(), self.timeouts, self.rng.fork(), now);
         self.apply(records, false);
     }
 
-    /// Does what is due, and hands `send` the messages.
-    pub fn advance(&mut self, now: Instant, mut send: impl FnMut(AgentAddr, Bytes)) -> Changes {
-        while let Some(timer) = self.timers.first_entry().filter(|timer| timer.key().0 <= now) {
-            let timer = timer.remove();
-            if !self.is_refuted(&timer) {
-                tolerate(self.foca.handle_timer(timer, &mut self.runtime));
-            }
-        }
-        // foca's own periodic gossip would wake an idle agent for nothing.
-        if self.has_news() && now >= self.next_gossip {
-            tolerate(self.foca.gossip(&mut self.runtime));
-            self.next_gossip = now + probe_period(self.timing) / 4;
-        }
-        self.outbox.drain(..).for_each(|(to, message)| send(to, message));
-        while let Some((SwimIdentity(to), message)) = self.runtime.to_send() {
-            send(to.agent_addr(), message);
-        }
-        let silent = self.take_timers(now);
-
+    /// Takes up what foca has done, and says whether the members may have changed.
+    pub fn advance(&mut self, now: Instant) -> bool {
+        self.forget_the_dead(now);
         let notifications = Vec::from_iter(std::iter::from_fn(|| self.runtime.to_notify()));
-        let changes = Changes { of_members: !notifications.is_empty(), silent };
-        let n = self.foca.num_members() + 1;
-        if n == 1 && notifications.contains(&OwnedNotification::Idle) {
+        self.timeouts.n = self.foca.num_members() + 1;
+        if self.timeouts.n == 1 && notifications.contains(&OwnedNotification::Idle) {
             // Most likely it is we who were away. We must not return with news of everyone's death.
             let is_certain = |it: &&Record| Departure::of(it).is_some_and(Departure::is_certain);
             let certain = self.foca.iter_membership_state().filter(is_certain).cloned().collect();
             self.renew(self.me().addr, 0);
             self.start_over(certain, now);
-        } else if changes.of_members {
-            tolerate(self.foca.set_config(config(self.timing, self.drop_after, n)));
+        } else if !notifications.is_empty() {
+            tolerate(self.foca.set_config(config(self.timeouts)));
         }
-        changes
+        !notifications.is_empty()
+    }
+
+    /// Hands `send` the messages that are due.
+    pub fn flush(&mut self, view: &View, now: Instant, mut send: impl FnMut(AgentAddr, Bytes)) {
+        // foca's own periodic gossip would wake an idle agent for nothing.
+        if self.has_news() && now >= self.next_gossip {
+            tolerate(self.foca.gossip(&mut self.runtime));
+            self.next_gossip = now + self.timeouts.gossip_period();
+        }
+        self.outbox.drain(..).for_each(|(to, message)| send(to, message));
+        while let Some((SwimIdentity(to), message)) = self.runtime.to_send() {
+            // foca gossips to any member, but a neighbour does as well and needs no handshake.
+            let neighbour =
+                view.neighbours().filter(|_| !view.is_neighbour(to.id)).choose(&mut self.rng);
+            let diverted =
+                neighbour.and_then(|it| Some((it.agent_addr(), readdress(&message, it)?)));
+            let (to, message) = diverted.unwrap_or((to.agent_addr(), message));
+            send(to, message);
+        }
     }
 
     pub fn due(&self) -> Option<Instant> {
-        let timer = self.timers.first_key_value().map(|(&(at, _), _)| at);
-        timer.into_iter().chain(self.has_news().then_some(self.next_gossip)).min()
+        self.has_news().then_some(self.next_gossip)
     }
 
-    /// Of members, dead or alive, and of timers.
-    pub fn counts(&self) -> (usize, usize) {
-        (self.foca.iter_membership_state().len(), self.timers.len())
+    /// Of members, dead or alive.
+    pub fn count(&self) -> usize {
+        self.foca.iter_membership_state().len()
     }
 
     fn apply(&mut self, records: impl IntoIterator<Item = Record>, spreads: bool) {
         tolerate(self.foca.apply_many(records.into_iter(), spreads, &mut self.runtime));
     }
 
-    /// Returns the members that our own probes have made suspects.
-    fn take_timers(&mut self, now: Instant) -> Vec<Identity> {
-        let mut silent = Vec::new();
+    /// foca's other timers are for its probes, so they are never fired.
+    fn forget_the_dead(&mut self, now: Instant) {
         while let Some((delay, timer)) = self.runtime.to_schedule() {
-            if let Timer::ChangeSuspectToDown { member_id, .. } = &timer {
-                silent.push(member_id.0.clone());
-            }
             if let Timer::RemoveDown(SwimIdentity(Identity { id, .. })) = timer {
                 self.dead.retain(|&(earlier, _)| earlier != id);
                 self.dead.push_back((id, now + delay));
-            } else {
-                self.timers_set += 1;
-                self.timers.insert((now + delay, self.timers_set), timer);
             }
         }
         while self.dead.len() > DEAD_LIMIT
@@ -200,48 +186,25 @@ impl Swim {
                 self.erase(id);
             }
         }
-        silent
     }
 
     fn has_news(&self) -> bool {
         self.foca.updates_backlog() > 0 && self.foca.num_members() > 0
     }
-
-    /// foca would tell even a member that has cleared itself of suspicion that it is dead.
-    fn is_refuted(&self, timer: &Timer<SwimIdentity>) -> bool {
-        let Timer::ChangeSuspectToDown { member_id, incarnation, .. } = timer else { return false };
-        let suspect = Record::new(member_id.clone(), *incarnation, State::Suspect);
-        !self.foca.iter_members().any(|member| *member == suspect)
-    }
 }
 
-fn probe_period(timing: Timing) -> Duration {
-    (2 * timing.heartbeat).min(Duration::from_secs(2))
-}
-
-/// News needs about log n rounds to reach a suspect, and its answer as many to return.
-pub fn rounds(n: usize) -> f64 {
-    (n as f64).log10().max(1.0)
-}
-
-fn suspicion(timing: Timing, drop_after: Duration, n: usize) -> Duration {
-    timing.patience.mul_f64(2.0 * rounds(n)) + drop_after
-}
-
-fn config(timing: Timing, drop_after: Duration, n: usize) -> foca::Config {
+fn config(timeouts: Timeouts) -> foca::Config {
     foca::Config {
-        probe_period: probe_period(timing),
-        probe_rtt: probe_period(timing) * 2 / 5,
-        max_transmissions: NonZeroU8::new((5.0 * rounds(n)) as u8).unwrap_or(NonZeroU8::MIN),
-        suspect_to_down_after: suspicion(timing, drop_after, n),
-        remove_down_after: Some(8 * suspicion(timing, drop_after, n)),
+        max_transmissions: NonZeroU8::new((5.0 * rounds(timeouts.n)) as u8)
+            .unwrap_or(NonZeroU8::MIN),
+        remove_down_after: Some(8 * timeouts.suspicion()),
         max_packet_size: MESSAGE_LIMIT_BYTES,
         notify_down_members: true,
         ..foca::Config::simple()
     }
 }
 
-/// foca's errors tell of a stray message or a late timer, and leave its state sound.
+/// foca's errors tell of a stray message, and leave its state sound.
 fn tolerate(result: Result<(), foca::Error>) {
     if let Err(error) = result {
         tracing::debug!("membership: {error}");

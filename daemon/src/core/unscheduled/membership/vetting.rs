@@ -16,16 +16,23 @@ use super::{
     gossip::{Departure, Gossip, Record, SwimIdentity},
     swim::Swim,
 };
+use crate::core::unscheduled::view::View;
 
 /// A newcomer sets off checks of at most so many members that may be its old selves.
 const OLD_SELVES_LIMIT: usize = 4;
 
+/// A rumour about a member that is no neighbour costs a handshake to check, and its neighbours hear
+/// it too. So it is ignored while this many checks are under way.
+const DISTANT_CHECKS_LIMIT: usize = 4;
+
+/// A suspect that is neither cleared nor dead after so many times its due is checked.
+const OVERDUE_SUSPICION: u32 = 3;
+
 pub struct Vetting {
     pub crashes: Crashes,
-    check_time: Duration,
     /// Since when each suspect has been one.
     suspects: BTreeMap<AgentId, Instant>,
-    /// Members that are dead unless they speak by then.
+    /// Members that are dead unless they speak soon, and since when.
     checks: BTreeMap<AgentId, (Identity, Instant)>,
 }
 
@@ -33,7 +40,6 @@ impl Vetting {
     pub fn new(timing: Timing, drop_after: Duration) -> Self {
         Self {
             crashes: Crashes::new(timing, drop_after),
-            check_time: timing.hurried().patience,
             suspects: BTreeMap::new(),
             checks: BTreeMap::new(),
         }
@@ -63,11 +69,12 @@ impl Vetting {
     }
 
     /// For gossip whose sender has been admitted.
-    pub fn hear(&mut self, swim: &mut Swim, mut gossip: Gossip, now: Instant) {
+    pub fn hear(&mut self, swim: &mut Swim, view: &View, mut gossip: Gossip, now: Instant) {
         let (sender, life) = (gossip.header.src.0.clone(), swim.me().life);
         let mut corrections = Vec::new();
         gossip.news.retain(|record| {
-            record.id().0.id == sender.id || self.believes(swim, record, &mut corrections, now)
+            record.id().0.id == sender.id
+                || self.believes(swim, view, record, &mut corrections, now)
         });
         // foca would not answer a sender that has missed our last change.
         if !is_current(swim, &gossip.header.dst.0) {
@@ -106,7 +113,7 @@ impl Vetting {
     ) {
         if !self.checks.contains_key(&member.id) {
             swim.tell(&member, Message::Ping(0), rumour.into_iter().collect());
-            self.checks.insert(member.id, (member, now + self.check_time));
+            self.checks.insert(member.id, (member, now));
         }
     }
 
@@ -119,18 +126,35 @@ impl Vetting {
             .retain(|&id, _| swim.record(id).is_some_and(|it| it.state() == State::Suspect));
     }
 
-    /// Ends the checks that are overdue. A member that has taken a new life since is not harmed.
-    pub fn advance(&mut self, swim: &mut Swim, now: Instant) {
-        self.checks.retain(|_, (member, end)| {
-            if *end <= now {
-                swim.declare_dead(member.clone(), Departure::Silence);
-            }
-            now < *end
-        });
+    /// The agent has stood still for so long, which is not the others' silence.
+    pub fn postpone(&mut self, time: Duration, now: Instant) {
+        self.checks.values_mut().for_each(|(_, since)| *since = now.min(*since + time));
     }
 
-    pub fn due(&self) -> Option<Instant> {
-        self.checks.values().map(|&(_, end)| end).min()
+    /// Ends the checks that are overdue, and returns when more will be. A member that has taken a
+    /// new life since is not harmed.
+    pub fn advance(&mut self, swim: &mut Swim, view: &View, now: Instant) -> Option<Instant> {
+        let (timeouts, overdue) = (swim.timeouts, OVERDUE_SUSPICION * swim.timeouts.suspicion());
+        let forgotten = Vec::from_iter(
+            self.suspects.iter().filter(|(_, since)| now >= **since + overdue).map(|(&id, _)| id),
+        );
+        for id in forgotten {
+            self.suspects.insert(id, now);
+            if let Some(record) = swim.record(id).cloned() {
+                self.check(swim, record.id().0.clone(), Some(record), now);
+            }
+        }
+        // The answer of a member that is no neighbour has to wait for a handshake.
+        let is_distant = |id| view.get(id).is_some() && !view.is_neighbour(id);
+        let end =
+            |id, since: Instant| since + timeouts.check() * if is_distant(id) { 3 } else { 1 };
+        self.checks.retain(|&id, (member, since)| {
+            if end(id, *since) <= now {
+                swim.declare_dead(member.clone(), Departure::Silence);
+            }
+            now < end(id, *since)
+        });
+        self.checks.iter().map(|(&id, &(_, since))| end(id, since)).min()
     }
 
     pub fn doubts(&self) -> usize {
@@ -141,6 +165,7 @@ impl Vetting {
     fn believes(
         &mut self,
         swim: &mut Swim,
+        view: &View,
         said: &Record,
         corrections: &mut Vec<Record>,
         now: Instant,
@@ -156,8 +181,11 @@ impl Vetting {
         match (Departure::of(said), Departure::of(&known)) {
             (Some(Departure::Silence), None) if member.life >= known.id().0.life => {
                 let since = self.suspects.get(&member.id);
-                let is_expected = since.is_some_and(|&since| now - since >= swim.suspicion() / 2);
-                if !is_expected {
+                let is_expected =
+                    since.is_some_and(|&since| now - since >= swim.timeouts.suspicion() / 2);
+                let has_room =
+                    view.is_neighbour(member.id) || self.checks.len() < DISTANT_CHECKS_LIMIT;
+                if !is_expected && has_room {
                     self.check(swim, member.clone(), Some(said.clone()), now);
                 }
                 is_expected
@@ -209,12 +237,13 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::SmallRng};
     use rollcall_proto::Seed;
 
-    use super::*;
+    use super::{super::timeouts::Timeouts, *};
 
     fn agent(id: u64, now: Instant) -> (Swim, Vetting) {
         let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], id as u16).into());
         let me = Identity { name, id: AgentId(id), addr, life: 0 };
-        let swim = Swim::new(me, Timing::LAN, Duration::ZERO, SmallRng::seed_from_u64(id), now);
+        let timeouts = Timeouts { usual: Timing::LAN, drop_after: Duration::ZERO, n: 1, factor: 1 };
+        let swim = Swim::new(me, timeouts, SmallRng::seed_from_u64(id), now);
         (swim, Vetting::new(Timing::LAN, Duration::ZERO))
     }
 
@@ -223,22 +252,29 @@ mod tests {
         let now = Instant::now();
         let (mut swim, mut vetting) = agent(0, now);
         let [me, teller, suspect] = [0, 1, 2].map(|id| agent(id, now).0.me().clone());
+        let view = View::alone(me.clone());
         let suspicion = Record::new(SwimIdentity(suspect.clone()), 0, State::Suspect);
         vetting.hear(
             &mut swim,
+            &view,
             Gossip::new(&teller, &me, Message::Gossip, vec![suspicion.clone()]),
             now,
         );
         // The rumour dies out without reaching it.
         (0..20).for_each(|_| {
-            vetting.hear(&mut swim, Gossip::new(&teller, &me, Message::Ping(0), Vec::new()), now)
+            vetting.hear(
+                &mut swim,
+                &view,
+                Gossip::new(&teller, &me, Message::Ping(0), Vec::new()),
+                now,
+            )
         });
-        swim.advance(now, |_, _| {});
+        swim.flush(&view, now, |_, _| {});
 
         let mut reply_to = |message| {
-            vetting.hear(&mut swim, Gossip::new(&suspect, &me, message, Vec::new()), now);
+            vetting.hear(&mut swim, &view, Gossip::new(&suspect, &me, message, Vec::new()), now);
             let mut told = Vec::new();
-            swim.advance(now, |to, it| told.push((to.id, Gossip::decode(&it).unwrap().news)));
+            swim.flush(&view, now, |to, it| told.push((to.id, Gossip::decode(&it).unwrap().news)));
             told
         };
 
@@ -256,8 +292,10 @@ mod tests {
             let host = fleet[rng.random_range(0..4)].0.me().clone();
             let ((swim, vetting), mut mail) = (&mut fleet[round % 4], Vec::new());
             swim.announce(host);
-            vetting.advance(swim, now);
-            swim.advance(now, |to, message| mail.push((to.id.0 as usize, message.to_vec())));
+            let view = View::alone(swim.me().clone());
+            vetting.advance(swim, &view, now);
+            swim.advance(now);
+            swim.flush(&view, now, |to, message| mail.push((to.id.0 as usize, message.to_vec())));
             for (to, mut message) in mail {
                 let at = rng.random_range(0..message.len());
                 match rng.random_range(0..4) {
@@ -269,7 +307,7 @@ mod tests {
                     (Gossip::decode(&message), fleet.get_mut(to))
                 {
                     vetting.admit(swim, &gossip.header.src.0, now);
-                    vetting.hear(swim, gossip, now);
+                    vetting.hear(swim, &view, gossip, now);
                     delivered += 1;
                 }
             }

@@ -35,6 +35,9 @@ const AWAKE_TIME: Duration = Duration::from_secs(30);
 /// The first request waits at most this long for every member's first reading.
 const GATHERING: Duration = Duration::from_secs(3);
 
+/// The next begins as soon as one of these ends.
+const DIALS_LIMIT: usize = 16;
+
 const LONGEST_TICK: Duration = Duration::from_millis(250);
 
 pub struct Observer {
@@ -124,7 +127,8 @@ impl Observer {
         link: Option<NewLink>,
         now: Instant,
     ) {
-        let members = self.links.len();
+        let members = self.readings.count_members();
+        self.awake.iter_mut().filter(|_| link.is_some()).for_each(|awake| awake.next_tick = now);
         match (self.links.get_mut(&id).filter(|it| it.link().is_none()), link) {
             (Some(connection), Some(link)) => {
                 *connection = Connection::Linked(link.id, link.revision);
@@ -165,6 +169,9 @@ impl Observer {
     /// A member behind a NAT, or on another network, answers where the agent's own link to it goes.
     fn dial(&mut self, agent: &mut Participant, view: &View, now: Instant) {
         let timing = agent.timing();
+        // One that takes long is to a silent member, and costs no work.
+        let is_at_work = |it: &&Connection| matches!(it, Connection::Dialling { since, .. } if now - *since < timing.patience);
+        let mut dials = self.links.values().filter(is_at_work).count();
         let me = AgentAddr { id: agent.id, addr: on_this_host(agent.own.bound) };
         for member @ AgentAddr { id, addr } in
             view.others.iter().map(|it| it.agent_addr()).chain([me])
@@ -181,7 +188,8 @@ impl Observer {
             if is_slow && id != me.id {
                 agent.peers.connect(member, now);
             }
-            if is_due {
+            if is_due && dials < DIALS_LIMIT {
+                dials += 1;
                 self.links.insert(id, Connection::Dialling { since: now, beside: link });
                 let (hello, limit) = (Hello::Operate { to: id }, timing.patience.max(GATHERING));
                 let dial =

@@ -1,6 +1,7 @@
 //! The fleet as its members' readings show it.
 
 use std::{
+    cmp::Reverse,
     collections::{BTreeMap, VecDeque},
     time::{Duration, Instant},
 };
@@ -87,6 +88,10 @@ impl Readings {
         }
     }
 
+    pub fn count_members(&self) -> usize {
+        self.members.len()
+    }
+
     pub fn unanswered(&self) -> usize {
         self.requests.count()
     }
@@ -102,10 +107,11 @@ impl Readings {
     pub fn enrol(&mut self, view: &View, now: Instant) {
         let mut known: BTreeMap<_, _> = self.members.drain(..).map(|m| (m.seat.id, m)).collect();
         let mut is_same = known.len() == view.n();
+        let mut by_id = Vec::from_iter(view.everyone());
+        by_id.sort_by_key(|it| Reverse(it.id));
+        let first_of_name = BTreeMap::from_iter(by_id.iter().map(|it| (it.name.as_str(), it.id)));
         for identity in view.everyone() {
-            let has_namesake =
-                view.everyone().any(|it| it.name == identity.name && it.id < identity.id);
-            let name = if has_namesake {
+            let name = if first_of_name[identity.name.as_str()] != identity.id {
                 identity.name.set_apart(identity.id.0 as u16)
             } else {
                 identity.name.clone()
@@ -276,7 +282,7 @@ impl Fleet for Readings {
             confirmed: self.is_ranked() && self.monitor.is_confirmed(),
             lead: Lead::of(self.members.iter().map(|it| &it.seat)),
             counters: self.monitor.counters(),
-            sampled_ms: Some(Totals::SAMPLING.as_millis() as u32),
+            sampled_ms: Some(Totals::sampling(self.members.len()).as_millis() as u32),
             rate: Rate::per_second(fastest)
                 .filter(|_| pace.is_adaptive())
                 .unwrap_or_else(|| pace.rate(self.members.len(), Duration::MAX)),

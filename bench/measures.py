@@ -1,0 +1,74 @@
+"""What the sections of the benchmark have in common."""
+
+import os
+import random
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from fleet import Fleet, seconds_until
+
+TRIALS = int(os.environ.get("TRIALS", "7"))
+IDLE_RATES = {"lan": 2, "field": 0.15}
+
+
+def compare(what: str, ours: float, theirs: float, unit: str, target: str) -> None:
+    print(f"{what}: {ours:,.0f} against {theirs:,.0f} {unit}, {ours / theirs:.2f}x ({target})")
+
+
+def median_ms(trial: Callable[[], float], trials: int = TRIALS) -> float:
+    return 1000 * statistics.median(trial() for _ in range(trials))
+
+
+def resident_kib(pids: list[int]) -> float:
+    statuses = (Path(f"/proc/{pid}/status").read_text() for pid in pids)
+    return statistics.median(int(text.split("VmRSS:")[1].split()[0]) for text in statuses)
+
+
+def cpu_seconds(pids: list[int]) -> float:
+    threads = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+
+
+def idle_cost(pids: list[int], seconds: float) -> tuple[float, float]:
+    """Per process: bytes/s in the whole namespace, with headers, and the share of a core."""
+
+    def totals() -> tuple[float, float]:
+        loopback = Path("/proc/net/dev").read_text().split("lo:")[1].split()
+        return int(loopback[8]), cpu_seconds(pids)
+
+    before = totals()
+    time.sleep(seconds)
+    sent, cpu = (
+        (end - start) / seconds / len(pids) for start, end in zip(before, totals(), strict=True)
+    )
+    return sent, cpu
+
+
+def seconds_until_idle(profile: str = "lan") -> float:
+    return 20 / IDLE_RATES[profile] * 1.1 + random.random()
+
+
+def let_idle(fleet: Fleet, profile: str = "lan") -> None:
+    """Asks the agents alone, since a fleet without a scheduler works harder while it is watched."""
+    seconds_until(fleet.is_ranked, step=0.05 + fleet.n / 500)
+    time.sleep(seconds_until_idle(profile))
+
+
+@contextmanager
+def busy_loops(count: int) -> Iterator[None]:
+    loops = [subprocess.Popen(["sha256sum", "/dev/zero"]) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for loop in loops:
+            loop.kill()
+            loop.wait()
+
+
+def failover_from_idle(fleet: Fleet) -> float:
+    let_idle(fleet)
+    return fleet.failover("kill")
