@@ -9,7 +9,7 @@ use std::{
 use quinn::{Connection, RecvStream, SendStream};
 use rollcall_proto::codec;
 use serde::{Serialize, de::DeserializeOwned};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 
 use crate::{
     Channel, Closing, LinkError, LinkId, Revision,
@@ -37,6 +37,8 @@ pub struct Link<Out> {
     revision: Revision,
     connection: Connection,
     outbox: mpsc::Sender<Vec<u8>>,
+    /// Its drop starts the time for delivering what is left.
+    _in_use: oneshot::Sender<()>,
     /// How many frames had come when we last looked, and since when that has been so.
     heard: (u64, Instant),
     /// While probes go unanswered: when the last was sent, and for how long we have tried.
@@ -58,7 +60,7 @@ impl<Out: Serialize> Link<Out> {
         let Channel { id, connection, send, receive, runtime, owes_acceptance } = channel;
         let (outbox, frames) = mpsc::channel(OUTBOX_LIMIT);
 
-        let (ours, dropped) = (connection.clone(), outbox.downgrade());
+        let (ours, (_in_use, dropped)) = (connection.clone(), oneshot::channel());
         let (heard, clock) = ((0, runtime.now()), runtime.clone());
         runtime.spawn(async move {
             let reading = async {
@@ -67,9 +69,7 @@ impl<Out: Serialize> Link<Out> {
                 _ = events.send(wrap(id, LinkEvent::Closed(error))).await;
             };
             let overdue = async {
-                while dropped.strong_count() > 0 {
-                    clock.sleep(LINGER).await;
-                }
+                _ = dropped.await;
                 clock.sleep(LINGER).await;
             };
             tokio::select! {
@@ -79,8 +79,16 @@ impl<Out: Serialize> Link<Out> {
             }
         });
         let revision = Revision::of(&connection);
-        let link =
-            Self { id, revision, connection, outbox, heard, probing: None, message: PhantomData };
+        let link = Self {
+            id,
+            revision,
+            connection,
+            outbox,
+            _in_use,
+            heard,
+            probing: None,
+            message: PhantomData,
+        };
         if owes_acceptance {
             link.enqueue(EMPTY_FRAME.into());
         }
