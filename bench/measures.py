@@ -67,8 +67,3 @@ def busy_loops(count: int) -> Iterator[None]:
         for loop in loops:
             loop.kill()
             loop.wait()
-
-
-def failover_from_idle(fleet: Fleet) -> float:
-    let_idle(fleet)
-    return fleet.failover("kill")

@@ -65,7 +65,7 @@ class Up:
 
 def overload() -> None:
     """The second fleet of each size starts beside the first, which adds to the load of both."""
-    for n, loops, seconds in [(128, 0, 300), (256, 0, 90), (64, 8, 90)]:
+    for n, loops, seconds in [(128, 0, 300), (256, 0, 60), (64, 8, 60)]:
         with busy_loops(loops), ExitStack() as stack:
             fleets = []
             for protocol in PROTOCOLS:

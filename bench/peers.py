@@ -15,27 +15,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from failover import failover
 from fleet import ROOT, Fleet, binary, seconds_until
-from measures import (
-    IDLE_RATES,
-    TRIALS,
-    compare,
-    failover_from_idle,
-    idle_cost,
-    let_idle,
-    median_ms,
-    resident_kib,
-)
+from measures import IDLE_RATES, TRIALS, compare, idle_cost, let_idle, resident_kib
 from overload import demo, drops, overload
 from radio import Radios
 from rivals import Etcd, Serf, unpack
-from unscheduled import (
-    no_scheduler_failover,
-    no_scheduler_idle,
-    no_scheduler_memory,
-    quorum,
-    simulated,
-)
+from unscheduled import no_scheduler, simulated
 
 CENSUS = "--protocol=census"
 YARDSTICK = ROOT / "target/yardstick/examples/round-trips"
@@ -77,23 +63,6 @@ def speed() -> None:
     bare, small = (statistics.median(column) for column in zip(*rounds, strict=True))
     compare("meetings, 16 agents, against bare quinn", small, bare, "/s", "at least 0.7")
     compare("meetings, 160 agents, against 16", warm_speed(160), small, "/s", "at least 0.5")
-
-
-def repair_from_idle(fleet: Fleet) -> float:
-    let_idle(fleet)
-    return float(fleet.call("/v1/inject", {"fault": "random", "wait": 60})["trial"]["seconds"])
-
-
-def failover() -> None:
-    for n in (5, 16):
-        with Etcd(n) as cluster:
-            etcd = median_ms(lambda: cluster.failover("kill"), 2 * TRIALS + 1)
-        with Fleet(n, CENSUS) as fleet:
-            ours = median_ms(lambda: failover_from_idle(fleet))
-            compare(f"failover, {n} agents, against etcd", ours, etcd, "ms", "at most 0.5")
-            if n == 16:
-                ours = median_ms(lambda: repair_from_idle(fleet))
-                compare("random on all, against etcd's failover", ours, etcd, "ms", "at most 0.25")
 
 
 def idle() -> None:
@@ -169,12 +138,8 @@ def scale() -> None:
 STAGES: list[dict[str, Callable[[], None]]] = [
     {"speed": speed},
     {"failover": failover},
-    {"no_scheduler_failover": no_scheduler_failover},
-    {"quorum": quorum},
-    {"idle": idle, "mobile": mobile}
-    | {f"no_scheduler_idle_{n}": partial(no_scheduler_idle, n) for n in (16, 64, 256)},
-    {"memory": memory},
-    {"no_scheduler_memory": no_scheduler_memory},
+    {"idle": idle, "mobile": mobile, "memory": memory}
+    | {f"no_scheduler_{n}": partial(no_scheduler, n) for n in (16, 64, 256)},
     {"scale": scale},
     {"demo": demo},
     {"overload": overload},
@@ -186,13 +151,10 @@ SECTIONS = {name: run for stage in STAGES for name, run in stage.items()}
 def build(names: list[str]) -> None:
     binary()
     unpack()
-    cargo = ["cargo", "build", "--locked"]
-    if "speed" in names:
-        subprocess.run(
-            [*cargo, "--profile=yardstick", "--example=round-trips"], cwd=ROOT, check=True
-        )
-    if "simulated" in names:
-        subprocess.run([*cargo, "--example=scenarios"], cwd=ROOT, check=True)
+    examples = {"speed": "--example=round-trips", "simulated": "--example=scenarios"}
+    if wanted := [example for section, example in examples.items() if section in names]:
+        command = ["cargo", "build", "--locked", "--profile=yardstick", *wanted]
+        subprocess.run(command, cwd=ROOT, check=True)
 
 
 def start_in_namespace(name: str) -> "subprocess.Popen[bytes]":

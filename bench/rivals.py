@@ -128,10 +128,3 @@ class Serf(Cluster):
 
     def is_whole(self) -> bool:
         return all(self.log(m).read_text().count("EventMemberJoin") >= self.n for m in self.members)
-
-    def detection(self) -> float:
-        """From `kill -9` of a member until all the others know. The cluster stays one smaller."""
-        victim = max(self.members)
-        self.kill(victim)
-        news = f"EventMemberFailed: <{victim}>"
-        return seconds_until(lambda: all(news in self.log(m).read_text() for m in self.members))

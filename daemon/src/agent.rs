@@ -9,14 +9,12 @@ use rollcall_net::{
     http::Server,
     message::{Answer, Control},
 };
-use rollcall_proto::{FleetSize, Owner, Rules};
 use tokio::sync::{mpsc, watch};
 
 use crate::{
-    Config, NeedsMuster, Rendezvous, Standing, StartError,
+    Config, Rendezvous, Standing, StartError,
     contact_log::ContactLog,
     core::{Core, Counts, Sizes},
-    error::LEASE_LENGTHS,
     event_loop::{EventLoop, Extras, INPUTS_LIMIT, Input, Outputs},
     handle::Handle,
     http,
@@ -104,7 +102,7 @@ impl Agent {
 impl Agent {
     /// As [`Self::start`], on any machine, and without HTTP.
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
-        check_lead_settings(config)?;
+        config.check()?;
         let endpoint =
             Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
         let extras = prepare_mode(config, &endpoint)?;
@@ -168,30 +166,12 @@ impl Agent {
     }
 }
 
-fn check_lead_settings(config: &Config) -> Result<(), StartError> {
-    let needs_muster = config.priority != Owner::USUAL_PRIORITY || !config.tags.is_empty();
-    match config.rendezvous {
-        _ if config.lease.is_some_and(|length| !LEASE_LENGTHS.contains(&length)) => {
-            Err(StartError::LeaseLength)
-        }
-        Rendezvous::Scheduler(_) | Rendezvous::Mobile(_) if config.quorum.is_some() => {
-            Err(StartError::QuorumNeedsMembers)
-        }
-        Rendezvous::Agents { .. } if needs_muster => {
-            Ok(NeedsMuster::check(config.rules.spec.protocol)?)
-        }
-        _ => Ok(()),
-    }
-}
-
-/// Checks the rules, and opens whatever else the agent's mode needs.
+/// Opens whatever else the agent's mode needs.
 fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartError> {
     let Rendezvous::Mobile(mobility) = &config.rendezvous else {
-        config.rules.spec.check_for_some_size()?;
         let mdns = start_mdns(config, endpoint)?;
         return Ok(Extras { mdns, beacons: Vec::new(), contact_log: None });
     };
-    Rules::new(&mobility.spec(&config.rules), FleetSize::ONE)?;
     let beacons = BeaconSocket::bind(endpoint.runtime(), &config.key, endpoint.addr().ip())?;
     let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
     Ok(Extras {

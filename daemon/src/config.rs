@@ -8,9 +8,9 @@ use std::{
 
 use rollcall_net::{AgentName, HostPort, Key, Tags};
 use rollcall_pace::{Pace, Profile, Timing};
-use rollcall_proto::{self as proto, Owner, Seed, Spec};
+use rollcall_proto::{self as proto, FleetSize, Owner, Rules, Seed, Spec};
 
-use crate::{Mobility, ProtocolName};
+use crate::{Mobility, NeedsMuster, ProtocolName, StartError, error::LEASE_LENGTHS};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -145,6 +145,38 @@ impl Config {
             lease_flaw: None,
             #[expect(clippy::disallowed_methods, reason = "a simulation sets its own")]
             seed: Seed(rand::random()),
+        }
+    }
+
+    /// Fails if no agent could start with these settings, on any host.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<(), StartError> {
+        let needs_muster = self.priority != Owner::USUAL_PRIORITY || !self.tags.is_empty();
+        match &self.rendezvous {
+            _ if self.lease.is_some_and(|length| !LEASE_LENGTHS.contains(&length)) => {
+                return Err(StartError::LeaseLength);
+            }
+            Rendezvous::Scheduler(_) | Rendezvous::Mobile(_) if self.quorum.is_some() => {
+                return Err(StartError::QuorumNeedsMembers);
+            }
+            Rendezvous::Mobile(mobility) => {
+                return Ok(Rules::new(&mobility.spec(&self.rules), FleetSize::ONE).map(drop)?);
+            }
+            _ if needs_muster && self.chooses_protocol() => {
+                NeedsMuster::check(self.rules.spec.protocol)?
+            }
+            _ => {}
+        }
+        Ok(self.rules.spec.check_for_some_size()?)
+    }
+
+    /// Whether the agent runs [`Self::rules`] for good, since it follows no scheduler.
+    #[doc(hidden)]
+    pub fn chooses_protocol(&self) -> bool {
+        match self.rendezvous {
+            Rendezvous::Agents { .. } => true,
+            Rendezvous::Mdns => self.quorum.is_some(),
+            Rendezvous::Scheduler(_) | Rendezvous::Mobile(_) => false,
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::{
     interrupt::catch_job_control,
 };
 
-pub const JOIN_PORT: u16 = 7400;
+const JOIN_PORT: u16 = 7400;
 
 /// Run one agent: with a scheduler, without one, or on the move
 #[derive(Debug, clap::Args)]
@@ -86,6 +86,31 @@ pub struct Args {
     pace: PaceFlags,
 }
 
+impl Args {
+    /// Fails if the agent would not start with them, on any host.
+    pub fn config(&self) -> Result<Config, Failure> {
+        let name = self.name.clone().map_or_else(host_name, Ok)?;
+        let mobility = self.mobile.mobility(&self.join);
+        let spec = self.protocol.spec_for_agent(mobility.is_some())?;
+        let (rendezvous, port) = match (mobility, self.scheduler.clone()) {
+            (Some(mobility), _) => (Rendezvous::Mobile(mobility), JOIN_PORT),
+            (_, Some(scheduler)) => (Rendezvous::Scheduler(scheduler), 0),
+            _ if self.join.is_empty() && !self.no_scheduler => (Rendezvous::Mdns, 0),
+            _ => (Rendezvous::Agents { seeds: self.join.clone(), mdns: self.mdns }, JOIN_PORT),
+        };
+        let mut config = Config::new(Key::load(&self.key, Role::Agent)?, name, rendezvous);
+        config.rules = self.pace.rules(spec);
+        config.seed = self.protocol.tuning.seed();
+        config.listen = self.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
+        config.advertise = self.advertise.clone();
+        config.http = self.http;
+        config.allow_faults = self.allow_faults;
+        self.lead.configure(&mut config)?;
+        self.application.configure(&mut config)?;
+        Ok(config.check().map(|()| config)?)
+    }
+}
+
 pub async fn run(args: Args) -> Result<(), Failure> {
     let stop = if args.application.has_hook_or_file() {
         args.daemon.begin_for_applications()?
@@ -93,24 +118,8 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         args.daemon.begin()?
     };
     let job_control = catch_job_control()?;
-    let name = args.name.map_or_else(host_name, Ok)?;
-    let mobility = args.mobile.mobility(&args.join);
-    let spec = args.protocol.spec_for_agent(mobility.is_some())?;
-    let (rendezvous, port) = match (mobility, args.scheduler) {
-        (Some(mobility), _) => (Rendezvous::Mobile(mobility), JOIN_PORT),
-        (_, Some(scheduler)) => (Rendezvous::Scheduler(scheduler), 0),
-        _ if args.join.is_empty() && !args.no_scheduler => (Rendezvous::Mdns, 0),
-        _ => (Rendezvous::Agents { seeds: args.join, mdns: args.mdns }, JOIN_PORT),
-    };
-    let mut config = Config::new(Key::load(&args.key, Role::Agent)?, name, rendezvous);
-    config.rules = args.pace.rules(spec);
-    config.seed = args.protocol.tuning.seed();
-    config.listen = args.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
-    config.advertise = args.advertise;
-    config.http = args.http;
-    config.allow_faults = args.allow_faults;
-    args.lead.configure(&mut config)?;
-    args.application.configure(&mut config).await?;
+    let config = args.config()?;
+    args.application.check_state_file().await?;
 
     let agent = Agent::start(config).await?;
     args.daemon.announce(agent.addr(), agent.http_addr())?;

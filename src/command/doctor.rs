@@ -1,21 +1,20 @@
 use std::{
     env,
     ffi::OsString,
-    net::Ipv6Addr,
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use clap::{ArgMatches, FromArgMatches};
+use rollcall_daemon::Rendezvous;
 use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
 use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
-use rollcall_proto::{FleetSize, Rules};
 
-use super::agent::JOIN_PORT;
+use super::agent;
 use crate::{
     Failure,
-    flags::{MobileFlags, PaceFlags, ProtocolFlags, duration},
+    flags::{PaceFlags, duration},
     output::Format,
     settings,
 };
@@ -162,30 +161,22 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
 
 fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
     let bad = |error: clap::Error| Problem::Configuration.with(error);
-    let seeds = Vec::from_iter(settings.get_many("join").into_iter().flatten().cloned());
-    let mobility = MobileFlags::from_arg_matches(settings).map_err(bad)?.mobility(&seeds);
-    let protocol = ProtocolFlags::from_arg_matches(settings).map_err(bad)?;
+    let config = agent::Args::from_arg_matches(settings).map_err(bad)?.config()?;
     let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
-    let rules = pace.rules(protocol.spec_for_agent(mobility.is_some())?);
-    let spec = mobility.as_ref().map_or_else(|| rules.spec().clone(), |it| it.spec(&rules));
-    match mobility {
-        Some(_) => Rules::new(&spec, FleetSize::ONE).map(drop),
-        None => spec.check_for_some_size(),
-    }
-    .map_err(Failure::from)?;
-
-    let no_scheduler = settings.get_flag("no_scheduler") || mobility.is_some();
-    let port = if no_scheduler || !seeds.is_empty() { JOIN_PORT } else { 0 };
+    let mobility = if let Rendezvous::Mobile(it) = &config.rendezvous { Some(it) } else { None };
+    let spec = mobility.map_or_else(|| config.rules.spec().clone(), |it| it.spec(&config.rules));
     Ok(AgentSettings {
         name: settings.get_one("name").cloned(),
-        listen: settings.get_one("listen").copied().unwrap_or((Ipv6Addr::UNSPECIFIED, port).into()),
-        advertise: settings.get_one("advertise").cloned(),
-        http: settings.get_one("http").copied(),
+        listen: config.listen,
+        advertise: config.advertise.clone(),
+        http: config.http,
         state_file: settings.get_one("state_file").cloned(),
         scheduler: settings.get_one("scheduler").cloned(),
-        seeds,
+        seeds: settings.get_many("join").into_iter().flatten().cloned().collect(),
         mdns: settings.get_flag("mdns"),
-        no_scheduler,
+        no_scheduler: settings.get_flag("no_scheduler")
+            || mobility.is_some()
+            || config.quorum.is_some(),
         beacon_interval: mobility.map(|_| pace.profile.beacon_interval()),
         spec,
     })

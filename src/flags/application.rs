@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use rollcall_daemon::{Agent, Config, NeedsMuster, Rendezvous};
+use rollcall_daemon::{Agent, Config, NeedsMuster};
 use rollcall_host::{Applications, Hook, state_file};
 
 use super::duration;
@@ -48,12 +48,16 @@ impl ApplicationFlags {
         self.on_change.is_some() || self.state_file.is_some()
     }
 
-    pub async fn configure(&self, config: &mut Config) -> Result<(), Failure> {
+    pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         (config.settle, config.step_down_after) = (self.settle, self.step_down_after);
-        if self.follow_leader && matches!(config.rendezvous, Rendezvous::Agents { .. }) {
+        if self.follow_leader && config.chooses_protocol() {
             NeedsMuster::check(config.rules.spec().protocol)
                 .map_err(|why| Failure::usage(format!("cannot use --follow-leader: {why}")))?;
         }
+        Ok(())
+    }
+
+    pub async fn check_state_file(&self) -> Result<(), Failure> {
         let Some(path) = &self.state_file else { return Ok(()) };
         state_file::check(path).await.map_err(|error| {
             Failure::usage(format!("cannot write {path:?}: {error}; give another --state-file"))

@@ -146,6 +146,9 @@ fn settings_that_cannot_work_are_refused_with_advice() {
         sandbox.run(&line).is_refused(&[words]);
     }
 
+    sandbox.write("agent.toml", "key = 'keys/agent.key'\nmobile = true\nquorum = 2");
+    assert!(sandbox.run("doctor --config agent.toml").stderr.contains("--join or --mdns"));
+
     let fleet = Fleet::ranked(2, "--protocol census");
     let agent = &fleet.agents[0].api.url;
     fleet.sandbox.run(&format!("members --agent {agent}")).fails(&["needs muster"]);

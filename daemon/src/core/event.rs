@@ -99,6 +99,8 @@ pub enum Action {
     /// Probe the link, and close it with [`LinkError::NoAnswer`] if it is dead.
     Watch(LinkId, Watch),
     Unwatch(LinkId),
+    /// Go by this timing for every link that is being watched.
+    Retime(Timing),
     /// Probe a watched link without waiting for it to be quiet.
     ProbeNow(LinkId),
     /// Close the link with [`LinkError::NoAnswer`] if its port is closed and it is still silent.

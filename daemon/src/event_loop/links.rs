@@ -11,6 +11,7 @@ use std::{
 };
 
 use rollcall_net::{Channel, Closing, Greeting, Link, LinkError, LinkEvent, LinkId};
+use rollcall_pace::Timing;
 use serde::{Deserialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
@@ -171,6 +172,10 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
 
     pub fn unwatch(&mut self, id: LinkId) {
         self.watched.remove(&id);
+    }
+
+    pub fn retime(&mut self, timing: Timing) {
+        self.watched.values_mut().for_each(|watched| watched.watch.timing = timing);
     }
 
     pub fn probe_now(&mut self, id: LinkId, now: Instant) {

@@ -191,6 +191,7 @@ impl EventLoop {
             Action::Refuse(link, reason) => self.links.refuse(link, &reason),
             Action::Watch(link, watch) => self.links.watch(link, watch, now),
             Action::Unwatch(link) => self.links.unwatch(link),
+            Action::Retime(timing) => self.links.retime(timing),
             Action::ProbeNow(link) => self.links.probe_now(link, now),
             Action::CheckPort(link) => self.check_port(link),
             Action::Release(link) => self.links.release(link),

@@ -184,6 +184,7 @@ impl Peers {
 
     pub fn set_strain(&mut self, timing: Timing, strain: u32) {
         (self.timing, self.strain) = (timing, strain);
+        self.actions.push(Action::Retime(timing));
     }
 
     /// The fault `membership`: each peer's addresses become those of any.

@@ -38,8 +38,6 @@ struct Post {
     /// This agent among them.
     watchers: Vec<AgentId>,
     link: Option<LinkId>,
-    /// That with which the link is being watched.
-    timing: Option<Timing>,
     /// When each watcher found the leader dead.
     verdicts: BTreeMap<AgentId, Instant>,
 }
@@ -60,8 +58,7 @@ impl LeaderWatchers {
                 agent.actions.extend(ended.and_then(|post| post.link).map(Action::Unwatch));
                 if is_appointed {
                     let verdicts = BTreeMap::new();
-                    self.post =
-                        Some(Post { leader: from, watchers, link: None, timing: None, verdicts });
+                    self.post = Some(Post { leader: from, watchers, link: None, verdicts });
                 }
             }
             LeaderWatch::Verdict(leader) => {
@@ -110,13 +107,8 @@ impl LeaderWatchers {
             return;
         };
         let link = agent.peers.link_to(leader.id).map(|link| link.id);
-        if std::mem::replace(&mut post.link, link) != link && link.is_some() {
+        if let (true, Some(link)) = (std::mem::replace(&mut post.link, link) != link, link) {
             post.verdicts.remove(&agent.id);
-            post.timing = None;
-        }
-        if let Some(link) =
-            link.filter(|_| post.timing.replace(agent.timing()) != Some(agent.timing()))
-        {
             agent.actions.push(Action::Watch(link, watch(agent.timing(), 1)));
         }
         let patience = agent.timing().patience;

@@ -111,10 +111,10 @@ impl Vetting {
         rumour: Option<Record>,
         now: Instant,
     ) {
-        if !self.checks.contains_key(&member.id) {
+        self.checks.entry(member.id).or_insert_with(|| {
             swim.tell(&member, Message::Ping(0), rumour.into_iter().collect());
-            self.checks.insert(member.id, (member, now));
-        }
+            (member, now)
+        });
     }
 
     pub fn note_suspect(&mut self, id: AgentId, now: Instant) {
