@@ -145,7 +145,7 @@ class Fleet:
             victim.kill()
             seconds = seconds_until(has_recovered)
         else:
-            with silenced(victim.group, int(victim.addr.split(":")[1])):
+            with silenced(victim.group, "udp", int(victim.addr.split(":")[1])):
                 seconds = seconds_until(has_recovered)
                 victim.kill()
         self.start_agent(name)

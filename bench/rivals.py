@@ -111,7 +111,7 @@ class Etcd(Cluster):
             self.kill(leader)
             seconds = seconds_until(lambda: any(map(self.leads, others)))
         else:
-            with silenced(self.groups[leader], 3000 + leader):
+            with silenced(self.groups[leader], "tcp", 3000 + leader):
                 seconds = seconds_until(lambda: any(map(self.leads, others)))
                 self.kill(leader)
         self.start(leader)

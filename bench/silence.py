@@ -13,13 +13,17 @@ GROUP_IDS = itertools.count(50_000)
 # Dropped on arrival, so that the sender is not told.
 RULES = """table inet silence {{
     chain sent {{ type filter hook output priority 0; meta skgid {group} meta mark set 1; }}
-    chain received {{ type filter hook input priority 0; meta mark 1 drop; th dport {port} drop; }}
+    chain received {{
+        type filter hook input priority 0
+        meta mark 1 drop
+        {protocol} dport {port} drop
+    }}
 }}"""
 
 
 @contextmanager
-def silenced(group: int, port: int) -> Iterator[None]:
-    subprocess.run(["nft", RULES.format(group=group, port=port)], check=True)
+def silenced(group: int, protocol: str, port: int) -> Iterator[None]:
+    subprocess.run(["nft", RULES.format(group=group, protocol=protocol, port=port)], check=True)
     try:
         yield
     finally:

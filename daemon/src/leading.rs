@@ -70,6 +70,8 @@ impl Agent {
     }
 
     /// For how long no other agent can lead, counted from before this call. None without a quorum.
+    ///
+    /// Hold a [`Lead`] to count on it. Without one, a lead that is given up frees the lease at once.
     pub fn lease_left(&self) -> Option<Duration> {
         self.handle.lease_left()
     }

@@ -16,6 +16,17 @@ use super::{agenda::Agenda, participant::Participant};
 /// With four patiences more, a leader goes on this long after a hand-over's last word.
 const OPERATOR_SILENCE: Duration = Duration::from_secs(5);
 
+/// Whether anything acts on the lead.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Usage {
+    #[default]
+    Free,
+    /// The agent says `leader`, or an application is within its grace.
+    InUse,
+    /// An application has had its grace, and has not said that it is done.
+    Overdue,
+}
+
 #[derive(Default)]
 pub struct Candidacy {
     own_priority: u8,
@@ -25,8 +36,7 @@ pub struct Candidacy {
     yields_until: Option<Instant>,
     /// The process is about to stop, or to be suspended.
     pub is_stopping: bool,
-    /// The agent says `leader`, or an application has yet to stop acting on that.
-    pub is_lead_in_use: bool,
+    pub usage: Usage,
     pub says_leader: bool,
     pub report: LeadReport,
     /// The priority or the claim has changed outside a meeting, for the mode to take up.
@@ -101,7 +111,7 @@ impl Participant {
             HandOver::Propose => Progress::Done,
             HandOver::Yield => {
                 candidacy.yields_until = Some(now + silence);
-                if !candidacy.is_lead_in_use {
+                if candidacy.usage != Usage::InUse {
                     self.agenda.gives_up_lead = true;
                     return Ok(self.changed_state());
                 }

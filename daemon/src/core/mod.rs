@@ -34,6 +34,7 @@ use rollcall_net::message::{Answer, Control, Hello, ToPeer};
 use rollcall_proto::{Owner, ProtocolName};
 
 pub use self::{
+    candidacy::Usage,
     counts::Counts,
     event::{Action, Announcements, Dial, Event, Message, NewLink, Purpose, Watch},
     mode::Sizes,
@@ -185,8 +186,8 @@ impl Core {
     }
 
     /// Says whether that is news.
-    pub fn set_lead_in_use(&mut self, is_in_use: bool) -> bool {
-        std::mem::replace(&mut self.agent.candidacy.is_lead_in_use, is_in_use) != is_in_use
+    pub fn set_usage(&mut self, usage: Usage) -> bool {
+        std::mem::replace(&mut self.agent.candidacy.usage, usage) != usage
     }
 
     /// Before each batch of events: for how long the host has been suspended in all.

@@ -6,7 +6,7 @@ use tokio::sync::{oneshot, watch};
 
 use crate::{
     Members, NeedsMuster, Standing,
-    core::{Core, Counts, Term},
+    core::{Core, Counts, Term, Usage},
     lead_users::{LeadUsers, Users},
 };
 
@@ -65,13 +65,16 @@ impl Outputs {
     /// After the standing is out: a user that is not yet counted will then see that it is too late.
     fn follow_users(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
         self.lead_lost_at = (!core.standing().leader).then(|| self.lead_lost_at.unwrap_or(now));
-        let end =
-            self.lead_lost_at.and_then(|at| self.users.borrow().end(at)).filter(|&at| at > now);
-        let is_in_use = self.lead_lost_at.is_none() || end.is_some();
-        if !is_in_use {
+        let (usage, due) = match self.lead_lost_at.map(|at| (at, self.users.borrow().end(at))) {
+            None => (Usage::InUse, None),
+            Some((_, Some(end))) if now < end => (Usage::InUse, Some(end)),
+            Some((lost_at, Some(end))) if lost_at < end => (Usage::Overdue, None),
+            Some(_) => (Usage::Free, None),
+        };
+        if usage == Usage::Free || usage == Usage::Overdue && core.term().is_none() {
             self.await_free_lead.drain(..).for_each(|waiter| _ = waiter.send(()));
         }
-        if core.set_lead_in_use(is_in_use) { Some(now) } else { end }
+        if core.set_usage(usage) { Some(now) } else { due }
     }
 }
 

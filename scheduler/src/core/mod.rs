@@ -30,6 +30,9 @@ use crate::{
     pending::{Entry, Fate, Part, Pending},
 };
 
+/// While so many entries wait to be judged, no change outside a meeting is added.
+const CHANGES_LIMIT: Step = 1 << 16;
+
 pub struct Core {
     config: Config,
     session: Session,
@@ -126,7 +129,10 @@ impl Core {
             ToScheduler::Size(n) => self.check_size(agent, n),
             ToScheduler::Changed(output, lead) => {
                 self.members.get_mut(agent).into_iter().for_each(|member| member.seat.lead = lead);
-                self.note_output(agent, output, now);
+                // Its next report has the output too.
+                if self.pending.next_step() - self.pending.first_step() < CHANGES_LIMIT {
+                    self.note_output(agent, output, now);
+                }
                 self.pacer.quicken(now);
             }
         }

@@ -1,6 +1,8 @@
 //! Without a scheduler, a dead leader is found quickly, and a live one is not taken for dead.
 
 use rollcall_daemon::Profile;
+use rollcall_net::message::Control;
+use rollcall_proto::{Overwrite, Seed};
 use rollcall_simnet::{Conditions, Host, Outcome, Sim};
 
 use crate::fleets::{Fleet, Mode};
@@ -20,6 +22,21 @@ fn a_killed_leader_is_replaced_sooner_than_a_silent_one() -> Outcome {
         let others = Vec::from_iter(hosts.into_iter().filter(|&host| host != leader));
         fault(&mut sim, leader);
         sim.expect_within(seconds, "the others are ranked", |sim| sim.is_ranked(&others))?;
+    }
+    Ok(())
+}
+
+#[test]
+fn the_leader_is_watched_again_after_any_corruption() -> Outcome {
+    for round in 0..6 {
+        let Fleet { mut sim, hosts, .. } = idle::<6>()?;
+        for (host, seed) in hosts.into_iter().zip(6 * round..) {
+            sim.corrupt(host, Control::Overwrite(Overwrite::Random(Seed(seed))));
+            sim.corrupt(host, Control::Overwrite(Overwrite::Membership(Seed(seed))));
+        }
+        let leader = sim.expect_recovery()?;
+        sim.kill(leader);
+        sim.expect_ranked_within(0.3)?;
     }
     Ok(())
 }

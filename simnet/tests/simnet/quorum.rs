@@ -85,6 +85,20 @@ fn the_lease_is_kept_until_the_old_leaders_work_has_ended() -> Outcome {
 }
 
 #[test]
+fn work_that_outlasts_its_grace_still_has_the_time_that_it_was_promised() -> Outcome {
+    in_each(3, |Fleet { sim, leader, api, .. }, _| {
+        let _stuck = sim.begin_work(leader, 0.0);
+        let (seconds, lease) =
+            (sim.hand_over(api, None).unwrap().seconds, sim.settings.profile.timing().lease());
+        sim.expect(
+            &format!("{seconds} s is most of a lease more"),
+            seconds > 1.0 + 0.7 * lease.as_secs_f64(),
+        )?;
+        sim.expect_never_two_leaders()
+    })
+}
+
+#[test]
 fn a_rolling_restart_changes_the_leader_at_most_twice_in_any_order() -> Outcome {
     for order in [[0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [0, 4, 3, 2, 1], [2, 0, 4, 1, 3]] {
         in_each(3, |Fleet { mut sim, hosts, leader, .. }, time| {

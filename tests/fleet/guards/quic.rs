@@ -179,8 +179,8 @@ async fn connections_past_the_limit_are_refused() {
     let Hello::Join(Join { id: to, .. }) = greeted.hello else { panic!("{greeted:?}") };
 
     let caller = endpoint(&sandbox, Role::Agent);
-    // Some of the 512 are the agent's own calls to its scheduler.
-    let _held = fill(&agent, 490, async |from| {
+    // Some of the 1,024 are the agent's own calls to its scheduler.
+    let _held = fill(&agent, 1000, async |from| {
         let connection = caller.connect(addr(&agent), Role::Agent).await?;
         caller.greet(connection, &Hello::Meet { from: AgentId(from), to }).await
     })

@@ -25,10 +25,14 @@ const WATCHERS: usize = 3;
 /// Whoever hears of the death from another passes it on to so many.
 const FORWARDS: usize = 8;
 
+/// An appointment is repeated after so many heartbeats, since a rival's may have displaced it.
+const REPEAT_HEARTBEATS: u32 = 50;
+
 #[derive(Default)]
 pub struct LeaderWatchers {
     /// While this agent leads: its watchers, each with the link on which it was appointed.
     appointed: Vec<(AgentId, LinkId)>,
+    appointed_at: Option<Instant>,
     post: Option<Post>,
 }
 
@@ -100,7 +104,7 @@ impl LeaderWatchers {
     }
 
     pub fn advance(&mut self, agent: &mut Participant, membership: &mut Membership, now: Instant) {
-        self.appoint(agent, membership);
+        self.appoint(agent, membership, now);
         let Some(post) = &mut self.post else { return };
         let Some(leader) = membership.view().get(post.leader).cloned() else {
             self.post = None;
@@ -120,7 +124,7 @@ impl LeaderWatchers {
     }
 
     /// Keeps the watchers that are still linked, and fills up with others that are.
-    fn appoint(&mut self, agent: &mut Participant, membership: &Membership) {
+    fn appoint(&mut self, agent: &mut Participant, membership: &Membership, now: Instant) {
         let view = membership.view();
         let is_watched =
             agent.agenda.output().is_some_and(Output::leads) && membership.drops_at_once();
@@ -136,13 +140,15 @@ impl LeaderWatchers {
         chosen.extend(others.take(wanted.saturating_sub(kept.len())));
         // Fewer would be trusted too far.
         chosen.truncate(if chosen.len() < wanted { 0 } else { wanted });
-        if chosen == self.appointed {
+        let spacing = REPEAT_HEARTBEATS * agent.timing().heartbeat;
+        if chosen == self.appointed && self.appointed_at.is_some_and(|at| now < at + spacing) {
             return;
         }
+        self.appointed_at = Some(now);
         let watchers = Vec::from_iter(chosen.iter().map(|&(id, _)| id));
         for (id, link) in std::mem::replace(&mut self.appointed, chosen) {
-            agent.actions.push(Action::Unwatch(link));
             if !watchers.contains(&id) {
+                agent.actions.push(Action::Unwatch(link));
                 agent.peers.tell(id, ToPeer::LeaderWatch(LeaderWatch::Appoint(Vec::new())));
             }
         }

@@ -26,7 +26,7 @@ use super::view::View;
 use crate::{
     Config,
     config::LeaseFlaw,
-    core::{mode::earliest, participant::Participant, publisher::Holding},
+    core::{candidacy::Usage, mode::earliest, participant::Participant, publisher::Holding},
 };
 
 pub struct Leases {
@@ -131,10 +131,15 @@ impl Leases {
         let should_lead =
             agent.agenda.output().is_some_and(Output::leads) && candidacy.is_willing();
         // While commands are being ended, renewals give them their whole grace.
-        let message = if should_lead || holder.is_asking() && candidacy.is_lead_in_use {
+        let message = if should_lead || holder.is_asking() && candidacy.usage == Usage::InUse {
             let leads = candidacy.says_leader;
             let is_news = std::mem::replace(&mut self.has_told_of_lead, leads) != leads;
             holder.ask(leads, is_news, now + agent.suspended).map(Lease::Ask)
+        } else if candidacy.usage == Usage::Overdue
+            && let Some(term) = holder.term(now + agent.suspended)
+        {
+            // It may still count on what it was promised, so the lease is left to run out.
+            return Some(term.ends_at - agent.suspended);
         } else {
             holder.is_asking().then(|| Lease::Release(holder.release()))
         };
