@@ -5,6 +5,7 @@ import os
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -63,17 +64,23 @@ class Up:
         )
 
 
+def watch_up(n: int, protocols: Sequence[str], loops: int, seconds: int) -> None:
+    """A second fleet starts beside the first, which adds to the load of both."""
+    with busy_loops(loops), ExitStack() as stack:
+        fleets = [stack.enter_context(Up(n, protocols[0]))]
+        for protocol in protocols[1:]:
+            time.sleep(n / 8)
+            fleets.append(stack.enter_context(Up(n, protocol)))
+        time.sleep(seconds)
+        for fleet in fleets:
+            fleet.report(f", beside {loops} busy loops" if loops else "", seconds)
+
+
 def overload() -> None:
-    """The second fleet of each size starts beside the first, which adds to the load of both."""
-    for n, loops, seconds in [(128, 0, 300), (256, 0, 60), (64, 8, 60)]:
-        with busy_loops(loops), ExitStack() as stack:
-            fleets = []
-            for protocol in PROTOCOLS:
-                fleets.append(stack.enter_context(Up(n, protocol)))
-                time.sleep(n / 8)
-            time.sleep(seconds)
-            for fleet in fleets:
-                fleet.report(f", beside {loops} busy loops" if loops else "", seconds)
+    watch_up(128, PROTOCOLS, loops=0, seconds=300)
+    for protocol in PROTOCOLS:
+        watch_up(256, [protocol], loops=0, seconds=60)
+    watch_up(64, PROTOCOLS, loops=8, seconds=60)
 
 
 def drops() -> None:

@@ -159,9 +159,13 @@ impl LocalFleet {
     }
 
     async fn await_agents(&self) -> Result<(), LaunchError> {
-        let deadline = Instant::now() + START_TIMEOUT;
+        let (mut most_joined, mut deadline) = (0, Instant::now() + START_TIMEOUT);
         loop {
             let status = self.client.status().await?;
+            // On a busy machine a fleet is slow, which is no failure while it grows.
+            if status.agents.len() > most_joined {
+                (most_joined, deadline) = (status.agents.len(), Instant::now() + START_TIMEOUT);
+            }
             if status.agents.len() >= self.file.agents.len() && status.problem.is_none() {
                 return Ok(());
             } else if Instant::now() > deadline {
