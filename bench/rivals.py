@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from fleet import ROOT, seconds_until
+from measures import idle_cost
 from silence import GROUP_IDS, silenced
 
 UNPACKED = ROOT / "target/rivals"
@@ -121,10 +122,16 @@ class Etcd(Cluster):
 
 
 class Serf(Cluster):
+    # A member that sends less in a second is not gossiping, which takes up to 21,000.
+    RESTING_BYTES = 1000
+
     def start(self, member: int) -> None:
         flags = [f"-node=<{member}>", f"-bind=127.0.0.1:{5000 + member}"]
         flags += [f"-rpc-addr=127.0.0.1:{6000 + member}", "-retry-join=127.0.0.1:5000"]
         self.spawn(member, "serf", "agent", *flags, "-retry-interval=1s")
+        # If the gossip of joins keeps the cores busy, members take each other for dead for ever.
+        if member > 64 and member % 8 == 0:
+            seconds_until(lambda: idle_cost(self.pids(), 0.5)[0] < self.RESTING_BYTES, limit=60)
 
     def is_whole(self) -> bool:
         return all(self.log(m).read_text().count("EventMemberJoin") >= self.n for m in self.members)

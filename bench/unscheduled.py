@@ -3,7 +3,7 @@
 import subprocess
 import time
 
-from fleet import ROOT, Fleet
+from fleet import ROOT, Fleet, seconds_until
 from measures import compare, idle_cost, let_idle, resident_kib
 from rivals import Serf
 
@@ -19,7 +19,8 @@ def no_scheduler(n: int) -> None:
         time.sleep(10)
         serf_kib = resident_kib(serf.pids())
         # Until its gossip of the joins has died down.
-        time.sleep(n / 4)
+        seconds_until(lambda: idle_cost(serf.pids(), 5)[0] < Serf.RESTING_BYTES)
+        time.sleep(20)
         serf_bytes = idle_cost(serf.pids(), 60)[0]
     for protocol in PROTOCOLS:
         what = f"no scheduler, {protocol}, {n} agents"
@@ -29,7 +30,8 @@ def no_scheduler(n: int) -> None:
         compare(f"{what}: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 1")
         with unscheduled(n, protocol) as fleet:
             let_idle(fleet)
-            time.sleep(n / 16)
+            # Until the fleet has held its ranks, and so slowed down.
+            time.sleep(n / 6)
             (sent, cpu), kib = idle_cost(fleet.pids(), 20), resident_kib(fleet.pids())
         compare(f"{what}: memory, against serf", kib, serf_kib, "KiB", "at most 0.6")
         print(f"{what}: idle on lan, {sent:,.0f} B/s and {cpu:.3%} of a core")

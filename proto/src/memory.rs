@@ -112,6 +112,11 @@ impl Memory {
         self.state.dismiss(label);
     }
 
+    /// See [`Protocol::forget_leader`].
+    pub fn forget_leader(&mut self, label: &str) {
+        self.state.forget_leader(label);
+    }
+
     /// See [`Protocol::give_up_lead`].
     pub fn give_up_lead(&mut self) {
         self.state.give_up_lead();
@@ -172,6 +177,7 @@ trait Erased: Send {
     fn is_blank(&self) -> bool;
     fn members(&self) -> Vec<Member>;
     fn dismiss(&mut self, label: &str);
+    fn forget_leader(&mut self, label: &str);
     fn give_up_lead(&mut self);
     fn take_lead(&mut self);
     fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
@@ -214,6 +220,10 @@ impl<P: Protocol> Erased for Typed<P> {
 
     fn dismiss(&mut self, label: &str) {
         self.protocol.dismiss(&mut self.state, label);
+    }
+
+    fn forget_leader(&mut self, label: &str) {
+        self.protocol.forget_leader(&mut self.state, label);
     }
 
     fn give_up_lead(&mut self) {

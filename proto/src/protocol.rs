@@ -63,6 +63,10 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// The agent with this label has said goodbye.
     fn dismiss(&self, _state: &mut Self::State, _label: &str) {}
 
+    /// The leader, which has this label, is known to be dead. Its name would otherwise have to
+    /// grow older than every live one before it went.
+    fn forget_leader(&self, _state: &mut Self::State, _label: &str) {}
+
     /// The agent drops any claim to rank 1, in a protocol that has claims.
     fn give_up_lead(&self, _state: &mut Self::State) {}
 

@@ -32,11 +32,10 @@ fn main() -> ExitCode {
             report(scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
         }
         (Some("speed"), Ok([])) => report(measure_speed()),
-        (Some("large"), Ok(&[n])) => report(
-            [ProtocolName::Census, ProtocolName::Muster]
-                .into_iter()
-                .try_for_each(|it| large(n, it)),
-        ),
+        (Some("large"), Ok(&[n])) => thread::scope(|scope| {
+            let census = scope.spawn(move || report(large(n, ProtocolName::Census)));
+            report(large(n, ProtocolName::Muster)) & census.join().unwrap_or(false)
+        }),
         (Some("wandering"), Ok(&[n, trials])) => compare(wandering(n), trials),
         (Some("trace"), Ok(&[trials])) => compare(trace(&file.unwrap_or_default()), trials),
         _ => {

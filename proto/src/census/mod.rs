@@ -139,6 +139,14 @@ impl Protocol for Census {
         *state == State::default()
     }
 
+    fn forget_leader(&self, state: &mut State, _label: &str) {
+        let first = state.others.entries().first().map(|entry| entry.name);
+        if let Some(leader) = first.filter(|&name| state.own.is_some_and(|own| name < own.name)) {
+            state.others.remove(leader);
+            state.calm = 0;
+        }
+    }
+
     fn legalize(&self, state: &mut State) {
         state.own = state.own.filter(Entry::is_intact).map(|own| own.with_age(0));
         state.others.legalize();

@@ -282,6 +282,10 @@ impl Protocol for Muster {
         }
     }
 
+    fn forget_leader(&self, state: &mut State, label: &str) {
+        state.others.retain(|it| !(it.is_live() && it.leads() && it.owner.label == label));
+    }
+
     fn give_up_lead(&self, state: &mut State) {
         state.give_up_lead();
     }

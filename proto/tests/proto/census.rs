@@ -124,6 +124,21 @@ fn the_leader_outlasts_what_happens_to_a_follower() {
 }
 
 #[test]
+fn those_who_are_told_of_the_leaders_death_hold_just_the_live_names() {
+    for_seeds(&census(8), 20, |_, seed| {
+        let mut fleet = Fleet::ranked(8, seed);
+        let leader = fleet.seat_of(1);
+        let dead = fleet.agents[leader].dump().state["own"]["name"].clone();
+        fleet.agents.iter_mut().for_each(|agent| agent.forget_leader(""));
+        fleet.kill(leader);
+        for agent in &fleet.agents {
+            let others = agent.dump().state["others"].as_array().unwrap().clone();
+            assert!(others.len() == 6 && others.iter().all(|entry| entry["name"] != dead));
+        }
+    });
+}
+
+#[test]
 fn the_second_takes_over_from_a_dead_leader_and_the_rest_move_up() {
     for_seeds(&census(8), 20, |_, seed| {
         let mut fleet = Fleet::ranked(8, seed);

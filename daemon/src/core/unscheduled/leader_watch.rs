@@ -165,7 +165,7 @@ fn watch(timing: Timing, heartbeats: u32) -> Watch {
 
 /// Gossip of a death would be checked with the member first, which takes another patience.
 fn spread_death(agent: &mut Participant, membership: &mut Membership, dead: Identity, most: usize) {
-    if membership.drop_member(&dead) {
+    if membership.drop_leader(&dead) {
         let others = membership.view().others.iter().map(|member| member.id);
         let mut linked =
             Vec::from_iter(others.filter(|&id| id != dead.id && agent.peers.link_to(id).is_some()));

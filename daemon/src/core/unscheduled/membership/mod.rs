@@ -14,6 +14,7 @@ use std::{
 
 use rand::seq::IteratorRandom;
 use rollcall_net::{
+    AgentName,
     message::{AgentId, Identity, Introduction, IntroductionReply, ToPeer},
     without_zone,
 };
@@ -56,6 +57,8 @@ pub struct Membership {
     founds_at: Option<Instant>,
     /// How the last member went, if any has.
     last_departure: Option<Departure>,
+    /// A leader that its watchers have found dead, until the memory has been told.
+    dead_leader: Option<AgentName>,
     /// Members are not compared with a caller's before this.
     next_comparison: Instant,
     /// When they were last compared with anybody's.
@@ -84,6 +87,7 @@ impl Membership {
             view: View::alone(me),
             founds_at: Some(if searches { now + search_time(rules.timing) } else { now }),
             last_departure: None,
+            dead_leader: None,
             next_comparison: now,
             compared_at: now,
             unworkable: None,
@@ -193,10 +197,11 @@ impl Membership {
     }
 
     /// Says whether it was a member until now.
-    pub fn drop_member(&mut self, dead: &Identity) -> bool {
+    pub fn drop_leader(&mut self, dead: &Identity) -> bool {
         let is_member = self.swim.members().any(|member| member == dead);
         if is_member {
             self.swim.declare_dead(dead.clone(), Departure::Silence);
+            self.dead_leader = Some(dead.name.clone());
         }
         is_member
     }
@@ -273,6 +278,9 @@ impl Membership {
     /// Puts the memory under the rules for the present n, and returns that n if it is new.
     /// It waits for the end of a meeting, which both sides must apply under the same rules.
     pub fn adopt_size(&mut self, agent: &mut Participant, now: Instant) -> Option<FleetSize> {
+        if let Some(leader) = self.dead_leader.take_if(|_| agent.agenda.is_idle()) {
+            agent.agenda.memory().into_iter().for_each(|it| it.forget_leader(leader.as_str()));
+        }
         let n = FleetSize::new(self.view.n())?;
         self.unworkable.take_if(|unworkable| *unworkable != n);
         let is_new = agent.agenda.n() != Some(n) && self.unworkable.is_none();
