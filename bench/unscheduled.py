@@ -21,7 +21,8 @@ def no_scheduler(n: int) -> None:
         # Until its gossip of the joins has died down.
         seconds_until(lambda: idle_cost(serf.pids(), 5)[0] < Serf.RESTING_BYTES)
         time.sleep(20)
-        serf_bytes = idle_cost(serf.pids(), 60)[0]
+        # At least once, each member exchanges its whole list with another.
+        serf_bytes = idle_cost(serf.pids(), 60 if n <= 64 else 120)[0]
     for protocol in PROTOCOLS:
         what = f"no scheduler, {protocol}, {n} agents"
         with unscheduled(n, protocol, "--profile=field") as fleet:

@@ -1,15 +1,13 @@
-//! Trials in memory: the agents' own protocol code, on the scheduler's own series of meetings.
-
-mod fleet;
+//! A campaign in memory, on several threads.
 
 use std::{num::NonZeroUsize, sync::Mutex, thread, time::Instant};
 
 use rollcall_api::Setup;
 use rollcall_contacts::Contacts;
-use rollcall_proto::{Fault, PlanError, Protocol, Rules, Trial, Visitor};
+use rollcall_proto::{Fault, PlanError, Rules, Trial};
+use rollcall_simulator::Simulation;
 use tokio::sync::mpsc;
 
-use self::fleet::Fleet;
 use crate::{Campaign, Cell, Finished, Run, Source, TrialSeeds};
 
 /// Runs every trial of `cells`, and blocks until all are done or nobody listens.
@@ -50,30 +48,16 @@ pub fn simulate_trial(
     fault: Fault,
     number: u32,
 ) -> Result<(Trial, (u64, f64)), PlanError> {
-    rules.visit(Job { campaign, rules, fault, number })
-}
-
-struct Job<'a> {
-    campaign: &'a Campaign,
-    rules: &'a Rules,
-    fault: Fault,
-    number: u32,
-}
-
-impl Visitor for Job<'_> {
-    type Result = Result<(Trial, (u64, f64)), PlanError>;
-
-    fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
-        let Self { campaign, rules, fault, number } = self;
-        let (seeds, began) = (TrialSeeds::new(campaign.seed, number), Instant::now());
-        let mut fleet = Fleet::new(protocol, rules, campaign, seeds.wipe);
-
-        fleet.strike(Fault::Wipe, None, seeds.wipe)?;
-        let mut trial = fleet.recover_uniformly(seeds.wipe);
-        if trial.recovered {
-            fleet.strike(fault, campaign.conditions.targets.as_ref(), seeds.fault)?;
-            trial = fleet.recover(campaign.contacts.as_ref(), seeds.fault);
-        }
-        Ok((Trial { number, ..trial }, (fleet.meetings, began.elapsed().as_secs_f64())))
-    }
+    let (seeds, began) = (TrialSeeds::new(campaign.seed, number), Instant::now());
+    let simulation = Simulation {
+        rules,
+        contacts: campaign.contacts.as_ref(),
+        fault,
+        targets: campaign.conditions.targets.as_ref(),
+        wipe_seed: seeds.wipe,
+        fault_seed: seeds.fault,
+        timeout: campaign.timeout.get(),
+    };
+    let (trial, meetings) = simulation.run()?;
+    Ok((Trial { number, ..trial }, (meetings, began.elapsed().as_secs_f64())))
 }

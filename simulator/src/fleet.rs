@@ -8,7 +8,7 @@ use rollcall_proto::{
     Seed, Tally, Targets, Trial, codec,
 };
 
-use crate::Campaign;
+use crate::Simulation;
 
 /// The clock is read once in so many meetings.
 const STRIDE: u64 = 512;
@@ -30,14 +30,15 @@ pub struct Fleet<'a, P: Protocol> {
 }
 
 impl<'a, P: Protocol> Fleet<'a, P> {
-    pub fn new(protocol: &'a P, rules: &'a Rules, campaign: &Campaign, seed: Seed) -> Self {
-        let names = agent_names(campaign.contacts.as_ref(), rules.n());
+    pub fn new(protocol: &'a P, simulation: &Simulation<'a>) -> Self {
+        let &Simulation { rules, contacts, timeout, wipe_seed, .. } = simulation;
+        let names = agent_names(contacts, rules.n());
         let owners = names.iter().filter(|_| P::KEEPS_TIME).map(|name| Owner::named(name));
         Self {
             protocol,
             rules,
-            timeout: campaign.timeout.get(),
-            states: vec![protocol.fresh(&mut seed.rng()); names.len()],
+            timeout,
+            states: vec![protocol.fresh(&mut wipe_seed.rng()); names.len()],
             told: owners.map(|owner| (owner, 0)).collect(),
             names,
             ranks_before_fault: Vec::new(),
