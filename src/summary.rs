@@ -2,17 +2,20 @@
 
 use rollcall_lab::{Results, Run, Spread};
 use rollcall_net::text::{printable, time_span};
+use rollcall_proto::Until;
 
 use crate::output::{counted, sampling_note, table};
 
 pub fn summary(results: &Results) -> String {
     let seed = results.runs.first().map(|run| format!(", seed {}", run.seed)).unwrap_or_default();
-    format!("Recovery in parallel time (meetings / n){seed}:\n\n{}", tables(results))
+    let what = if ends_at_detection(&results.runs) { "Detection" } else { "Recovery" };
+    format!("{what} in parallel time (meetings / n){seed}:\n\n{}", tables(results))
 }
 
 pub fn tables(results: &Results) -> String {
+    let ended = if ends_at_detection(&results.runs) { "ENDED" } else { "RECOVERED" };
     let heads =
-        ["PROTOCOL", "FAULT", "N", "RECOVERED", "MEAN", "±95%", "MEDIAN", "P95", "MAX", "MEAN MS"];
+        ["PROTOCOL", "FAULT", "N", ended, "MEAN", "±95%", "MEDIAN", "P95", "MAX", "MEAN MS"];
     let row = |Run { setup, fault, n, summary, .. }: &Run| {
         let time = summary.parallel_time;
         [
@@ -34,9 +37,14 @@ pub fn tables(results: &Results) -> String {
     format!("{rows}{sampling}{contacts}")
 }
 
-/// None unless the runs were on contacts.
+fn ends_at_detection(runs: &[Run]) -> bool {
+    runs.iter().any(|run| run.conditions.until == Until::Detection)
+}
+
+/// None unless the runs were recoveries on contacts.
 fn beside_roll_calls(runs: &[Run]) -> Option<String> {
-    let contacts = runs.first()?.conditions.contacts.as_ref()?;
+    let contacts =
+        runs.first()?.conditions.contacts.as_ref().filter(|_| !ends_at_detection(runs))?;
     let heads = ["PROTOCOL", "FAULT", "N", "RECOVERY", "ROLL CALL", "RATIO", "RANKS MOVED"];
     let time = |seconds: Option<Spread>, parallel: Option<Spread>| match seconds {
         Some(seconds) => time_span(seconds.mean),

@@ -9,7 +9,7 @@ use rollcall_api::{Injected, Seconds, Setup};
 use rollcall_contacts::Description;
 use rollcall_net::{AgentName, text};
 use rollcall_pace::Rate;
-use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial};
+use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
 use serde::{Deserialize, Serialize};
 
 use crate::{Hardware, Summary};
@@ -43,11 +43,15 @@ pub enum ReadError {
 }
 
 impl Results {
-    pub const FORMAT: u32 = 1;
+    const FIRST_FORMAT: u32 = 1;
+    /// Only for runs until detection, which an earlier release would take for recoveries.
+    pub const FORMAT: u32 = 2;
 
     pub fn new(runs: Vec<Run>) -> Self {
         let (version, hardware) = (env!("CARGO_PKG_VERSION").into(), Some(Hardware::here()));
-        Self { format: Self::FORMAT, version, hardware, unfinished: false, runs }
+        let are_whole = runs.iter().all(|run| run.conditions.until == Until::Recovery);
+        let format = if are_whole { Self::FIRST_FORMAT } else { Self::FORMAT };
+        Self { format, version, hardware, unfinished: false, runs }
     }
 
     /// Summaries are worked out anew, so they fit the trials of a file that someone has edited.
@@ -123,6 +127,7 @@ pub struct Conditions {
     pub loss: f64,
     pub delay_ms: f64,
     pub timeout: Option<Seconds>,
+    pub until: Until,
 }
 
 /// Only what bears on the figures, so usually nothing.
@@ -136,7 +141,9 @@ impl fmt::Display for Conditions {
         let contacts = self.contacts.as_ref().map(|contacts| format!("on {contacts}"));
         let loss = (self.loss > 0.0).then(|| format!("loss {}", self.loss));
         let delay = (self.delay_ms > 0.0).then(|| format!("delay {} ms", self.delay_ms));
-        f.pad(&Vec::from_iter([targets, contacts, loss, delay].into_iter().flatten()).join(", "))
+        let until = (self.until != Until::Recovery).then(|| format!("until {}", self.until));
+        let parts = [targets, contacts, loss, delay, until];
+        f.pad(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
     }
 }
 

@@ -54,6 +54,7 @@ pub fn simulate_trial(
         contacts: campaign.contacts.as_ref(),
         fault,
         targets: campaign.conditions.targets.as_ref(),
+        until: campaign.conditions.until,
         wipe_seed: seeds.wipe,
         fault_seed: seeds.fault,
         timeout: campaign.timeout.get(),

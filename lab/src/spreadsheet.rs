@@ -42,6 +42,7 @@ const COLUMNS: &[Column] = &[
     ("roll_call_seconds", |_, trial| cell(trial.roll_call_seconds)),
     ("ranks_moved", |_, trial| figure(trial, cell(trial.ranks_moved))),
     ("last_right", |_, trial| cell(trial.last_right.first().map(|name| as_text(name)))),
+    ("until", |run, _| run.conditions.until.to_string()),
 ];
 
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {

@@ -4,7 +4,7 @@ use rollcall_api::Seconds;
 use rollcall_contacts::{Contacts, Shape};
 use rollcall_lab::{Campaign, Conditions, Spread, Summary, simulate_trial};
 use rollcall_proto::{
-    Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Schedule, Seed, Spec, Trial,
+    Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Schedule, Seed, Spec, Trial, Until,
 };
 
 const SEED: Seed = Seed(1);
@@ -14,21 +14,18 @@ fn size(n: usize) -> FleetSize {
 }
 
 fn recovery(spec: &Spec, n: usize, fault: Fault, trials: u32) -> Spread {
-    summary(spec, n, None, fault, trials).parallel_time.expect("trials")
+    summary(spec, n, &campaign(trials, None), fault).parallel_time.expect("trials")
 }
 
-fn summary(
-    spec: &Spec,
-    n: usize,
-    contacts: Option<Contacts>,
-    fault: Fault,
-    trials: u32,
-) -> Summary {
+fn campaign(trials: u32, contacts: Option<Contacts>) -> Campaign {
     let (timeout, conditions) = (Seconds::whole(600), Conditions::default());
-    let campaign = Campaign { trials, seed: SEED, timeout, contacts, conditions };
+    Campaign { trials, seed: SEED, timeout, contacts, conditions }
+}
+
+fn summary(spec: &Spec, n: usize, campaign: &Campaign, fault: Fault) -> Summary {
     let rules = Rules::new(spec, size(n)).expect("rules");
-    let trial = |number| simulate_trial(&campaign, &rules, fault, number).expect("a plan").0;
-    let summary = Summary::of(&Vec::from_iter((0..trials).map(trial)));
+    let trial = |number| simulate_trial(campaign, &rules, fault, number).expect("a plan").0;
+    let summary = Summary::of(&Vec::from_iter((0..campaign.trials).map(trial)));
     assert_eq!(summary.not_recovered, 0);
     summary
 }
@@ -91,6 +88,17 @@ fn a_cloned_leader_is_repaired_in_the_reference_time() {
 }
 
 #[test]
+fn depth_log_detects_a_cloned_leader_in_the_reference_time() {
+    let spec = Spec { protocol: ProtocolName::Sublinear, depth: Depth::Log, ..Spec::default() };
+    for (n, trials, reference) in [(8, 100, 0.97), (32, 60, 1.38)] {
+        let conditions = Conditions { until: Until::Detection, ..Conditions::default() };
+        let campaign = Campaign { conditions, ..campaign(trials, None) };
+        let found = summary(&spec, n, &campaign, Fault::CloneLeader);
+        assert_near(found.parallel_time.expect("trials"), reference, 0.0);
+    }
+}
+
+#[test]
 fn census_recovers_from_random_states_in_the_reference_time() {
     let spec = Spec { protocol: ProtocolName::Census, ..Spec::default() };
     for (n, trials, reference) in [(5, 2000, 4.8), (16, 400, 9.8), (64, 40, 18.5)] {
@@ -110,7 +118,7 @@ fn muster_recovers_from_random_states_in_the_reference_time_or_less() {
         (Some(Shape::Grid), 16, 100, 6.6, 8.6),
         (Some(Shape::Star), 16, 100, 6.1, 7.3),
     ] {
-        let found = summary(&spec, n, shape.map(Contacts::shape), Fault::Random, trials);
+        let found = summary(&spec, n, &campaign(trials, shape.map(Contacts::shape)), Fault::Random);
         assert_near(found.roll_call.expect("roll calls"), roll_call, 0.03);
         let mean = found.parallel_time.expect("trials").mean;
         assert!(mean <= 1.05 * reference, "seed {SEED}, {shape:?}, n = {n}: {mean}");

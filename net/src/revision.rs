@@ -4,7 +4,7 @@
 //! revision that both ends know, and nothing later is sent, so that releases can share a fleet.
 
 use quinn::{Connection, crypto::rustls::HandshakeData};
-use rollcall_proto::{ProtocolName, Spec};
+use rollcall_proto::{FleetSize, ProtocolName, Spec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Revision {
@@ -15,11 +15,13 @@ pub enum Revision {
     Third,
     /// Adds tags, hand-overs, leases, the watch on the leader, and word of overload.
     Fourth,
+    /// Adds shared history trees.
+    Fifth,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 4] = [Self::Fourth, Self::Third, Self::Second, Self::First];
+    const ALL: [Self; 5] = [Self::Fifth, Self::Fourth, Self::Third, Self::Second, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
@@ -27,12 +29,18 @@ impl Revision {
             Self::Second => b"rollcall/2",
             Self::Third => b"rollcall/3",
             Self::Fourth => b"rollcall/4",
+            Self::Fifth => b"rollcall/5",
         }
     }
 
     /// The first that can run this protocol.
     pub fn needed_for(spec: &Spec) -> Self {
         if spec.protocol == ProtocolName::Muster { Self::Third } else { Self::First }
+    }
+
+    /// The first that can run it among `n` agents.
+    pub fn needed_at(spec: &Spec, n: FleetSize) -> Self {
+        if spec.shares_trees(n) { Self::Fifth } else { Self::needed_for(spec) }
     }
 
     pub(crate) fn offered() -> Vec<Vec<u8>> {

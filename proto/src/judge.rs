@@ -1,6 +1,6 @@
 //! Decides from agents' outputs alone whether a fleet is ranked, and when a recovery is over.
 
-use crate::{FleetSize, Output, Phase, Sample, Stages, Trial};
+use crate::{FleetSize, Output, Phase, Sample, Stages, Trial, spec::words};
 
 /// A running count of a fleet's outputs, updated in constant time.
 #[derive(Clone, Debug)]
@@ -94,6 +94,17 @@ impl<A> Default for LastChanges<A> {
     }
 }
 
+words! {
+    /// Where a trial ends.
+    #[derive(Default)]
+    "end of a trial" Until {
+        #[default]
+        Recovery = "recovery",
+        /// When the first agent resets, or with the recovery if none does.
+        Detection = "detection",
+    }
+}
+
 /// Follows a fleet from a fault to the *last* time that it becomes ranked.
 ///
 /// Its clock is the number of meetings since the fault, in the order drawn.
@@ -101,6 +112,7 @@ impl<A> Default for LastChanges<A> {
 pub struct Recovery {
     n: FleetSize,
     hold: u64,
+    until: Until,
     /// `counts` have held since `changed_at`, and everything before that is accounted for.
     counts: Counts,
     changed_at: u64,
@@ -123,6 +135,7 @@ impl Recovery {
         let mut recovery = Self {
             n: tally.n,
             hold,
+            until: Until::Recovery,
             counts: tally.counts,
             changed_at: 0,
             ranked_since: None,
@@ -135,6 +148,10 @@ impl Recovery {
         };
         recovery.observe(0, tally);
         recovery
+    }
+
+    pub fn until(self, until: Until) -> Self {
+        Self { until, ..self }
     }
 
     /// Notes the fleet as meeting number `meetings` left it. Only changes need be told.
@@ -153,13 +170,18 @@ impl Recovery {
 
     /// The meeting that confirms the recovery, unless the fleet loses its ranking before.
     pub fn confirmed_at(&self) -> Option<u64> {
-        self.ranked_since.map(|since| since + self.hold)
+        self.detected_at().or(self.ranked_since.map(|since| since + self.hold))
+    }
+
+    /// The meeting up to which the figures will run, as things stand.
+    pub fn ends_at(&self) -> Option<u64> {
+        self.detected_at().or(self.ranked_since)
     }
 
     /// The figures after `meetings`. What only the caller knows is left at its default.
     pub fn finish(mut self, meetings: u64) -> Trial {
         let recovered = self.confirmed_at().is_some_and(|end| end <= meetings);
-        let end = self.ranked_since.filter(|_| recovered).unwrap_or(meetings);
+        let end = self.ends_at().filter(|_| recovered).unwrap_or(meetings);
         self.account_until(end);
 
         let time = |meetings| self.n.parallel_time(meetings);
@@ -182,6 +204,10 @@ impl Recovery {
             timeline,
             ..Trial::default()
         }
+    }
+
+    fn detected_at(&self) -> Option<u64> {
+        self.reset_began.filter(|_| self.until == Until::Detection)
     }
 
     fn account_until(&mut self, meetings: u64) {

@@ -29,7 +29,7 @@ mod targets;
 mod trial;
 
 pub use fault::{Fault, Overwrite};
-pub use judge::{LastChanges, Recovery, Tally};
+pub use judge::{LastChanges, Recovery, Tally, Until};
 pub use memory::{DumpError, Memory, StateDump};
 pub use model::{FleetSize, Output, Phase, Rank, Side};
 pub use muster::{Member, Owner};

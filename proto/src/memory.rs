@@ -33,7 +33,9 @@ pub enum DumpError {
 }
 
 impl StateDump {
-    const FORMAT: u32 = 1;
+    const FIRST_FORMAT: u32 = 1;
+    /// It adds shared history trees, and is written only for one that is too large to copy.
+    const FORMAT: u32 = 2;
 
     /// The most JSON that is read as a state.
     pub const LIMIT_BYTES: usize = 64 << 20;
@@ -140,8 +142,8 @@ impl Memory {
     }
 
     pub fn dump(&self) -> StateDump {
-        let protocol = self.rules.spec().protocol;
-        StateDump { format: StateDump::FORMAT, protocol, state: self.state.to_json() }
+        let (format, state) = self.state.to_json();
+        StateDump { format, protocol: self.rules.spec().protocol, state }
     }
 
     /// Applies this agent's `side` of a meeting with the encoded state `partner`.
@@ -172,7 +174,8 @@ impl Memory {
 trait Erased: Send {
     fn output(&self) -> Output;
     fn encode(&self) -> Vec<u8>;
-    fn to_json(&self) -> Value;
+    /// With the earliest format that can hold it.
+    fn to_json(&self) -> (u32, Value);
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
     fn is_blank(&self) -> bool;
     fn members(&self) -> Vec<Member>;
@@ -200,8 +203,12 @@ impl<P: Protocol> Erased for Typed<P> {
         codec::encode(&self.state)
     }
 
-    fn to_json(&self) -> Value {
-        serde_json::to_value(&self.state).expect("states hold no maps, so they are valid JSON")
+    fn to_json(&self) -> (u32, Value) {
+        let (format, json) = match self.protocol.in_first_format(&self.state) {
+            Some(state) => (StateDump::FIRST_FORMAT, serde_json::to_value(state)),
+            None => (StateDump::FORMAT, serde_json::to_value(&self.state)),
+        };
+        (format, json.expect("states hold no maps, so they are valid JSON"))
     }
 
     fn load(&mut self, json: &Value) -> serde_json::Result<()> {

@@ -18,6 +18,9 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// Whether states hold other agents' names, so that ghosts and forged histories apply.
     const HAS_ROSTERS: bool = false;
 
+    /// Whether an error, once it is detected, resets the fleet.
+    const RESETS: bool = false;
+
     /// Whether agents keep their order through changes, and a fresh one goes behind whom it meets.
     const KEEPS_ORDER: bool = false;
 
@@ -25,6 +28,11 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     const KEEPS_TIME: bool = false;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
+
+    /// Fails for what only the simulator can run.
+    fn check_for_agents(_spec: &Spec, _n: FleetSize) -> Result<(), SpecError> {
+        Ok(())
+    }
 
     fn n(&self) -> FleetSize;
 
@@ -75,6 +83,11 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
 
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
     fn legalize(&self, state: &mut Self::State);
+
+    /// An equivalent state that a dump of the first format can hold, if there is one.
+    fn in_first_format(&self, state: &Self::State) -> Option<Self::State> {
+        Some(state.clone())
+    }
 
     /// A legal state with every field drawn.
     fn arbitrary(&self, rng: &mut impl Rng) -> Self::State;

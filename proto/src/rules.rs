@@ -20,6 +20,13 @@ macro_rules! protocols {
                 }
             }
 
+            /// See [`Protocol::RESETS`].
+            pub fn resets(self) -> bool {
+                match self {
+                    $(Self::$protocol => $protocol::RESETS,)*
+                }
+            }
+
             /// See [`Protocol::KEEPS_ORDER`].
             pub fn keeps_order(self) -> bool {
                 match self {
@@ -44,6 +51,12 @@ macro_rules! protocols {
             fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
                 match spec.protocol {
                     $(ProtocolName::$protocol => $protocol::new(spec, n).map(Self::$protocol),)*
+                }
+            }
+
+            fn check_for_agents(spec: &Spec, n: FleetSize) -> Result<(), SpecError> {
+                match spec.protocol {
+                    $(ProtocolName::$protocol => $protocol::check_for_agents(spec, n),)*
                 }
             }
 
@@ -85,6 +98,12 @@ pub struct Rules {
 
 impl Rules {
     pub fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+        Chosen::check_for_agents(spec, n)?;
+        Self::simulated(spec, n)
+    }
+
+    /// The same rules, also at sizes whose states agents could not send.
+    pub fn simulated(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         struct Describe;
         impl Visitor for Describe {
             type Result = (Constants, u64);

@@ -4,7 +4,10 @@ use std::{collections::BTreeMap, fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{FleetSize, ProtocolName, Rules, STATE_LIMIT_BYTES};
+use crate::{
+    FleetSize, ProtocolName, Rules, STATE_LIMIT_BYTES,
+    sublinear::{SHARED_AGENTS_LIMIT, SHARED_SIMULATED_LIMIT, is_shared},
+};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spec {
@@ -145,7 +148,8 @@ impl fmt::Display for Depth {
 pub enum SpecError {
     #[error(
         "at n = {n}, trees of depth {depth} could pass the state limit of {} MiB; \
-         the greatest depth that fits is {fits}, so use --depth {fits}",
+         the greatest depth that fits is {fits}, so use --depth {fits} (depth log takes up to \
+         {SHARED_AGENTS_LIMIT} agents, and in `rollcall simulate` {SHARED_SIMULATED_LIMIT})",
         STATE_LIMIT_BYTES >> 20
     )]
     TooDeep { n: FleetSize, depth: u8, fits: u8 },
@@ -168,6 +172,11 @@ impl Spec {
     pub fn check_for_some_size(&self) -> Result<(), SpecError> {
         let rules = (2..=8).filter_map(FleetSize::new).map(|n| Rules::new(self, n).map(drop));
         rules.reduce(|first, next| next.or(first)).unwrap_or(Ok(()))
+    }
+
+    /// Whether `n` agents would hold their history trees in the shared form.
+    pub fn shares_trees(&self, n: FleetSize) -> bool {
+        self.protocol == ProtocolName::Sublinear && is_shared(self.depth, n)
     }
 
     /// The user's value for `constant` if it is `workable`, or else `default`.

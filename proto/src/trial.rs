@@ -13,6 +13,7 @@ pub struct Trial {
     /// Its place in its run, from 0. With the run's seed, it decides the trial.
     #[serde(default)]
     pub number: u32,
+    /// In a run until detection: it got that far.
     pub recovered: bool,
     pub meetings: u64,
     pub parallel_time: f64,

@@ -8,7 +8,7 @@ use std::{
 
 use rollcall_api::Queries;
 use rollcall_net::{
-    Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Throttle,
+    Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Revision, Throttle,
     message::{AgentId, Answer, Hello, Join, Task, ToAgent, ToScheduler},
 };
 use tokio::sync::{mpsc, oneshot};
@@ -113,15 +113,11 @@ impl EventLoop {
                 let Hello::Join(join) = greeting.hello.clone() else {
                     return greeting.refuse("this is a scheduler; give its address to --scheduler");
                 };
-                if greeting.revision() < self.core.needed_revision() {
+                if let Err(reason) = self.check_revisions(&join, greeting.revision()) {
                     if let Some(suppressed) = self.refusals.admit(now) {
-                        tracing::warn!(
-                            agent = join.name.as_str(),
-                            suppressed,
-                            "refused: {TOO_OLD}"
-                        );
+                        tracing::warn!(agent = join.name.as_str(), suppressed, "refused: {reason}");
                     }
-                    return greeting.refuse(TOO_OLD);
+                    return greeting.refuse(&reason);
                 }
                 // Most likely that is an earlier run, which must not be seated dead.
                 for earlier in self.contenders.extract_if(.., |it| it.join.name == join.name) {
@@ -147,6 +143,18 @@ impl EventLoop {
             Event::Agent(id, _, LinkEvent::Message(message)) => self.core.hear(id, message, now),
             Event::Agent(id, _, LinkEvent::Closed(error)) => self.unseat(id, &error, now),
         }
+    }
+
+    /// All must be able to run the protocol at the size that the fleet would have.
+    fn check_revisions(&self, join: &Join, revision: Revision) -> Result<(), String> {
+        let needed = self.core.needed_revision(&join.name);
+        if revision < needed {
+            return Err(TOO_OLD.into());
+        }
+        let too_old = self.seated.values().find(|it| it.link.revision() < needed);
+        too_old.map_or(Ok(()), |Caller { join, .. }| {
+            Err(format!("{} cannot run this --depth in a larger fleet; upgrade it", join.name))
+        })
     }
 
     fn admit(&mut self, mut caller: Caller, now: Instant) {

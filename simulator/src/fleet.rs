@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rollcall_contacts::{Baseline, Contacts, Meetings, RollCall, Series, Uniform, agent_names};
 use rollcall_proto::{
     Draw, Fault, LastChanges, Output, Owner, Plan, PlanError, Protocol, Rank, Recovery, Rules,
-    Seed, Tally, Targets, Trial, codec,
+    Seed, Tally, Targets, Trial, Until, codec,
 };
 
 use crate::Simulation;
@@ -65,10 +65,11 @@ impl<'a, P: Protocol> Fleet<'a, P> {
 
     /// A first ranking, which is measured against nothing.
     pub fn recover_uniformly(&mut self, seed: Seed) -> Trial {
-        self.follow(Uniform::new(self.rules.n(), seed), None, Instant::now() + self.timeout)
+        let series = Uniform::new(self.rules.n(), seed);
+        self.follow(series, None, Until::Recovery, Instant::now() + self.timeout)
     }
 
-    pub fn recover(&mut self, contacts: Option<&Contacts>, seed: Seed) -> Trial {
+    pub fn recover(&mut self, contacts: Option<&Contacts>, until: Until, seed: Seed) -> Trial {
         let (n, deadline) = (self.rules.n(), Instant::now() + self.timeout);
         let series = contacts.map_or_else(|| Series::uniform(n, seed), |it| it.series(n, seed));
         let mut roll_call = RollCall::new(self.rules, contacts, &series);
@@ -80,8 +81,8 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         };
         match contacts {
             // Compiled apart, for the protocols whose meetings take a few nanoseconds.
-            None => self.follow(Uniform::new(n, seed), baseline, deadline),
-            Some(_) => self.follow(series, baseline, deadline),
+            None => self.follow(Uniform::new(n, seed), baseline, until, deadline),
+            Some(_) => self.follow(series, baseline, until, deadline),
         }
     }
 
@@ -89,13 +90,15 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         &mut self,
         mut series: impl Meetings,
         baseline: Option<Baseline>,
+        until: Until,
         deadline: Instant,
     ) -> Trial {
         self.told.iter_mut().for_each(|(_, told_ms)| *told_ms = 0);
         let mut tally = Tally::new(self.rules.n(), self.outputs());
-        let mut recovery = Recovery::new(&tally, baseline.map_or(self.rules.hold(), |it| it.hold));
+        let hold = baseline.map_or(self.rules.hold(), |baseline| baseline.hold);
+        let mut recovery = Recovery::new(&tally, hold).until(until);
         let cutoff = baseline.and_then(|baseline| baseline.cutoff).unwrap_or(u64::MAX);
-        let (mut meetings, mut ranked_ms, mut last_changes) = (0, 0, LastChanges::default());
+        let (mut meetings, mut ended_ms, mut last_changes) = (0, 0, LastChanges::default());
         loop {
             let next_look = (meetings / STRIDE + 1) * STRIDE;
             let end = recovery.confirmed_at().unwrap_or(u64::MAX).min(cutoff);
@@ -111,8 +114,8 @@ impl<'a, P: Protocol> Fleet<'a, P> {
                     (old.rank != new.rank).then(|| last_changes.note(seat));
                 }
                 recovery.observe(meetings, &tally);
-                if recovery.ranked_since() == Some(meetings) {
-                    ranked_ms = series.now_ms();
+                if recovery.ends_at() == Some(meetings) {
+                    ended_ms = series.now_ms();
                 }
             }
             if meetings == next_look && Instant::now() >= deadline {
@@ -121,7 +124,7 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         }
         self.meetings += meetings;
         let trial = self.describe(recovery.finish(meetings), &last_changes);
-        let end_ms = if trial.recovered { ranked_ms } else { series.now_ms() };
+        let end_ms = if trial.recovered { ended_ms } else { series.now_ms() };
         match baseline {
             Some(baseline) => baseline.complete(trial, end_ms),
             None => trial,

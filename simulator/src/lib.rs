@@ -8,7 +8,7 @@ mod fleet;
 use std::time::Duration;
 
 use rollcall_contacts::Contacts;
-use rollcall_proto::{Fault, PlanError, Protocol, Rules, Seed, Targets, Trial, Visitor};
+use rollcall_proto::{Fault, PlanError, Protocol, Rules, Seed, Targets, Trial, Until, Visitor};
 
 use self::fleet::Fleet;
 
@@ -18,6 +18,7 @@ pub struct Simulation<'a> {
     pub contacts: Option<&'a Contacts>,
     pub fault: Fault,
     pub targets: Option<&'a Targets>,
+    pub until: Until,
     /// For the first ranking.
     pub wipe_seed: Seed,
     pub fault_seed: Seed,
@@ -41,7 +42,7 @@ impl Visitor for &Simulation<'_> {
         let mut trial = fleet.recover_uniformly(self.wipe_seed);
         if trial.recovered {
             fleet.strike(self.fault, self.targets, self.fault_seed)?;
-            trial = fleet.recover(self.contacts, self.fault_seed);
+            trial = fleet.recover(self.contacts, self.until, self.fault_seed);
         }
         Ok((trial, fleet.meetings))
     }

@@ -1,7 +1,7 @@
 use clap::ArgGroup;
 use rollcall_api::{Impair, Seconds};
 use rollcall_lab::{Campaign, LocalFleet, Measurer, Source};
-use rollcall_proto::FleetSize;
+use rollcall_proto::{FleetSize, Rules};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
@@ -60,7 +60,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
     let mut stop = catch_signals()?;
     let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
-    let cells = args.campaign.cells(campaign, &sizes(&args.n, contacts.1, None)?)?;
+    let cells = args.campaign.cells(campaign, &sizes(&args.n, contacts.1, None)?, Rules::new)?;
     let pace = args.pace.clone().for_experiment();
     let recipes = cells.iter().map(|cell| {
         let log = log.passed_on(LevelFilter::ERROR);

@@ -1,11 +1,11 @@
 use std::{num::NonZeroUsize, thread};
 
 use rollcall_lab::simulate;
-use rollcall_proto::{Fault, FleetSize, PlanError};
+use rollcall_proto::{Fault, FleetSize, PlanError, Rules, Until};
 
 use crate::{
     Failure,
-    flags::{CampaignFlags, sizes, usual_size},
+    flags::{CampaignFlags, one_of, sizes, usual_size},
     interrupt::catch_signals,
     recorder::Recorder,
 };
@@ -15,12 +15,16 @@ use crate::{
 #[command(after_help = "\
 Examples:
   rollcall simulate -n 16,64,256,1024 --fault clone-leader --trials 100 --out simulated.json
-  rollcall simulate -n 64 --protocol sublinear --depth 0,1,2 --csv depths.csv
+  rollcall simulate -n 64 --protocol sublinear --depth 1,2,log --fault clone-leader --until detection
   rollcall simulate --contacts trace.txt.gz --protocol census,muster --out trace.json")]
 pub struct Args {
     /// Fleet sizes [default: 16, or that of a file of contacts]
     #[arg(short, value_name = "N,…", value_delimiter = ',')]
     n: Vec<FleetSize>,
+
+    /// Where a trial ends: with its recovery, or already when the first agent resets
+    #[arg(long, value_name = "END", default_value = "recovery", value_parser = one_of(Until::ALL))]
+    until: Until,
 
     /// How many trials to run at once; the result is the same [default: one for each core]
     #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -31,10 +35,17 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let campaign = args.campaign.campaign(args.campaign.contacts.load()?);
+    let mut campaign = args.campaign.campaign(args.campaign.contacts.load()?);
+    campaign.conditions.until = args.until;
     let mut stop = catch_signals()?;
     let sizes = sizes(&args.n, campaign.contacts.as_ref(), usual_size())?;
-    let cells = args.campaign.cells(&campaign, &sizes)?;
+    let cells = args.campaign.cells(&campaign, &sizes, Rules::simulated)?;
+    let mut protocols = cells.iter().map(|cell| cell.rules.spec().protocol);
+    if let Some(protocol) = protocols.find(|it| args.until == Until::Detection && !it.resets()) {
+        return Err(Failure::usage(format!(
+            "{protocol} never resets, so there is no detection to time; leave out --until"
+        )));
+    }
     if cells.iter().any(|cell| cell.faults.contains(&Fault::Membership)) {
         return Err(PlanError::MembershipSimulated.into());
     }

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use rollcall_api::{Seconds, Setup};
 use rollcall_contacts::{Contacts, agent_names};
 use rollcall_lab::{Campaign, Cell, Conditions};
-use rollcall_proto::{Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules};
+use rollcall_proto::{
+    Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules, Spec, SpecError,
+};
 
 use super::{ContactFlags, TargetFlags, Tuning, any_case, one_of};
 use crate::{Failure, output::Format};
@@ -75,7 +77,12 @@ impl CampaignFlags {
     }
 
     /// Refuses now whatever would stop the `campaign` halfway.
-    pub fn cells(&self, campaign: &Campaign, sizes: &[FleetSize]) -> Result<Vec<Cell>, Failure> {
+    pub fn cells(
+        &self,
+        campaign: &Campaign,
+        sizes: &[FleetSize],
+        rules: fn(&Spec, FleetSize) -> Result<Rules, SpecError>,
+    ) -> Result<Vec<Cell>, Failure> {
         self.tuning.check(&self.protocol)?;
         let mut cells = Vec::new();
         for protocol in distinct(&self.protocol) {
@@ -92,7 +99,7 @@ impl CampaignFlags {
                     for &fault in &faults {
                         Plan::rehearse(fault, self.targets.targets().as_ref(), protocol, &names)?;
                     }
-                    cells.push(Cell { rules: Rules::new(&spec, n)?, faults: faults.clone() });
+                    cells.push(Cell { rules: rules(&spec, n)?, faults: faults.clone() });
                 }
             }
         }

@@ -139,13 +139,48 @@ fn what_would_fail_later_is_refused_before_the_work() {
         run("-n 4 --fault ghosts").is_refused(&["ghosts", "optimal-silent"]);
         run("-n 4 --fault set").is_refused(&["inject"]);
         run("-n 8,4 --count 5").is_refused(&["5 of 4"]);
-        run("-n 4,1000 --protocol sublinear --depth 3").is_refused(&["--depth"]);
+        run("-n 4,3000 --protocol sublinear --depth 3").is_refused(&["--depth"]);
     }
     sandbox.run("measure -n 4 --loss 20").is_refused(&["0.2 for 20%"]);
     assert_eq!(
         (sandbox.list("."), sandbox.read("old.json")),
         (vec!["old.json".into()], "kept".into())
     );
+}
+
+#[test]
+fn sockets_and_the_simulator_give_the_same_trials_with_shared_trees() {
+    let flags = format!(
+        "-n 19 --protocol sublinear --depth log --fault bit-flip,clone-leader --trials 1 --seed {} --json",
+        seed()
+    );
+    let [real, simulated] =
+        ["measure", "simulate"].map(|c| Sandbox::new().run(&format!("{c} {flags}")).json());
+    assert_eq!(decided(&real).len(), 2);
+    assert_eq!(decided(&real), decided(&simulated));
+}
+
+#[test]
+fn a_trial_until_detection_is_the_first_stage_of_the_whole_one() {
+    let sandbox = Sandbox::new();
+    let line = format!(
+        "simulate -n 8,20 --protocol optimal-silent,sublinear --depth log --fault clone-leader \
+         --trials 4 --seed {}",
+        seed()
+    );
+    let [whole, cut] = ["recovery", "detection"]
+        .map(|end| sandbox.run(&format!("{line} --until {end} --out {end}.json --json")).json());
+    let figures = |result: &Value, pointer: &str| {
+        let trials = items(&result["runs"]).iter().flat_map(|run| items(&run["trials"]));
+        Vec::from_iter(trials.map(|trial| trial.pointer(pointer).unwrap().clone()))
+    };
+    assert_eq!(figures(&cut, "/parallel_time"), figures(&whole, "/stages/detection"));
+    assert_eq!((&whole["format"], &cut["format"]), (&json!(1), &json!(2)));
+
+    let report = sandbox.run("report detection.json --out page.html --json").json();
+    let growth = Vec::from_iter(items(&report["growth"]).iter().map(|it| &it["measure"]));
+    assert_eq!(growth, ["detection"; 2]);
+    sandbox.run("simulate --protocol muster --until detection").is_refused(&["never resets"]);
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn a_fleet_that_cannot_work_is_refused_before_anything_starts() {
             ("-n 3 --protocol raft", ["raft", "optimal-silent"]),
             ("-n 3 --constant R=0", ["R = 0", "give a value from"]),
             ("-n 3 --rate 0", ["--rate", "max"]),
-            ("-n 64 --protocol sublinear --depth log", ["16 MiB", "--depth 3"]),
+            ("-n 65 --protocol sublinear --depth log", ["16 MiB", "--depth 3"]),
             ("-n 100 --protocol sublinear --depth 3", ["16 MiB", "--depth 2"]),
         ] {
             sandbox.run(&format!("{command} {flags}")).is_refused(&words);
@@ -35,8 +35,8 @@ fn a_fleet_that_cannot_work_is_refused_before_anything_starts() {
 
 #[test]
 fn the_depth_that_a_refusal_names_is_accepted() {
-    let fleet = Fleet::without_agents("-n 64 --protocol sublinear --depth 3");
-    assert_eq!(fleet.status()["n"], 64);
+    let fleet = Fleet::without_agents("-n 65 --protocol sublinear --depth 3");
+    assert_eq!(fleet.status()["n"], 65);
 }
 
 #[test]

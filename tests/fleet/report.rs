@@ -75,6 +75,19 @@ fn a_size_with_a_trial_that_did_not_recover_is_shown_and_not_fitted() {
 }
 
 #[test]
+fn a_logarithm_is_fitted_only_where_it_is_expected() {
+    let runs = ["1", "log"].map(|depth| {
+        [(4, 7.0), (16, 11.0), (256, 19.0)]
+            .map(|(n, time)| with(run(n, [trial(time)]), json!({"depth": depth})))
+    });
+    let (growth, page) = report(runs.concat());
+    assert_eq!(growth[0]["log_fit"], Value::Null);
+    let [a, b] = ["a", "b"].map(|it| growth[1]["log_fit"][it].as_f64().unwrap());
+    assert!((a - 3.0).abs() < 1e-9 && (b - 2.0).abs() < 1e-9, "{growth}");
+    assert!(page.contains("3.00 + 2.00 (2.00 to 2.00) log₂ n"));
+}
+
+#[test]
 fn runs_are_pooled_unless_they_repeat_a_seed_or_differ_in_a_constant() {
     let base = run(4, [trial(1.0), trial(2.0)]);
     let (mut other_seed, mut other_constant) = (base.clone(), base.clone());
@@ -132,7 +145,7 @@ fn a_bad_output_is_refused_first_and_no_result_is_overwritten() {
     let result = json!({"format": 1, "runs": [run(4, [trial(2.0)])]}).to_string();
     sandbox.write("a.json", &result);
     sandbox.write("b.json", &result);
-    sandbox.write("newer.json", json!({"format": 2}));
+    sandbox.write("newer.json", json!({"format": 3}));
     sandbox.write("empty.json", json!({"format": 1, "runs": []}));
     symlink("newer.json", sandbox.path("link.html")).unwrap();
 

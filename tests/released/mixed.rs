@@ -162,3 +162,22 @@ fn a_released_agent_is_told_that_it_cannot_run_muster() {
     let mut caller = start(Released, &format!("--name caller --join {}", new.addr));
     caller.process.wait_for_log("the listener (muster)");
 }
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
+fn a_released_agent_meets_at_depth_log_and_holds_its_fleet_to_the_size_that_it_can_run() {
+    let mut fleet = Fleet::without_agents("--protocol sublinear --depth log");
+    populate(&mut fleet, &MIXED);
+    assert_recovered(&fleet.trial("clone-leader"), MIXED.len());
+
+    let fleet = Fleet::without_agents("-n 19 --protocol sublinear --depth log");
+    start_agent(&fleet, Released, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
+
+    // So slow that no large tree comes about.
+    let mut fleet = Fleet::without_agents("--protocol sublinear --depth log --rate 0.01");
+    for (number, version) in [Released].into_iter().chain([New; 17]).enumerate() {
+        fleet.agents.push(start_agent(&fleet, version, &format!("a{number}"), LOOPBACK));
+        fleet.scheduler.process.wait_for_log(&format!("joined agent=\"a{number}\""));
+    }
+    start_agent(&fleet, New, "last", LOOPBACK).process.wait_for_log("a0 cannot run this --depth");
+}

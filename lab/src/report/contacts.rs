@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rollcall_contacts::{Description, Layout};
 use rollcall_net::text::{counted, printable, time_span};
-use rollcall_proto::{Fault, FleetSize};
+use rollcall_proto::{Fault, FleetSize, Until};
 
 use super::{
     bars::{Bar, Bars},
@@ -28,7 +28,7 @@ pub struct Comparison<'a> {
 impl<'a> Comparison<'a> {
     pub fn among(all: &[Series<'a>]) -> Vec<Self> {
         let mut comparisons = BTreeMap::new();
-        for series in all {
+        for series in all.iter().filter(|series| series.until == Until::Recovery) {
             let Some(contacts) = series.contacts else { continue };
             for (&n, pool) in &series.sizes {
                 let key = (contacts.to_string(), format!("{:?}", contacts.layout), n, series.fault);

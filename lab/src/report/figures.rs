@@ -41,14 +41,17 @@ fn growth_curve(style: usize, growth: &Growth) -> Curve {
     }
     let mut remarks = Vec::new();
     if let (Some(fit), [first, .., last]) = (growth.fit, &growth.estimates()[..]) {
-        curve.line = [first.n, last.n].map(|n| (n, fit.at(n))).into();
-        remarks.push(format!("exponent {}", tables::exponent(&fit)));
-        if let Some(law) = &growth.expected {
-            let pieces = if law.exponent.is_some() { 1 } else { 4 };
-            let sizes = (0..=pieces)
-                .map(|k| first.n * (last.n / first.n).powf(f64::from(k) / f64::from(pieces)));
-            let scale = fit.at(last.n) / law.at(last.n);
-            curve.dashed = sizes.map(|n| (n, scale * law.at(n))).collect();
+        if let Some(fit) = growth.log_fit {
+            let sizes = (0..=8).map(|k| first.n * (last.n / first.n).powf(f64::from(k) / 8.0));
+            curve.line = sizes.map(|n| (n, fit.at(n))).filter(|it| is_drawable(it.1)).collect();
+            remarks.push(tables::logarithm(&fit));
+        } else {
+            curve.line = [first.n, last.n].map(|n| (n, fit.at(n))).into();
+            remarks.push(format!("exponent {}", tables::exponent(&fit)));
+        }
+        if let Some(exponent) = growth.expected.as_ref().and_then(|law| law.exponent) {
+            let expected = |n: f64| (n, fit.at(last.n) * (n / last.n).powf(exponent));
+            curve.dashed = [first.n, last.n].map(expected).into();
         }
     }
     remarks.extend(growth.expected.as_ref().map(|law| format!("expected {}", law.formula)));

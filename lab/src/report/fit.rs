@@ -1,4 +1,4 @@
-//! The straight line through mean times on log axes.
+//! A power of n, or a logarithm, through mean times.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -21,31 +21,71 @@ pub struct Fit {
 }
 
 impl Fit {
-    /// Least squares on the logarithms. None without two different sizes.
-    ///
-    /// The interval is the wider of two: the one that the means' own intervals carry over to the
-    /// slope, and Student's from their scatter about the line, which grows if the data bend.
+    /// Least squares on the logarithms of the means.
     pub fn through(estimates: &[Estimate]) -> Option<Self> {
-        let count = estimates.len() as f64;
-        let sum = |term: &dyn Fn(&Estimate) -> f64| estimates.iter().map(term).sum::<f64>();
-        let (mid_x, mid_y) = (sum(&|e| e.n.ln()) / count, sum(&|e| e.mean.ln()) / count);
-        let (x, y) = (|e: &Estimate| e.n.ln() - mid_x, |e: &Estimate| e.mean.ln() - mid_y);
-        let width = sum(&|e| x(e).powi(2));
-        let exponent = Some(sum(&|e| x(e) * y(e)) / width).filter(|slope| slope.is_finite())?;
-
-        let carried = estimates.iter().map(|e| Some((x(e) / width * e.margin? / e.mean).powi(2)));
-        let from_trials = carried.sum::<Option<f64>>().map(f64::sqrt);
-        let from_scatter = StudentsT::new(0.0, 1.0, count - 2.0).ok().map(|student| {
-            let residuals = sum(&|e| (y(e) - exponent * x(e)).powi(2));
-            student.inverse_cdf(0.975) * (residuals / (count - 2.0) / width).sqrt()
-        });
-        let margin = from_trials.into_iter().chain(from_scatter).reduce(f64::max);
-        let ci95 = margin.filter(|m| m.is_finite()).map(|m| [exponent - m, exponent + m]);
-        Some(Self { exponent, ci95, factor: (mid_y - exponent * mid_x).exp() })
+        let logarithm = |&Estimate { n, mean, margin }: &Estimate| Estimate {
+            n,
+            mean: mean.ln(),
+            margin: margin.map(|margin| margin / mean),
+        };
+        let line = Line::through(&Vec::from_iter(estimates.iter().map(logarithm)), f64::ln)?;
+        Some(Self { exponent: line.slope, ci95: line.ci95, factor: line.intercept.exp() })
     }
 
     pub fn at(&self, n: f64) -> f64 {
         self.factor * n.powf(self.exponent)
+    }
+}
+
+/// time = a + b · log₂ n
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub struct LogFit {
+    pub a: f64,
+    pub b: f64,
+    /// Of b; see [`Fit::ci95`].
+    pub ci95: Option<[f64; 2]>,
+}
+
+impl LogFit {
+    pub fn through(estimates: &[Estimate]) -> Option<Self> {
+        let Line { intercept, slope, ci95 } = Line::through(estimates, f64::log2)?;
+        Some(Self { a: intercept, b: slope, ci95 })
+    }
+
+    pub fn at(&self, n: f64) -> f64 {
+        self.a + self.b * n.log2()
+    }
+}
+
+struct Line {
+    intercept: f64,
+    slope: f64,
+    /// Of the slope.
+    ci95: Option<[f64; 2]>,
+}
+
+impl Line {
+    /// Least squares of the means on a `log` of n. None without two different sizes.
+    ///
+    /// The interval is the wider of two: the one that the means' own intervals carry over to the
+    /// slope, and Student's from their scatter about the line, which grows if the data bend.
+    fn through(estimates: &[Estimate], log: fn(f64) -> f64) -> Option<Self> {
+        let count = estimates.len() as f64;
+        let sum = |term: &dyn Fn(&Estimate) -> f64| estimates.iter().map(term).sum::<f64>();
+        let (mid_x, mid_y) = (sum(&|e| log(e.n)) / count, sum(&|e| e.mean) / count);
+        let (x, y) = (|e: &Estimate| log(e.n) - mid_x, |e: &Estimate| e.mean - mid_y);
+        let width = sum(&|e| x(e).powi(2));
+        let slope = Some(sum(&|e| x(e) * y(e)) / width).filter(|slope| slope.is_finite())?;
+
+        let carried = estimates.iter().map(|e| Some((x(e) / width * e.margin?).powi(2)));
+        let from_trials = carried.sum::<Option<f64>>().map(f64::sqrt);
+        let from_scatter = StudentsT::new(0.0, 1.0, count - 2.0).ok().map(|student| {
+            let residuals = sum(&|e| (y(e) - slope * x(e)).powi(2));
+            student.inverse_cdf(0.975) * (residuals / (count - 2.0) / width).sqrt()
+        });
+        let margin = from_trials.into_iter().chain(from_scatter).reduce(f64::max);
+        let ci95 = margin.filter(|m| m.is_finite()).map(|m| [slope - m, slope + m]);
+        Some(Self { intercept: mid_y - slope * mid_x, slope, ci95 })
     }
 }
 

@@ -1,12 +1,12 @@
 //! How a time grows with n: as measured, and as the paper has it.
 
 use rollcall_contacts::Layout;
-use rollcall_proto::{Depth, FleetSize, ProtocolName, Trial};
+use rollcall_proto::{Depth, FleetSize, ProtocolName, Trial, Until};
 use serde::Serialize;
 
 use super::{
     axis::is_drawable,
-    fit::{Estimate, Fit},
+    fit::{Estimate, Fit, LogFit},
     roll_call::BesideRollCall,
     series::{Choice, Series},
 };
@@ -20,8 +20,11 @@ pub enum Measure {
 }
 
 impl Measure {
-    pub fn applies_to(self, protocol: ProtocolName) -> bool {
-        self == Self::Recovery || protocol == ProtocolName::Sublinear
+    pub fn applies_to(self, series: &Series) -> bool {
+        match series.until {
+            Until::Detection => self == Self::Detection,
+            _ => self == Self::Recovery || series.setup.protocol == ProtocolName::Sublinear,
+        }
     }
 
     pub fn as_str(self) -> &'static str {
@@ -65,11 +68,6 @@ impl Law {
             },
         })
     }
-
-    /// Up to a constant factor.
-    pub fn at(&self, n: f64) -> f64 {
-        self.exponent.map_or(n.ln(), |exponent| n.powf(exponent))
-    }
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -97,6 +95,8 @@ pub struct Growth {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) contacts: Option<Layout>,
     pub(super) fit: Option<Fit>,
+    /// Only where a logarithm is expected.
+    pub(super) log_fit: Option<LogFit>,
     pub(super) expected: Option<Law>,
     /// The exponent that a time of exactly log n would be given at the fitted sizes.
     pub(super) log_n_exponent: Option<f64>,
@@ -119,6 +119,8 @@ impl Growth {
         let points = Vec::from_iter(points);
         let estimates = Vec::from_iter(points.iter().filter_map(Point::estimate));
         let logarithm = estimates.iter().map(|e| Estimate { mean: e.n.ln(), ..*e });
+        let expected = Law::of(&series.setup).filter(|_| series.contacts.is_none());
+        let is_logarithmic = expected.as_ref().is_some_and(|law| law.exponent.is_none());
         Self {
             measure,
             series: series.label(),
@@ -128,7 +130,8 @@ impl Growth {
             simulated: series.simulated,
             contacts: series.contacts.map(|contacts| contacts.layout.clone()),
             fit: Fit::through(&estimates),
-            expected: Law::of(&series.setup).filter(|_| series.contacts.is_none()),
+            log_fit: LogFit::through(&estimates).filter(|_| is_logarithmic),
+            expected,
             log_n_exponent: Fit::through(&Vec::from_iter(logarithm)).map(|fit| fit.exponent),
             points,
         }

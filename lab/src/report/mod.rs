@@ -64,6 +64,6 @@ impl<'a> Report<'a> {
     }
 
     fn having(&self, measure: Measure) -> impl Iterator<Item = &Series<'a>> {
-        self.series.iter().filter(move |series| measure.applies_to(series.setup.protocol))
+        self.series.iter().filter(move |series| measure.applies_to(series))
     }
 }

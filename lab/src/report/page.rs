@@ -1,6 +1,7 @@
 //! The page's sections, and the words that explain them.
 
 use rollcall_net::text::printable;
+use rollcall_proto::Until;
 
 use super::{
     Report,
@@ -62,6 +63,12 @@ fn overview(html: &mut Html, report: &Report) {
         all - lost - given_up,
         env!("CARGO_PKG_VERSION"),
     ));
+    if report.series.iter().any(|series| series.until == Until::Detection) {
+        html.paragraph(
+            "A trial until detection ends when the first agent resets. There, recovered means that \
+             it got so far.",
+        );
+    }
     for file in report.files.iter().filter(|file| file.results.unfinished) {
         let name = printable(&file.name);
         html.warning(&format!("The campaign in {name} had trials left to run."));
@@ -117,13 +124,14 @@ fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
     if all.is_empty() {
         return Ok(());
     }
-    html.heading("Recovery");
+    html.heading("Growth");
     html.paragraph(
         "Markers are means, with Student's 95% intervals; a log axis has no place for a mean of 0. \
-         A solid line is the fitted power of n. A dashed one is the expected growth, drawn to meet \
-         the fit at the largest size. Unless it says otherwise, that is from Table 1 of Burman et \
-         al., Time-Optimal Self-Stabilizing Leader Election in Population Protocols (PODC 2021). \
-         It holds for large n and the worst start: a mild fault or a small fleet may show less.",
+         A solid line is the fitted power of n, or a + b log₂ n where a logarithm is expected. A \
+         dashed one is the expected power, drawn to meet the fit at the largest size. That is from \
+         Table 1 of Burman et al., Time-Optimal Self-Stabilizing Leader Election in Population \
+         Protocols (PODC 2021). It holds for large n and the worst start: a mild fault or a small \
+         fleet may show less.",
     );
     if all.iter().any(|growth| growth.contacts.is_some()) {
         html.paragraph(
@@ -131,20 +139,23 @@ fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
              expected growth.",
         );
     }
-    html.charts(&figures::growth(all, Measure::Recovery))?;
+    if all.iter().any(|growth| growth.measure == Measure::Recovery) {
+        html.subheading("Recovery");
+        html.charts(&figures::growth(all, Measure::Recovery))?;
+    }
     if all.iter().any(|growth| growth.measure == Measure::Detection) {
-        html.heading("Detection");
+        html.subheading("Detection");
         html.paragraph(
-            "The time until the first agent of a sublinear fleet resets, or 0 if none does. Depth \
-             shortens this part; in a small fleet, the reset that follows hides the gain.",
+            "The time until the first agent resets, or 0 if none does. A greater depth shortens \
+             this part of sublinear's recovery; the reset that follows hides the gain.",
         );
         html.charts(&figures::growth(all, Measure::Detection))?;
     }
-    html.heading("Fitted exponents");
+    html.subheading("Fitted exponents");
     html.paragraph(
         "Least squares on the logarithms of n and the mean. The interval is the wider of two: from \
-         the spread of the trials, and from the scatter of the means about the line. The last \
-         column is the exponent that a time of exactly log n would get at these sizes; where the \
+         the spread of the trials, and from the scatter of the means about the line. Under \
+         log n is the exponent that a time of exactly log n would get at these sizes; where the \
          interval holds it, the exponent cannot tell a power from a logarithm. Runs of one \
          experiment and size are pooled, and a run that repeats another counts once.",
     );

@@ -6,6 +6,7 @@ use rollcall_contacts::{Description, Layout};
 use rollcall_net::text::printable;
 use rollcall_proto::{
     Coins, Constant, Constants, Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Spec, Trial,
+    Until,
 };
 
 use crate::{Run, Source, Spread};
@@ -30,7 +31,7 @@ impl Choice {
         for (&letter, &value) in &setup.constants {
             let depth = choice.parsed_depth().unwrap_or_default();
             let spec = Spec { protocol, depth, preset, coins, overrides: choice.overrides.clone() };
-            let rules = Rules::new(&spec, run.n);
+            let rules = Rules::simulated(&spec, run.n);
             if !rules.is_ok_and(|rules| rules.constants().get(&letter) == Some(&value)) {
                 choice.overrides.insert(letter, value);
             }
@@ -84,6 +85,7 @@ pub struct Series<'a> {
     pub conditions: String,
     /// Those of one of its runs. The others differ at most in their limit of roll calls.
     pub contacts: Option<&'a Description>,
+    pub until: Until,
     pub simulated: bool,
     pub sizes: BTreeMap<FleetSize, Pool<'a>>,
 }
@@ -100,8 +102,10 @@ impl<'a> Series<'a> {
         }
         let series = groups.into_iter().map(|((setup, fault, conditions, _, simulated), sizes)| {
             let mut runs = sizes.values().flat_map(|pool| &pool.runs);
-            let contacts = runs.next().and_then(|&run| run.conditions.contacts.as_ref());
-            Self { setup, fault, conditions, contacts, simulated, sizes }
+            let first = runs.next().map(|&run| &run.conditions);
+            let contacts = first.and_then(|conditions| conditions.contacts.as_ref());
+            let until = first.map(|conditions| conditions.until).unwrap_or_default();
+            Self { setup, fault, conditions, contacts, until, simulated, sizes }
         });
         series.collect()
     }
@@ -185,7 +189,9 @@ impl<'a> Twins<'a> {
         let mut twins = Vec::new();
         for series in all.iter().filter(|series| !series.simulated) {
             let models = all.iter().filter(|other| {
-                other.simulated && other.setup == series.setup && other.fault == series.fault
+                other.simulated
+                    && (&other.setup, other.fault, other.until)
+                        == (&series.setup, series.fault, series.until)
             });
             for (&n, real) in &series.sizes {
                 let mut pools = models.clone().filter_map(|model| model.sizes.get(&n));

@@ -4,7 +4,7 @@ use rollcall_net::text::printable;
 
 use super::{
     ResultFile,
-    fit::Fit,
+    fit::{Fit, LogFit},
     growth::Growth,
     series::{Choice, Twins, constant, engine, roll_call_limit},
 };
@@ -61,10 +61,19 @@ pub fn growth(all: &[Growth]) -> Table {
             optional(growth.fit.as_ref().map(exponent)),
             Words(growth.expected.as_ref().map_or(NONE.into(), |law| law.formula.clone())),
             optional(growth.log_n_exponent.map(|exponent| format!("{exponent:.2}"))),
+            optional(growth.log_fit.as_ref().map(logarithm)),
         ]
     });
-    let columns =
-        &["time to", "series", "fitted n", "not recovered", "exponent (95%)", "expected", "log n"];
+    let columns = &[
+        "time to",
+        "series",
+        "fitted n",
+        "not recovered",
+        "exponent (95%)",
+        "expected",
+        "log n",
+        "a + b (95%) log₂ n",
+    ];
     Table { columns, rows: rows.collect() }
 }
 
@@ -189,8 +198,16 @@ pub fn optional(text: Option<String>) -> Cell {
 }
 
 pub fn exponent(fit: &Fit) -> String {
-    let interval = fit.ci95.map(|[low, high]| format!(" ({low:.2} to {high:.2})"));
-    format!("{:.2}{}", fit.exponent, interval.unwrap_or_default())
+    with_interval(fit.exponent, fit.ci95)
+}
+
+pub fn logarithm(fit: &LogFit) -> String {
+    format!("{} + {} log₂ n", number(fit.a), with_interval(fit.b, fit.ci95))
+}
+
+fn with_interval(slope: f64, ci95: Option<[f64; 2]>) -> String {
+    let interval = ci95.map(|[low, high]| format!(" ({low:.2} to {high:.2})"));
+    format!("{slope:.2}{}", interval.unwrap_or_default())
 }
 
 fn mean(spread: Spread) -> String {

@@ -5,6 +5,7 @@ use rand::{Rng, RngExt, seq::SliceRandom};
 use super::{
     Collection, Role, State, Sublinear,
     harvest::Harvest,
+    history::History,
     name::{Name, Roster},
     tree::{Edge, Tree},
 };
@@ -18,11 +19,9 @@ pub fn arbitrary(protocol: &Sublinear, rng: &mut impl Rng) -> State {
         let n = protocol.n.get();
         let roster: Roster =
             (0..rng.random_range(0..=n)).map(|_| any_name(protocol, rng)).collect();
-        Role::Collecting(Collection {
-            rank: Some(rng.random_range(0..=n)).filter(|&rank| rank > 0),
-            tree: Tree::arbitrary(&protocol.others(name, &roster), protocol.shape, rng),
-            roster,
-        })
+        let rank = Some(rng.random_range(0..=n)).filter(|&rank| rank > 0);
+        let tree = Tree::arbitrary(&protocol.others(name, &roster), protocol.shape, rng);
+        Role::Collecting(Collection { rank, roster, tree: History::Copied(tree) })
     };
     State { name, role, harvest: protocol.empty_harvest().map(|_| Harvest::arbitrary(rng)) }
 }
@@ -43,7 +42,7 @@ pub fn hidden_namesakes(protocol: &Sublinear, seat: u16, rng: &mut impl Rng) -> 
     }
     let rank = seat.clamp(1, protocol.n.get());
     let name = roster.names()[usize::from(rank) - 1];
-    let collection = Collection { rank: Some(rank), roster, tree: Tree::default() };
+    let collection = Collection { rank: Some(rank), roster, tree: History::default() };
     State { name, role: Role::Collecting(collection), harvest: protocol.empty_harvest() }
 }
 
@@ -73,7 +72,7 @@ pub fn forge_history(protocol: &Sublinear, state: &mut State, rng: &mut impl Rng
         tree.0.extend(others.first().map(|&name| Edge { depth: 1, name, sync, timer: 0 }));
     }
     tree.0.iter_mut().for_each(|edge| edge.timer = shape.timer_max);
-    collection.tree = tree;
+    collection.tree = History::Copied(tree);
     protocol.legalize(state);
 }
 

@@ -6,7 +6,9 @@
 
 mod corruption;
 mod harvest;
+mod history;
 mod name;
+mod shared;
 mod size;
 #[cfg(test)]
 mod tests;
@@ -15,10 +17,12 @@ mod tree;
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
+pub use self::size::{SHARED_AGENTS_LIMIT, SHARED_SIMULATED_LIMIT, is_shared};
 use self::{
     harvest::{Harvest, MEETINGS_PER_BIT},
+    history::{Form, History},
     name::{Name, Roster},
-    tree::{Shape, Tree},
+    tree::Shape,
 };
 use crate::{
     Coin, Coins, Constant, Constants, FleetSize, Output, Phase, Protocol, Seed, Spec, SpecError,
@@ -33,6 +37,7 @@ pub struct Sublinear {
     name_bits: u32,
     reset: PropagateReset,
     shape: Shape,
+    form: Form,
     coins: Coins,
 }
 
@@ -63,12 +68,12 @@ struct Collection {
     /// At most n names.
     roster: Roster,
     /// Holds only names from the roster, and never the agent's own.
-    tree: Tree,
+    tree: History,
 }
 
 impl Collection {
     fn starting_with(name: Name) -> Self {
-        Self { rank: None, roster: Roster::from_iter([name]), tree: Tree::default() }
+        Self { rank: None, roster: Roster::from_iter([name]), tree: History::default() }
     }
 }
 
@@ -88,22 +93,18 @@ impl Sublinear {
         (name_b, b): (Name, &mut Collection),
         sync: u32,
     ) -> bool {
-        let collision = name_a == name_b // Correction 5.
-            || a.tree.accuses(name_a, name_b, &b.tree)
-            || b.tree.accuses(name_b, name_a, &a.tree);
         // Correction 6: the union includes both agents' own names.
         a.roster.insert(name_a);
         b.roster.insert(name_b);
         a.roster.unite(&mut b.roster);
         let names = a.roster.names().len();
-        if collision || names > self.n.count() {
+        let trees = [(name_a, &mut a.tree), (name_b, &mut b.tree)];
+        if names > self.n.count()
+            || name_a == name_b // Correction 5.
+            || History::meet(trees, sync, (self.shape, self.form))
+        {
             return false;
         }
-
-        (a.tree, b.tree) = (
-            a.tree.after_meeting(name_a, name_b, &b.tree, sync, self.shape),
-            b.tree.after_meeting(name_b, name_a, &a.tree, sync, self.shape),
-        );
         if names == self.n.count() {
             for (name, agent) in [(name_a, a), (name_b, b)] {
                 agent.rank = agent.roster.position(name).map(|position| position as u16 + 1);
@@ -172,11 +173,12 @@ impl Protocol for Sublinear {
     type State = State;
 
     const HAS_ROSTERS: bool = true;
+    const RESETS: bool = true;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let size = u32::from(n.get());
         let name_bits = size::ceil_log2(u64::from(size).pow(3));
-        let depth = size::checked_depth(spec.depth, n)?;
+        let (depth, form) = size::choose_form(spec.depth, n, SHARED_SIMULATED_LIMIT)?;
         let hops = f64::from(depth) + 1.0;
         // The margin keeps exact roots, such as 64^(1/3), from rounding up on some machines.
         let timer = (2.0 * hops * f64::from(size).powf(hops.recip()) - 1e-9).ceil() as u32;
@@ -199,7 +201,11 @@ impl Protocol for Sublinear {
             Coins::Synthetic => (2 * MEETINGS_PER_BIT * name_bits, MEETINGS_PER_BIT * name_bits),
         };
         let reset = PropagateReset::new(spec, n, dormancy, least_delay)?;
-        Ok(Self { n, name_bits, reset, shape, coins: spec.coins })
+        Ok(Self { n, name_bits, reset, shape, form, coins: spec.coins })
+    }
+
+    fn check_for_agents(spec: &Spec, n: FleetSize) -> Result<(), SpecError> {
+        size::choose_form(spec.depth, n, SHARED_AGENTS_LIMIT).map(drop)
     }
 
     fn n(&self) -> FleetSize {
@@ -266,7 +272,8 @@ impl Protocol for Sublinear {
             Role::Collecting(Collection { rank, roster, tree }) => {
                 *rank = rank.filter(|rank| (1..=self.n.get()).contains(rank));
                 roster.legalize(self.name_bits, self.n.count());
-                tree.legalize(&self.others(state.name, roster), self.shape);
+                let others = self.others(state.name, roster);
+                tree.legalize(state.name, &others, (self.shape, self.form));
             }
         }
     }
@@ -283,6 +290,14 @@ impl Protocol for Sublinear {
         };
         self.legalize(&mut state);
         state
+    }
+
+    fn in_first_format(&self, state: &State) -> Option<State> {
+        let mut state = state.clone();
+        if let Role::Collecting(Collection { tree, .. }) = &mut state.role {
+            *tree = History::Copied(tree.to_copied(self.shape)?);
+        }
+        Some(state)
     }
 
     fn arbitrary(&self, rng: &mut impl Rng) -> State {

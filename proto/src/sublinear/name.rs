@@ -23,6 +23,11 @@ impl Name {
         Self::new(rng.random(), len)
     }
 
+    /// A number that no other name has.
+    pub fn word(self) -> u64 {
+        self.0
+    }
+
     pub fn len(self) -> u32 {
         self.0.ilog2()
     }

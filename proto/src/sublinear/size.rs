@@ -1,19 +1,36 @@
-//! How large a state can grow.
+//! How large a state can grow, and so which depths run in which form.
 
-use super::tree::Edge;
+use super::{history::Form, tree::Edge};
 use crate::{Depth, FleetSize, STATE_LIMIT_BYTES, SpecError};
 
-/// H, if every legal state fits the limit at that depth.
-pub fn checked_depth(depth: Depth, n: FleetSize) -> Result<u8, SpecError> {
+/// Shared trees hold about n² H ln n meetings in the end, which agents send whole.
+pub const SHARED_AGENTS_LIMIT: u16 = 64;
+
+/// The simulator holds each meeting once for all, and ends long before that.
+pub const SHARED_SIMULATED_LIMIT: u16 = 2048;
+
+/// H and the form of the trees. They are copied wherever every legal one fits the state's limit,
+/// and otherwise shared, up to depth `log` and `shared_limit` agents.
+pub fn choose_form(depth: Depth, n: FleetSize, shared_limit: u16) -> Result<(u8, Form), SpecError> {
+    let log = ceil_log2(n.get().into()) as u8;
     let depth = match depth {
         Depth::Fixed(depth) => depth,
-        Depth::Log => ceil_log2(n.get().into()) as u8,
+        Depth::Log => log,
     };
-    let fits = |depth: u8| state_limit_bytes(n, depth) <= STATE_LIMIT_BYTES as u64;
-    match (0..=depth).take_while(|&depth| fits(depth)).last() {
-        Some(fits) if fits < depth => Err(SpecError::TooDeep { n, depth, fits }),
-        _ => Ok(depth),
+    let fits = |&depth: &u8| state_limit_bytes(n, depth) <= STATE_LIMIT_BYTES as u64;
+    let copied = (0..=depth).take_while(fits).last().unwrap_or(0);
+    let shared = if n.get() <= shared_limit { log } else { 0 };
+    if depth == copied {
+        Ok((depth, Form::Copied))
+    } else if depth <= shared {
+        Ok((depth, Form::Shared { spare_meetings: 4 * n.count().pow(2) }))
+    } else {
+        Err(SpecError::TooDeep { n, depth, fits: copied.max(shared) })
     }
+}
+
+pub fn is_shared(depth: Depth, n: FleetSize) -> bool {
+    matches!(choose_form(depth, n, SHARED_AGENTS_LIMIT), Ok((_, Form::Shared { .. })))
 }
 
 pub fn ceil_log2(value: u64) -> u32 {

@@ -1,4 +1,7 @@
-use super::{tree::Edge, *};
+use super::{
+    tree::{Edge, Tree},
+    *,
+};
 use crate::Depth;
 
 const A: usize = 0;
@@ -114,14 +117,14 @@ fn the_largest_state_is_within_its_bound_and_decodes() {
         let names: Vec<_> = (0..n).map(|bits| Name::new(bits.into(), 48)).collect();
         let mut tree = Tree::default();
         grow(&mut tree, &mut Vec::new(), &names[1..], depth);
-        let collection =
-            Collection { rank: Some(n), roster: names.iter().copied().collect(), tree };
+        let (roster, tree) = (names.iter().copied().collect(), History::Copied(tree));
+        let collection = Collection { rank: Some(n), roster, tree };
         let harvest = Some(Harvest::arbitrary(&mut Seed(0).rng()));
         let state = State { name: names[0], role: Role::Collecting(collection), harvest };
 
         let n = FleetSize::new(n.into()).unwrap();
         let bytes = codec::encode(&state);
-        assert_eq!(size::checked_depth(Depth::Fixed(depth), n), Ok(depth));
+        assert_eq!(size::choose_form(Depth::Fixed(depth), n, 0), Ok((depth, Form::Copied)));
         assert!(bytes.len() as u64 <= size::state_limit_bytes(n, depth), "n = {n}");
         assert!(codec::decode::<State>(&bytes).unwrap() == state, "n = {n}");
     }

@@ -1,4 +1,5 @@
-//! History trees: who met whom, as far as an agent has heard, and the sync value of each meeting.
+//! History trees as the paper has them, copied at each meeting: who met whom, as far as an agent
+//! has heard, and the sync value of each meeting.
 
 use rand::{Rng, RngExt, seq::IndexedRandom};
 use serde::{Deserialize, Serialize};

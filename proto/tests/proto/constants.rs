@@ -92,18 +92,6 @@ fn a_fleet_recovers_with_each_constant_at_its_least_and_with_all() {
 }
 
 #[test]
-fn too_deep_trees_are_refused_with_the_depth_that_fits() {
-    for (depth, largest) in [(2, 966), (3, 99), (4, 33), (5, 18)] {
-        assert!(Rules::new(&sublinear(Depth::Fixed(depth)), size(largest)).is_ok());
-        let n = size(largest + 1);
-        let refusal = Rules::new(&sublinear(Depth::Fixed(depth)), n).unwrap_err();
-        assert_eq!(refusal, SpecError::TooDeep { n, depth, fits: depth - 1 });
-    }
-    let refusal = Rules::new(&sublinear(Depth::Log), size(64)).unwrap_err();
-    assert!(refusal.to_string().ends_with("use --depth 3"), "{refusal}");
-}
-
-#[test]
 fn rules_that_differ_have_different_fingerprints() {
     let all = [
         rules(&spec(ProtocolName::NState), 4),

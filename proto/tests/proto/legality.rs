@@ -18,14 +18,14 @@ const HUGE_LENGTHS: [&[u8]; 2] =
     [&[253, 255, 255, 255, 255, 255, 255, 255, 255], &[252, 255, 255, 255, 0]];
 
 #[track_caller]
-fn assert_legal<P: Protocol>(protocol: &P, state: &P::State) {
+pub fn assert_legal<P: Protocol>(protocol: &P, state: &P::State) {
     let bytes = codec::encode(state);
     assert!(bytes.len() <= STATE_LIMIT_BYTES);
     assert_eq!(&protocol.read(&bytes), state);
     assert!(protocol.output(state).rank.is_none_or(|rank| rank.get() <= protocol.n().get()));
 }
 
-fn damage(mut bytes: Vec<u8>, rng: &mut impl Rng) -> Vec<u8> {
+pub fn damage(mut bytes: Vec<u8>, rng: &mut impl Rng) -> Vec<u8> {
     let at = rng.random_range(0..bytes.len());
     match rng.random_range(0..7) {
         0 => bytes[at] = rng.random(),

@@ -14,6 +14,7 @@ mod memory;
 mod muster;
 mod random;
 mod recovery;
+mod shared;
 mod states;
 mod support;
 mod targets;

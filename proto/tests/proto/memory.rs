@@ -56,7 +56,7 @@ fn a_dump_that_does_not_fit_is_refused() {
     let good = Memory::fresh(&rules, Seed(0)).dump();
     let refusal = |dump| Memory::from_dump(&rules, &dump).err().unwrap();
 
-    assert!(matches!(refusal(StateDump { format: 2, ..good.clone() }), DumpError::Newer(2)));
+    assert!(matches!(refusal(StateDump { format: 3, ..good.clone() }), DumpError::Newer(3)));
     let foreign = StateDump { protocol: ProtocolName::NState, ..good.clone() };
     assert!(matches!(refusal(foreign), DumpError::OtherProtocol { .. }));
 

@@ -14,7 +14,7 @@ use std::{collections::BTreeSet, time::Instant};
 use rollcall_api::{Ending, Monitor, Unanswered};
 use rollcall_contacts::Contacts;
 use rollcall_net::{
-    Revision,
+    AgentName, Revision,
     message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
 };
 use rollcall_pace::{Crashes, Timing};
@@ -105,9 +105,11 @@ impl Core {
         self.config.timing
     }
 
-    /// The oldest wire on which an agent can run this fleet's protocol.
-    pub fn needed_revision(&self) -> Revision {
-        Revision::needed_for(&self.config.spec)
+    /// The oldest wire on which an agent can run this fleet's protocol, once `joiner` is in it.
+    pub fn needed_revision(&self, joiner: &AgentName) -> Revision {
+        let size = self.members.len() + usize::from(self.members.named(joiner).is_none());
+        let n = self.config.fixed_n.or(FleetSize::new(size)).unwrap_or(FleetSize::ONE);
+        Revision::needed_at(&self.config.spec, n)
     }
 
     /// How many entries each of its tables holds.

@@ -37,7 +37,6 @@ fn an_idle_agent_sends_no_more_in_a_larger_fleet_and_shakes_no_hands() -> Outcom
     Ok(())
 }
 
-/// Its name is not left to grow old, which took over 0.4 s.
 #[test]
 fn a_dead_leader_is_forgotten_at_once() -> Outcome {
     in_each(|mut sim| {
