@@ -41,10 +41,9 @@ fn ends_at_detection(runs: &[Run]) -> bool {
     runs.iter().any(|run| run.conditions.until == Until::Detection)
 }
 
-/// None unless the runs were recoveries on contacts.
+/// None unless the runs were on contacts.
 fn beside_roll_calls(runs: &[Run]) -> Option<String> {
-    let contacts =
-        runs.first()?.conditions.contacts.as_ref().filter(|_| !ends_at_detection(runs))?;
+    let contacts = runs.first()?.conditions.contacts.as_ref()?;
     let heads = ["PROTOCOL", "FAULT", "N", "RECOVERY", "ROLL CALL", "RATIO", "RANKS MOVED"];
     let time = |seconds: Option<Spread>, parallel: Option<Spread>| match seconds {
         Some(seconds) => time_span(seconds.mean),
@@ -69,6 +68,9 @@ fn beside_roll_calls(runs: &[Run]) -> Option<String> {
             counted(count, "trial"),
         ),
     };
+    if ends_at_detection(runs) {
+        return Some(given_up);
+    }
     Some(format!(
         "\n\nMeans on {}, beside a roll call (until all have heard of all):\n\n{}{given_up}",
         printable(&contacts.to_string()),

@@ -63,7 +63,8 @@ fn a_file_gives_the_size_and_the_names_and_says_what_it_held() {
     let flags = "--contacts trace.csv --protocol muster --fault wipe --agents =south --trials 1";
     let text = sandbox.run(&format!("simulate {flags} --csv r.csv")).succeeds();
     assert!(text.contains("Means on trace.csv") && text.contains("ROLL CALL"), "{text}");
-    assert!(sandbox.read("r.csv").ends_with(",0,'=south\n"), "{}", sandbox.read("r.csv"));
+    let csv = sandbox.read("r.csv");
+    assert!(csv.ends_with(",0,'=south,recovery\n"), "{csv}");
 }
 
 #[test]
@@ -80,6 +81,11 @@ fn a_protocol_that_does_not_recover_is_a_result() {
         assert!((time / roll_call - 5.0).abs() < 1e-9, "{trial}");
     }
     sandbox.run(&format!("demo {flags}")).fails(&["not ranked", "muster", "--roll-calls"]);
+
+    // On a line, most pairs of leaders never meet.
+    let flags = "--contacts line -n 12 --fault clone-leader --roll-calls 5 --seed 1";
+    let text = sandbox.run(&format!("simulate {flags} --until detection")).succeeds();
+    assert!(text.contains("after 5 roll calls") && !text.contains("RECOVERY"), "{text}");
 }
 
 #[test]
