@@ -27,11 +27,12 @@ def no_scheduler(n: int) -> None:
         what = f"no scheduler, {protocol}, {n} agents"
         with unscheduled(n, protocol, "--profile=field") as fleet:
             let_idle(fleet, "field")
+            # Until the last agent has seen the ranks hold, and so slowed down.
+            time.sleep(n / 3)
             sent = idle_cost(fleet.pids(), 90)[0]
         compare(f"{what}: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 1")
         with unscheduled(n, protocol) as fleet:
             let_idle(fleet)
-            # Until the fleet has held its ranks, and so slowed down.
             time.sleep(n / 6)
             (sent, cpu), kib = idle_cost(fleet.pids(), 20), resident_kib(fleet.pids())
         compare(f"{what}: memory, against serf", kib, serf_kib, "KiB", "at most 0.6")
