@@ -39,10 +39,17 @@ fn an_idle_agent_sends_no_more_in_a_larger_fleet_and_shakes_no_hands() -> Outcom
 
 #[test]
 fn a_dead_leader_is_forgotten_at_once() -> Outcome {
-    in_each(|mut sim| {
-        sim.kill(sim.leaders()[0]);
-        sim.run_until_ranked(&sim.agents(), 0.3)
-    })
+    let mut sim = new_sim();
+    sim.start_large_fleet(N, ProtocolName::Muster)?;
+    sim.run(15.0);
+    let (leader, follower) = (sim.leaders()[0], |sim: &Sim| sim.agents()[0]);
+    let name = sim.members(follower(&sim)).unwrap().leader.unwrap();
+    sim.kill(leader);
+    let has_shrunk = |sim: &Sim| sim.standing(follower(sim)).n == Some(N as u16 - 1);
+    sim.expect_within(0.3, "an agent knows of the death", has_shrunk)?;
+    let members = sim.members(follower(&sim)).unwrap().members;
+    sim.expect("it holds just the live", members.len() == N - 1)?;
+    sim.expect("it has forgotten the leader", members.iter().all(|it| it.name != name))
 }
 
 #[test]
