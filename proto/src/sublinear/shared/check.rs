@@ -32,8 +32,8 @@ pub fn finds_collision(
 /// For each meeting, the fewest ticks on any way to it from one of the `heads`, if that is below
 /// `limit`. Also lists those of these meetings that one of the `names` took part in.
 ///
-/// Most of a simulation's time goes here. So it is one pass down the log, which is several times
-/// faster than a breadth-first search: nearly every link leads that way.
+/// Most of a simulation's time goes here. So it is one pass down the log, where nearly every link
+/// leads, which is faster than a breadth-first search.
 fn least_ages(
     log: &Log,
     names: [Name; 2],
