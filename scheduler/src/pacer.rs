@@ -12,6 +12,9 @@ const WINDOW_TIME: Duration = Duration::from_millis(100);
 /// The window's bounds, in meetings per agent.
 const WINDOW: (u64, u64) = (2, 128);
 
+/// And in all, unless that is below the lower bound. Each meeting that is out takes memory.
+const WINDOW_LIMIT: u64 = 12_000;
+
 /// A stall is made up for only this far, so that no burst follows it.
 const CATCH_UP: Duration = Duration::from_millis(50);
 
@@ -82,6 +85,23 @@ impl Pacer {
             let share = WINDOW_TIME.div_duration_f64(now - self.counted_at);
             (self.finished, self.counted_at) = (((self.finished.1 as f64 * share) as u64, 0), now);
         }
-        (self.finished.0.max(self.finished.1) * n.div_ceil(16)).clamp(WINDOW.0 * n, WINDOW.1 * n)
+        let wanted = self.finished.0.max(self.finished.1) * n.div_ceil(16);
+        wanted.min(WINDOW_LIMIT).clamp(WINDOW.0 * n, WINDOW.1 * n)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn however_fast_a_fleet_is_only_so_many_meetings_are_out() {
+        let window = |n| {
+            let now = Instant::now();
+            let mut pacer = Pacer::new(Pace::Fixed(Rate::MAX), now);
+            (0..100_000).for_each(|_| pacer.finished_one());
+            pacer.take(n, 0, u64::MAX, now)
+        };
+        assert_eq!([16, 320, 10_000].map(window), [2048, 12_000, 20_000]);
     }
 }
