@@ -11,7 +11,9 @@ use std::{
 };
 
 use rollcall_net::{Key, KeyError, Role};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{
+    Pid, Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit,
+};
 use serde::{Deserialize, Serialize};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -26,6 +28,13 @@ const ANY_LOOPBACK_PORT: &str = "127.0.0.1:0";
 
 /// Agents that start together. More would only crowd the scheduler's handshakes.
 const BATCH: usize = 32;
+
+/// Among more agents than this, an equal share of the CPU is too little for their scheduler. Its
+/// socket then overflows, and all wait for seconds until the lost reports are sent again.
+const EQUAL_PRIORITY_LIMIT: usize = 256;
+
+/// A ninth of the scheduler's share.
+const AGENT_NICENESS: i32 = 10;
 
 #[derive(Clone, Debug)]
 pub struct Recipe {
@@ -154,6 +163,9 @@ impl LocalFleet {
                 fleet.processes.push(agent);
             }
         }
+        if recipe.has_scheduler && names.len() > EQUAL_PRIORITY_LIMIT {
+            fleet.processes[1..].iter().for_each(Process::lower_priority);
+        }
         fleet.await_agents().await?;
         Ok(fleet)
     }
@@ -241,6 +253,13 @@ impl Process {
             Ok(serde_json::from_str(&line.ok_or_else(|| io::Error::other("it ended at once"))?)?)
         };
         read.await.map_err(|error| self.failed(error))
+    }
+
+    /// Where the system refuses, the fleet is only slower.
+    fn lower_priority(&self) {
+        if let (Some(pid), Ok(ours)) = (Pid::from_raw(self.pid as i32), getpriority_process(None)) {
+            _ = setpriority_process(Some(pid), ours + AGENT_NICENESS);
+        }
     }
 
     fn failed(&self, error: io::Error) -> LaunchError {
