@@ -14,7 +14,7 @@ pub struct Thrift {
 impl Thrift {
     /// What a side of a meeting sends beside its state, and what it may send in all at the idle rate.
     const OVERHEAD_BYTES: usize = 200;
-    const BUDGET_BYTES: usize = 400;
+    const BUDGET_BYTES: usize = 340;
 
     const CALLS_BEFORE_FORGETTING: f64 = 30.0;
 
