@@ -17,11 +17,14 @@ pub enum Revision {
     Fourth,
     /// Adds shared history trees.
     Fifth,
+    /// Adds the scheduler's word that the leader is gone.
+    Sixth,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 5] = [Self::Fifth, Self::Fourth, Self::Third, Self::Second, Self::First];
+    const ALL: [Self; 6] =
+        [Self::Sixth, Self::Fifth, Self::Fourth, Self::Third, Self::Second, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
@@ -30,6 +33,7 @@ impl Revision {
             Self::Third => b"rollcall/3",
             Self::Fourth => b"rollcall/4",
             Self::Fifth => b"rollcall/5",
+            Self::Sixth => b"rollcall/6",
         }
     }
 

@@ -66,6 +66,8 @@ pub struct Members {
     /// Only looked up, so its order decides nothing.
     seats: HashMap<AgentId, usize>,
     dropped: VecDeque<(AgentName, Instant)>,
+    /// It was removed while it had rank 1, and the others have yet to be told.
+    gone_leader: Option<AgentName>,
 }
 
 impl Members {
@@ -132,7 +134,15 @@ impl Members {
     pub fn remove(&mut self, id: AgentId) -> Option<Member> {
         let member = self.members.remove(*self.seats.get(&id)?);
         self.reindex();
+        if member.seat.output.is_some_and(Output::leads) {
+            self.gone_leader = Some(member.seat.name.clone());
+        }
         Some(member)
+    }
+
+    /// The leader that was last removed, once, and only if nobody has taken its place.
+    pub fn take_gone_leader(&mut self) -> Option<AgentName> {
+        self.gone_leader.take().filter(|_| !self.seats().any(Seat::leads))
     }
 
     pub fn note_dropped(&mut self, name: AgentName, now: Instant) {

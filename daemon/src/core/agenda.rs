@@ -12,7 +12,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word};
+use rollcall_net::{
+    AgentName,
+    message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word},
+};
 use rollcall_proto::{FleetSize, Member, Memory, Output, Owner, ProtocolName, Rules, Seed, Side};
 
 use super::inbox::Inbox;
@@ -77,6 +80,8 @@ pub struct Agenda {
     pub under_way_ms: u64,
     /// The agent is handing over, and claims no lead.
     pub gives_up_lead: bool,
+    /// Forgotten with the next change of rules, after which no meeting can bring it back.
+    pub gone_leader: Option<AgentName>,
 }
 
 impl Agenda {
@@ -93,6 +98,7 @@ impl Agenda {
             owner,
             under_way_ms,
             gives_up_lead,
+            gone_leader: None,
         }
     }
 
@@ -280,6 +286,9 @@ impl Agenda {
 
     /// Runs these rules from here on.
     pub fn adopt(&mut self, rules: &Rules) {
+        if let Some((leader, memory)) = self.gone_leader.take().zip(self.memory.as_mut()) {
+            memory.forget_leader(leader.as_str());
+        }
         let seed = self.next_seed();
         self.memory = Some(match &self.memory {
             Some(memory) => memory.adopt(rules, seed),

@@ -111,6 +111,8 @@ pub enum ToAgent {
     StartOver,
     /// The agent has crashed too often, and is seated only if it lasts this long.
     Wait(Duration),
+    /// The fleet of the next [`Task::Adopt`] lacks this agent, which led.
+    LeaderGone(AgentName),
 }
 
 impl ToAgent {
@@ -122,6 +124,7 @@ impl ToAgent {
             }
             Self::Control { control, .. } => control.revision(),
             Self::StartOver | Self::Wait(_) => Revision::Second,
+            Self::LeaderGone(_) => Revision::Sixth,
         }
     }
 }

@@ -204,6 +204,10 @@ impl Core {
                 self.monitor.recount(&rules, self.members.outputs(), now);
                 (self.rules, self.problem) = (Some(rules), None);
                 let ids: Vec<_> = self.members.reachable().collect();
+                if let Some(leader) = self.members.take_gone_leader() {
+                    let word = |&id| (id, ToAgent::LeaderGone(leader.clone()));
+                    self.outbox.extend(ids.iter().map(word));
+                }
                 ids.into_iter().for_each(|id| self.send_rules(id));
             }
             Err(problem) if self.problem.as_ref() != Some(&problem) => {

@@ -19,6 +19,8 @@ struct Stage {
     /// What each agent has been told to do, and has not reported.
     tasks: BTreeMap<u64, Vec<(Step, Task)>>,
     skips: Vec<(u64, u64)>,
+    /// Who has been told that which leader is gone.
+    told_of_leader: Vec<(u64, String)>,
 }
 
 impl Stage {
@@ -35,7 +37,7 @@ impl Stage {
         };
         let now = Instant::now();
         let core = Core::new(config, Session(1), now);
-        Self { core, now, tasks: BTreeMap::new(), skips: Vec::new() }
+        Self { core, now, tasks: BTreeMap::new(), skips: Vec::new(), told_of_leader: Vec::new() }
     }
 
     /// Agents 1..=n, each holding its number as its rank.
@@ -66,6 +68,7 @@ impl Stage {
             match message {
                 ToAgent::Tasks(tasks) => self.tasks.entry(agent).or_default().extend(tasks),
                 ToAgent::Skip(AgentId(lost)) => self.skips.push((agent, lost)),
+                ToAgent::LeaderGone(name) => self.told_of_leader.push((agent, name.to_string())),
                 _ => {}
             }
         }
@@ -257,4 +260,29 @@ fn reports_for_steps_that_were_never_ordered_change_nothing() {
     stage.core.hear(AgentId(1), ToScheduler::Reports(reports), stage.now);
     stage.pass(Duration::ZERO);
     assert_eq!(stage.status(), before);
+}
+
+#[test]
+fn agents_are_told_once_that_the_leader_is_gone_and_of_no_follower() {
+    let mut stage = Stage::ranked(5, None, slow());
+    let mut told_after_losing = |agent| {
+        stage.core.lose(AgentId(agent), stage.now);
+        stage.pass(Duration::from_secs(2));
+        stage.everyone_reports();
+        std::mem::take(&mut stage.told_of_leader)
+    };
+    assert_eq!(told_after_losing(5), []);
+    assert_eq!(told_after_losing(1), [2, 3, 4].map(|agent| (agent, "agent-1".to_owned())));
+    assert_eq!(told_after_losing(4), []);
+}
+
+#[test]
+fn agents_are_not_told_of_a_leader_whose_place_is_taken() {
+    let mut stage = Stage::ranked(3, None, slow());
+    stage.core.lose(AgentId(1), stage.now);
+    let leads = ToScheduler::Changed(Some(Output::settled(1)), Default::default());
+    stage.core.hear(AgentId(2), leads, stage.now);
+    stage.pass(Duration::ZERO);
+    stage.pass(Duration::from_secs(2));
+    assert_eq!((stage.announced_sizes(), stage.told_of_leader), (vec![2, 2], vec![]));
 }

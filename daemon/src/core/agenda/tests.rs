@@ -305,3 +305,27 @@ fn a_full_inbox_does_not_tear_the_meeting_in_hand() {
         assert_ends(fleet, [Applied, Applied]);
     }
 }
+
+#[test]
+fn a_leader_that_is_gone_is_forgotten_with_the_next_rules_and_nobody_else_later() {
+    let spec = Spec { protocol: ProtocolName::Census, ..Spec::default() };
+    let mut fleet = Fleet::new(&spec, 4, |_| Overwrite::Wipe(Seed(0)));
+    // Each newcomer meets a named agent, and so goes behind it.
+    for (step, (initiator, responder)) in (1..).zip([(0, 1), (0, 1), (1, 2), (2, 3)]) {
+        fleet.order_both(step, Draw { initiator, responder, coin: Coin(step) });
+    }
+    fleet.settle();
+    let last = &mut fleet.agents[3].agenda;
+    let names = |agenda: &mut Agenda| {
+        let others = agenda.memory().unwrap().dump().state["others"].take();
+        Vec::from_iter(others.as_array().unwrap().iter().map(|entry| entry["name"].clone()))
+    };
+    let known = names(last);
+    assert_eq!(known.len(), 3);
+
+    last.gone_leader = Some("agent-1".parse().unwrap());
+    for n in [4, 3] {
+        last.adopt(&Rules::new(&spec, size(n)).unwrap());
+        assert_eq!(names(last), known[1..]);
+    }
+}

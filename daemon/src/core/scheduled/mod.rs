@@ -218,6 +218,7 @@ impl Scheduled {
                 }
             }
             (ToAgent::Wait(wait), _) => Participant::warn_of_wait(wait),
+            (ToAgent::LeaderGone(leader), _) => agent.agenda.gone_leader = Some(leader),
             (ToAgent::Tasks(_), None) => {}
         }
     }
