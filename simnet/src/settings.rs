@@ -21,6 +21,8 @@ pub struct Settings {
     pub mobility: Mobility,
     pub step_down_after: Option<Duration>,
     pub wait_for_agents: Option<Duration>,
+    /// The scheduler's `--patience`.
+    pub patience: Option<Duration>,
     /// Each agent has `--advertise` with its host's name.
     pub advertises_own_name: bool,
     pub priority: u8,
@@ -56,6 +58,7 @@ impl Default for Settings {
             mobility: Mobility::default(),
             step_down_after: None,
             wait_for_agents: None,
+            patience: None,
             advertises_own_name: false,
             priority: Owner::USUAL_PRIORITY,
             tags: Tags::default(),
@@ -97,13 +100,14 @@ impl Settings {
     }
 
     pub(crate) fn for_scheduler(&self, seed: Seed) -> rollcall_scheduler::Config {
+        let timing = self.profile.timing();
         rollcall_scheduler::Config {
             spec: Spec { protocol: self.protocol, ..Spec::default() },
             fixed_n: None,
             contacts: None,
             seed,
             pace: Pace::Adaptive(self.profile),
-            timing: self.profile.timing(),
+            timing: self.patience.map_or(timing, |patience| timing.with_patience(patience)),
             drop_after: self.profile.drop_after(),
             wait_for_agents: self.wait_for_agents,
         }

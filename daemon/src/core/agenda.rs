@@ -33,6 +33,9 @@ pub trait Partners {
 
     /// Sends if there is a link, and otherwise does nothing.
     fn send(&mut self, to: AgentId, word: &Word);
+
+    /// Whether the link that our last offer to `partner` went on is no longer the one in use.
+    fn may_lack_offer(&self, partner: AgentId) -> bool;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -279,6 +282,10 @@ impl Agenda {
             self.offered = true;
         }
         let theirs = self.inbox.take(topic)??;
+        // After this the state is gone, and a partner that asked for it could only be declined.
+        if partners.may_lack_offer(partner) {
+            offer(partners, partner, id, memory);
+        }
         memory.meet_late(order.side, &theirs.state, order.coin, self.under_way_ms);
         tracing::debug!(partner = %order.partner.addr, side = ?order.side, "met");
         Some(Outcome::Applied)

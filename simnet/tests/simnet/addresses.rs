@@ -1,13 +1,15 @@
 //! Any address at which a member answers is used, by agents and by the operator.
 
+use std::time::Duration;
+
 use rollcall_api::{Injection, Seconds};
 use rollcall_daemon::Profile;
 use rollcall_proto::{Fault, Seed};
-use rollcall_simnet::{NatKind, Outcome, WayIn};
+use rollcall_simnet::{NatKind, Outcome, Sim, WayIn};
 
 use crate::{
     fleets::{EVERY_MODE, Fleet, in_each},
-    new_sim,
+    new_sim, seed,
 };
 
 #[test]
@@ -37,6 +39,34 @@ fn a_leader_that_moves_keeps_the_lead() -> Outcome {
         sim.expect_lead_kept(leader, since)?;
         sim.expect("status agrees", sim.status(api).is_ok_and(|status| status.ranked))
     })
+}
+
+/// The link is so young that the partner may take the next for a crossing one, and offer twice to
+/// the old address. That depends on ids and timers, and so happens in about one attempt in 16.
+#[test]
+fn no_meeting_waits_for_an_offer_that_went_to_an_old_address() -> Outcome {
+    for attempt in 0..64 {
+        let mut sim = Sim::new(Seed(seed()).nth(attempt).0);
+        let [scheduler, mover, partner] = sim.hosts();
+        sim.settings.way_in = WayIn::Scheduler(scheduler.to_string());
+        sim.settings.patience = Some(Duration::from_secs(3));
+        sim.start_scheduler(scheduler);
+        sim.start(mover);
+        sim.run(1.0);
+        sim.start(partner);
+        sim.run(0.5);
+        sim.freeze(mover);
+        sim.change_address(mover);
+        sim.run(0.6);
+        sim.thaw(mover);
+
+        sim.run(20.0);
+        let meetings = || sim.status(scheduler).unwrap().counters.meetings;
+        let before = meetings();
+        sim.run(2.0);
+        sim.expect("meetings go on", meetings() > before)?;
+    }
+    Ok(())
 }
 
 #[test]

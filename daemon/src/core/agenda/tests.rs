@@ -189,6 +189,19 @@ fn offers_that_were_lost_with_a_link_are_repeated() {
 }
 
 #[test]
+fn an_offer_that_went_on_a_replaced_link_is_sent_again_before_the_meeting_is_applied() {
+    for was_lost in [true, false] {
+        let mut fleet = pair();
+        fleet.order_both(1, A_MEETS_B);
+        let early = &mut fleet.agents[A];
+        early.work();
+        early.partners.unsent.retain(|_, _| !was_lost);
+        early.partners.has_new_link = true;
+        assert_ends(fleet, [Applied, Applied]);
+    }
+}
+
+#[test]
 fn a_repeated_offer_learns_of_a_decline_that_was_lost() {
     let mut fleet = pair();
     fleet.order_both(1, A_MEETS_B);

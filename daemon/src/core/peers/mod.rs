@@ -56,6 +56,8 @@ struct Peer {
     linked: Option<(Instant, AgentId)>,
     /// A word may have been lost with an earlier link, and no offer has been repeated since.
     may_have_missed: bool,
+    /// The link that our last offer went on.
+    offered_on: Option<LinkId>,
     unsent: Vec<ToPeer>,
     used_at: Instant,
     book: AddressBook,
@@ -258,7 +260,8 @@ impl Peers {
     /// Says, once for each new link, whether a meeting that has `waited` should repeat its offer.
     ///
     /// A link that replaces a dead one looks healthy, but what was sent on the dead one is gone.
-    /// An old link that is merely being let go is given time to deliver first.
+    /// An old link that is merely being let go is given time to deliver first. Once is enough: a
+    /// partner that applies a later meeting sends its offer again, see [`Partners::may_lack_offer`].
     pub fn is_repeat_due(&mut self, id: AgentId, waited: Duration, now: Instant) -> bool {
         let Some(peer) = self.peers.get_mut(&id) else { return false };
         let linked_for = peer.linked.map_or(Duration::ZERO, |(at, _)| now - at);
@@ -275,6 +278,7 @@ impl Peers {
             link: None,
             linked: None,
             may_have_missed: false,
+            offered_on: None,
             unsent: Vec::new(),
             used_at: now,
             book: AddressBook::default(),
@@ -303,6 +307,13 @@ impl Partners for Peers {
     }
 
     fn send(&mut self, to: AgentId, word: &Word) {
+        if let Some(peer) = self.peers.get_mut(&to).filter(|_| word.offer.is_some()) {
+            peer.offered_on = peer.link.map(|link| link.id);
+        }
         self.tell(to, ToPeer::Word(word.clone()));
+    }
+
+    fn may_lack_offer(&self, partner: AgentId) -> bool {
+        self.peers.get(&partner).is_some_and(|peer| peer.offered_on != peer.link.map(|it| it.id))
     }
 }

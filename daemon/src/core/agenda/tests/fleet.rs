@@ -16,6 +16,8 @@ use crate::core::agenda::{Agenda, Partners, Reach};
 pub struct FakePartners {
     pub reach: Reach,
     pub unsent: BTreeMap<AgentId, VecDeque<Word>>,
+    /// No offer has been sent since the link was replaced.
+    pub has_new_link: bool,
 }
 
 impl Partners for FakePartners {
@@ -26,7 +28,12 @@ impl Partners for FakePartners {
     fn send(&mut self, to: AgentId, message: &Word) {
         if self.reach == Reach::Linked {
             self.unsent.entry(to).or_default().push_back(message.clone());
+            self.has_new_link &= message.offer.is_none();
         }
+    }
+
+    fn may_lack_offer(&self, _: AgentId) -> bool {
+        self.has_new_link
     }
 }
 
@@ -41,7 +48,11 @@ impl Agent {
     fn new(memory: Memory) -> Self {
         Self {
             agenda: Agenda { memory: Some(memory), ..Agenda::new(Default::default(), Seed(0)) },
-            partners: FakePartners { reach: Reach::Linked, unsent: BTreeMap::new() },
+            partners: FakePartners {
+                reach: Reach::Linked,
+                unsent: BTreeMap::new(),
+                has_new_link: false,
+            },
             outcomes: Vec::new(),
             now: Instant::now(),
         }
