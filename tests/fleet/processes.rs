@@ -1,9 +1,13 @@
-//! The processes of a local fleet stay on loopback, and end with the command that started them.
+//! The processes of a local fleet: where they listen, their priority, and that they end with the
+//! command that started them.
 
-use rustix::process::Signal;
+use std::fs;
+
+use rustix::process::{Pid, Signal, getpriority_process};
+use serde_json::Value;
 
 use crate::{
-    support::{Fleet, Process, Sandbox, eventually, items, procfs},
+    support::{Fleet, Process, Sandbox, eventually, items, parse, procfs},
     up::up,
 };
 
@@ -86,5 +90,25 @@ fn a_daemon_ends_cleanly_on_sigterm_or_without_its_supervisor() {
             stop(&mut daemon.process);
             daemon.process.finish().succeeds();
         }
+    }
+}
+
+#[test]
+fn only_the_agents_of_a_large_fleet_yield_the_cpu_to_their_scheduler() {
+    const LOWEST_PRIORITY: i32 = 19;
+    let ours = getpriority_process(None).unwrap();
+    let niceness = |process: &Value| {
+        getpriority_process(Pid::from_raw(process["pid"].as_i64().unwrap() as i32)).unwrap()
+    };
+    for (n, agents) in [(N, ours), (257, LOWEST_PRIORITY.min(ours + 10))] {
+        let sandbox = Sandbox::new();
+        let mut up = sandbox.spawn(&format!("up -n {n} --dir fleet --rate 0.01 --patience 60s"));
+        let fleet = parse(&up.runs_until("it writes fleet.json", |_| {
+            fs::read_to_string(sandbox.path("fleet/fleet.json")).ok()
+        }));
+        assert_eq!(niceness(&fleet["scheduler"]), ours);
+        assert_eq!(Vec::from_iter(items(&fleet["agents"]).iter().map(niceness)), vec![agents; n]);
+        up.signal(Signal::TERM);
+        up.finish().succeeds();
     }
 }
