@@ -9,6 +9,9 @@ use crate::{Host, Sim, faults::list, lock, sim::Program};
 /// A failure shows no more than the last lines of the timeline, unless `SIMNET_LOG` is set.
 const LINES_SHOWN: usize = 200;
 
+/// The most members that one `membership` fault makes up.
+const MADE_UP_MEMBERS: usize = 4;
+
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 pub struct Failure {
@@ -116,8 +119,10 @@ impl Sim {
     }
 
     /// At rest, a table holds a few entries for each host, and one for each process that has died.
+    /// Members that a fault made up are remembered as dead too.
     pub fn expect_small_tables(&self) -> Outcome {
         let limit = 4 * self.network.topology().hosts.len() + lock(&self.timeline).hosts.len() + 8;
+        let made_up = MADE_UP_MEMBERS * lock(&self.timeline).membership_faults;
         for (host, process) in &self.processes {
             let program = process.program.clone();
             let mut sizes = self.finish(async move {
@@ -127,8 +132,12 @@ impl Sim {
                 }
             });
             sizes.push(("pairs of tasks", self.executor.tasks_of(process.id) / 2));
-            if let Some((table, size)) = sizes.into_iter().find(|&(_, size)| size > limit) {
-                return Err(self.failure(format!("{host} holds {size} {table}, more than {limit}")));
+            for (table, size) in sizes {
+                let limit = limit + if table == "members, dead or alive" { made_up } else { 0 };
+                if size > limit {
+                    let reason = format!("{host} holds {size} {table}, more than {limit}");
+                    return Err(self.failure(reason));
+                }
             }
         }
         Ok(())

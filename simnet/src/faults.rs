@@ -3,6 +3,7 @@
 use std::{net::Ipv4Addr, sync::Arc, time::Duration};
 
 use rollcall_net::message::Control;
+use rollcall_proto::Overwrite;
 
 use crate::{
     Conditions, Host, NatKind, Sim, lock,
@@ -61,6 +62,9 @@ impl Sim {
     /// A fault in an agent's memory, which no operator is told of. The agent must not be frozen.
     pub fn corrupt(&self, host: Host, fault: Control) {
         self.tell(format_args!("{host} is corrupted: {fault:?}"));
+        if matches!(fault, Control::Overwrite(Overwrite::Membership(_))) {
+            lock(&self.timeline).membership_faults += 1;
+        }
         if let Some(agent) = self.agent(host).cloned() {
             self.finish(async move { agent.control(fault).await });
         }

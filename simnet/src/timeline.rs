@@ -32,12 +32,13 @@ pub struct Timeline {
     pub changes: Vec<Change>,
     pub warnings: Vec<(Host, String)>,
     pub lines: Vec<String>,
+    pub membership_faults: usize,
 }
 
 impl Timeline {
     pub fn new(executor: Arc<Executor>) -> Self {
-        let (hosts, changes, warnings, lines) = Default::default();
-        Self { executor, hosts, changes, warnings, lines }
+        let (hosts, changes, warnings, lines, membership_faults) = Default::default();
+        Self { executor, hosts, changes, warnings, lines, membership_faults }
     }
 
     pub fn write(&mut self, line: impl fmt::Display) {

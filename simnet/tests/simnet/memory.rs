@@ -1,10 +1,12 @@
 //! Members, addresses and n recover like the protocol's state.
 
 use rollcall_api::{Injection, Seconds};
-use rollcall_proto::{Fault, Seed};
+use rollcall_daemon::Profile;
+use rollcall_net::message::Control;
+use rollcall_proto::{Fault, Overwrite, Seed};
 use rollcall_simnet::Outcome;
 
-use crate::fleets::{EVERY_MODE, Fleet, in_each};
+use crate::fleets::{EVERY_MODE, Fleet, Mode, in_each};
 
 #[test]
 fn a_fleet_recovers_from_false_members_addresses_and_n() -> Outcome {
@@ -22,4 +24,15 @@ fn a_fleet_recovers_from_false_members_addresses_and_n() -> Outcome {
         }
         Ok(())
     })
+}
+
+/// The fault replaces its victim's list, so the others end up with all the dead.
+#[test]
+fn a_fleet_comes_to_rest_after_many_members_were_made_up() -> Outcome {
+    let Fleet { sim, hosts: [.., victim], .. } = Fleet::<5>::ranked(Mode::Join, Profile::Lan)?;
+    for seed in 0..30 {
+        sim.corrupt(victim, Control::Overwrite(Overwrite::Membership(Seed(seed))));
+        sim.run(2.0);
+    }
+    sim.expect_recovery().map(drop)
 }
