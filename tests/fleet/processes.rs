@@ -1,14 +1,12 @@
 //! The processes of a local fleet: where they listen, their priority, and that they end with the
 //! command that started them.
 
-use std::fs;
-
 use rustix::process::{Pid, Signal, getpriority_process};
 use serde_json::Value;
 
 use crate::{
-    support::{Fleet, Process, Sandbox, eventually, items, parse, procfs},
-    up::up,
+    support::{Fleet, Process, Sandbox, eventually, items, procfs},
+    up::{start_up, up},
 };
 
 const N: usize = 3;
@@ -102,10 +100,7 @@ fn only_the_agents_of_a_large_fleet_yield_the_cpu_to_their_scheduler() {
     };
     for (n, agents) in [(N, ours), (257, LOWEST_PRIORITY.min(ours + 10))] {
         let sandbox = Sandbox::new();
-        let mut up = sandbox.spawn(&format!("up -n {n} --dir fleet --rate 0.01 --patience 60s"));
-        let fleet = parse(&up.runs_until("it writes fleet.json", |_| {
-            fs::read_to_string(sandbox.path("fleet/fleet.json")).ok()
-        }));
+        let (up, fleet) = start_up(&sandbox, &format!("-n {n} --rate 0.01 --patience 60s"));
         assert_eq!(niceness(&fleet["scheduler"]), ours);
         assert_eq!(Vec::from_iter(items(&fleet["agents"]).iter().map(niceness)), vec![agents; n]);
         up.signal(Signal::TERM);

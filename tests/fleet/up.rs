@@ -9,18 +9,23 @@ use crate::support::{
     Api, Process, Sandbox, assert_recovered, eventually, items, only_trial, parse, seed,
 };
 
-/// Starts `up` in `fleet/`, and returns it with its `fleet.json` once all n agents are ranked.
-pub fn up(sandbox: &Sandbox, n: usize) -> (Process, Value) {
-    let line = format!("up -n {n} --dir fleet --rate max --patience 30s --seed {}", seed());
-    let mut up = sandbox.spawn(&line);
+/// Starts `up` in `fleet/`, and returns it with its `fleet.json` as soon as that is written.
+pub fn start_up(sandbox: &Sandbox, flags: &str) -> (Process, Value) {
+    let mut up = sandbox.spawn(&format!("up --dir fleet {flags}"));
     let manifest = up.runs_until("it writes fleet.json", |_| {
         fs::read_to_string(sandbox.path("fleet/fleet.json")).ok()
     });
+    (up, parse(&manifest))
+}
+
+/// Like [`start_up`], but returns once all n agents are ranked.
+pub fn up(sandbox: &Sandbox, n: usize) -> (Process, Value) {
+    let started = start_up(sandbox, &format!("-n {n} --rate max --patience 30s --seed {}", seed()));
     eventually("the whole fleet is ranked", || {
         let status = sandbox.run("status --dir fleet --wait 60 --json").json();
         if status["n"] == n { Ok(()) } else { Err(status) }
     });
-    (up, parse(&manifest))
+    started
 }
 
 #[test]
