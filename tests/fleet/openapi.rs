@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::support::{Fleet, items, parse};
 
 fn description() -> Value {
-    parse(include_str!("../../api/openapi.json"))
+    parse(include_str!("../../common/api/openapi.json"))
 }
 
 /// JSON Schema as far as the description uses it, but a field that it does not name is a fault.
@@ -83,7 +83,7 @@ fn every_described_route_answers_as_described() {
 #[test]
 fn every_route_in_the_source_is_described() {
     let mut routed = BTreeSet::new();
-    for file in ["api/src/routes.rs", "daemon/src/http.rs", "daemon/src/metrics.rs"] {
+    for file in ["common/api/src/routes.rs", "daemon/src/http.rs", "daemon/src/metrics.rs"] {
         let source = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap();
         let calls = source.split(".route(").skip(1);
         routed.extend(calls.map(|call| call.split('"').nth(1).unwrap().to_owned()));
