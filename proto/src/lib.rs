@@ -32,7 +32,7 @@ pub use fault::{Fault, Overwrite};
 pub use judge::{LastChanges, Recovery, Tally, Until};
 pub use memory::{DumpError, Memory, StateDump};
 pub use model::{FleetSize, Output, Phase, Rank, Side};
-pub use muster::{Member, Owner};
+pub use muster::{Owner, RosterEntry};
 pub use protocol::{Protocol, STATE_LIMIT_BYTES};
 pub use random::{Coin, Draw, Schedule, Seed};
 pub use rules::{ProtocolName, Rules, Visitor};

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Coin, Member, Output, Overwrite, Owner, Protocol, ProtocolName, Rules, Seed, Side, Visitor,
-    codec,
+    Coin, Output, Overwrite, Owner, Protocol, ProtocolName, RosterEntry, Rules, Seed, Side,
+    Visitor, codec,
 };
 
 /// A state that is always legal under its rules.
@@ -105,7 +105,7 @@ impl Memory {
     }
 
     /// See [`Protocol::members`].
-    pub fn members(&self) -> Vec<Member> {
+    pub fn members(&self) -> Vec<RosterEntry> {
         self.state.members()
     }
 
@@ -178,7 +178,7 @@ trait Erased: Send {
     fn to_json(&self) -> (u32, Value);
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
     fn is_blank(&self) -> bool;
-    fn members(&self) -> Vec<Member>;
+    fn members(&self) -> Vec<RosterEntry>;
     fn dismiss(&mut self, label: &str);
     fn forget_leader(&mut self, label: &str);
     fn give_up_lead(&mut self);
@@ -221,7 +221,7 @@ impl<P: Protocol> Erased for Typed<P> {
         self.protocol.is_blank(&self.state)
     }
 
-    fn members(&self) -> Vec<Member> {
+    fn members(&self) -> Vec<RosterEntry> {
         self.protocol.members(&self.state)
     }
 

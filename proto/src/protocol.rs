@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Coin, Constants, FleetSize, Member, Output, Owner, Seed, Spec, SpecError, codec};
+use crate::{Coin, Constants, FleetSize, Output, Owner, RosterEntry, Seed, Spec, SpecError, codec};
 
 /// No legal state encodes to more than this.
 pub const STATE_LIMIT_BYTES: usize = 16 << 20;
@@ -64,7 +64,7 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     }
 
     /// The live agents that the state tells of, itself first, in a protocol that knows labels.
-    fn members(&self, _state: &Self::State) -> Vec<Member> {
+    fn members(&self, _state: &Self::State) -> Vec<RosterEntry> {
         Vec::new()
     }
 

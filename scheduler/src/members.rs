@@ -17,8 +17,9 @@ use rollcall_proto::Output;
 const DROPPED_LIMIT: usize = 256;
 const DROPPED_MEMORY: Duration = Duration::from_secs(600);
 
+/// An agent that holds a seat, with all that the scheduler keeps for it.
 #[derive(Debug)]
-pub struct Member {
+pub struct SeatedAgent {
     pub seat: Seat,
     pub addr: SocketAddr,
     /// Some exactly when the seat is not reachable.
@@ -35,7 +36,7 @@ pub struct Member {
     pub outbox: Vec<(Step, Task)>,
 }
 
-impl Member {
+impl SeatedAgent {
     pub fn new(seat: Seat, addr: SocketAddr, told_ms: u64) -> Self {
         Self {
             seat,
@@ -62,7 +63,7 @@ impl Member {
 /// Members in the natural order of their names, so that seats do not depend on who joined first.
 #[derive(Debug, Default)]
 pub struct Members {
-    members: Vec<Member>,
+    members: Vec<SeatedAgent>,
     /// Only looked up, so its order decides nothing.
     seats: HashMap<AgentId, usize>,
     dropped: VecDeque<(AgentName, Instant)>,
@@ -72,10 +73,10 @@ pub struct Members {
 
 impl Members {
     pub fn outputs(&self) -> impl Iterator<Item = Output> {
-        self.members.iter().filter_map(Member::output)
+        self.members.iter().filter_map(SeatedAgent::output)
     }
 
-    pub fn members_mut(&mut self) -> &mut [Member] {
+    pub fn members_mut(&mut self) -> &mut [SeatedAgent] {
         &mut self.members
     }
 
@@ -100,15 +101,15 @@ impl Members {
         self.members.iter().any(|member| member.seat.reachable && !member.is_newcomer)
     }
 
-    pub fn get(&self, id: AgentId) -> Option<&Member> {
+    pub fn get(&self, id: AgentId) -> Option<&SeatedAgent> {
         self.members.get(*self.seats.get(&id)?)
     }
 
-    pub fn get_mut(&mut self, id: AgentId) -> Option<&mut Member> {
+    pub fn get_mut(&mut self, id: AgentId) -> Option<&mut SeatedAgent> {
         self.members.get_mut(*self.seats.get(&id)?)
     }
 
-    pub fn named(&self, name: &AgentName) -> Option<&Member> {
+    pub fn named(&self, name: &AgentName) -> Option<&SeatedAgent> {
         self.seat_of(name).map(|seat| &self.members[seat])
     }
 
@@ -122,7 +123,7 @@ impl Members {
     }
 
     /// Takes the place of a member of the same name, if there is one.
-    pub fn insert(&mut self, member: Member) {
+    pub fn insert(&mut self, member: SeatedAgent) {
         self.dropped.retain(|(name, _)| *name != member.seat.name);
         match self.search(&member.seat.name) {
             Ok(seat) => self.members[seat] = member,
@@ -131,7 +132,7 @@ impl Members {
         self.reindex();
     }
 
-    pub fn remove(&mut self, id: AgentId) -> Option<Member> {
+    pub fn remove(&mut self, id: AgentId) -> Option<SeatedAgent> {
         let member = self.members.remove(*self.seats.get(&id)?);
         self.reindex();
         if member.seat.output.is_some_and(Output::leads) {
@@ -163,7 +164,7 @@ impl Members {
     }
 
     pub fn statuses(&self) -> Vec<AgentStatus> {
-        let status = |member: &Member| {
+        let status = |member: &SeatedAgent| {
             let partners = member.unanswered.iter().filter_map(|&id| self.get(id));
             let live = partners.filter(|partner| partner.seat.reachable);
             AgentStatus::new(&member.seat, live.map(|partner| partner.seat.name.clone()).collect())

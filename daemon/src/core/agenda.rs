@@ -16,7 +16,9 @@ use rollcall_net::{
     AgentName,
     message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word},
 };
-use rollcall_proto::{FleetSize, Member, Memory, Output, Owner, ProtocolName, Rules, Seed, Side};
+use rollcall_proto::{
+    FleetSize, Memory, Output, Owner, ProtocolName, RosterEntry, Rules, Seed, Side,
+};
 
 use super::inbox::Inbox;
 
@@ -126,7 +128,7 @@ impl Agenda {
     }
 
     /// Empty under any protocol but `muster`. See [`Memory::members`].
-    pub fn members(&self) -> Vec<Member> {
+    pub fn members(&self) -> Vec<RosterEntry> {
         let mut members = self.memory.as_ref().map(Memory::members).unwrap_or_default();
         if let Some(me) = members.first_mut() {
             self.owner.describe(me);

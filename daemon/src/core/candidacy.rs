@@ -9,7 +9,7 @@ use rollcall_net::{
     AgentName,
     message::{Answer, HandOver, LeadReport, Obstacle, Progress},
 };
-use rollcall_proto::{Coin, Member, Output, Side};
+use rollcall_proto::{Coin, Output, RosterEntry, Side};
 
 use super::{agenda::Agenda, participant::Participant};
 
@@ -167,7 +167,7 @@ impl Participant {
 }
 
 /// Of equal priorities the last rank comes first. In a rolling restart, it has had its turn.
-fn successors(mut members: Vec<Member>) -> Vec<AgentName> {
+fn successors(mut members: Vec<RosterEntry>) -> Vec<AgentName> {
     members.retain(|member| !member.is_self && member.priority > 0);
     members.sort_by_key(|member| Reverse((member.priority, member.rank)));
     members.iter().filter_map(|member| member.label.parse().ok()).collect()

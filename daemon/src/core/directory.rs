@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rand::{Rng, RngExt, seq::IndexedRandom};
 use rollcall_net::message::{AgentId, Card, CardStamp, CardSync, Details};
-use rollcall_proto::{Member, Seed, codec};
+use rollcall_proto::{RosterEntry, Seed, codec};
 
 /// Any more follow after the next meeting.
 const CARDS_PER_MESSAGE: usize = 256;
@@ -31,13 +31,13 @@ impl Directory {
         self.cards.len()
     }
 
-    pub fn details<'a>(&'a self, member: &Member) -> Option<&'a Details> {
+    pub fn details<'a>(&'a self, member: &RosterEntry) -> Option<&'a Details> {
         let card = self.cards.get(&member.id).map(|(card, _)| &card.details);
         if member.is_self { Some(&self.own) } else { card }
     }
 
     /// What to tell `partner` after a meeting that has left this `roster`.
-    pub fn begin(&mut self, partner: AgentId, roster: &[Member]) -> Option<CardSync> {
+    pub fn begin(&mut self, partner: AgentId, roster: &[RosterEntry]) -> Option<CardSync> {
         let after = self.cards.range_mut(self.checked.saturating_add(1)..).next();
         self.checked = after.map_or(0, |(&owner, (card, hash))| {
             *hash = hash_of(card);
@@ -53,7 +53,7 @@ impl Directory {
         &mut self,
         from: AgentId,
         message: CardSync,
-        roster: &[Member],
+        roster: &[RosterEntry],
     ) -> Option<CardSync> {
         self.follow(roster);
         match message {
@@ -99,7 +99,7 @@ impl Directory {
     }
 
     /// Drops the cards of names that are gone, and outdoes any card of ours that is not true.
-    fn follow(&mut self, roster: &[Member]) {
+    fn follow(&mut self, roster: &[RosterEntry]) {
         let mut owners = Vec::from_iter(roster.iter().map(|member| member.id));
         owners.sort_unstable();
         self.cards.retain(|owner, _| owners.binary_search(owner).is_ok());

@@ -13,22 +13,22 @@ use crate::{Member, Members};
 pub struct NewsTimes(BTreeMap<u64, (u64, Instant)>);
 
 impl NewsTimes {
-    pub fn note(&mut self, roster: &[proto::Member], now: Instant) {
-        let latest = |member: &proto::Member| {
+    pub fn note(&mut self, roster: &[proto::RosterEntry], now: Instant) {
+        let latest = |member: &proto::RosterEntry| {
             let known = self.0.get(&member.id).filter(|(version, _)| *version == member.version);
             (member.id, known.copied().unwrap_or((member.version, now)))
         };
         self.0 = roster.iter().map(latest).collect();
     }
 
-    pub fn age_ms(&self, member: &proto::Member, now: Instant) -> u64 {
+    pub fn age_ms(&self, member: &proto::RosterEntry, now: Instant) -> u64 {
         self.0.get(&member.id).map_or(0, |&(_, at)| (now - at).as_millis() as u64)
     }
 }
 
 pub fn list(agent: &Participant, mode: &dyn Mode, now: Instant) -> Members {
     let roster = agent.agenda.members();
-    let describe = |member: &proto::Member| {
+    let describe = |member: &proto::RosterEntry| {
         let details = agent.directory.details(member).cloned().unwrap_or_default();
         let age_ms = if member.is_self { 0 } else { mode.age_ms(agent, member, now) };
         Member {

@@ -3,7 +3,7 @@
 use std::{net::SocketAddr, time::Instant};
 
 use rollcall_api::{Queries, Setup};
-use rollcall_proto::{FleetSize, Member, Rank, Spec};
+use rollcall_proto::{FleetSize, Rank, RosterEntry, Spec};
 
 use super::{
     event::Event,
@@ -37,7 +37,7 @@ pub trait Mode: Send {
     }
 
     /// How long ago a member in the agent's memory was last heard of.
-    fn age_ms(&self, agent: &Participant, member: &Member, now: Instant) -> u64 {
+    fn age_ms(&self, agent: &Participant, member: &RosterEntry, now: Instant) -> u64 {
         member.age_ms.saturating_add(agent.stopwatch.lap(now).as_millis() as u64)
     }
 

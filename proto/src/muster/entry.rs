@@ -31,7 +31,7 @@ impl Owner {
     }
 
     /// Writes these settings over what a state, which may not have been signed yet, has of them.
-    pub fn describe(&self, member: &mut Member) {
+    pub fn describe(&self, member: &mut RosterEntry) {
         (member.label, member.priority) = (self.label.clone(), self.priority);
     }
 
@@ -48,7 +48,7 @@ impl Default for Owner {
 
 /// An agent, as another's memory or its own has it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Member {
+pub struct RosterEntry {
     /// The random bits of its name, or 0 while it has none.
     pub id: u64,
     pub label: SmolStr,
@@ -107,10 +107,10 @@ impl Report {
         Rank::new(self.claim?.rank)
     }
 
-    pub fn member(&self) -> Member {
+    pub fn member(&self) -> RosterEntry {
         let Self { name, version, age_ms, owner: Owner { ref label, priority }, .. } = *self;
         let (id, label) = (name.bits(), label.clone());
-        Member { id, label, rank: self.rank(), priority, version, age_ms, is_self: false }
+        RosterEntry { id, label, rank: self.rank(), priority, version, age_ms, is_self: false }
     }
 
     pub fn leads(&self) -> bool {

@@ -12,7 +12,7 @@ mod hand_over;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-pub use self::entry::{Member, Owner};
+pub use self::entry::{Owner, RosterEntry};
 use self::{
     deal::Hand,
     entry::{Claim, Entry, Report},
@@ -267,9 +267,9 @@ impl Protocol for Muster {
         state.entries().next().is_none()
     }
 
-    fn members(&self, state: &State) -> Vec<Member> {
+    fn members(&self, state: &State) -> Vec<RosterEntry> {
         let own = state.own.as_ref().map(|own| own.member()).unwrap_or_default();
-        let mut own = Member { is_self: true, ..own };
+        let mut own = RosterEntry { is_self: true, ..own };
         state.owner.describe(&mut own);
         std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
     }

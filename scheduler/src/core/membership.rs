@@ -16,7 +16,7 @@ use rollcall_proto::{FleetSize, Rules, SpecError};
 use super::{Core, Gathering};
 use crate::{
     FLEET_LIMIT,
-    members::Member,
+    members::SeatedAgent,
     pending::{Entry, Part},
 };
 
@@ -72,7 +72,7 @@ impl Core {
         let (output, in_range, lead) = Default::default();
         let seat = Seat { name, id, output, reachable: true, in_range, allows_faults, lead };
         let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
-        self.members.insert(Member::new(seat, addr, told_ms));
+        self.members.insert(SeatedAgent::new(seat, addr, told_ms));
         self.gathering.join(claimed, now + self.config.gathering_time());
 
         let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };

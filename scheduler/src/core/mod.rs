@@ -24,7 +24,7 @@ use self::gathering::Gathering;
 pub use self::membership::Admission;
 use crate::{
     Config,
-    members::{Member, Members},
+    members::{Members, SeatedAgent},
     pacer::Pacer,
     pairing::Pairing,
     pending::{Entry, Fate, Part, Pending},
@@ -233,7 +233,7 @@ impl Core {
         let (now_ms, keeps_time) = (self.pairing.now_ms(), self.config.spec.protocol.keeps_time());
         let parts = [a.seat.id, b.seat.id].map(Part::awaiting);
         let step = self.pending.push(Entry::Meeting(parts, now_ms));
-        let tell = |member: &mut Member, partner, side| {
+        let tell = |member: &mut SeatedAgent, partner, side| {
             let order = Order { partner, side, coin };
             let elapsed_ms = now_ms.saturating_sub(std::mem::replace(&mut member.told_ms, now_ms));
             let task =

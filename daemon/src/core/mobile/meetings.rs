@@ -12,7 +12,7 @@ use rollcall_net::{
     message::{Exchange, Neighbour, Session, ToNeighbour},
 };
 use rollcall_pace::Rate;
-use rollcall_proto::{Coin, Constant, FleetSize, Member, Rank, Rules, Side, Spec};
+use rollcall_proto::{Coin, Constant, FleetSize, Rank, RosterEntry, Rules, Side, Spec};
 
 use super::neighbours::{Linked, Neighbours, probe};
 use crate::{
@@ -26,7 +26,7 @@ pub struct Meetings {
     /// An agent that has met nobody for this long reviews its memory alone.
     review_interval: Duration,
     /// The agent itself first, and when their ages were as they say.
-    members: (Vec<Member>, Instant),
+    members: (Vec<RosterEntry>, Instant),
     /// Raised whenever those are read anew.
     pub version: u64,
 }
@@ -50,10 +50,10 @@ impl Meetings {
     }
 
     /// With how long ago each was last heard of.
-    pub fn members(&self, now: Instant) -> impl Iterator<Item = (&Member, Duration)> {
+    pub fn members(&self, now: Instant) -> impl Iterator<Item = (&RosterEntry, Duration)> {
         let (members, read_at) = &self.members;
         let since = now - *read_at;
-        let age = move |it: &Member| Duration::from_millis(it.age_ms).saturating_add(since);
+        let age = move |it: &RosterEntry| Duration::from_millis(it.age_ms).saturating_add(since);
         members.iter().map(move |it| (it, if it.is_self { Duration::ZERO } else { age(it) }))
     }
 

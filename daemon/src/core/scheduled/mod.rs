@@ -11,7 +11,7 @@ use rollcall_net::{
     LinkError, LinkId,
     message::{Hello, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
-use rollcall_proto::{FleetSize, Member, Output, Overwrite};
+use rollcall_proto::{FleetSize, Output, Overwrite, RosterEntry};
 
 pub use self::search::Locator;
 use self::search::Search;
@@ -143,7 +143,7 @@ impl Mode for Scheduled {
         self.session.is_none()
     }
 
-    fn age_ms(&self, _: &Participant, member: &Member, now: Instant) -> u64 {
+    fn age_ms(&self, _: &Participant, member: &RosterEntry, now: Instant) -> u64 {
         self.news_times.age_ms(member, now)
     }
 
