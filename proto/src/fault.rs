@@ -43,12 +43,12 @@ pub enum Overwrite {
     ForgedHistory(Seed),
     /// An encoded state: another agent's, or one from a file.
     Bytes(Vec<u8>),
-    /// The agent's members, addresses and n. The protocol's state is not touched.
+    /// Corrupts what the agent knows of members, addresses and n, and not the protocol's state.
     Membership(Seed),
 }
 
 impl Overwrite {
-    /// Whatever state was copied, the agent that is given it sees only a `set`.
+    /// The fault as its target sees it. Every fault that copies a state looks like `set` there.
     pub fn fault(&self) -> Fault {
         match self {
             Self::Random(_) => Fault::Random,

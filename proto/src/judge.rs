@@ -34,7 +34,9 @@ impl Tally {
     /// The tally of at most n `outputs`. The other agents' outputs are unknown.
     pub fn new(n: FleetSize, outputs: impl IntoIterator<Item = Output>) -> Self {
         let mut tally = Self { n, holders: vec![0; n.count()], counts: Counts::default() };
-        outputs.into_iter().for_each(|output| tally.replace(None, Some(output)));
+        for output in outputs {
+            tally.replace(None, Some(output));
+        }
         tally
     }
 
@@ -72,14 +74,16 @@ impl Tally {
     }
 }
 
-/// The few agents whose ranks have changed last, the very last first.
+/// The three agents whose ranks changed most recently, the latest first.
 #[derive(Clone, Debug)]
 pub struct LastChanges<A>([Option<A>; 3]);
 
 impl<A: Copy + PartialEq> LastChanges<A> {
     pub fn note(&mut self, agent: A) {
         let old = self.0.iter().position(|&it| it == Some(agent)).unwrap_or(self.0.len() - 1);
-        (0..old).rev().for_each(|at| self.0[at + 1] = self.0[at]);
+        for at in (0..old).rev() {
+            self.0[at + 1] = self.0[at];
+        }
         self.0[0] = Some(agent);
     }
 
@@ -154,7 +158,8 @@ impl Recovery {
         Self { until, ..self }
     }
 
-    /// Notes the fleet as meeting number `meetings` left it. Only changes need be told.
+    /// Notes the fleet as meeting number `meetings` left it. A meeting that changed no output may
+    /// be left out.
     pub fn observe(&mut self, meetings: u64, tally: &Tally) {
         self.account_until(meetings);
         (self.n, self.counts) = (tally.n, tally.counts);
@@ -178,7 +183,7 @@ impl Recovery {
         self.detected_at().or(self.ranked_since)
     }
 
-    /// The figures after `meetings`. What only the caller knows is left at its default.
+    /// The trial's figures after `meetings`. The caller fills in the rest, such as ranks and bytes.
     pub fn finish(mut self, meetings: u64) -> Trial {
         let recovered = self.confirmed_at().is_some_and(|end| end <= meetings);
         let end = self.ends_at().filter(|_| recovered).unwrap_or(meetings);

@@ -34,7 +34,7 @@ pub enum DumpError {
 
 impl StateDump {
     const FIRST_FORMAT: u32 = 1;
-    /// It adds shared history trees, and is written only for one that is too large to copy.
+    /// Format 2 adds shared history trees. It is written only for a tree that is too large to copy.
     const FORMAT: u32 = 2;
 
     /// The most JSON that is read as a state.
@@ -84,15 +84,16 @@ impl Memory {
         }
     }
 
-    /// Gives up the agent's place for one behind all that the encoded state `senior` knows of.
+    /// Wipes the memory and meets the encoded state `senior`, so that the agent is ranked after
+    /// every agent that `senior` knows of.
     pub fn go_behind(&mut self, senior: &[u8], owner: &Owner, seed: Seed) {
         self.overwrite(&Overwrite::Wipe(seed));
         self.sign(owner);
         self.meet(Side::Responder, senior, Coin(seed.nth(0).0));
     }
 
-    /// A meeting that brings no news. In it a lone agent takes the first place, so that whoever
-    /// comes goes behind, and under `muster` forgets those who are overdue.
+    /// Meets a blank state, for an agent that has no partner. The agent so takes a name, which puts
+    /// it ahead of later arrivals. Under `muster` it also forgets names that are too old.
     pub fn meet_nobody(&mut self, owner: &Owner, seed: Seed) {
         let blank = Self::fresh(&self.rules, seed).encode();
         self.sign(owner);
@@ -151,7 +152,7 @@ impl Memory {
         self.meet_late(side, partner, coin, 0);
     }
 
-    /// As [`Self::meet`], with a state that has been under way for some time.
+    /// As [`Self::meet`], but first ages `partner` by the time that it has spent in transit.
     pub fn meet_late(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64) {
         self.state.meet(side, partner, coin, under_way_ms);
     }
@@ -171,10 +172,11 @@ impl Memory {
     }
 }
 
+/// A protocol and its state with their types erased, so that [`Memory`] need not be generic.
 trait Erased: Send {
     fn output(&self) -> Output;
     fn encode(&self) -> Vec<u8>;
-    /// With the earliest format that can hold it.
+    /// The earliest dump format that can hold the state, and the state in that format.
     fn to_json(&self) -> (u32, Value);
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
     fn is_blank(&self) -> bool;

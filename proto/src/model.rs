@@ -81,7 +81,7 @@ impl fmt::Display for Rank {
     }
 }
 
-/// What an agent is doing, for people who watch.
+/// What an agent is doing, as status and charts show it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Phase {

@@ -44,7 +44,7 @@ impl Protocol for NState {
         Output::settled(state.rank)
     }
 
-    /// The last rank: it is the free one when the fleet has grown, and no newcomer leads.
+    /// A newcomer takes rank n, which is free when the fleet has just grown, and so does not lead.
     fn fresh(&self, _: &mut impl Rng) -> State {
         State { rank: self.n.get() }
     }

@@ -118,7 +118,7 @@ impl Protocol for OptimalSilent {
         ])
     }
 
-    // The simulator has two hot loops, and with two callers a hint is not enough.
+    // The simulator calls this from two hot loops, and a plain `#[inline]` is then ignored.
     #[inline(always)]
     fn meet(&self, a: &mut State, b: &mut State, _: Coin) {
         if matches!(a, Resetting { .. }) || matches!(b, Resetting { .. }) {

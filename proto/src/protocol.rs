@@ -21,7 +21,8 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// Whether an error, once it is detected, resets the fleet.
     const RESETS: bool = false;
 
-    /// Whether agents keep their order through changes, and a fresh one goes behind whom it meets.
+    /// Whether agents keep their order when the fleet changes, so that a newcomer is ranked after
+    /// the agents that it meets.
     const KEEPS_ORDER: bool = false;
 
     /// Whether [`Self::pass_time`] and [`Self::sign`] do anything.
@@ -29,7 +30,7 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
 
-    /// Fails for what only the simulator can run.
+    /// Fails if only the simulator can run `spec` at this size, and real agents cannot.
     fn check_for_agents(_spec: &Spec, _n: FleetSize) -> Result<(), SpecError> {
         Ok(())
     }
@@ -58,27 +59,28 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// The state of an agent that has just started.
     fn fresh(&self, rng: &mut impl Rng) -> Self::State;
 
-    /// Whether nothing is left of the agent's place, in a protocol that keeps order.
+    /// Whether the agent has no name yet, and so no place in the order. See [`Self::KEEPS_ORDER`].
     fn is_blank(&self, _state: &Self::State) -> bool {
         false
     }
 
-    /// The live agents that the state tells of, itself first, in a protocol that knows labels.
+    /// The agent itself, and then the others that it takes to be alive. Empty unless the protocol's
+    /// states hold labels, which are the agents' `--name`s.
     fn members(&self, _state: &Self::State) -> Vec<RosterEntry> {
         Vec::new()
     }
 
-    /// The agent with this label has said goodbye.
+    /// Marks the agent with this label as gone, because it has said goodbye.
     fn dismiss(&self, _state: &mut Self::State, _label: &str) {}
 
-    /// The leader, which has this label, is known to be dead. Its name would otherwise have to
-    /// grow older than every live one before it went.
+    /// Removes the leader, which has this label and is known to be dead. Its name would otherwise
+    /// stay until it had grown older than every live one.
     fn forget_leader(&self, _state: &mut Self::State, _label: &str) {}
 
     /// The agent drops any claim to rank 1, in a protocol that has claims.
     fn give_up_lead(&self, _state: &mut Self::State) {}
 
-    /// The agent claims rank 1 without a wait, since it knows that to have been given up.
+    /// The agent claims rank 1 without the usual wait, since the old leader has handed it over.
     fn take_lead(&self, _state: &mut Self::State) {}
 
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
@@ -92,7 +94,8 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// A legal state with every field drawn.
     fn arbitrary(&self, rng: &mut impl Rng) -> Self::State;
 
-    /// The state at `seat` in the slowest configuration known. All seats are given equal `rng`s.
+    /// The state at `seat` in the slowest configuration known. Every seat's `rng` has the same
+    /// seed, so that the states fit together.
     fn worst_case(&self, seat: u16, rng: &mut impl Rng) -> Self::State;
 
     /// Adds names that nobody holds.
@@ -112,7 +115,7 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
         }
     }
 
-    /// [`Self::output`], but for the lone agent, which never meets and so leads in any state.
+    /// As [`Self::output`], except that a lone agent leads in any state: no meeting could rank it.
     fn announce(&self, state: &Self::State) -> Output {
         if self.n().get() == 1 { Output::settled(1) } else { self.output(state) }
     }

@@ -92,7 +92,8 @@ impl Schedule {
         if n < 2 {
             return None;
         }
-        // One word, read as a fraction, yields both digits. The bias is below n²/2⁶⁴.
+        // One random word picks both agents. Read as a fraction and multiplied by n, its whole part
+        // is the initiator; what is left picks among the other n − 1. The bias is below n²/2⁶⁴.
         let first = u128::from(self.pairs.next_u64()) * n;
         let second = u128::from(first as u64) * (n - 1);
         let (initiator, other) = ((first >> 64) as usize, (second >> 64) as usize);

@@ -102,7 +102,7 @@ impl Rules {
         Self::simulated(spec, n)
     }
 
-    /// The same rules, also at sizes whose states agents could not send.
+    /// As [`Self::new`], but it also allows sizes at which states are too large for agents to send.
     pub fn simulated(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         struct Describe;
         impl Visitor for Describe {

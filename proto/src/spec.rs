@@ -14,7 +14,7 @@ pub struct Spec {
     pub protocol: ProtocolName,
     pub depth: Depth,
     pub preset: Preset,
-    /// Constants set alone. Each protocol takes those that it has.
+    /// Constants that the user has set one by one. A protocol ignores those that it does not use.
     pub overrides: Constants,
     pub coins: Coins,
 }
@@ -102,7 +102,7 @@ words! {
 }
 
 impl Constant {
-    /// They came with `muster`, and agents of earlier releases cannot decode them.
+    /// The constants of `muster`. Agents of a release without that protocol cannot decode them.
     pub const OF_MUSTER: [Self; 3] = [Self::LeadWait, Self::ForgetAfter, Self::MostNames];
 
     /// M for a fleet that is not told n: as many agents as a fleet may have.
@@ -170,8 +170,12 @@ pub enum SpecError {
 impl Spec {
     /// For a fleet whose size is not known yet: fails if no small one could run this.
     pub fn check_for_some_size(&self) -> Result<(), SpecError> {
-        let rules = (2..=8).filter_map(FleetSize::new).map(|n| Rules::new(self, n).map(drop));
-        rules.reduce(|first, next| next.or(first)).unwrap_or(Ok(()))
+        let mut first_error = None;
+        for n in (2..=8).filter_map(FleetSize::new) {
+            let Err(error) = Rules::new(self, n) else { return Ok(()) };
+            first_error.get_or_insert(error);
+        }
+        first_error.map_or(Ok(()), Err)
     }
 
     /// Whether `n` agents would hold their history trees in the shared form.

@@ -45,7 +45,7 @@ pub enum PlanError {
 type Seat<'a> = (&'a str, bool);
 
 impl Targets {
-    /// What stands for a role rather than for a name. No agent may be called so.
+    /// The words that choose agents by role. No agent may have one as its name.
     pub const WORDS: [&str; 3] = ["all", "leader", "follower"];
 
     pub fn all() -> Self {
@@ -62,7 +62,8 @@ impl Targets {
         Some(Self::Agents(vec![word.into()]))
     }
 
-    /// The chosen seats, ascending. A draw takes `spared` last.
+    /// The chosen seats, ascending. A count or a fraction takes the seat `spared` only if it needs
+    /// every seat.
     pub fn choose(
         &self,
         fleet: &[Seat],
@@ -78,7 +79,8 @@ impl Targets {
         let mut seats: Vec<usize> = match *self {
             Self::Count(count) if (1..=n).contains(&count) => draw(count),
             Self::Count(count) => return Err(PlanError::Count { count, n }),
-            // The margin keeps 0.07 of 100 from being 8.
+            // In floating point 0.07 × 100 is just above 7, and would round up to 8 without the
+            // margin.
             Self::Fraction(share) if share > 0.0 && share <= 1.0 => {
                 draw(((share * n as f64 - 1e-9).ceil() as usize).max(1))
             }
@@ -89,7 +91,9 @@ impl Targets {
             Self::Agents(ref words) => {
                 let mut chosen = vec![false; n];
                 for word in words {
-                    look_up(word, fleet, rng)?.into_iter().for_each(|seat| chosen[seat] = true);
+                    for seat in look_up(word, fleet, rng)? {
+                        chosen[seat] = true;
+                    }
                 }
                 (0..n).filter(|&seat| chosen[seat]).collect()
             }

@@ -10,16 +10,16 @@ use crate::{Phase, Rank};
 /// In a trial that did not recover, the figures run up to the moment at which it was given up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trial {
-    /// Its place in its run, from 0. With the run's seed, it decides the trial.
+    /// The trial's place in its run, from 0. The trial's seed is derived from this and the run's.
     #[serde(default)]
     pub number: u32,
-    /// In a run until detection: it got that far.
+    /// Whether the fleet recovered. In a run until detection, a detected error counts too.
     pub recovered: bool,
     pub meetings: u64,
     pub parallel_time: f64,
     /// None if simulated.
     pub seconds: Option<f64>,
-    /// At the end, in the agents' order.
+    /// The ranks at the end, in the agents' order.
     pub ranks: Vec<Option<Rank>>,
     /// Whether the agent that led before the fault leads at the end.
     pub leader_kept: bool,
@@ -29,16 +29,17 @@ pub struct Trial {
     /// The agents whose ranks were the last to change, the very last first. Empty unless recovered.
     #[serde(default)]
     pub last_right: Vec<String>,
-    /// Until all had heard of all, on the same meetings. None without a scheduler.
+    /// The time that the same meetings took to bring every agent news of every other. None without
+    /// a scheduler.
     #[serde(default)]
     pub roll_call: Option<f64>,
-    /// The recovery in the contacts' own time, if they have one.
+    /// The length of the recovery on the contacts' clock, if they have one, as a trace does.
     #[serde(default)]
     pub contact_seconds: Option<f64>,
-    /// Likewise the roll call.
+    /// The length of the roll call on the contacts' clock.
     #[serde(default)]
     pub roll_call_seconds: Option<f64>,
-    /// It was given up after its roll calls, and not by the clock.
+    /// Whether the trial was given up at its limit of roll calls, and not at a timeout.
     #[serde(default)]
     pub out_of_roll_calls: bool,
     /// Meetings that only one side applied.

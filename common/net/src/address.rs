@@ -8,8 +8,9 @@ use std::{
 
 use crate::{LinkError, resolver, text::listed};
 
-/// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. So is the interface in
-/// `[fe80::1%eth0]:7400`, which may come up late, or come back under another number.
+/// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. The interface in
+/// `[fe80::1%eth0]:7400` is looked up anew too, since it may come up late, or come back under
+/// another number.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct HostPort(String);
 
@@ -87,7 +88,7 @@ pub fn parse_listen_addr(text: &str) -> Result<SocketAddr, String> {
     }
 }
 
-/// A dual-stack socket shows IPv4 addresses as IPv6 ones. This gives their own form.
+/// Turns `[::ffff:a.b.c.d]`, which is how a dual-stack socket shows an IPv4 peer, into `a.b.c.d`.
 pub fn canonical(addr: SocketAddr) -> SocketAddr {
     match addr.ip().to_canonical() {
         IpAddr::V4(ip) => (ip, addr.port()).into(),
@@ -97,7 +98,7 @@ pub fn canonical(addr: SocketAddr) -> SocketAddr {
 
 enum Host<'a> {
     Name(&'a str),
-    /// With its zone, which is an interface's name or number.
+    /// An address and its zone, if any, which is an interface's name or number.
     Ip(IpAddr, Option<&'a str>),
 }
 
@@ -132,14 +133,15 @@ pub(crate) fn with_zone(ip: IpAddr, zone: Option<&str>, port: u16) -> Option<Soc
 
 /// An entry for each address of this host.
 pub(crate) fn interfaces() -> impl Iterator<Item = if_addrs::Interface> {
-    let found = if_addrs::get_if_addrs();
-    found
-        .inspect_err(|why| tracing::warn!("cannot list the interfaces: {why}"))
-        .into_iter()
-        .flatten()
+    let found = if_addrs::get_if_addrs().unwrap_or_else(|why| {
+        tracing::warn!("cannot list the interfaces: {why}");
+        Vec::new()
+    });
+    found.into_iter()
 }
 
-/// A socket on `[::]` takes IPv4 too, which is all that reaches it where IPv6 is off.
+/// Replaces a wildcard by loopback. `[::]` gives 127.0.0.1 as well as `::1`, since a socket on
+/// `[::]` takes IPv4 too, and only IPv4 where IPv6 is off.
 fn instead_of_wildcard(addr: SocketAddr) -> Vec<SocketAddr> {
     let ipv4 = (Ipv4Addr::LOCALHOST, addr.port()).into();
     match addr.ip() {

@@ -24,20 +24,21 @@ pub const BEACON_PORT: u16 = 7402;
 const ALL_HOSTS_V4: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 1);
 const ALL_HOSTS_V6: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
-/// A beacon is this, the agent's id and a tag.
+/// A beacon is this prefix, the agent's id, and a tag: a shortened HMAC under the [`BeaconKey`].
 const PREFIX: &[u8; 3] = b"rc1";
 const TAG_BYTES: usize = 8;
 const BEACON_BYTES: usize = PREFIX.len() + 8 + TAG_BYTES;
 
 const SOURCES_LIMIT: usize = 32;
 
-/// Of each family, so many packets are read in so much time. The kernel drops the rest of a flood.
-const BUDGET: (u32, Duration) = (100, Duration::from_millis(25));
+/// A socket reads at most so many packets in each round. The kernel drops the rest of a flood.
+const PACKETS_PER_ROUND: u32 = 100;
+const ROUND: Duration = Duration::from_millis(25);
 
 /// Signs and checks the beacons of one fleet.
 ///
-/// A tag covers the sender's address, so a copy sent from elsewhere is void. It only spares a
-/// handshake with strangers: nothing is believed until that has shown the key.
+/// A tag covers the sender's address, so a copy sent from elsewhere is void. The tag only saves
+/// dialling strangers: a sender is not trusted until a handshake has proved its key.
 #[derive(Clone, Debug)]
 pub struct BeaconKey(hmac::Key);
 
@@ -107,7 +108,7 @@ fn sources(bound: IpAddr, mut interfaces: Vec<InterfaceAddr>) -> Vec<InterfaceAd
 #[error("cannot hear beacons on UDP port {BEACON_PORT}: {0}; stop the program that holds it")]
 pub struct BeaconError(io::Error);
 
-/// Hears the beacons of one family. Several processes of a host can do so at once.
+/// Hears the beacons of IPv4 or of IPv6. Several processes of a host can do so at once.
 #[derive(Debug)]
 pub struct BeaconSocket {
     socket: Arc<dyn AsyncUdpSocket>,
@@ -116,7 +117,8 @@ pub struct BeaconSocket {
 }
 
 impl BeaconSocket {
-    /// One for each family that this host has, and that a socket at `bound` can dial.
+    /// Binds a socket for each address family in which a QUIC socket at `bound` can dial other
+    /// hosts.
     pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> Result<Vec<Self>, BeaconError> {
         let is_dual_stack = bound == Ipv6Addr::UNSPECIFIED;
         let wildcards: [IpAddr; 2] = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
@@ -137,8 +139,8 @@ impl BeaconSocket {
     pub async fn listen(self, mut hear: impl FnMut(AgentId, SocketAddr)) -> io::Error {
         let mut buffer = [0; 1024];
         loop {
-            let next_round = self.runtime.now() + BUDGET.1;
-            for _ in 0..BUDGET.0 {
+            let next_round = self.runtime.now() + ROUND;
+            for _ in 0..PACKETS_PER_ROUND {
                 let mut meta = [RecvMeta::default()];
                 let received = std::future::poll_fn(|cx| {
                     self.socket.poll_recv(cx, &mut [IoSliceMut::new(&mut buffer)], &mut meta)
@@ -146,10 +148,13 @@ impl BeaconSocket {
                 if let Err(error) = received.await {
                     return error;
                 }
-                // The kernel may join packets of one sender, which are then all the same.
-                let (source, length) = (canonical(meta[0].addr), meta[0].stride.min(meta[0].len));
-                let beacon = buffer.get(..length).and_then(|it| self.key.check(it, source));
-                beacon.into_iter().for_each(|id| hear(id, source));
+                // The kernel may join several packets of one sender, each `stride` bytes long. They
+                // are the same beacon, so only the first is read.
+                let length = meta[0].stride.min(meta[0].len);
+                let source = canonical(meta[0].addr);
+                if let Some(id) = buffer.get(..length).and_then(|it| self.key.check(it, source)) {
+                    hear(id, source);
+                }
             }
             self.runtime.timer(next_round).await;
         }

@@ -12,7 +12,8 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Closing, LinkError, Runtime, message::Hello};
 
-/// Ends that differ in this cannot talk at all. For additions, see [`Revision`](crate::Revision).
+/// Two processes with different wire versions cannot talk at all. A new message needs only a new
+/// [`Revision`](crate::Revision).
 pub const WIRE_VERSION: u16 = 1;
 
 const HELLO_LIMIT_BYTES: usize = 1024;
@@ -31,7 +32,7 @@ pub struct Channel {
     pub(crate) send: SendStream,
     pub(crate) receive: RecvStream,
     pub(crate) runtime: Runtime,
-    /// The caller has not been told yet that it is accepted.
+    /// Whether we have yet to send the empty frame that tells the dialler it is accepted.
     pub(crate) owes_acceptance: bool,
 }
 
@@ -59,7 +60,8 @@ impl Channel {
         Ok(Self::new(connection, send, receive, runtime))
     }
 
-    /// Reads the greeting. The caller then accepts or refuses.
+    /// Reads a dialler's greeting, which must be of the wire version `ours`. It does not answer
+    /// yet.
     pub(crate) async fn hear(
         connection: Connection,
         ours: u16,

@@ -46,7 +46,8 @@ impl Endpoint {
         Self::bind_on(Runtime::os(), addr, key, "")
     }
 
-    /// `name` is one that the process has again after a restart.
+    /// `name` should be the same after a restart, since the secrets for stateless resets are
+    /// derived from it.
     pub fn bind_on(
         runtime: Runtime,
         addr: SocketAddr,
@@ -103,12 +104,12 @@ impl Endpoint {
         self.addr
     }
 
-    /// UDP payload since the start.
+    /// The UDP payload that this endpoint has sent since it was bound.
     pub fn sent_bytes(&self) -> u64 {
         self.socket.sent_bytes()
     }
 
-    /// The handshakes that it has begun since the start.
+    /// The handshakes that this endpoint has begun since it was bound.
     pub fn dials(&self) -> u64 {
         self.dials.load(Relaxed)
     }
@@ -129,7 +130,8 @@ impl Endpoint {
         });
     }
 
-    /// Those of a name's `addrs` that this endpoint's socket can send to, or all if it can to none.
+    /// Keeps those of `addrs` whose address family this endpoint's socket can send to. If there are
+    /// none it keeps all, so that the dial fails with an error that says why.
     pub fn dialable(&self, mut addrs: Vec<SocketAddr>) -> Vec<SocketAddr> {
         let is_dual_stack = self.addr.is_ipv6() && self.addr.ip().is_unspecified();
         let fits = |addr: &SocketAddr| is_dual_stack || addr.is_ipv4() == self.addr.is_ipv4();
@@ -188,8 +190,9 @@ impl Endpoint {
     }
 }
 
-/// With the same secrets as its last run, a process can tell that run's peers at their first
-/// packet that their connection is gone (RFC 9000, stateless reset).
+/// Derives QUIC's secrets from values that outlast a restart. A restarted process can then answer
+/// an old peer's first packet with a stateless reset (RFC 9000), so that the peer learns at once
+/// that its connection is gone.
 fn config_across_restarts(key: &Key, name: &str, port: u16) -> EndpointConfig {
     let secret = hmac::Key::new(hmac::HMAC_SHA256, key.secret());
     let derive = |what| hmac::sign(&secret, format!("rollcall {what} {port} {name}").as_bytes());

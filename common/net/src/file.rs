@@ -1,4 +1,4 @@
-//! Writes files so that no reader, and no crash, meets half of one.
+//! Writes files atomically, so that neither a reader nor a crash finds one half written.
 
 use std::{
     fs::{self, Permissions},
@@ -17,15 +17,17 @@ pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     draft.persist(path).map(drop).map_err(|failed| failed.error)
 }
 
-/// As [`replace`], for readers only: it does not wait for the disk, so a crash may leave no contents.
+/// As [`replace`], but does not wait for the disk. Readers still see all or nothing, but a crash of
+/// the host may leave the file empty.
 pub fn replace_unsynced(path: &Path, contents: &[u8]) -> io::Result<()> {
     let (mut draft, path) = draft_for(path)?;
-    // Past the draft, whose own errors would name it.
+    // Written through the plain file, since tempfile's errors would name the temporary path.
     draft.as_file_mut().write_all(contents)?;
     draft.persist(path).map(drop).map_err(|failed| failed.error)
 }
 
-/// Leaves nothing to read at `path`. Emptying comes before removal, as it keeps links and the mode.
+/// Leaves nothing to read at `path`. It empties the file, which keeps links and the mode, and
+/// removes the file only if that fails.
 pub fn clear(path: &Path) -> io::Result<()> {
     match fs::metadata(path) {
         Ok(found) if found.is_file() && found.len() > 0 => {
@@ -50,7 +52,7 @@ fn draft_for(path: &Path) -> io::Result<(NamedTempFile, PathBuf)> {
         return Err(io::Error::new(ErrorKind::InvalidInput, "it is not a regular file"));
     }
     let dir = path.parent().filter(|dir| !dir.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // Asked first, as tempfile's own error would name the draft.
+    // The directory is checked first, since tempfile's error would name the temporary path.
     fs::metadata(dir)?;
     let mut builder = tempfile::Builder::new();
     let draft = builder.permissions(Permissions::from_mode(0o666)).tempfile_in(dir);

@@ -110,7 +110,8 @@ impl Server {
     }
 }
 
-/// Whether there is a place for one more. The oldest that has never been served goes first.
+/// Returns whether there is room for one more connection, closing an idle one if need be. It picks
+/// the oldest that has had no successful answer, or failing that the oldest.
 fn make_room(places: &mut Vec<(Arc<Visit>, AbortHandle)>) -> bool {
     places.retain(|(_, task)| !task.is_finished());
     if places.len() < CONNECTIONS_LIMIT {
@@ -119,7 +120,10 @@ fn make_room(places: &mut Vec<(Arc<Visit>, AbortHandle)>) -> bool {
     let visits = places.iter().map(|(visit, _)| visit).enumerate();
     let idle = visits.filter(|(_, visit)| !visit.is_waiting.load(Relaxed));
     let leaver = idle.min_by_key(|(_, visit)| visit.was_served.load(Relaxed)).map(|(at, _)| at);
-    leaver.map(|at| places.remove(at).1.abort()).is_some()
+    let Some(at) = leaver else { return false };
+    let (_, task) = places.remove(at);
+    task.abort();
+    true
 }
 
 /// One connection's requests.
@@ -127,8 +131,9 @@ struct Visit {
     from: SocketAddr,
     routes: TowerToHyperService<Router>,
     refusals: Arc<Mutex<Throttle>>,
-    /// For a route to answer. Only the operator's requests take any time.
+    /// Whether a route is working on a request, in which case the connection is not idle.
     is_waiting: AtomicBool,
+    /// Whether any request on this connection has succeeded.
     was_served: AtomicBool,
 }
 
@@ -195,7 +200,7 @@ pub fn require_operator(key: &Key, headers: &HeaderMap) -> Result<Key, Problem> 
 }
 
 impl Caller {
-    /// For routes that only tell, and that programs on the same host should reach with no key.
+    /// For routes that programs on the same host may use with no key.
     pub fn require_local_or_operator(self, key: &Key, headers: &HeaderMap) -> Result<(), Problem> {
         if self.0.ip().is_loopback() { Ok(()) } else { require_operator(key, headers).map(drop) }
     }

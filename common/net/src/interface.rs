@@ -13,21 +13,20 @@ pub fn is_link_local_v6(ip: IpAddr) -> bool {
     matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
 }
 
-/// As another host sees it: a zone means something on one host only, and is not on the wire.
+/// `addr` as another host sees it. A zone means something on one host only, and is not on the wire.
 pub fn without_zone(addr: SocketAddr) -> SocketAddr {
     SocketAddr::new(addr.ip(), addr.port())
 }
 
-/// A link-local address without a zone may be on any link, so it stands for one on each.
+/// The addresses to dial for `addr`. A link-local address without a zone may be on any link, so it
+/// gives one address for each link. Any other gives just itself.
 pub(crate) fn with_zones(
     addr: SocketAddr,
     interfaces: impl FnOnce() -> Vec<InterfaceAddr>,
 ) -> Vec<SocketAddr> {
     const LINKS_LIMIT: usize = 8;
-    let (SocketAddr::V6(mut zoned), true) = (addr, is_link_local_v6(addr.ip())) else {
-        return vec![addr];
-    };
-    if zoned.scope_id() != 0 {
+    let SocketAddr::V6(mut zoned) = addr else { return vec![addr] };
+    if !is_link_local_v6(addr.ip()) || zoned.scope_id() != 0 {
         return vec![addr];
     }
     let links = interfaces().into_iter().filter(|it| is_link_local_v6(it.ip));

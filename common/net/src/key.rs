@@ -75,11 +75,11 @@ pub enum KeyError {
 pub struct Key {
     role: Role,
     secret: Secret,
-    /// In the order of [`Role::ALL`].
+    /// The public keys of the fleet's three roles, in the order of [`Role::ALL`].
     fleet: [PublicKey; 3],
 }
 
-/// Shows no secret, so that no log can.
+/// Leaves the secret out, so that it cannot end up in a log.
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} key of fleet {}", self.role, self.fleet_id())
@@ -113,14 +113,17 @@ impl Key {
                 file.sync_all()
             });
             if let Err(error) = written {
-                created.into_iter().for_each(|path| _ = fs::remove_file(path));
+                for path in created {
+                    _ = fs::remove_file(path);
+                }
                 return Err(unwritable(path, error));
             }
         }
         Ok(paths)
     }
 
-    /// Writes this key into `dir` in one step, unless it is there already. Another key stays.
+    /// Writes this key into `dir` atomically, unless it is there already. Fails if a different key
+    /// has its file name, and leaves that key alone.
     pub fn copy_into(&self, dir: &Path) -> Result<(), KeyError> {
         let path = self.role.file_in(dir);
         if Self::load_any(&path).is_ok_and(|there| there.reveal() == self.reveal()) {
@@ -141,7 +144,8 @@ impl Key {
 
     /// Reads a key of any role.
     pub fn load_any(path: &Path) -> Result<Self, KeyError> {
-        // The other errors show the path, and would carry the secret into a log.
+        // A user may give the key itself in place of its path. Every error but `NotAPath` shows the
+        // path, and would then carry the secret into a log.
         let is_key = |role| path.to_string_lossy().contains(&format!("{FORMAT}.{role}."));
         let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| match error.kind() {
             _ if Role::ALL.into_iter().any(is_key) => KeyError::NotAPath,
@@ -190,7 +194,8 @@ impl Key {
         hash.as_ref()[..4].iter().map(|byte| format!("{byte:02x}")).collect()
     }
 
-    /// `token` as a key, if it is this fleet's operator's. Only public values are compared.
+    /// `token` as a key, if it is the operator's key of this fleet. It is compared with ours only
+    /// by its public key, so the time that takes gives no secret away.
     pub fn operator_from(&self, token: &str) -> Option<Self> {
         Self::parse(token).filter(|key| self.role_of(&key.public()) == Some(Role::Operator))
     }

@@ -1,4 +1,4 @@
-//! Takes callers as far as their greeting, with a bound on how many may be on the way.
+//! Accepts connections and reads their greetings, with a bound on the handshakes in progress.
 
 use std::{
     net::SocketAddr,
@@ -35,7 +35,7 @@ pub struct Greeting {
 }
 
 impl Greeting {
-    /// What its link will be known by.
+    /// The id that the link will have if this caller is accepted.
     pub fn link_id(&self) -> LinkId {
         self.channel.id
     }
@@ -48,7 +48,7 @@ impl Greeting {
         canonical(self.channel.connection.remote_address())
     }
 
-    /// The caller learns of it when a link is started on the channel.
+    /// Sends nothing yet: the caller is told that it is accepted once a link starts on the channel.
     pub fn accept(self) -> Channel {
         Channel { owes_acceptance: true, ..self.channel }
     }

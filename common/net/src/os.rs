@@ -1,6 +1,6 @@
 //! The real machine, through tokio.
 
-#![allow(clippy::disallowed_methods, reason = "this is where the runtime gets them")]
+#![allow(clippy::disallowed_methods, reason = "the runtime itself must use the real machine")]
 
 use std::{
     io,
@@ -66,7 +66,8 @@ impl System for Os {
         self.wrap_udp_socket(socket.into())
     }
 
-    /// In this order, a pause between the two readings can only make the result too small.
+    /// The boot clock runs through a suspend, and the monotonic clock does not. The boot clock is
+    /// read first, so that a pause between the two readings cannot look like a suspend.
     fn suspended(&self) -> Duration {
         let [with, without] = [ClockId::Boottime, ClockId::Monotonic]
             .map(|clock| Duration::try_from(clock_gettime(clock)).unwrap_or_default());
@@ -98,8 +99,8 @@ impl System for Os {
     }
 }
 
-/// Sends a byte that QUIC ignores. Only a connected socket is told of the ICMP error, and a new one
-/// has a port that a forger would have to guess.
+/// Sends `addr` a byte that QUIC ignores, and waits for an ICMP error. It uses a new socket, since
+/// only a connected one is told of such errors, and a forger would have to guess its port.
 async fn provoke_error(addr: SocketAddr) -> io::Result<Option<io::Error>> {
     let any: IpAddr =
         if addr.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };

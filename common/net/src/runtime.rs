@@ -1,4 +1,4 @@
-//! What a process takes from its machine: clock, tasks, sockets, names and chance.
+//! What a process takes from its machine: clock, tasks, sockets, name look-ups and random numbers.
 //!
 //! Agent and scheduler take these from a [`Runtime`] and from nowhere else, so that a whole fleet
 //! can also run on a simulated one.
@@ -23,15 +23,17 @@ use crate::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError};
 pub trait System: quinn::Runtime {
     fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
 
-    /// Of one family, and at a port that other processes may hear multicast on too.
+    /// Binds a socket for IPv4 or IPv6 alone, on a port that other processes may bind too, so that
+    /// all of them hear multicast.
     fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
 
-    /// The addresses, if any, are not empty.
+    /// Returns at least one address, or an error.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
 
     /// Whether the host at `addr` says that no process has that UDP port. Silence means no.
     ///
-    /// The answer is not authenticated, so it may hasten a verdict but must never make one.
+    /// The answer is not authenticated. It may shorten the wait for a silent peer, but must never
+    /// be the only reason to take a peer for dead.
     fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool>;
 
     /// The host's addresses now, or none if it will not tell.
@@ -92,7 +94,8 @@ impl Runtime {
 
     /// Lets `work` run until the returned handle is dropped.
     pub fn spawn_owned(&self, work: impl Future<Output = ()> + Send + 'static) -> Task {
-        let ((work, abort), (alive, ended)) = (abortable(work), oneshot::channel());
+        let (work, abort) = abortable(work);
+        let (alive, ended) = oneshot::channel();
         self.spawn(work.map(move |_| drop(alive)));
         Task { abort, ended }
     }
@@ -128,7 +131,7 @@ impl Runtime {
     }
 }
 
-/// Ready from its instant on, until it is reset.
+/// A future that is ready once its deadline has passed, and stays ready until it is reset.
 #[derive(Debug)]
 pub struct Timer(Pin<Box<dyn AsyncTimer>>);
 
@@ -146,7 +149,7 @@ impl Future for Timer {
     }
 }
 
-/// Dropping it stops the work.
+/// A handle to spawned work. Dropping the handle stops the work.
 #[derive(Debug)]
 pub struct Task {
     abort: AbortHandle,

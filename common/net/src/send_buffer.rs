@@ -25,7 +25,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 /// How long the kernel holds packets for a neighbour that does not answer.
 const ARP_WAIT: Duration = Duration::from_secs(3);
 
-/// So many go to a silent host in that time however full the buffer is: it may just be new.
+/// In each [`ARP_WAIT`], so many packets go to a silent host however full the buffer is, since the
+/// host may just not have been contacted before.
 const FREE_PACKETS: u8 = 2;
 
 const HOSTS_LIMIT: usize = 4096;
@@ -54,7 +55,7 @@ impl Guarded {
     }
 }
 
-/// Those that have lately been heard from or sent to.
+/// The hosts that have lately been heard from or sent to, each with the time of that.
 #[derive(Debug, Default)]
 struct Hosts(BTreeMap<IpAddr, (Instant, Contact)>);
 
@@ -92,7 +93,7 @@ impl Hosts {
     }
 }
 
-/// None for this host's own, which need no ARP.
+/// The host at `addr`, or None for loopback, which needs no ARP.
 fn other_host(addr: SocketAddr) -> Option<IpAddr> {
     Some(addr.ip().to_canonical()).filter(|ip| !ip.is_loopback())
 }

@@ -38,7 +38,7 @@ pub struct Impairment {
 }
 
 impl Impairment {
-    /// An agent begins this long after it is told to, so that its answer gets out.
+    /// An agent waits this long before it applies an impairment, so that its answer still gets out.
     pub const NOTICE: Duration = Duration::from_millis(10);
     pub const DELAY_LIMIT: Duration = Duration::from_secs(10);
     pub const DURATION_LIMIT: Duration = Duration::from_secs(24 * 3600);

@@ -62,6 +62,9 @@ impl TryFrom<BTreeMap<String, String>> for Tags {
 
     fn try_from(map: BTreeMap<String, String>) -> Result<Self, TagError> {
         let mut tags = Self::default();
-        map.iter().try_for_each(|(key, value)| tags.insert(key, value)).map(|()| tags)
+        for (key, value) in &map {
+            tags.insert(key, value)?;
+        }
+        Ok(tags)
     }
 }

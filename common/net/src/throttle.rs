@@ -1,4 +1,4 @@
-//! Keeps what strangers can cause from flooding the log.
+//! Limits how often a warning is logged, so that strangers cannot flood the log.
 
 use std::time::{Duration, Instant};
 
@@ -11,7 +11,7 @@ pub struct Throttle {
 impl Throttle {
     const PERIOD: Duration = Duration::from_secs(10);
 
-    /// If a line may be logged now, how many were held back since the last.
+    /// None if the line must be held back. Otherwise, how many were held back since the last one.
     pub fn admit(&mut self, now: Instant) -> Option<u64> {
         if self.last_admitted.is_some_and(|last| now.duration_since(last) < Self::PERIOD) {
             self.suppressed += 1;

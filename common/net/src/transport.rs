@@ -15,7 +15,7 @@ use quinn_proto::RttEstimator;
 /// What a peer may have in flight to us, and we to it.
 const WINDOW_BYTES: u32 = 256 << 10;
 
-/// Links are probed when their silence matters, so this only clears away forgotten ones.
+/// QUIC's idle timeout only clears away forgotten links. Dead peers are found by our own probes.
 const IDLE_TIMEOUT_MS: u32 = 600_000;
 
 pub fn config() -> Arc<TransportConfig> {
@@ -33,7 +33,7 @@ pub fn config() -> Arc<TransportConfig> {
         .receive_window(WINDOW_BYTES.into())
         .send_window(WINDOW_BYTES.into())
         .max_idle_timeout(Some(VarInt::from_u32(IDLE_TIMEOUT_MS).into()))
-        // The first retransmission comes after three times this.
+        // Until a round trip has been measured, QUIC retransmits after three times this guess.
         .initial_rtt(Duration::from_millis(50))
         // Single packets of 1,200 bytes pass every path and every network card.
         .mtu_discovery_config(None)
@@ -42,10 +42,10 @@ pub fn config() -> Arc<TransportConfig> {
     Arc::new(config)
 }
 
-/// NewReno, but never below a few packets more than its own minimum of two.
+/// NewReno, with a window of at least [`WINDOW_FLOOR_BYTES`] in place of its own two packets.
 ///
-/// On a radio link, loss is not congestion. At two packets, a lost state would hold back the
-/// probes that tell a lossy partner from a dead one, and the meeting would tear.
+/// On a radio link, loss is not congestion. In a window of two packets, a lost state would hold
+/// back the probes that tell a lossy partner from a dead one, and the meeting would tear.
 struct FlooredReno;
 
 const WINDOW_FLOOR_BYTES: u64 = 32 << 10;

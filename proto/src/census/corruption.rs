@@ -23,7 +23,7 @@ fn any_entry(rng: &mut impl Rng) -> Entry {
     Entry::new(Name::new(generation, rng), Stamp::new(version, rng), rng.random())
 }
 
-/// It looks just heard from, and as old as the fleet.
+/// An entry for an agent that does not exist. It looks just heard from, and as old as the fleet.
 pub fn ghost(rng: &mut impl Rng) -> Entry {
     Entry::new(Name::new(0, rng), Stamp::new(0, rng), 0)
 }
@@ -35,7 +35,7 @@ pub fn one_of_a_crowd_of_clones(protocol: &Census, rng: &mut impl Rng) -> State 
     State { own, others, tick: 0, calm: protocol.quiet, rank: Some(1) }
 }
 
-/// Gives it a stamp that its owner never issued.
+/// Gives `sighting` a stamp that its owner never issued.
 pub fn forge_stamp(sighting: &mut Sighting, rng: &mut impl Rng) {
     sighting.stamp = sighting.stamp.ahead(rng.random_range(1000..1_000_000), rng);
 }

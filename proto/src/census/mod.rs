@@ -21,14 +21,14 @@ pub struct Census {
     n: FleetSize,
     /// P: an agent issues a new stamp once in so many meetings.
     period: u32,
-    /// Q: it trusts its names once they have stayed the same for so many.
+    /// Q: an agent trusts its set of names once that has stayed the same for so many meetings.
     quiet: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct State {
-    /// None while blank. Its age is 0.
+    /// The agent's own entry, whose age is always 0. None until it has taken a name.
     own: Option<Entry>,
     /// At most n − 1, and never the agent's own name.
     others: Roster<Sighting>,
@@ -57,7 +57,7 @@ impl State {
 impl Census {
     /// What `me` becomes. Only the partner's old state counts, so a torn meeting does no harm.
     fn after_meeting(&self, me: &State, partner: &State, rng: &mut impl Rng) -> State {
-        // Step 1.
+        // Step 1: keep the name, or take a new one.
         let kept = me.own.filter(|&own| {
             own.is_intact() && !State::is_contested(own, partner) && !own.stamp.is_exhausted()
         });
@@ -65,19 +65,22 @@ impl Census {
             let names = me.entries().chain(partner.entries()).map(|entry| entry.name);
             Entry::new(Name::after(names, rng), Stamp::new(0, rng), 0)
         });
-        // Step 2.
+        // Step 2: issue a new stamp once in P meetings.
         let tick = (me.tick + 1) % self.period;
         if tick == 0 {
             own = Entry::new(own.name, own.stamp.next(rng), 0);
         }
-        // Steps 3 and 4.
+        // Steps 3 and 4: merge the rosters, age every entry, and keep the n − 1 youngest.
         let mut others = me.others.merged(&partner.others, partner.own.as_ref(), own.name);
-        others.entries_mut().iter_mut().for_each(|it| it.set_age(it.age.saturating_add(1)));
+        for entry in others.entries_mut() {
+            entry.set_age(entry.age.saturating_add(1));
+        }
         others.keep_youngest(self.n.count() - 1, |_| true);
-        // Step 5.
+        // Step 5: take a rank once the set of names is complete and has settled.
         let is_unchanged = kept.is_some() && others.has_the_names_of(&me.others);
         let calm = if is_unchanged { (me.calm + 1).min(self.quiet) } else { 0 };
-        let mut next = State { own: Some(own), others, tick, calm, rank: kept.and(me.rank) };
+        let rank = if kept.is_some() { me.rank } else { None };
+        let mut next = State { own: Some(own), others, tick, calm, rank };
         if self.is_complete(&next) {
             next.rank = Some(next.others.count_before(own.name) as u16 + 1);
         }
@@ -97,7 +100,8 @@ impl Protocol for Census {
     const KEEPS_ORDER: bool = true;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
-        let (quiet, most) = ((2.0 * n.ln()).ceil() as u32, u16::MAX.into());
+        let quiet = (2.0 * n.ln()).ceil() as u32;
+        let most = u16::MAX.into();
         Ok(Self {
             n,
             period: spec.constant(Constant::StampPeriod, n, quiet + 2, 1..=most)?,
@@ -150,7 +154,9 @@ impl Protocol for Census {
     fn legalize(&self, state: &mut State) {
         state.own = state.own.filter(Entry::is_intact).map(|own| own.with_age(0));
         state.others.legalize();
-        state.own.into_iter().for_each(|own| state.others.remove(own.name));
+        if let Some(own) = state.own {
+            state.others.remove(own.name);
+        }
         // When n shrinks, the name that goes may be a live one, so the rest is not yet trusted.
         let has_lost_names = state.others.keep_youngest(self.n.count() - 1, |_| true);
         state.calm = if has_lost_names { 0 } else { state.calm.min(self.quiet) };

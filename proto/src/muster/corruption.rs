@@ -38,19 +38,21 @@ fn any_owner(rng: &mut impl Rng) -> Owner {
     Owner { label, priority: rng.random() }
 }
 
-/// Every order of magnitude is as likely. A uniform draw would always be too old to matter.
+/// A time in which every order of magnitude is equally likely. A uniform draw would nearly always
+/// give an age so great that the entry is dropped at once.
 fn any_time(rng: &mut impl Rng) -> u64 {
     rng.next_u64() >> rng.random_range(32..64_u32)
 }
 
-/// It looks just heard from, and to have held its rank since the fleet began.
+/// An entry for an agent that does not exist. It looks just heard from, and seems to have held
+/// `rank` since the fleet began.
 fn ghost(rank: u16, rng: &mut impl Rng) -> Entry {
     let owner = Owner { label: any_owner(rng).label, ..Owner::default() };
     let claim = Some(Claim { rank, among: 0, turn: 0 });
     Entry::seal(Report { claim, ..Report::first(Name::new(0, rng), owner) })
 }
 
-/// It claims a follower's rank.
+/// A ghost that claims a follower's rank.
 pub fn any_ghost(n: FleetSize, rng: &mut impl Rng) -> Entry {
     ghost(rng.random_range(2..=n.get().max(2)), rng)
 }
@@ -61,7 +63,7 @@ pub fn one_of_a_crowd_of_clones(n: FleetSize, rng: &mut impl Rng) -> State {
     State { own, others: (2..=n.get()).map(|rank| ghost(rank, rng)).collect(), ..State::default() }
 }
 
-/// Gives it a version far beyond any that its owner has issued.
+/// Gives `report` a version far beyond any that its owner has issued.
 pub fn forge_version(report: &mut Report, rng: &mut impl Rng) {
     report.version = report.version.saturating_add(rng.random_range(1 << 10..1 << 40));
 }

@@ -14,7 +14,8 @@ pub fn deal<'a>(agents: &[&'a Report], me: usize) -> Hand<'a> {
     let mut holders = keep_claims(agents);
     seat_leader(agents, &mut holders);
     let index = holders.iter().position(|&holder| holder == Some(me)).or_else(|| {
-        let without_rank_before = seated(&holders)[..me].iter().filter(|&&is| !is).count();
+        // The agents that hold no rank take the free ones, in order of name.
+        let without_rank_before = seated(&holders)[..me].iter().filter(|&&held| !held).count();
         (0..holders.len()).filter(|&index| holders[index].is_none()).nth(without_rank_before)
     });
     let index = index.expect("there are as many free ranks as agents without one");
@@ -25,7 +26,7 @@ pub fn deal<'a>(agents: &[&'a Report], me: usize) -> Hand<'a> {
 /// The holder of each rank, by its place in `agents`; rank r is at index r − 1.
 type Holders = Vec<Option<usize>>;
 
-/// Of claims to one rank that have the same precedence, that of the earliest name stands.
+/// Gives each rank to its best claim, by [`Claim::precedence`] and then by the earliest name.
 fn keep_claims(agents: &[&Report]) -> Holders {
     let mut holders: Holders = vec![None; agents.len()];
     let precedence = |agent: usize| agents[agent].claim.map(Claim::precedence);
@@ -40,14 +41,17 @@ fn keep_claims(agents: &[&Report]) -> Holders {
     holders
 }
 
-/// Of the greatest priority: the one that leads, else the earliest with no rank, else the earliest.
+/// Gives rank 1 to an agent of the greatest priority. The present holder keeps it if it is one.
+/// Otherwise it goes to the earliest such agent with no rank, or failing that to the earliest.
 fn seat_leader(agents: &[&Report], holders: &mut Holders) {
     let greatest = agents.iter().map(|report| report.owner.priority).max();
     let may_lead = |&agent: &usize| Some(agents[agent].owner.priority) == greatest;
     if holders[0].filter(may_lead).is_none() {
         let is_seated = seated(holders);
         let leader = (0..agents.len()).filter(may_lead).min_by_key(|&agent| is_seated[agent]);
-        holders.iter_mut().filter(|holder| **holder == leader).for_each(|holder| *holder = None);
+        if let Some(old_rank) = holders.iter_mut().find(|holder| **holder == leader) {
+            *old_rank = None;
+        }
         holders[0] = leader;
     }
 }
@@ -55,6 +59,8 @@ fn seat_leader(agents: &[&Report], holders: &mut Holders) {
 /// For each agent, whether it holds a rank.
 fn seated(holders: &Holders) -> Vec<bool> {
     let mut is_seated = vec![false; holders.len()];
-    holders.iter().flatten().for_each(|&agent| is_seated[agent] = true);
+    for &agent in holders.iter().flatten() {
+        is_seated[agent] = true;
+    }
     is_seated
 }

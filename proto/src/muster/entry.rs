@@ -11,13 +11,14 @@ use crate::{
     roster::{Name, Record, Sealed},
 };
 
-/// What an agent's settings say of it. No fault can reach those.
+/// An agent's label and priority. They are copied from its settings before each meeting, so no
+/// fault can change them for long.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Owner {
-    /// Its `--name`.
+    /// The agent's `--name`.
     pub(super) label: SmolStr,
-    /// The greatest leads.
+    /// An agent of the greatest priority leads.
     pub priority: u8,
 }
 
@@ -30,9 +31,11 @@ impl Owner {
         Self { label: label.into(), priority: Self::USUAL_PRIORITY }
     }
 
-    /// Writes these settings over what a state, which may not have been signed yet, has of them.
+    /// Gives `member` this label and priority. Its own may be out of date, since a state learns of
+    /// new settings only when it is next signed.
     pub fn describe(&self, member: &mut RosterEntry) {
-        (member.label, member.priority) = (self.label.clone(), self.priority);
+        member.label = self.label.clone();
+        member.priority = self.priority;
     }
 
     pub(super) fn is_legal(&self) -> bool {
@@ -46,17 +49,17 @@ impl Default for Owner {
     }
 }
 
-/// An agent, as another's memory or its own has it.
+/// What a memory says of one agent, for code outside the protocol.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RosterEntry {
-    /// The random bits of its name, or 0 while it has none.
+    /// The random bits of the agent's name in the protocol, or 0 while it has none.
     pub id: u64,
     pub label: SmolStr,
     pub rank: Option<Rank>,
     pub priority: u8,
-    /// It rises with each of the member's meetings.
+    /// Rises with each of the agent's meetings.
     pub version: u64,
-    /// How long ago it was last heard from.
+    /// How long ago the agent was last heard from.
     pub age_ms: u64,
     pub is_self: bool,
 }
@@ -65,14 +68,16 @@ pub struct RosterEntry {
 #[serde(deny_unknown_fields)]
 pub struct Claim {
     pub rank: u16,
-    /// Without n: among how many names the owner was last dealt this rank. Otherwise 0.
+    /// The size of the fleet, as the owner knew it, when it was last dealt this rank. Always 0 if
+    /// agents are told n.
     pub among: u16,
-    /// Greater than that of every claim known when this was made.
+    /// A logical clock: greater than the turn of every claim that the owner had heard of.
     pub turn: u32,
 }
 
 impl Claim {
-    /// The lesser wins a conflict: the claim from the larger fleet, and else the earlier.
+    /// Of two claims to one rank, the one with the lesser value wins: that from the larger fleet,
+    /// or between equal fleets the earlier.
     pub fn precedence(self) -> impl Ord {
         (Reverse(self.among), self.turn)
     }
@@ -84,7 +89,8 @@ pub type Entry = Sealed<Report>;
 #[serde(deny_unknown_fields)]
 pub struct Report {
     pub name: Name,
-    /// Only the owner raises it, and its `claim` and `owner` go with it.
+    /// The owner raises this at each meeting. A merge takes the whole report that has the greater
+    /// version, apart from its age.
     pub version: u64,
     pub claim: Option<Claim>,
     pub owner: Owner,
@@ -108,17 +114,24 @@ impl Report {
     }
 
     pub fn member(&self) -> RosterEntry {
-        let Self { name, version, age_ms, owner: Owner { ref label, priority }, .. } = *self;
-        let (id, label) = (name.bits(), label.clone());
-        RosterEntry { id, label, rank: self.rank(), priority, version, age_ms, is_self: false }
+        RosterEntry {
+            id: self.name.bits(),
+            label: self.owner.label.clone(),
+            rank: self.rank(),
+            priority: self.owner.priority,
+            version: self.version,
+            age_ms: self.age_ms,
+            is_self: false,
+        }
     }
 
     pub fn leads(&self) -> bool {
         self.rank() == Some(Rank::LEADER)
     }
 
-    /// By ⌊1/u²⌋. Such steps drive two copies of one agent apart at every scale, so the lesser is
-    /// found out however far apart they are.
+    /// Raises the version by ⌊1/u²⌋, with u uniform in (0, 1]. Steps of every size occur, so two
+    /// copies of one agent drift apart fast. The copy that lags then hears of a version that it
+    /// never issued, and takes a new name.
     pub fn raise_version(&mut self, rng: &mut impl Rng) {
         let u = 1.0 - rng.random::<f64>();
         self.version = self.version.saturating_add(((u * u).recip() as u64).min(1 << 32));

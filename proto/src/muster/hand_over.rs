@@ -4,7 +4,8 @@
 use super::{Claim, State};
 
 impl State {
-    /// Done before each meeting, this also keeps the agent waiting to claim rank 1 again.
+    /// Drops any claim to rank 1, and restarts the wait of W meetings for a new one. So an agent
+    /// that calls this before each meeting does not claim rank 1 again.
     pub(super) fn give_up_lead(&mut self) {
         self.leaderless = 0;
         if self.own.as_ref().is_some_and(|own| own.leads()) {
@@ -19,7 +20,10 @@ impl State {
 
     fn set_claim(&mut self, claim: Option<Claim>) {
         if let Some(own) = &mut self.own {
-            own.edit(|own| (own.claim, own.version) = (claim, own.version.saturating_add(1)));
+            own.edit(|own| {
+                own.claim = claim;
+                own.version = own.version.saturating_add(1);
+            });
         }
     }
 }

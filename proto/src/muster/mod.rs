@@ -24,11 +24,11 @@ use crate::{
 
 #[derive(Clone, Debug)]
 pub struct Muster {
-    /// With `most_names`, only the faults and the hold may depend on it.
+    /// If `most_names` is set, agents do not know n, so only the faults and the hold may use it.
     n: FleetSize,
     /// W: an agent claims rank 1 only after so many meetings in a row without word of a leader.
     lead_wait: u32,
-    /// F: an entry that is older is dropped.
+    /// F: an entry that is older than this is dropped.
     forget_after_ms: Option<u32>,
     /// M: agents are not told n, and hold at most so many names.
     most_names: Option<u32>,
@@ -38,15 +38,17 @@ pub struct Muster {
 #[serde(deny_unknown_fields)]
 pub struct State {
     owner: Owner,
-    /// None while blank. It is live, of age 0, and claims no rank above the most names.
+    /// The agent's own entry, or None until it has taken a name. The entry is not gone, has age 0,
+    /// and claims no rank above [`Muster::capacity`].
     own: Option<Entry>,
     /// Never the agent's own name.
     others: Roster<Report>,
     /// The time since the agent took its name.
     named_ms: u64,
-    /// The greatest turn of any claim that it has heard of.
+    /// The greatest turn of any claim that the agent has heard of.
     latest_turn: u32,
-    /// The meetings in a row after which it has held no other's claim to rank 1; at most W.
+    /// For how many meetings in a row the agent has known of no other that claims rank 1; at most
+    /// W.
     leaderless: u32,
 }
 
@@ -66,7 +68,8 @@ impl State {
             || partner.own.as_ref().is_some_and(is_namesake)
     }
 
-    /// Whether a meeting with `partner`, which has brought this `report`, shows its owner alive.
+    /// Whether this meeting shows that `report`'s owner is alive: it is the `partner` itself, or
+    /// its version has risen.
     fn has_news_of(&self, report: &Report, partner: &Self) -> bool {
         partner.own.as_ref().is_some_and(|theirs| theirs.name == report.name)
             || self.others.get(report.name).is_some_and(|known| known.version < report.version)
@@ -74,10 +77,12 @@ impl State {
 
     /// Marks the agent's earlier names as gone, and returns the claim of one of them.
     ///
-    /// They are those under its label that have been silent for most of the life of its name.
-    /// Another agent that was given the same label is heard from again, and then left alone.
+    /// An earlier name has the agent's label, and has been silent for at least half the time since
+    /// the agent took its present name. If it belongs to another agent with the same label, that
+    /// agent's next version undoes the mark.
     fn retire_earlier_names(&mut self) -> Option<Claim> {
-        let (label, mut claim) = (&self.owner.label, None);
+        let label = &self.owner.label;
+        let mut claim = None;
         for entry in self.others.entries_mut().iter_mut().filter(|entry| entry.is_live()) {
             if entry.age_ms >= self.named_ms / 2 && entry.owner.label == *label && !label.is_empty()
             {
@@ -106,63 +111,71 @@ impl State {
 impl Muster {
     /// What `me` becomes. Only the partner's old state counts, so a torn meeting does no harm.
     fn after_meeting(&self, me: &State, partner: &State, rng: &mut impl Rng) -> State {
-        // Step 1.
+        // Step 1: keep the name, or take a new one.
         let kept = me.own.as_deref();
         let kept = kept.filter(|own| own.version < u64::MAX && !State::is_contested(own, partner));
         let mut own = kept.cloned().unwrap_or_else(|| {
             let names = me.entries().chain(partner.entries()).map(|entry| entry.name);
             Report::first(Name::after(names, rng), me.owner.clone())
         });
-        // Step 2.
+        // Step 2: merge the rosters.
         let others = me.others.merged(&partner.others, partner.own.as_ref(), own.name);
         let claims = others.entries().iter().filter_map(|entry| entry.claim).chain(own.claim);
         let latest_turn =
-            claims.fold(me.latest_turn.max(partner.latest_turn), |a, b| a.max(b.turn));
-        let named_ms = kept.map_or(0, |_| me.named_ms);
+            claims.map(|claim| claim.turn).fold(me.latest_turn.max(partner.latest_turn), u32::max);
+        let named_ms = if kept.is_some() { me.named_ms } else { 0 };
         let owner = me.owner.clone();
         let mut next = State { owner, own: None, others, named_ms, latest_turn, leaderless: 0 };
-        // An agent that has forgotten its fleet has been away, and its claim counts for little.
+        // An agent that has been away for long has forgotten most of its fleet. Its claim then
+        // counts as one from that smaller fleet, and loses to those of the agents that stayed.
         let known = me.live_others().filter(|report| self.is_remembered(report)).count() + 1;
-        own.claim.iter_mut().for_each(|it| it.among = usize::from(it.among).min(known) as u16);
-        // Step 3.
+        if let Some(claim) = &mut own.claim {
+            claim.among = usize::from(claim.among).min(known) as u16;
+        }
+        // Step 3: after a restart, take back the earlier name's rank, unless that was rank 1.
         if let Some(old) = next.retire_earlier_names()
             && own.claim.is_none_or(|claim| claim.among < old.among && claim.rank != old.rank)
         {
             own.claim =
                 (old.rank != 1 && self.is_a_rank(old.rank)).then(|| next.new_claim(old.rank));
         }
-        // Step 4.
+        // Step 4: drop the entries that are too old, or too many.
         next.others.retain(|report| self.is_remembered(report));
         self.make_room(&mut next.others);
-        // Step 5.
+        // Step 5: deal the ranks, and claim the one that is dealt to this agent.
         if !next.live_others().any(Report::leads) {
             next.leaderless = (me.leaderless + 1).min(self.lead_wait);
         }
         if self.may_deal(&next) {
             let Hand { rank, leader } = next.hand(&own);
-            // A false name never raises its version, and so cannot unseat a leader of others.
+            // A leader with followers gives way only to a rival that is shown to be alive. A false
+            // name never raises its version, and so cannot unseat it.
             let leads_others = own.claim.is_some_and(|claim| claim.rank == 1 && claim.among != 1);
             if rank == 1 || !leads_others || me.has_news_of(leader, partner) {
                 own.claim = self.claim(rank, own.claim, &mut next);
             }
         }
-        // Step 6.
+        // Step 6: issue a new version.
         own.raise_version(rng);
         State { own: Some(Entry::seal(own).with_age(0)), ..next }
     }
 
     /// What an agent claims when it is dealt `rank`.
     fn claim(&self, rank: u16, old: Option<Claim>, state: &mut State) -> Option<Claim> {
-        // A live leader's name may have been dropped in place of a false one.
+        // A new claim to rank 1 waits for W meetings, since there may be a live leader whose name a
+        // false one has crowded out of the roster.
         let must_wait = rank == 1 && state.leaderless < self.lead_wait && self.capacity() > 1;
-        let kept = old.filter(|old| old.rank == rank);
-        let claim = kept.or_else(|| (!must_wait).then(|| state.new_claim(rank)))?;
+        let claim = match old {
+            Some(old) if old.rank == rank => old,
+            _ if must_wait => return None,
+            _ => state.new_claim(rank),
+        };
         Some(Claim { among: self.among(state), ..claim })
     }
 
     /// See [`Claim::among`].
     fn among(&self, state: &State) -> u16 {
-        self.most_names.map_or(0, |_| state.live_others().count() as u16 + 1)
+        if self.most_names.is_some() { state.live_others().count() as u16 + 1 } else { 0 }
     }
 
     fn is_remembered(&self, report: &Report) -> bool {
@@ -182,7 +195,9 @@ impl Muster {
         self.most_names.is_some() || state.live_others().count() + 1 == self.n.count()
     }
 
-    /// A name that is gone is kept for as long as it could come back as a live one.
+    /// Keeps the youngest live entries that fit, and as many gone ones. A gone entry stops an old
+    /// copy of itself from coming back as live. So it is dropped only once the roster is full of
+    /// younger live entries, which would crowd that copy out anyway.
     fn make_room(&self, others: &mut Roster<Report>) {
         let room = self.capacity() - 1;
         if others.entries().len() > room {
@@ -221,8 +236,10 @@ impl Protocol for Muster {
     }
 
     fn constants(&self) -> Constants {
-        let values = [Some(self.lead_wait), self.forget_after_ms, self.most_names];
-        Constant::OF_MUSTER.into_iter().zip(values).filter_map(|(c, v)| Some((c, v?))).collect()
+        let mut constants = Constants::from([(Constant::LeadWait, self.lead_wait)]);
+        constants.extend(self.forget_after_ms.map(|ms| (Constant::ForgetAfter, ms)));
+        constants.extend(self.most_names.map(|most| (Constant::MostNames, most)));
+        constants
     }
 
     /// Time for false names to go, for the claims that follow to spread, and for a leader's wait.
@@ -238,7 +255,8 @@ impl Protocol for Muster {
 
     fn pass_time(&self, state: &mut State, elapsed_ms: u64) {
         state.named_ms = state.named_ms.saturating_add(elapsed_ms);
-        // Its own age counts only in a state that is under way. Signing takes it back to 0.
+        // The own entry ages too, which matters when this is a partner's state that was in transit.
+        // In the agent's own state, `sign` sets that age back to 0.
         for entry in state.others.entries_mut().iter_mut().chain(&mut state.own) {
             entry.set_age(entry.age_ms.saturating_add(elapsed_ms));
         }
@@ -246,8 +264,9 @@ impl Protocol for Muster {
 
     fn sign(&self, state: &mut State, owner: &Owner) {
         state.owner.clone_from(owner);
-        state.own.iter_mut().for_each(|own| own.set_age(0));
-        if let Some(own) = state.own.as_mut().filter(|own| own.owner != *owner) {
+        let Some(own) = &mut state.own else { return };
+        own.set_age(0);
+        if own.owner != *owner {
             own.edit(|report| report.owner = owner.clone());
         }
     }
@@ -274,11 +293,14 @@ impl Protocol for Muster {
         std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
     }
 
-    /// No version can undo this mark, not even one that the leaver issued last and elsewhere.
+    /// The mark gets the greatest version, so that no late news from the leaver can undo it.
     fn dismiss(&self, state: &mut State, label: &str) {
         let labelled = state.others.entries_mut().iter_mut().filter(|it| it.owner.label == label);
         if let Some(entry) = labelled.filter(|it| it.is_live()).min_by_key(|it| it.age_ms) {
-            entry.edit(|report| (report.gone, report.version) = (true, u64::MAX));
+            entry.edit(|report| {
+                report.gone = true;
+                report.version = u64::MAX;
+            });
         }
     }
 
@@ -301,8 +323,11 @@ impl Protocol for Muster {
         state.own.take_if(|own| !own.is_intact());
         state.others.legalize();
         if let Some(own) = &mut state.own {
-            let claim = own.claim.filter(|claim| self.is_a_rank(claim.rank));
-            own.edit(|own| (own.claim, own.gone, own.age_ms) = (claim, false, 0));
+            own.edit(|own| {
+                own.claim = own.claim.filter(|claim| self.is_a_rank(claim.rank));
+                own.gone = false;
+                own.age_ms = 0;
+            });
             state.others.remove(own.name);
         }
         self.make_room(&mut state.others);

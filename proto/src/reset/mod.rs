@@ -103,7 +103,7 @@ impl PropagateReset {
         }
     }
 
-    /// An agent in a meeting with a propagating one, or the propagating one itself.
+    /// Updates one side of a meeting in which at least one agent is propagating.
     #[inline]
     fn catch_up<P: Resettable>(
         protocol: &P,

@@ -24,7 +24,7 @@ impl<R: Record> Roster<R> {
         &self.0
     }
 
-    /// Names must stay as they are.
+    /// The caller must not change a name, since the roster is sorted by name.
     pub fn entries_mut(&mut self) -> &mut [Sealed<R>] {
         &mut self.0
     }
@@ -57,7 +57,9 @@ impl<R: Record> Roster<R> {
         }
         union.extend(ours.iter().chain(theirs).cloned());
         let mut union = Self(union);
-        partner.into_iter().for_each(|partner| union.insert(partner));
+        if let Some(partner) = partner {
+            union.insert(partner);
+        }
         union.remove(me);
         union
     }
@@ -72,8 +74,8 @@ impl<R: Record> Roster<R> {
         self.0.retain(|entry| stays(entry));
     }
 
-    /// Of those that `count`, keeps the `most` youngest, and of equal ages the earlier name. Says
-    /// whether any went.
+    /// Among the entries for which `counts` is true, keeps only the `most` youngest; the earlier
+    /// name wins a tie. Returns whether any entry was removed.
     pub fn keep_youngest(&mut self, most: usize, counts: impl Fn(&R) -> bool) -> bool {
         if self.0.len() <= most {
             return false;

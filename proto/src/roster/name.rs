@@ -11,7 +11,7 @@ const RANDOM_BITS: u64 = (1 << 48) - 1;
 pub struct Name {
     generation: u32,
     /// 48 bits.
-    #[serde(deserialize_with = "cut_if_typed")]
+    #[serde(deserialize_with = "cut_if_json")]
     random: u64,
 }
 
@@ -28,19 +28,20 @@ impl Name {
         self.random <= RANDOM_BITS
     }
 
-    /// Tells it from others, all but surely.
+    /// The name's random part, which almost certainly no other name shares.
     pub fn bits(self) -> u64 {
         self.random
     }
 
-    /// Its share of a seal.
+    /// What the name adds to a record's parity. See [`Record::words`](super::Record::words).
     pub fn words(self) -> [u64; 2] {
         [self.generation.into(), self.random]
     }
 }
 
-/// People edit the JSON. In bytes, a number that is too long shows damage.
-fn cut_if_typed<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+/// Cuts a number from JSON to 48 bits, since people edit dumps by hand. In the binary encoding,
+/// extra bits can only be damage, so they are kept for [`Name::is_legal`] to find.
+fn cut_if_json<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     let mask = if deserializer.is_human_readable() { RANDOM_BITS } else { u64::MAX };
     Ok(u64::deserialize(deserializer)? & mask)
 }

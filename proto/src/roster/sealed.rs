@@ -19,7 +19,7 @@ pub trait Record: Clone {
     /// Whether this is later news than `other`, which is of the same name.
     fn supersedes(&self, other: &Self) -> bool;
 
-    /// Everything but the age.
+    /// What the parity covers: every field but the age, which each holder changes.
     fn words(&self) -> impl Iterator<Item = u64>;
 
     fn is_legal(&self) -> bool {
@@ -27,7 +27,8 @@ pub trait Record: Clone {
     }
 }
 
-/// Without the seal, one flipped bit in a follower could outdo the leader's record, and unseat it.
+/// A record and its parity byte, the seal. Without the seal, one flipped bit in a follower's copy
+/// of the leader's record could look like later news, and unseat the leader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sealed<R> {
     record: R,
@@ -43,7 +44,7 @@ impl<R: Record> Sealed<R> {
         self.seal == parity(&self.record) && self.record.is_legal()
     }
 
-    /// Sealed anew after the `change`.
+    /// Applies `change` to the record, and seals it anew.
     pub fn edit(&mut self, change: impl FnOnce(&mut R)) {
         change(&mut self.record);
         self.seal = parity(&self.record);
@@ -58,7 +59,7 @@ impl<R: Record> Sealed<R> {
         self
     }
 
-    /// The best of two records for one name.
+    /// Of two records for one name: the later one, with the lesser of the two ages.
     pub fn merged(&self, other: &Self) -> Self {
         let later = if other.supersedes(self) { other } else { self };
         later.clone().with_age(self.age().min(other.age()))
@@ -78,7 +79,7 @@ impl<R> Deref for Sealed<R> {
     }
 }
 
-/// People edit the JSON, so it has no seal.
+/// JSON leaves the seal out, so that people can edit a dump by hand.
 impl<R: Serialize> Serialize for Sealed<R> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if serializer.is_human_readable() {

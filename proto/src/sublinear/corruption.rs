@@ -26,7 +26,7 @@ pub fn arbitrary(protocol: &Sublinear, rng: &mut impl Rng) -> State {
     State { name, role, harvest: protocol.empty_harvest().map(|_| Harvest::arbitrary(rng)) }
 }
 
-/// Mostly of full length, as most names are; otherwise of any length.
+/// A name of full length three times in four, and otherwise of any length.
 fn any_name(protocol: &Sublinear, rng: &mut impl Rng) -> Name {
     let full = protocol.name_bits;
     let len = if rng.random_ratio(3, 4) { full } else { rng.random_range(0..=full) };
@@ -71,7 +71,9 @@ pub fn forge_history(protocol: &Sublinear, state: &mut State, rng: &mut impl Rng
         let sync = rng.random_range(1..=shape.sync_max);
         tree.0.extend(others.first().map(|&name| Edge { depth: 1, name, sync, timer: 0 }));
     }
-    tree.0.iter_mut().for_each(|edge| edge.timer = shape.timer_max);
+    for edge in &mut tree.0 {
+        edge.timer = shape.timer_max;
+    }
     collection.tree = History::Copied(tree);
     protocol.legalize(state);
 }

@@ -13,12 +13,13 @@ use super::{
     tree::{Shape, Tree},
 };
 
-/// The form that a meeting leaves trees in. No verdict depends on it.
+/// The form that a meeting leaves trees in. Both forms detect the same collisions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
-    /// As in the paper. It is the only form that earlier releases know.
+    /// Each tree is a copy of its own, as in the paper. The first release knows only this form.
     Copied,
-    /// Meetings that no tree reaches are freed once so many may have piled up.
+    /// Trees link into a log of meetings. Meetings that no tree reaches are freed once the log is
+    /// `spare_meetings` longer than twice its largest tree.
     Shared { spare_meetings: usize },
 }
 
@@ -72,7 +73,7 @@ impl History {
         };
     }
 
-    /// None if it is shared, and too large to copy.
+    /// None if the tree is shared, and too large to copy.
     pub fn to_copied(&self, shape: Shape) -> Option<Tree> {
         match self {
             Self::Copied(tree) => Some(tree.clone()),
@@ -126,6 +127,7 @@ impl<'de> Deserialize<'de> for History {
 }
 
 struct EitherForm {
+    /// Whether the sequence begins with its length or [`SHARED_MARK`], as in the binary encoding.
     is_counted: bool,
 }
 

@@ -47,8 +47,9 @@ pub struct State {
     /// At most B bits.
     name: Name,
     role: Role,
-    /// Held only with synthetic coins. Otherwise it takes no byte, so that a seed's `garbage` and
-    /// `bit-flip` do not depend on it; [`Sublinear::read`] knows which form to expect.
+    /// Some only with synthetic coins. None is encoded as no bytes at all, so that this field does
+    /// not change what `garbage` and `bit-flip` write for a given seed. [`Sublinear::read`] knows
+    /// which encoding to expect.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     harvest: Option<Harvest>,
 }
@@ -125,7 +126,8 @@ impl Sublinear {
         }
     }
 
-    /// The only place that looks at the coin.
+    /// The meeting's random values: harvested with synthetic coins, and otherwise drawn from
+    /// `coin`.
     fn chance(&self, a: &mut State, b: &mut State, coin: Coin) -> Chance {
         if let (Some(a), Some(b)) = (&mut a.harvest, &mut b.harvest) {
             return Harvest::meet(a, b, self.shape.sync_max);

@@ -3,10 +3,12 @@
 use super::{history::Form, tree::Edge};
 use crate::{Depth, FleetSize, STATE_LIMIT_BYTES, SpecError};
 
-/// Shared trees hold about n² H ln n meetings in the end, which agents send whole.
+/// The largest real fleet with shared trees. A tree grows to about n² H ln n meetings, and an agent
+/// sends all of it at each meeting.
 pub const SHARED_AGENTS_LIMIT: u16 = 64;
 
-/// The simulator holds each meeting once for all, and ends long before that.
+/// The largest simulated fleet with shared trees. The simulator holds each meeting once for all
+/// agents, and a trial ends long before the trees are full.
 pub const SHARED_SIMULATED_LIMIT: u16 = 2048;
 
 /// H and the form of the trees. They are copied wherever every legal one fits the state's limit,

@@ -1,4 +1,5 @@
-//! Finds a fleet on the local network. Anyone can announce anything there; keys decide the rest.
+//! Finds a fleet on the local network. Anyone can announce anything there, so an announcement is
+//! only an address to try: the handshake checks the key.
 
 mod service;
 mod sightings;
@@ -45,7 +46,7 @@ impl Mdns {
         self.sightings.borrow().of(role)
     }
 
-    /// As [`Self::found`], once there is one.
+    /// As [`Self::found`], but waits until there is at least one address.
     pub async fn find(&self, role: Role) -> Vec<SocketAddr> {
         _ = self.sightings.clone().wait_for(|seen| !seen.of(role).is_empty()).await;
         self.found(role)

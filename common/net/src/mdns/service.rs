@@ -39,9 +39,9 @@ pub fn start(key: &Key) -> Result<Mdns, MdnsError> {
 
 impl Responder for Service {
     fn announce(&self, role: Role, addr: SocketAddr) -> Result<(), MdnsError> {
-        // A host name of its own, so as not to contend with the system's responder.
+        // The service gets a host name of its own, so as not to contend with Avahi for the host's.
         let name = format!("rollcall-{role}-{:08x}", rand::random::<u32>());
-        let ips = Vec::from_iter(Some(addr.ip()).filter(|ip| !ip.is_unspecified()));
+        let ips = if addr.ip().is_unspecified() { Vec::new() } else { vec![addr.ip()] };
         let text = [("fleet", self.fleet.clone()), ("role", role.to_string())];
         let host = format!("{name}.local.");
         let service = ServiceInfo::new(SERVICE, &name, &host, &ips[..], addr.port(), &text[..])?;
@@ -79,7 +79,7 @@ async fn browse(
                     seen.send_modify(|sightings| note(event, &fleet, sightings));
                 }
             }
-            // A subscription that falls behind is ended, and must be taken out again.
+            // mdns-sd ends a subscription that falls behind, so the loop subscribes again.
             tokio::time::sleep(RETRY).await;
         };
         tokio::select! {
@@ -106,7 +106,9 @@ fn note(event: ServiceEvent, fleet: &str, sightings: &mut Sightings) {
 }
 
 fn read(service: &ResolvedService, fleet: &str) -> Option<(Role, Vec<SocketAddr>)> {
-    service.get_property_val_str("fleet").filter(|announced| *announced == fleet)?;
+    if service.get_property_val_str("fleet") != Some(fleet) {
+        return None;
+    }
     let role = service.get_property_val_str("role")?;
     let role = Role::ALL.into_iter().find(|known| known.to_string() == role)?;
     let with_port = |ip: &ScopedIp| match ip {

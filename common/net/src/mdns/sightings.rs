@@ -4,8 +4,9 @@ use std::{collections::VecDeque, net::SocketAddr};
 
 use crate::{Role, interface::is_link_local_v6};
 
-/// Past these, a role's oldest announcements, and an announcement's further addresses, are forgotten.
+/// The announcements that are kept for each role. Past this, the oldest is forgotten.
 const SIGHTINGS_LIMIT: usize = 64;
+/// The addresses that are kept of each announcement.
 const ADDRESSES_LIMIT: usize = 4;
 
 /// An announcement is forgotten once so many questions in a row have not brought it again.
@@ -42,7 +43,9 @@ impl Sightings {
 
     /// Everyone is about to be asked to announce themselves again.
     pub fn note_question(&mut self) {
-        self.0.iter_mut().for_each(|seen| seen.unanswered_questions += 1);
+        for seen in &mut self.0 {
+            seen.unanswered_questions += 1;
+        }
         self.0.retain(|seen| seen.unanswered_questions <= QUESTIONS_LIMIT);
     }
 

@@ -18,10 +18,11 @@ use tokio::{
 use super::query::{DATAGRAM_LIMIT_BYTES, Query, Reply};
 use crate::address::with_zone;
 
-/// As in the C library.
+/// The C library too uses only the first three servers of `resolv.conf`.
 const SERVERS_LIMIT: usize = 3;
 
-/// How long addresses of one kind wait for the other's. Some routers never answer for IPv6.
+/// Once IPv4 or IPv6 addresses have come, how long to wait for the other kind. Some routers never
+/// answer a query for IPv6.
 const OTHER_KIND_WAIT: Duration = Duration::from_millis(300);
 
 pub struct Dns {
@@ -46,7 +47,9 @@ type Answer = Result<Vec<IpAddr>, Miss>;
 impl Dns {
     pub fn new(resolv_conf: &[u8], host_name: &str, port: u16) -> Self {
         let (config, errors) = Config::parse_with_errors(resolv_conf);
-        errors.iter().for_each(|error| tracing::debug!("passed over in resolv.conf: {error}"));
+        for error in errors {
+            tracing::debug!("passed over in resolv.conf: {error}");
+        }
         let servers = config.get_nameservers_or_local().into_iter().filter_map(|ip| match ip {
             ScopedIp::V4(ip) => Some((ip, port).into()),
             ScopedIp::V6(ip, zone) => with_zone(ip.into(), zone.as_deref(), port),
@@ -69,7 +72,7 @@ impl Dns {
     pub async fn look_up(&self, name: &str) -> Vec<IpAddr> {
         let mut has_met_silence = false;
         for candidate in self.candidates(name) {
-            // Each further domain would cost the whole timeout again.
+            // After a timeout under one search domain, skip the others: each would cost as long.
             if has_met_silence && candidate != name {
                 continue;
             }
@@ -106,7 +109,7 @@ impl Dns {
                 }
                 Ok(ips)
             }
-            // The server is there, whatever becomes of the other question.
+            // The server has answered once, so a failure of the other query is not silence.
             Ok(none) => other.await.or(Ok(none)),
             Err(_) => other.await,
         }

@@ -26,7 +26,7 @@ use self::dns::Dns;
 const HOSTS_LIMIT_BYTES: u64 = 64 << 20;
 const RESOLV_CONF_LIMIT_BYTES: u64 = 64 << 10;
 
-/// As many as a fleet has agents.
+/// One name may stand for a whole fleet, as a Docker service's does.
 const ADDRESSES_LIMIT: usize = 1024;
 
 /// Empty if `name` does not resolve.
@@ -34,12 +34,17 @@ pub async fn resolve(name: &str, port: u16) -> Vec<SocketAddr> {
     if cfg!(target_feature = "crt-static") {
         return Resolver::of_this_host().resolve(name, port).await;
     }
-    let found = tokio::net::lookup_host((name, port)).await;
-    let found = found.inspect_err(|why| tracing::debug!("{name} does not resolve: {why}"));
-    found.into_iter().flatten().collect()
+    match tokio::net::lookup_host((name, port)).await {
+        Ok(found) => found.collect(),
+        Err(why) => {
+            tracing::debug!("{name} does not resolve: {why}");
+            Vec::new()
+        }
+    }
 }
 
-/// It keeps nothing between look-ups: a changed file counts at once, and none waits for another.
+/// The static build's resolver. It keeps nothing between look-ups, so a changed file counts at
+/// once, and no look-up waits for another.
 #[derive(Clone)]
 struct Resolver {
     hosts: PathBuf,
@@ -71,14 +76,15 @@ impl Resolver {
         addrs
     }
 
-    /// The ports mean nothing. An `IpAddr` could not hold a zone.
+    /// Returns socket addresses with port 0, because an `IpAddr` could not hold an IPv6 zone.
     async fn look_up(&self, name: &str) -> Vec<SocketAddr> {
         let plain = name.strip_suffix('.').unwrap_or(name).to_ascii_lowercase();
         let without_ports = |ips: Vec<IpAddr>| ips.into_iter().map(|ip| (ip, 0).into()).collect();
         if let Some(ip) = hosts::short_ipv4(name) {
             return without_ports(vec![ip.into()]);
         }
-        // On another thread, since an SD card may take seconds and meetings must not wait.
+        // The files are read on another thread, since an SD card may take seconds and meetings must
+        // not wait.
         let (files, wanted) = (self.clone(), plain.clone());
         let read = spawn_blocking(move || (files.read_hosts(&wanted), files.read_resolv_conf()));
         let Ok((listed, dns)) = read.await else { return Vec::new() };

@@ -22,17 +22,18 @@ pub const GROUP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(224, 0, 0
 const ATTEMPTS: usize = 3;
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Longer names, such as those under Kubernetes's `cluster.local`, belong to DNS alone.
+/// Whether `name` is `HOST.local`. Longer names, such as those under Kubernetes's `cluster.local`,
+/// belong to DNS alone.
 pub fn is_for(name: &str) -> bool {
     name.strip_suffix(".local").is_some_and(|host| !host.contains('.'))
 }
 
 pub async fn look_up(name: &str, group: SocketAddr) -> Vec<IpAddr> {
     let Some(query) = Query::new(name, TYPE::A) else { return Vec::new() };
-    let found = ask(&query, group).await;
-    found
-        .inspect_err(|why| tracing::debug!("mDNS cannot resolve {name}: {why}"))
-        .unwrap_or_default()
+    ask(&query, group).await.unwrap_or_else(|why| {
+        tracing::debug!("mDNS cannot resolve {name}: {why}");
+        Vec::new()
+    })
 }
 
 async fn ask(query: &Query, group: SocketAddr) -> io::Result<Vec<IpAddr>> {
@@ -50,7 +51,8 @@ async fn ask(query: &Query, group: SocketAddr) -> io::Result<Vec<IpAddr>> {
     Err(io::ErrorKind::TimedOut.into())
 }
 
-/// Every network is named, since a host in the field may have no default route to pick one.
+/// The addresses to send a query from. It is sent on every network, since a host in the field may
+/// have no default route by which the kernel could pick one.
 fn sources() -> Vec<Ipv4Addr> {
     let ips = Vec::from_iter(interfaces().filter_map(|interface| match interface.ip() {
         IpAddr::V4(ip) if !ip.is_loopback() => Some(ip),

@@ -32,8 +32,9 @@ pub fn finds_collision(
 /// For each meeting, the fewest ticks on any way to it from one of the `heads`, if that is below
 /// `limit`. Also lists those of these meetings that one of the `names` took part in.
 ///
-/// Most of a simulation's time goes here. So it is one pass down the log, where nearly every link
-/// leads, which is faster than a breadth-first search.
+/// Most of a simulation's time goes here. Nearly every link leads to an earlier place in the log,
+/// so one pass from its end is faster than a breadth-first search. The rare link that leads the
+/// other way puts its meeting on `passed_already`, to be visited again.
 fn least_ages(
     log: &Log,
     names: [Name; 2],
@@ -42,8 +43,11 @@ fn least_ages(
 ) -> (Vec<u16>, Vec<usize>) {
     let mut ages = vec![UNREACHED; log.len()];
     let heads = heads.into_iter().flatten().map(Event::meeting);
-    heads.clone().for_each(|head| ages[head] = 0);
-    let (mut lowest, mut cursor) = (heads.min().unwrap_or(log.len()), log.len());
+    for head in heads.clone() {
+        ages[head] = 0;
+    }
+    let mut lowest = heads.min().unwrap_or(log.len());
+    let mut cursor = log.len();
     let (mut own_meetings, mut passed_already) = (Vec::new(), Vec::new());
     while cursor > lowest {
         cursor -= 1;
@@ -55,7 +59,8 @@ fn least_ages(
                 if earlier >= cursor && age < ages[earlier].min(limit) {
                     passed_already.push(earlier);
                 }
-                (ages[earlier], lowest) = (age.min(ages[earlier]), lowest.min(earlier));
+                ages[earlier] = age.min(ages[earlier]);
+                lowest = lowest.min(earlier);
             }
             if meeting.names.iter().any(|name| names.contains(name)) {
                 own_meetings.push(at);
@@ -72,7 +77,8 @@ struct Search<'a> {
     ages: &'a [u16],
     /// The head of the accuser's tree.
     root: Event,
-    /// The names on the way so far, from the accused on. It is at most H long, and so is the stack.
+    /// The names on the way so far, from the accused on. The depth H bounds its length, and with
+    /// that the recursion of the search.
     path: Vec<Name>,
     steps: usize,
 }
@@ -129,7 +135,7 @@ impl Search<'_> {
         false
     }
 
-    /// Says whether the search may go on.
+    /// Counts one step, and returns whether the search is still within [`STEPS_LIMIT`].
     fn step(&mut self) -> bool {
         self.steps += 1;
         self.steps <= STEPS_LIMIT

@@ -8,7 +8,7 @@ use crate::sublinear::{
     tree::{Edge, Shape, Tree},
 };
 
-/// A tree is not copied if that means passing more events than this, or gives more edges.
+/// A tree is too large to copy if that would visit more events, or give more edges, than these.
 const STEPS_LIMIT: usize = 1 << 22;
 const EDGES_LIMIT: usize = 50_000;
 
@@ -33,7 +33,7 @@ pub fn enter(log: &mut Log, owner: Name, tree: &Tree) -> Option<Event> {
     heads[0]
 }
 
-/// None if it is too large.
+/// The tree at `head` in the copied form, or None if it is too large.
 pub fn copy(log: &Log, head: Event, shape: Shape) -> Option<Tree> {
     let mut edges = Vec::new();
     let mut path = vec![log.owner(head)];
@@ -44,7 +44,10 @@ pub fn copy(log: &Log, head: Event, shape: Shape) -> Option<Tree> {
     loop {
         let mut children = BTreeMap::new();
         for event in log.list(list.filter(|_| path.len() <= shape.depth.into())) {
-            steps = Some(steps + 1).filter(|&steps| steps <= STEPS_LIMIT)?;
+            steps += 1;
+            if steps > STEPS_LIMIT {
+                return None;
+            }
             let (meeting, name) = (log.meeting(event.meeting()), log.partner(event));
             let timer = meeting.fresh_timer(shape.timer_max).saturating_sub(ticks);
             ticks = ticks.saturating_add(meeting.ticks());

@@ -13,7 +13,7 @@ impl Event {
         [0, 1].map(|side| Self(NonZeroU32::MIN.saturating_add(2 * meeting as u32 + side)))
     }
 
-    /// Below twice the log's length.
+    /// The event's place in a table that has two entries for each of the log's meetings.
     pub fn index(self) -> usize {
         self.0.get() as usize - 1
     }
@@ -34,23 +34,25 @@ impl Event {
 
 #[derive(Clone, Copy)]
 pub struct Meeting {
-    /// They differ.
+    /// The two agents, whose names always differ.
     pub names: [Name; 2],
     pub sync: u32,
-    /// Set for an edge of a copied tree, whose timers may be ones that no meetings would give.
-    /// Such an edge takes nothing off the timers behind it.
+    /// Some if this meeting was made from an edge of a copied tree. A fault can give such edges
+    /// timers that no series of meetings would, so the timer is stored and not worked out.
     pub timer: Option<u16>,
     /// Each agent's latest event until then, if there was one and this log has it.
     pub before: [Option<Event>; 2],
 }
 
 impl Meeting {
-    /// What passing it takes off every later timer on the way.
+    /// How much this meeting takes off the timer of each edge that is reached through it: 1, or 0
+    /// if it was made from a copied tree's edge.
     pub fn ticks(&self) -> u16 {
         self.timer.is_none().into()
     }
 
-    /// The timer of its edges, if no event is passed on the way to them.
+    /// The timer of this meeting's edges, before the meetings on the way to it take their ticks
+    /// off.
     pub fn fresh_timer(&self, timer_max: u16) -> u16 {
         self.timer.unwrap_or(timer_max.saturating_sub(1))
     }
@@ -66,14 +68,14 @@ pub const NO_ID: Id = 0;
 #[derive(Default)]
 pub struct Log {
     meetings: Vec<Meeting>,
-    /// For each meeting: its own, and those of the two before it.
+    /// For each meeting: its id, and the ids of its two agents' previous meetings.
     ids: Vec<(Id, [Id; 2])>,
     by_id: HashMap<Id, usize>,
-    /// For each event.
+    /// Indexed by [`Event::index`].
     followers: Vec<Followers>,
-    /// How many logs this one has succeeded.
+    /// How many overgrown logs came before this one.
     generation: u64,
-    /// The most meetings that a tree has brought with it.
+    /// The most meetings that one tree has had when it was entered into this log.
     pub largest_tree: usize,
 }
 
@@ -81,7 +83,7 @@ pub struct Log {
 #[derive(Clone, Copy, Default)]
 struct Followers {
     first: Option<Event>,
-    /// In the list that this event is in.
+    /// The next event that follows the same event as this one does.
     next: Option<Event>,
 }
 
@@ -102,17 +104,17 @@ impl Log {
         self.owner(event.twin())
     }
 
-    /// Its owner's previous event.
+    /// The previous event of `event`'s owner.
     pub fn before(&self, event: Event) -> Option<Event> {
         self.meetings[event.meeting()].before[event.side()]
     }
 
-    /// The id of that event's meeting, even if this log lacks it.
+    /// The id of the previous meeting of `event`'s owner, even if this log lacks that meeting.
     pub fn id_before(&self, event: Event) -> Id {
         self.ids[event.meeting()].1[event.side()]
     }
 
-    /// The list that `head` heads. Forged ids can make it endless.
+    /// `head` and its owner's earlier events, newest first. Forged ids can make this list endless.
     pub fn list(&self, head: Option<Event>) -> impl Iterator<Item = Event> {
         successors(head, |&event| self.before(event))
     }
@@ -121,7 +123,7 @@ impl Log {
         successors(self.followers[event.index()].first, |it| self.followers[it.index()].next)
     }
 
-    /// That agent's side of a meeting.
+    /// The side of `meeting` that belongs to the agent called `name`.
     pub fn event_of(&self, meeting: usize, name: Name) -> Option<Event> {
         Event::both(meeting).into_iter().find(|&event| self.owner(event) == name)
     }
@@ -130,8 +132,8 @@ impl Log {
         self.add_after(meeting, [NO_ID; 2])
     }
 
-    /// Where it has no event `before`, that is known by its id in `dropped`. If the meeting is
-    /// here already, it gains the links that it lacked.
+    /// Adds `meeting`. For a side on which `meeting.before` is None, `dropped` gives the id of the
+    /// previous meeting. If the log has the meeting already, that only gains the links it lacked.
     pub fn add_after(&mut self, meeting: Meeting, dropped: [Id; 2]) -> [Event; 2] {
         let Meeting { names, sync, timer, before } = meeting;
         let id_of = |side: usize| before[side].map_or(dropped[side], |it| self.ids[it.meeting()].0);
@@ -154,7 +156,7 @@ impl Log {
         Event::both(at)
     }
 
-    /// Of two logs, trees move to the one where this is greater.
+    /// When trees from two logs meet, both move to the log whose precedence is greater.
     pub fn precedence(&self) -> (u64, usize) {
         (self.generation, self.len())
     }
@@ -166,7 +168,7 @@ impl Log {
     }
 
     pub(super) fn link(&mut self, event: Event, earlier: Event) {
-        // They differ only if two meetings have one id.
+        // The owners differ only if the ids of two meetings collide.
         if self.owner(event) == self.owner(earlier) {
             self.meetings[event.meeting()].before[event.side()] = Some(earlier);
             self.followers[event.index()].next =

@@ -33,13 +33,13 @@ use super::{
     tree::{Shape, Tree},
 };
 
-/// A tree that is not empty. All that have met in one process come to use one log; since a log
-/// only gains meetings, each tree is still a value that no other changes.
+/// A tree that is not empty. Trees that meet within one process come to share one log. A log only
+/// gains meetings, so no tree is changed by what happens to another.
 #[derive(Clone)]
 pub struct SharedTree {
     log: Arc<Mutex<Log>>,
     head: Event,
-    /// H, which decides what is written out.
+    /// H. Meetings that lie deeper in the tree are left out when it is encoded.
     depth: u8,
 }
 
@@ -61,8 +61,9 @@ pub fn meet(
     (is_collision, events.map(tree))
 }
 
-/// The later or else the larger of the two logs, or a successor if that is overgrown. Trees move
-/// there with just what they reach, and the last to leave a log frees it.
+/// The log that both trees use from now on: the one of theirs that takes precedence, or a new one
+/// if that is overgrown. A tree that moves takes along only the meetings that it reaches, and the
+/// last tree to leave a log frees it.
 fn common_log(trees: &[Option<SharedTree>; 2], spare_meetings: usize) -> Arc<Mutex<Log>> {
     let logs = trees.iter().flatten().map(|tree| &tree.log);
     let Some(chosen) = logs.max_by_key(|log| lock(log).precedence()) else {
@@ -84,12 +85,13 @@ impl SharedTree {
         Some(Self { log: Arc::new(Mutex::new(log)), head, depth: shape.depth })
     }
 
-    /// None if it is too large.
+    /// None if the tree is too large to copy.
     pub fn to_copied(&self, shape: Shape) -> Option<Tree> {
         copying::copy(&lock(&self.log), self.head, shape)
     }
 
-    /// No part can be taken out, since all later meetings are known by what came before them.
+    /// The whole tree if it is legal, and otherwise None. An illegal meeting cannot just be taken
+    /// out, since the id of every later meeting is a hash that includes it.
     pub fn if_legal(self, owner: Name, others: &[Name], shape: Shape) -> Option<Self> {
         let log = lock(&self.log);
         let is_known = |name: &Name| *name == owner || others.binary_search(name).is_ok();
@@ -109,7 +111,7 @@ impl SharedTree {
         Transcript::of(&lock(&self.log), self.head, self.depth)
     }
 
-    /// Its head there.
+    /// Enters the tree into the log `home`, and returns its head there.
     fn move_to(self, home: &Arc<Mutex<Log>>) -> Option<Event> {
         if Arc::ptr_eq(&self.log, home) {
             return Some(self.head);
@@ -139,7 +141,7 @@ impl Serialize for SharedTree {
     }
 }
 
-/// It has no depth until [`SharedTree::if_legal`] gives it one.
+/// A decoded tree has depth 0 until [`SharedTree::if_legal`] gives it the protocol's.
 impl<'de> Deserialize<'de> for SharedTree {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut log = Log::default();

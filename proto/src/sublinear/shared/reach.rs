@@ -3,8 +3,9 @@
 use super::log::{Event, Log};
 use crate::sublinear::name::Roster;
 
-/// The meetings that `head` leads to, each after all that link to it. Only the link before an
-/// event that `follows` counts. The order depends on those links alone, and not on the log.
+/// The meetings that `head` leads to, in topological order: each comes after all that link to it.
+/// The link from an event to the one before it is taken only if `follows(event)`. The order depends
+/// on those links alone, so it is the same in every log.
 pub fn newest_first(log: &Log, head: Event, follows: impl Fn(Event) -> bool) -> Vec<usize> {
     let earlier = |meeting| {
         let events = Event::both(meeting).into_iter().filter(|&event| follows(event));
@@ -21,6 +22,8 @@ pub fn newest_first(log: &Log, head: Event, follows: impl Fn(Event) -> bool) -> 
         }
         order
     };
+    // The first walk counts the links to each meeting. The second lists a meeting once it has come
+    // by all of them.
     walk(|links| {
         *links += 1;
         *links == 1
@@ -31,27 +34,34 @@ pub fn newest_first(log: &Log, head: Event, follows: impl Fn(Event) -> bool) -> 
     })
 }
 
-/// For each event, whether a tree of that `depth` needs the link before it. Expired edges count,
-/// since they still confirm (correction 8). So do paths that repeat a name, which are hard to tell.
+/// For each event, whether a tree of that `depth` needs the link to the event before it. Links to
+/// expired edges are kept, since those still confirm (correction 8). So are links on paths that
+/// repeat a name: the tree does not need them, but they are hard to pick out.
 pub fn needed_links(log: &Log, head: Event, depth: u8) -> Vec<bool> {
     let order = newest_first(log, head, |_| true);
     let events = Vec::from_iter(order.iter().flat_map(|&meeting| Event::both(meeting)));
     let names = names_in(log, &order);
     let mut partners = vec![0; 2 * log.len()];
+    // For each event, the partners in the list that it heads.
     let mut listed = NameSets::new(log, &names);
     for &event in events.iter().rev() {
         partners[event.index()] = names.position(log.partner(event)).unwrap_or_default();
         listed.insert(event, partners[event.index()]);
-        log.before(event).into_iter().for_each(|earlier| listed.add_to(event, earlier));
+        if let Some(earlier) = log.before(event) {
+            listed.add_to(event, earlier);
+        }
     }
 
     let mut needed = vec![false; 2 * log.len()];
     let mut heads = vec![head];
-    // The partners that some list has yet to come to, when it gets to an event.
+    // For each event, the partners that a walk down some list has not yet found when it arrives
+    // there. The walk needs the next link only while there are any.
     let mut awaited = NameSets::new(log, &names);
     for level in 1..=depth {
         awaited.words.fill(0);
-        heads.drain(..).for_each(|head| awaited.set_mut(head).copy_from_slice(listed.set(head)));
+        for head in heads.drain(..) {
+            awaited.set_mut(head).copy_from_slice(listed.set(head));
+        }
         for &event in &events {
             let is_edge = awaited.remove(event, partners[event.index()]);
             if let Some(subtree) = log.before(event.twin()).filter(|_| is_edge && level < depth) {
@@ -69,7 +79,9 @@ pub fn needed_links(log: &Log, head: Event, depth: u8) -> Vec<bool> {
 
 pub fn names_in(log: &Log, meetings: &[usize]) -> Roster {
     let mut names = Roster::default();
-    meetings.iter().flat_map(|&at| log.meeting(at).names).for_each(|name| names.insert(name));
+    for name in meetings.iter().flat_map(|&at| log.meeting(at).names) {
+        names.insert(name);
+    }
     names
 }
 
@@ -101,10 +113,13 @@ impl NameSets {
         self.set_mut(event)[name / 64] |= 1 << (name % 64);
     }
 
-    /// Says whether it was there.
+    /// Returns whether `name` was in the set.
     fn remove(&mut self, event: Event, name: usize) -> bool {
-        let (word, bit) = (&mut self.set_mut(event)[name / 64], 1 << (name % 64));
-        std::mem::replace(word, *word & !bit) & bit != 0
+        let word = &mut self.set_mut(event)[name / 64];
+        let bit = 1 << (name % 64);
+        let was_there = *word & bit != 0;
+        *word &= !bit;
+        was_there
     }
 
     /// Adds the names of `from`'s set to `to`'s.

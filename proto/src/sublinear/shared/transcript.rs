@@ -8,7 +8,8 @@ use super::{
 };
 use crate::sublinear::name::Name;
 
-/// A tree with more loses its oldest. So many fit a state's limit in bytes, and a dump's in JSON.
+/// A tree with more meetings than this loses its oldest. So many fit within the size limits of an
+/// encoded state and of a dump.
 pub const MEETINGS_LIMIT: usize = 150_000;
 
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,7 +39,7 @@ pub enum Link {
     None,
     /// So many places further down the list.
     Down(u32),
-    /// The tree does not reach it.
+    /// The meeting with this id, which is left out because the tree does not reach it.
     Dropped(Id),
 }
 
@@ -59,7 +60,9 @@ impl Transcript {
         order.truncate(MEETINGS_LIMIT);
         let names = names_in(log, &order);
         let mut places = vec![0; log.len()];
-        (0..).zip(&order).for_each(|(place, &meeting)| places[meeting] = place);
+        for (place, &meeting) in (0..).zip(&order) {
+            places[meeting] = place;
+        }
 
         let link = |event: Event| {
             let earlier = log.before(event).filter(|_| needed[event.index()]);
@@ -86,7 +89,7 @@ impl Transcript {
             return Err(Flaw::Extent);
         }
         log.largest_tree = log.largest_tree.max(self.meetings.len());
-        // Where each is in the log, from the last up.
+        // The place in the log of each meeting that has been entered, the oldest first.
         let mut entered: Vec<usize> = Vec::with_capacity(self.meetings.len());
         for (place, &Entry { agents, sync, timer, before }) in
             self.meetings.iter().enumerate().rev()
@@ -95,8 +98,8 @@ impl Transcript {
                 [Some(&a), Some(&b)] if a != b => [a, b],
                 _ => return Err(Flaw::Agents(place)),
             };
-            let (mut meeting, mut dropped) =
-                (Meeting { names, sync, timer, before: [None; 2] }, [NO_ID; 2]);
+            let mut meeting = Meeting { names, sync, timer, before: [None; 2] };
+            let mut dropped = [NO_ID; 2];
             for (side, link) in before.into_iter().enumerate() {
                 match link {
                     Link::None => {}
