@@ -1,4 +1,7 @@
 //! The agent's HTTP routes, for applications on its host.
+//!
+//! `tests/fleet/openapi` generates `openapi.json` from the routes, and from each handler's
+//! signature and doc comment.
 
 #![allow(clippy::disallowed_methods, reason = "HTTP is served on a real machine only")]
 
@@ -65,11 +68,14 @@ async fn health(State(context): State<Context>) -> Result<Json<Health>, Problem>
 }
 
 #[derive(Serialize)]
-struct Leadership {
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
+pub struct Leadership {
     leader: bool,
 }
 
-/// A load balancer has no key, so this tells one bit and no more.
+/// Whether this agent leads. Needs no key.
+///
+/// The status is 503 if it does not. A load balancer has no key, so this tells one bit and no more.
 async fn leadership(State(context): State<Context>) -> (StatusCode, Json<Leadership>) {
     let leader = context.agent.standing().leader;
     let status = if leader { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
@@ -78,16 +84,22 @@ async fn leadership(State(context): State<Context>) -> (StatusCode, Json<Leaders
 
 /// The caller says what it believes, so that no change between two of its requests is missed.
 #[derive(Deserialize)]
-struct Wait {
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct Wait {
+    /// Wait so many seconds for a change.
     wait: Option<Seconds>,
-    /// 0 stands for none, here and in `rank`.
+    /// Answer as soon as n is not this; 0 stands for none.
     n: Option<u16>,
+    /// Answer as soon as the rank is not this; 0 stands for none.
     rank: Option<u16>,
+    /// Answer as soon as `leader` is not this.
     leader: Option<bool>,
+    /// Answer as soon as `stale` is not this.
     stale: Option<bool>,
-    /// Names a `rollcall run`. With `leader=true`, its command is running.
+    /// A random number that names a `rollcall run`. Without `grace`, its command has ended.
     run: Option<u64>,
-    /// How long that command may take to end. Without it, the `run` has none and starts none.
+    /// The seconds that this run's command may take to end. If the request or its answer has
+    /// `leader` true, a stopping agent waits for that command. Repeat the request within 3 s.
     grace: Option<Seconds>,
 }
 
@@ -105,7 +117,8 @@ impl Wait {
 }
 
 #[derive(Serialize)]
-struct OwnStanding {
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Standing"))]
+pub struct OwnStanding {
     #[serde(flatten)]
     standing: Standing,
     /// With a quorum: for how long no other agent can lead, counted from when the request came.
@@ -113,6 +126,7 @@ struct OwnStanding {
     lease_seconds: Option<f64>,
 }
 
+/// This agent's standing. Needs no key from loopback.
 async fn own_standing(
     State(Context { mut agent, waiters }): State<Context>,
     query: Result<Query<Wait>, QueryRejection>,
@@ -150,12 +164,15 @@ fn note_run(agent: &Handle, (id, grace): (u64, Duration)) -> Result<(), Problem>
 }
 
 #[derive(Deserialize)]
-struct MembersWait {
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct MembersWait {
+    /// Wait so many seconds for a change.
     wait: Option<Seconds>,
-    /// That of the caller's last answer. By default, the present one.
+    /// Answer as soon as the version is not this. By default, the present one.
     version: Option<u32>,
 }
 
+/// For `muster`: the fleet as this agent knows it. Needs no key from loopback.
 async fn members(
     State(Context { agent, waiters }): State<Context>,
     query: Result<Query<MembersWait>, QueryRejection>,
@@ -171,6 +188,8 @@ async fn members(
     agent.members(None).await.map(Json).map_err(refused)
 }
 
+/// For `muster`: change this agent's priority. Needs no key from loopback.
+///
 /// It is a PUT, which a browser sends for no page of another site.
 async fn set_priority(
     State(context): State<Context>,

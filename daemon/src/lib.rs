@@ -46,6 +46,10 @@ mod mobility;
 mod protocol_name;
 mod standing;
 
+#[cfg(feature = "openapi")]
+#[doc(hidden)]
+pub use http::{Leadership, MembersWait, OwnStanding, Wait};
+
 pub use agent::Agent;
 pub use config::{Config, FleetRules, LeaseFlaw, Rendezvous};
 pub use error::{NeedsMuster, RequestError, StartError};

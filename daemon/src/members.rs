@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 /// The fleet as one agent knows it, under `muster`. This is `GET /v1/members`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Members {
     /// None if nobody, or several, are known to lead.
     pub leader: Option<String>,
@@ -20,6 +21,7 @@ pub struct Members {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Member {
     pub name: String,
     pub rank: Option<u16>,

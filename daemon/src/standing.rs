@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 /// An agent's place in its fleet, read from its own memory. This is `GET /v1/self`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Standing {
     pub name: String,
     /// The fleet's size. None until the agent has first joined.
@@ -24,6 +25,7 @@ pub struct Standing {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub enum HeldBack {
     /// Its priority is 0.
     Priority,

@@ -16,9 +16,11 @@ pub struct Memory {
 
 /// A state as JSON: what `dump` prints and `inject set` takes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "State"))]
 pub struct StateDump {
     pub format: u32,
     pub protocol: ProtocolName,
+    /// Its form depends on the protocol.
     pub state: Value,
 }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 /// The number of agents, n.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct FleetSize(NonZeroU16);
 
 impl FleetSize {
@@ -59,6 +60,7 @@ impl fmt::Display for FleetSize {
 
 /// A place in the fleet, from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Rank(NonZeroU16);
 
 impl Rank {
@@ -84,6 +86,7 @@ impl fmt::Display for Rank {
 /// What an agent is doing, as status and charts show it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub enum Phase {
     /// Holds a rank.
     Settled,

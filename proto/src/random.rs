@@ -10,6 +10,7 @@ use crate::FleetSize;
 
 /// The root of a repeatable run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Seed(pub u64);
 
 impl Seed {

@@ -10,6 +10,7 @@ macro_rules! protocols {
     ($($(#[$doc:meta])* $protocol:ident = $word:literal,)*) => {
         words! {
             #[derive(Default)]
+            #[cfg_attr(feature = "openapi", schemars(rename = "Protocol"))]
             "protocol" ProtocolName { $($(#[$doc])* $protocol = $word,)* }
         }
 

@@ -26,9 +26,10 @@ macro_rules! words {
     ($(#[$doc:meta])* $what:literal $name:ident {
         $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)*
     }) => {
-        $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[derive(serde::Serialize, serde::Deserialize)]
+        #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+        $(#[$doc])*
         pub enum $name {
             $($(#[$variant_doc])* #[serde(rename = $word)] $variant,)*
         }

@@ -10,8 +10,9 @@ use crate::{Fault, Overwrite, ProtocolName, Seed};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub enum Targets {
-    /// Agents' names, or the [`Targets::WORDS`].
+    /// Agents' names, or the words `all`, `leader` and `follower`.
     Agents(Vec<String>),
     /// So many agents, drawn at random.
     Count(usize),

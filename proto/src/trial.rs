@@ -9,6 +9,7 @@ use crate::{Phase, Rank};
 /// Times are parallel time unless a name says `seconds`. The hold is never part of a figure.
 /// In a trial that did not recover, the figures run up to the moment at which it was given up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Trial {
     /// The trial's place in its run, from 0. The trial's seed is derived from this and the run's.
     #[serde(default)]
@@ -79,6 +80,7 @@ fn only_leader(ranks: &[Option<Rank>]) -> Option<usize> {
 
 /// A recovery in three parts, which add up to its parallel time. Without a reset it is all ranking.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Stages {
     /// Until an agent first resets.
     pub detection: f64,
@@ -89,11 +91,13 @@ pub struct Stages {
 
 /// The fleet at one moment of a trial.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Sample {
     pub meetings: u64,
     pub leaders: u32,
     /// How many of the ranks 1..n are held. The fleet is ranked when all are.
     pub ranks_held: u32,
     /// The number of agents in each phase that has any.
+    #[cfg_attr(feature = "openapi", schemars(with = "BTreeMap<String, u32>"))]
     pub phases: BTreeMap<Phase, u32>,
 }

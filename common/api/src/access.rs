@@ -21,7 +21,9 @@ const TICKET_LIFE: Duration = Duration::from_secs(24 * 3600);
 
 /// `POST /v1/tickets`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Ticket {
+    /// Serves as a bearer token for a day.
     pub ticket: String,
 }
 

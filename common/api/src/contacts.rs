@@ -6,21 +6,24 @@ use serde::{Deserialize, Serialize};
 
 /// Who can meet whom now. Agents are given by their place in `agents`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct ContactsView {
     pub contacts: Description,
     /// Anybody meets anybody, for a trial's first ranking.
     pub set_aside: bool,
     pub agents: Vec<AgentName>,
-    /// The pairs that ever meet, or the first [`Self::EDGES_LIMIT`]. Empty if agents wander.
+    /// The pairs that ever meet, up to 8192 of `edge_count`. Empty if agents wander.
     pub edges: Vec<Pair>,
     pub edge_count: usize,
-    /// Where wandering agents are, and how far they reach, as shares of the area's side.
+    /// Where wandering agents are, as shares of the area's side.
     pub positions: Option<Vec<[f64; 2]>>,
+    /// How far wandering agents reach, as a share of the area's side.
     pub range: Option<f64>,
     /// The contacts' own time since the last fault, if they have one.
     pub seconds: Option<f64>,
-    /// How many meetings have been drawn. `recent` has the last of them, each initiator first.
+    /// How many meetings have been drawn.
     pub drawn: u64,
+    /// The last 256 meetings, each with its initiator first.
     pub recent: Vec<[u16; 2]>,
 }
 

@@ -6,14 +6,15 @@ use serde::{Deserialize, Serialize};
 
 /// Totals since the start of the process.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Counters {
     /// Meetings that at least one side applied.
     pub meetings: u64,
-    /// Those of them that only one side applied.
+    /// Meetings that only one side applied.
     pub torn: u64,
     /// Meetings that neither side applied.
     pub skipped: u64,
-    /// Those of them whose partner was in another meeting. None under a scheduler.
+    /// Meetings that were skipped because the partner was in another. Always 0 under a scheduler.
     #[serde(default)]
     pub busy: u64,
     /// UDP payload that the agents have sent.

@@ -20,12 +20,14 @@ const STEP_LIMIT: Duration = Duration::from_secs(90);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "HandOver"))]
 pub struct HandOverRequest {
     /// By default, the first of the leader's choices that answers.
     pub to: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct HandedOver {
     pub from: AgentName,
     pub to: AgentName,

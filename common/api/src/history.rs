@@ -17,6 +17,7 @@ const EVENTS_LIMIT: usize = 64;
 
 /// `GET /v1/history`. Times count from the start of the watch.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "History"))]
 pub struct HistoryReport {
     pub now_ms: u64,
     pub samples: Vec<TimedSample>,
@@ -24,8 +25,9 @@ pub struct HistoryReport {
     pub recoveries: VecDeque<Recovered>,
 }
 
-/// It holds until the next.
+/// The fleet from `at_ms` until the next sample.
 #[derive(Clone, Debug, Serialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct TimedSample {
     pub at_ms: u64,
     pub n: FleetSize,
@@ -34,6 +36,7 @@ pub struct TimedSample {
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Struck {
     pub at_ms: u64,
     pub meetings: u64,
@@ -42,10 +45,11 @@ pub struct Struck {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Recovery"))]
 pub struct Recovered {
     /// Counts from 1.
     pub number: u64,
-    /// When it began.
+    /// When the recovery began.
     pub at_ms: u64,
     /// None unless an operator caused it.
     pub fault: Option<Fault>,

@@ -24,6 +24,12 @@ mod seat;
 mod status;
 mod unanswered;
 
+#[cfg(feature = "openapi")]
+pub use {
+    history::HistoryReport,
+    routes::{HistoryQuery, StatusQuery},
+};
+
 pub use access::Ticket;
 pub use contacts::ContactsView;
 pub use counters::Counters;

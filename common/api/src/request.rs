@@ -13,6 +13,7 @@ use rollcall_pace::Rate;
 /// `POST /v1/inject`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Injection {
     pub fault: Fault,
     /// By default, the fault's own.
@@ -21,7 +22,7 @@ pub struct Injection {
     pub state: Option<StateDump>,
     /// Decides the targets, what is written, and the meetings that follow. By default, random.
     pub seed: Option<Seed>,
-    /// Answer with the recovery, giving it up after this long.
+    /// Answer with the recovery, giving it up after so many seconds.
     pub wait: Option<Seconds>,
     /// Let meetings run for the recovery alone, so that the next trial starts from a known state.
     #[serde(default)]
@@ -49,7 +50,9 @@ impl Injection {
     }
 }
 
+/// What a fault did, and after a wait the recovery from it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Injected {
     pub fault: Fault,
     pub seed: Seed,
@@ -70,7 +73,8 @@ pub struct Injected {
     /// In a fleet that moves: the agent asked, as which `agents`, `ranks` and `trial` are seen.
     #[serde(default)]
     pub seen_by: Option<AgentName>,
-    /// Those that were chosen there, and could not be reached. They are not among `targets`.
+    /// With `--mobile`: the agents that were chosen, but were not in range. They are not among
+    /// `targets`.
     #[serde(default)]
     pub unreached: Vec<AgentName>,
     /// Just after the fault.
@@ -82,13 +86,14 @@ pub struct Injected {
 /// `POST /v1/impair`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Impair {
     /// By default, all.
     pub targets: Option<Targets>,
-    /// The share of the packets that a target sends that is lost.
+    /// The share of a target's outgoing packets that is lost, from 0 to 1.
     #[serde(default)]
     pub loss: f64,
-    /// The mean delay of those packets.
+    /// The mean delay of a target's outgoing packets.
     #[serde(default)]
     pub delay_ms: f64,
     #[serde(default)]
@@ -116,9 +121,10 @@ impl Impair {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Impaired {
     pub targets: Vec<AgentName>,
-    /// As in [`Injected`].
+    /// With `--mobile`: the agents that were chosen, but were not in range.
     #[serde(default)]
     pub unreached: Vec<AgentName>,
     pub seconds: Seconds,
@@ -127,6 +133,7 @@ pub struct Impaired {
 /// `PUT /v1/priority`, on an agent.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Priority {
     pub priority: u8,
 }
@@ -134,6 +141,7 @@ pub struct Priority {
 /// `POST /v1/pace`. What is left out stays as it is.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Steer {
     pub paused: Option<bool>,
     pub rate: Option<RateChoice>,
@@ -149,6 +157,7 @@ impl Steer {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", expecting = "a rate from 0.001 to 1000000, max or default")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub enum RateChoice {
     /// The pace that the fleet was started with.
     Default,
@@ -165,9 +174,10 @@ impl RateChoice {
     }
 }
 
-/// A time that can be added to any instant. In JSON and on the command line, a number.
+/// A number of seconds, which is small enough to be added to any instant.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "f64", into = "f64")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 pub struct Seconds(Duration);
 
 impl Seconds {

@@ -1,4 +1,7 @@
 //! The routes. The operator's key is checked before a body is read.
+//!
+//! `tests/fleet/openapi` generates `openapi.json` from the routes, and from each handler's
+//! signature and doc comment.
 
 use std::{
     sync::Arc,
@@ -72,6 +75,7 @@ async fn operators_only(
     Ok(next.run(request).await)
 }
 
+/// Trade the key for a ticket, which opens the page at `/#ticket=…`.
 async fn ticket(
     State(access): State<Arc<Access>>,
     headers: HeaderMap,
@@ -79,6 +83,7 @@ async fn ticket(
     access.issue(&headers, Instant::now()).map(Json)
 }
 
+/// Prometheus metrics. Needs no key from loopback.
 async fn metrics(
     State((key, fleet)): State<(Key, Handle)>,
     Extension(caller): Extension<Caller>,
@@ -88,20 +93,23 @@ async fn metrics(
     Ok(fleet.once(Metrics::of_fleet).await)
 }
 
-/// The answer comes from inside the event loop, and so shows that it turns.
+/// Whether the process runs. Needs no key.
 async fn health(State((_, fleet)): State<(Key, Handle)>) -> Result<Json<Health>, ApiError> {
+    // The answer comes from inside the event loop, and so shows that it turns.
     fleet.once(|_, _| Json(Health::Ok)).await
 }
 
 #[derive(Deserialize)]
-struct StatusQuery {
-    /// Answer once the fleet is ranked, or after this long.
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct StatusQuery {
+    /// Answer once the fleet is ranked, or after so many seconds.
     wait: Option<Seconds>,
     /// Wait for the hold as well.
     #[serde(default)]
     confirmed: bool,
 }
 
+/// The fleet now, or once it is ranked.
 async fn status(
     State(Operator { fleet, .. }): State<Operator>,
     query: Result<Query<StatusQuery>, QueryRejection>,
@@ -121,11 +129,14 @@ async fn status(
 }
 
 #[derive(Deserialize)]
-struct HistoryQuery {
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct HistoryQuery {
+    /// Leave out the samples before this `at_ms`.
     #[serde(default)]
     since: u64,
 }
 
+/// Recent phases, faults and recoveries.
 async fn history(
     State(Operator { fleet, .. }): State<Operator>,
     query: Result<Query<HistoryQuery>, QueryRejection>,
@@ -134,12 +145,14 @@ async fn history(
     fleet.once(move |fleet, now| Json(fleet.monitor().history().report(query.since, now))).await
 }
 
+/// Who can meet whom now; null if anybody meets anybody, or no agent has joined.
 async fn contacts(
     State(Operator { fleet, .. }): State<Operator>,
 ) -> Result<Json<Option<ContactsView>>, ApiError> {
     fleet.once(|fleet, _| Json(fleet.contacts())).await
 }
 
+/// Pause, step or slow the meetings.
 async fn steer(
     State(Operator { fleet, .. }): State<Operator>,
     Body(steer): Body<Steer>,
@@ -151,6 +164,7 @@ async fn steer(
     steered.await?
 }
 
+/// Overwrite agents' memory.
 async fn inject(
     State(operator): State<Operator>,
     Body(injection): Body<Injection>,
@@ -158,6 +172,7 @@ async fn inject(
     operator.inject(injection).await.map(Json)
 }
 
+/// Give agents a bad network for a time.
 async fn impair(
     State(operator): State<Operator>,
     Body(impair): Body<Impair>,
@@ -165,6 +180,7 @@ async fn impair(
     operator.impair(impair).await.map(Json)
 }
 
+/// For `muster`: pass the lead on, and answer once the successor leads.
 async fn hand_over(
     State(operator): State<Operator>,
     Body(request): Body<HandOverRequest>,
@@ -172,6 +188,7 @@ async fn hand_over(
     operator.hand_over(request).await.map(Json)
 }
 
+/// An agent's memory. The name may also be `leader` or `follower`.
 async fn dump(
     State(operator): State<Operator>,
     Path(name): Path<String>,

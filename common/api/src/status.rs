@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::{Counters, Recovered, Seat};
 use rollcall_pace::Rate;
 
+/// The fleet now.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Status {
     #[serde(flatten)]
     pub setup: Setup,
@@ -21,7 +23,7 @@ pub struct Status {
     pub n: usize,
     /// Whether n agents can be reached, and output 1..n.
     pub ranked: bool,
-    /// Whether that has been so for the protocol's whole hold.
+    /// Whether the fleet has been ranked for the protocol's whole hold.
     pub confirmed: bool,
     #[serde(flatten)]
     pub lead: Lead,
@@ -47,6 +49,7 @@ pub struct Status {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Lead {
     /// None if no agent, or several, output rank 1, or if the one that does is held back.
     pub leader: Option<AgentName>,
@@ -78,6 +81,7 @@ impl Lead {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Agent"))]
 pub struct AgentStatus {
     pub name: AgentName,
     /// The last that was heard, if the agent cannot be reached.
@@ -87,9 +91,11 @@ pub struct AgentStatus {
     pub reachable: bool,
     /// Partners that did not answer this agent when they were last to meet.
     pub cannot_reach: Vec<AgentName>,
-    /// These two are given in a fleet that moves, where every member counts as reachable.
+    /// With `--mobile`, where every member counts as reachable: whether the agent asked can reach
+    /// this one now.
     #[serde(default)]
     pub in_range: Option<bool>,
+    /// With `--mobile`: the age of the last news of this agent.
     #[serde(default)]
     pub heard_seconds_ago: Option<f64>,
 }
@@ -110,6 +116,7 @@ impl AgentStatus {
 
 /// The protocol that a fleet runs, as status and results state it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Setup {
     pub protocol: ProtocolName,
     /// As `--depth` takes it. Only for `sublinear`.
@@ -117,11 +124,14 @@ pub struct Setup {
     pub depth: Option<String>,
     /// As `--constants` takes it.
     #[serde(default)]
+    #[cfg_attr(feature = "openapi", schemars(with = "String"))]
     pub preset: Preset,
     #[serde(default)]
+    #[cfg_attr(feature = "openapi", schemars(with = "String"))]
     pub coins: Coins,
     /// The values in force at this n.
     #[serde(default)]
+    #[cfg_attr(feature = "openapi", schemars(with = "std::collections::BTreeMap<String, f64>"))]
     pub constants: Constants,
 }
 

@@ -7,15 +7,17 @@ use serde::{Deserialize, Serialize};
 use crate::{Contacts, Shape, Waypoints};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Contacts"))]
 pub struct Description {
     #[serde(flatten)]
     pub layout: Layout,
-    /// After so many, a trial is given up.
+    /// A trial is given up after so many roll calls.
     pub roll_calls: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub enum Layout {
     Shape {
         shape: Shape,
@@ -32,7 +34,7 @@ pub enum Layout {
     Trace {
         file: String,
         contacts: usize,
-        /// From its first moment to its last.
+        /// The trace's length, from its first moment to its last.
         seconds: f64,
         meet_every_seconds: f64,
     },

@@ -47,6 +47,7 @@ pub struct Caller(pub SocketAddr);
 /// The body of `GET /healthz`. The route needs no key, so it tells nothing about the fleet.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(tag = "health", rename_all = "lowercase")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub enum Health {
     Ok,
 }
@@ -164,9 +165,11 @@ impl Visit {
 
 /// The body of every answer that is not a success.
 #[derive(Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Problem {
     #[serde(skip)]
     status: StatusCode,
+    /// What is wrong, and what to do.
     pub error: String,
 }
 

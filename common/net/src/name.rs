@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 /// No protocol ever sees it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline, description = ""))]
 pub struct AgentName(String);
 
 impl AgentName {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Keys and values, in plain text of at most [`Tags::LIMIT_BYTES`] together.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "BTreeMap<String, String>")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline, description = ""))]
 pub struct Tags(BTreeMap<String, String>);
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 /// In JSON, a number or `"max"`.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
 #[serde(try_from = "Written", into = "Written")]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Rate(f64);
 
 impl Rate {
@@ -46,8 +47,10 @@ impl fmt::Display for Rate {
 
 #[derive(Serialize, Deserialize)]
 #[serde(untagged)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
 enum Written {
     Number(f64),
+    #[cfg_attr(feature = "openapi", schemars(extend("enum" = ["max"])))]
     Word(String),
 }
 

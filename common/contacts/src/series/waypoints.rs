@@ -22,6 +22,7 @@ const PAIRS_IN_RANGE_LIMIT: f64 = 1e7;
 
 /// All are positive and finite.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Waypoints {
     /// The square's side, in metres. By default 50·√n, so that n leaves the density as it is.
     pub area: Option<f64>,

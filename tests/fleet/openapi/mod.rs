@@ -1,13 +1,17 @@
-//! `openapi.json` describes every route, and nothing else.
+//! `openapi.json` is what the routes generate, and real answers match it.
 
-use std::{collections::BTreeSet, fs, path::Path};
+mod document;
+mod routes;
+mod schemas;
+
+use std::{env, fs};
 
 use serde_json::{Value, json};
 
 use crate::support::{Fleet, items, parse};
 
 fn description() -> Value {
-    parse(include_str!("../../common/api/openapi.json"))
+    parse(include_str!("../../../common/api/openapi.json"))
 }
 
 /// JSON Schema as far as the description uses it, but a field that it does not name is a fault.
@@ -81,12 +85,13 @@ fn every_described_route_answers_as_described() {
 }
 
 #[test]
-fn every_route_in_the_source_is_described() {
-    let mut routed = BTreeSet::new();
-    for file in ["common/api/src/routes.rs", "daemon/src/http.rs", "daemon/src/metrics.rs"] {
-        let source = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap();
-        let calls = source.split(".route(").skip(1);
-        routed.extend(calls.map(|call| call.split('"').nth(1).unwrap().to_owned()));
+fn openapi_json_is_what_the_routes_generate() {
+    let generated = document::generate();
+    if env::var_os("UPDATE_OPENAPI").is_some() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/common/api/openapi.json");
+        fs::write(path, format!("{generated:#}\n")).unwrap();
+    } else {
+        let advice = "run: UPDATE_OPENAPI=1 cargo test --test fleet openapi_json";
+        assert!(generated == description(), "openapi.json is out of date; {advice}");
     }
-    assert_eq!(routed, description()["paths"].as_object().unwrap().keys().cloned().collect());
 }
