@@ -2,6 +2,18 @@
 //!
 //! The C library does that by loading the host's NSS modules, which are built for the host's C
 //! library and can crash a static binary that has another. So a static build does it here.
+//!
+//! Packets and `resolv.conf` are parsed by small crates. A whole resolver crate costs too much, as
+//! measured in a static x86-64 program, built for size, that makes one look-up:
+//!
+//! | In place of `dns.rs`    | More code | More resident | More CPU time to build |
+//! |-------------------------|-----------|---------------|------------------------|
+//! | `hickory-resolver` 0.26 | 580 KiB   | 530 KiB       | 85 s, for 45 crates    |
+//! | `domain` 0.12           | 170 KiB   | 220 KiB       | 25 s                   |
+//!
+//! An agent takes about 6,400 KiB in all. With either crate, `hosts.rs` and `multicast.rs` would
+//! stay, and so would our race of IPv4 against IPv6: both crates wait out their whole timeout for a
+//! router that ignores queries for IPv6.
 
 mod dns;
 mod hosts;
