@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use console::{Term, style};
 use rollcall_api::{AgentStatus, Status};
-use rollcall_net::text::{printable, time_span};
 use rollcall_proto::{Phase, Rank, Trial};
+use rollcall_text::{printable, time_span};
 
 use crate::output::counted;
 

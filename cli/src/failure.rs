@@ -3,9 +3,10 @@
 use std::{io::Write, process::ExitCode};
 
 use rollcall_api::ApiError;
+use rollcall_client::ClientError;
 use rollcall_contacts::ContactsError;
 use rollcall_host::stderr::Stderr;
-use rollcall_lab::{ClientError, LaunchError, MeasureError, ReadError};
+use rollcall_lab::{LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
 use rollcall_scheduler::StartError;

@@ -11,7 +11,7 @@ use std::{
 use console::{Alignment, measure_text_width, pad_str};
 use rollcall_host::job_control::write_from_background;
 use rollcall_net::AgentName;
-pub use rollcall_net::text::{counted, listed};
+pub use rollcall_text::{counted, listed};
 use serde::Serialize;
 
 use crate::Failure;

@@ -14,7 +14,6 @@ use clap::{
     error::{ContextKind, ErrorKind},
     parser::ValueSource,
 };
-use rollcall_net::text;
 use toml::{Table, Value};
 
 use crate::{Cli, Failure, flags::ContactFlags};
@@ -112,7 +111,7 @@ fn key(arg: &Arg) -> &str {
 }
 
 fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> {
-    let text = text::read_lossy(path, FILE_LIMIT_BYTES).map_err(|error| {
+    let text = rollcall_text::read_lossy(path, FILE_LIMIT_BYTES).map_err(|error| {
         Failure::usage(format!("cannot read {path:?}: {error}; check --config"))
     })?;
     let table: Table = text.parse().map_err(|error: toml::de::Error| {

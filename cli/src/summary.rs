@@ -1,8 +1,8 @@
 //! A campaign's result, as tables for a terminal.
 
 use rollcall_lab::{Results, Run, Spread};
-use rollcall_net::text::{printable, time_span};
 use rollcall_proto::Until;
+use rollcall_text::{printable, time_span};
 
 use crate::output::{counted, sampling_note, table};
 

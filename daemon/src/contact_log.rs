@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use rollcall_contacts::log::{Event, Line};
+use rollcall_api::contact_log::{Event, Line};
 
 const QUEUE_LIMIT: usize = 4096;
 

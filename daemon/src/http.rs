@@ -19,8 +19,8 @@ use rollcall_api::{Body, Priority, Seconds};
 use rollcall_net::{
     Key,
     http::{Caller, Health, Problem},
-    text::printable,
 };
+use rollcall_text::printable;
 use serde::{Deserialize, Serialize};
 use tokio::{
     sync::{Semaphore, SemaphorePermit},

@@ -2,8 +2,8 @@
 
 use std::{cell::Cell, convert::Infallible, ffi::OsString, io, process::Command, time::Duration};
 
+use rollcall_client::{ApiUrl, Client, ClientError};
 use rollcall_daemon::Standing;
-use rollcall_lab::{ApiUrl, Client, ClientError};
 use serde::Deserialize;
 use tokio::time::{Instant, sleep, timeout};
 

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use rollcall_lab::{Collection, is_contact_log};
-use rollcall_net::text::time_span;
+use rollcall_text::time_span;
 
 use crate::{
     Failure,

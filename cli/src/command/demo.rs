@@ -1,11 +1,12 @@
 use std::time::Duration;
 
 use rollcall_api::{Injected, Injection, RateChoice, Seconds, Setup};
+use rollcall_client::{Client, ClientError};
 use rollcall_contacts::{Contacts, Description, Layout};
-use rollcall_lab::{Client, ClientError, Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
-use rollcall_net::text::printable;
+use rollcall_lab::{Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
 use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Plan, Seed, Trial};
+use rollcall_text::printable;
 use tracing::level_filters::LevelFilter;
 
 use crate::{

@@ -6,9 +6,9 @@ use std::{
 };
 
 use clap::{ArgMatches, FromArgMatches};
+use rollcall_client::ApiUrl;
 use rollcall_daemon::Rendezvous;
 use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
-use rollcall_lab::ApiUrl;
 use rollcall_net::{HostPort, Key, Role};
 
 use super::agent;

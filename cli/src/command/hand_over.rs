@@ -1,5 +1,5 @@
 use rollcall_api::{HandOverRequest, HandedOver};
-use rollcall_net::text::time_span;
+use rollcall_text::time_span;
 
 use crate::{Failure, flags::FleetFlags, output::Format};
 

@@ -1,6 +1,6 @@
 use std::{env, time::Duration};
 
-use rollcall_lab::{ApiUrl, Client, ClientError};
+use rollcall_client::{ApiUrl, Client, ClientError};
 
 use crate::{Failure, output::Format};
 

@@ -2,7 +2,6 @@ use std::path::{Path, PathBuf};
 
 use rollcall_api::{Injection, Seconds};
 use rollcall_lab::{Conditions, Results, Run, Source};
-use rollcall_net::text;
 use rollcall_proto::{Fault, PlanError, Seed, StateDump};
 
 use crate::{
@@ -102,7 +101,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn read(path: &Path) -> Result<StateDump, Failure> {
-    let text = text::read(path, StateDump::LIMIT_BYTES as u64)
+    let text = rollcall_text::read(path, StateDump::LIMIT_BYTES as u64)
         .map_err(|error| Failure::usage(format!("cannot read {path:?}: {error}; check --state")))?;
     serde_json::from_str(&text).map_err(|error| {
         Failure::usage(format!(

@@ -1,6 +1,6 @@
 use rollcall_api::Seconds;
 use rollcall_daemon::{Member, Members};
-use rollcall_net::text::{printable, time_span};
+use rollcall_text::{printable, time_span};
 
 use crate::{
     Failure,

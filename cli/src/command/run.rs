@@ -1,7 +1,7 @@
 use std::{ffi::OsString, time::Duration};
 
+use rollcall_client::ApiUrl;
 use rollcall_host::LeaderCommand;
-use rollcall_lab::ApiUrl;
 
 use crate::{
     Failure,

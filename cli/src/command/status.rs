@@ -1,6 +1,6 @@
 use console::{Alignment, measure_text_width, pad_str};
 use rollcall_api::{AgentStatus, Counters, Seconds, Status};
-use rollcall_net::text::printable;
+use rollcall_text::printable;
 
 use crate::{
     Failure,

@@ -1,7 +1,7 @@
 use std::{cmp::Reverse, time::Duration};
 
 use rollcall_api::{AgentStatus, Recovered, Status};
-use rollcall_lab::{Client, ClientError};
+use rollcall_client::{Client, ClientError};
 
 use crate::{
     Failure,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use rollcall_lab::{ApiUrl, Client, ClientError};
+use rollcall_client::{ApiUrl, Client, ClientError};
 use rollcall_net::{Key, Role};
 
 use super::FleetFlags;

@@ -7,10 +7,8 @@ use std::{
 };
 
 use clap::ValueHint;
-use rollcall_contacts::{
-    Contacts, FileContacts, Shape, Waypoints,
-    file::{self, Columns},
-};
+use rollcall_contact_files::{Columns, Options};
+use rollcall_contacts::{Contacts, FileContacts, Shape, Waypoints};
 use rollcall_proto::FleetSize;
 
 use super::interval;
@@ -129,11 +127,12 @@ impl ContactFlags {
     }
 
     fn read(&self, path: &Path) -> Result<Contacts, Failure> {
-        let options =
-            file::Options { columns: self.columns.clone(), largest_group: self.largest_group };
-        let read = file::read(path, &options).map_err(|error| match Failure::usage(error) {
-            failure if path.exists() => failure,
-            failure => failure.or("give line, ring, grid, star or waypoint"),
+        let options = Options { columns: self.columns.clone(), largest_group: self.largest_group };
+        let read = rollcall_contact_files::read(path, &options).map_err(|error| {
+            match Failure::usage(error) {
+                failure if path.exists() => failure,
+                failure => failure.or("give line, ring, grid, star or waypoint"),
+            }
         })?;
         let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         tracing::info!("read {file_name:?}: {read}");

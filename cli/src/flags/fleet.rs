@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use rollcall_lab::{ApiUrl, Client, FleetFile};
-use rollcall_net::{Key, Role, text};
+use rollcall_client::{ApiUrl, Client};
+use rollcall_lab::FleetFile;
+use rollcall_net::{Key, Role};
 
 use crate::Failure;
 
@@ -50,7 +51,7 @@ impl FleetFlags {
 
     pub fn read_fleet_file(dir: &Path) -> Result<FleetFile, Failure> {
         let (path, advice) = (Self::fleet_file_in(dir), advice(dir));
-        let text = text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
+        let text = rollcall_text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
             if Self::keys_in(dir).is_dir() && !path.exists() {
                 Failure::failed(format!("no fleet is running in {dir:?}; {advice}"))
             } else {

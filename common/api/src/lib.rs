@@ -5,6 +5,7 @@
 //! This crate is a part of the `rollcall` binary. Its interface for other programs is the JSON.
 
 mod access;
+pub mod contact_log;
 mod contacts;
 mod counters;
 mod error;

@@ -7,9 +7,9 @@ use rollcall_contacts::Baseline;
 use rollcall_net::{
     AgentName, Impairment, Runtime,
     message::{Answer, Control},
-    text::printable,
 };
 use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
+use rollcall_text::printable;
 use tokio::sync::{Mutex, oneshot};
 
 use crate::{

@@ -22,9 +22,9 @@ use axum::{
 use rollcall_net::{
     Key,
     http::{Caller, Health, Problem},
-    text::printable,
 };
 use rollcall_proto::StateDump;
+use rollcall_text::printable;
 use serde::{Deserialize, de::DeserializeOwned};
 use tokio::time::timeout;
 

@@ -2,8 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use rollcall_net::AgentName;
-use rollcall_proto::{FleetSize, Seed};
+use rollcall_proto::{AgentName, FleetSize, Seed};
 
 use crate::{Contact, Description, Layout, Links, Pair, Series, Shape, Waypoints};
 

@@ -1,4 +1,4 @@
-//! Who can meet whom, and when: graphs, random waypoints, and traces from files.
+//! Who can meet whom, and when: graphs, random waypoints, and traces.
 //!
 //! [`Contacts`] and a seed give an endless [`Series`] of meetings. Scheduler and simulator draw
 //! from the same series, and measure a recovery against the same [`Baseline`].
@@ -8,9 +8,7 @@
 mod baseline;
 mod contacts;
 mod description;
-pub mod file;
 mod links;
-pub mod log;
 mod series;
 mod shape;
 

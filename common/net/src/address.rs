@@ -6,7 +6,9 @@ use std::{
     str::FromStr,
 };
 
-use crate::{LinkError, resolver, text::listed};
+use rollcall_text::listed;
+
+use crate::{LinkError, resolver};
 
 /// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. The interface in
 /// `[fe80::1%eth0]:7400` is looked up anew too, since it may come up late, or come back under

@@ -3,8 +3,9 @@
 use std::{io, net::SocketAddr};
 
 use quinn::{ConnectionError, ReadError, ReadExactError, VarInt, WriteError};
+use rollcall_text::printable;
 
-use crate::{Role, text::printable};
+use crate::Role;
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot listen on {addr}: {cause}; give another address with {flag}")]

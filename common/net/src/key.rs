@@ -18,8 +18,6 @@ use ring::{
     signature::{Ed25519KeyPair, KeyPair},
 };
 
-use crate::text;
-
 const FORMAT: &str = "rollcall1";
 const CHECKSUM_BYTES: usize = 4;
 const FILE_LIMIT_BYTES: u64 = 16 << 10;
@@ -147,11 +145,12 @@ impl Key {
         // A user may give the key itself in place of its path. Every error but `NotAPath` shows the
         // path, and would then carry the secret into a log.
         let is_key = |role| path.to_string_lossy().contains(&format!("{FORMAT}.{role}."));
-        let text = text::read(path, FILE_LIMIT_BYTES).map_err(|error| match error.kind() {
-            _ if Role::ALL.into_iter().any(is_key) => KeyError::NotAPath,
-            io::ErrorKind::NotFound => KeyError::Missing(path.into()),
-            _ => KeyError::Unreadable(path.into(), error),
-        })?;
+        let text =
+            rollcall_text::read(path, FILE_LIMIT_BYTES).map_err(|error| match error.kind() {
+                _ if Role::ALL.into_iter().any(is_key) => KeyError::NotAPath,
+                io::ErrorKind::NotFound => KeyError::Missing(path.into()),
+                _ => KeyError::Unreadable(path.into(), error),
+            })?;
         Self::parse(&text).ok_or_else(|| {
             let prefix = text.trim_start().split('.').next().unwrap_or_default();
             match prefix.strip_prefix("rollcall").map(str::parse::<u32>) {

@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use rollcall_contacts::log::Line;
+use rollcall_api::contact_log::Line;
 use rollcall_net::{
     HostPort, Impairment, LinkError, LinkId, Revision, Role,
     message::{

@@ -8,7 +8,7 @@ mod outputs;
 use std::time::{Duration, Instant};
 
 use rollcall_api::Queries;
-use rollcall_contacts::log::Line;
+use rollcall_api::contact_log::Line;
 use rollcall_net::{
     BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
     message::{Answer, Control},

@@ -3,7 +3,6 @@
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 mod campaign;
-mod client;
 mod collect;
 mod hardware;
 mod local;
@@ -16,7 +15,6 @@ mod spreadsheet;
 mod summary;
 
 pub use campaign::{Campaign, Cell, Finished, Logbook};
-pub use client::{ApiUrl, Client, ClientError};
 pub use collect::{Collection, LogError, is_contact_log};
 pub use hardware::Hardware;
 pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Recipe};

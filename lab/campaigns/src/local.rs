@@ -10,6 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use rollcall_client::{Client, ClientError};
 use rollcall_net::{Key, KeyError, Role};
 use rustix::process::{
     Pid, Resource, Rlimit, getpriority_process, getrlimit, setpriority_process, setrlimit,
@@ -20,8 +21,6 @@ use tokio::{
     process::{Child, Command},
     time::{sleep, timeout},
 };
-
-use crate::{Client, ClientError};
 
 const START_TIMEOUT: Duration = Duration::from_secs(60);
 const ANY_LOOPBACK_PORT: &str = "127.0.0.1:0";

@@ -1,11 +1,13 @@
 //! Trials on real processes.
 
 use rollcall_api::{Impair, Injected, Injection, Seconds};
-use rollcall_net::{AgentName, text::listed};
+use rollcall_client::{Client, ClientError};
+use rollcall_net::AgentName;
 use rollcall_proto::{Fault, Trial};
+use rollcall_text::listed;
 use tokio::sync::mpsc;
 
-use crate::{Campaign, Client, ClientError, Finished, Run, Source, TrialSeeds};
+use crate::{Campaign, Finished, Run, Source, TrialSeeds};
 
 #[derive(Debug, thiserror::Error)]
 pub enum MeasureError {

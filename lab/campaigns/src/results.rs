@@ -7,7 +7,7 @@ use std::{
 
 use rollcall_api::{Injected, Seconds, Setup};
 use rollcall_contacts::Description;
-use rollcall_net::{AgentName, text};
+use rollcall_net::AgentName;
 use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
 use serde::{Deserialize, Serialize};
@@ -62,11 +62,11 @@ impl Results {
             format: u64,
         }
 
-        let text = text::read(path, FILE_LIMIT_BYTES)
+        let text = rollcall_text::read(path, FILE_LIMIT_BYTES)
             .map_err(|error| ReadError::Unreadable(path.into(), error))?;
         let invalid = |error: serde_json::Error| {
             let kind = if error.is_data() { "" } else { "it is not whole JSON: " };
-            ReadError::NotAResult(path.into(), text::printable(&format!("{kind}{error}")))
+            ReadError::NotAResult(path.into(), rollcall_text::printable(&format!("{kind}{error}")))
         };
         let Cover { format } = serde_json::from_str(&text).map_err(invalid)?;
         if format > Self::FORMAT.into() {

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_contacts::{Contacts, FileContacts, Waypoints, file};
+use rollcall_contacts::{Contacts, FileContacts, Waypoints};
 use rollcall_daemon::{LeaseFlaw, Profile};
 use rollcall_proto::{FleetSize, ProtocolName};
 use rollcall_simnet::{
@@ -138,7 +138,8 @@ fn wandering(n: u64) -> Result<Comparison, String> {
 /// Followed for a day at least. A row without an end is taken to last for the usual 20 s.
 fn trace(path: &str) -> Result<Comparison, String> {
     const DAY: Duration = Duration::from_secs(86_400);
-    let file = file::read(path.as_ref(), &file::Options::default()).map_err(|e| e.to_string())?;
+    let file = rollcall_contact_files::read(path.as_ref(), &Default::default())
+        .map_err(|e| e.to_string())?;
     let (file_name, names, links) = (path.into(), file.names, file.links);
     Ok(Comparison {
         n: FleetSize::new(names.len()).ok_or(USAGE)?,

@@ -7,11 +7,9 @@ use std::{
 
 use rollcall_api::Seat;
 use rollcall_contacts::Contacts;
-use rollcall_net::{
-    message::{AgentId, Join, Task, ToAgent},
-    text::listed,
-};
+use rollcall_net::message::{AgentId, Join, Task, ToAgent};
 use rollcall_proto::{FleetSize, Rules, SpecError};
+use rollcall_text::listed;
 
 use super::{Core, Gathering};
 use crate::{

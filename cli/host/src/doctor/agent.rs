@@ -7,8 +7,9 @@ use std::{
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, Role, file, text::listed};
+use rollcall_net::{AgentName, HostPort, Role, file};
 use rollcall_proto::Spec;
+use rollcall_text::listed;
 
 use super::{Findings, Prober, Problem, Trouble, ports::Port, running::read_state_file};
 

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use rollcall_net::{KeyError, LinkError, text::printable};
+use rollcall_net::{KeyError, LinkError};
+use rollcall_text::printable;
 use serde::Serialize;
 
 /// Scripts match on these names.

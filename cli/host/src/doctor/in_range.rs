@@ -3,10 +3,8 @@
 use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
 
 use futures_util::future::select_all;
-use rollcall_net::{
-    BEACON_PORT, BeaconSocket, HostPort, Role, Runtime,
-    text::{listed, time_span},
-};
+use rollcall_net::{BEACON_PORT, BeaconSocket, HostPort, Role, Runtime};
+use rollcall_text::{listed, time_span};
 use tokio::{sync::mpsc, time::timeout};
 
 use super::{

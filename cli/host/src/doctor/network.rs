@@ -2,11 +2,9 @@
 
 use std::{net::SocketAddr, time::Duration};
 
-use rollcall_lab::{ApiUrl, Client, ClientError};
-use rollcall_net::{
-    HostPort, Key, LinkError,
-    text::{counted, listed},
-};
+use rollcall_client::{ApiUrl, Client, ClientError};
+use rollcall_net::{HostPort, Key, LinkError};
+use rollcall_text::{counted, listed};
 use tokio::time::timeout;
 
 use super::finding::{Findings, Problem, Trouble};

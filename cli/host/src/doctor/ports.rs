@@ -2,7 +2,7 @@
 
 use std::{io::ErrorKind, net::SocketAddr};
 
-use rollcall_lab::{ApiUrl, Client};
+use rollcall_client::{ApiUrl, Client};
 use rollcall_net::{BindError, Endpoint, HostPort, Role, http::Server, message::Hello};
 
 use super::{Findings, Prober, Problem, Trouble};

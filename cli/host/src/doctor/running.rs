@@ -2,12 +2,10 @@
 
 use std::path::Path;
 
+use rollcall_client::{ApiUrl, Client, ClientError};
 use rollcall_daemon::Standing;
-use rollcall_lab::{ApiUrl, Client, ClientError};
-use rollcall_net::{
-    AgentName,
-    text::{self, counted},
-};
+use rollcall_net::AgentName;
+use rollcall_text::counted;
 
 use super::{AgentSettings, Findings, Prober, Problem, Trouble};
 
@@ -54,7 +52,8 @@ impl Prober<'_> {
 
 /// For an agent that serves no HTTP.
 pub fn read_state_file(path: &Path, agent: &AgentSettings, findings: &mut Findings) {
-    let read = || serde_json::from_str(&text::read(path, STATE_FILE_LIMIT_BYTES).ok()?).ok();
+    let read =
+        || serde_json::from_str(&rollcall_text::read(path, STATE_FILE_LIMIT_BYTES).ok()?).ok();
     let unwritten = || {
         let advice = format!("the agent runs, but its standing is not in {path:?}; see its log");
         Err(Problem::StateFile.with(advice))

@@ -10,8 +10,8 @@ use futures_util::{StreamExt, stream::FuturesUnordered};
 use rollcall_net::{
     AgentName, HostPort, LinkError, Role, Runtime,
     message::{AgentId, Approach, Hello, Introduction, Neighbour},
-    text::listed,
 };
+use rollcall_text::listed;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{AgentSettings, Findings, Prober, Problem, Trouble, probe::source_for};

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_contacts::log::{Event, FORMAT, HEARTBEAT_MS, Line};
+use rollcall_api::contact_log::{Event, FORMAT, HEARTBEAT_MS, Line};
 use rollcall_net::{LinkId, message::Neighbour};
 use rollcall_proto::Fault;
 

@@ -8,8 +8,8 @@ use std::{
 use rollcall_net::{
     LinkError,
     message::{Addresses, AgentAddr, AgentId, Hello, ToPeer},
-    text::listed,
 };
+use rollcall_text::listed;
 
 use super::{Peers, address_book::ADDRESSES_LIMIT};
 use crate::core::event::{Action, NewLink, Purpose};

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use rollcall_contacts::log::Event;
+use rollcall_api::contact_log::Event;
 use rollcall_net::message::AgentId;
 
 use super::logs::AgentRun;

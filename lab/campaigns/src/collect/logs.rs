@@ -7,13 +7,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use rollcall_contacts::log::{Event, FORMAT, Line};
-use rollcall_net::{
-    AgentName,
-    message::AgentId,
-    text::{self, counted},
-};
+use rollcall_api::contact_log::{Event, FORMAT, Line};
+use rollcall_net::{AgentName, message::AgentId};
 use rollcall_proto::Constants;
+use rollcall_text::counted;
 use serde::Deserialize;
 
 const LINES_LIMIT: usize = 20_000_000;
@@ -96,7 +93,7 @@ fn open(path: &Path) -> io::Result<Box<dyn BufRead>> {
     let mut file = BufReader::new(File::open(path)?);
     Ok(match file.fill_buf()? {
         [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-            Box::new(Cursor::new(text::read(path, FILE_LIMIT_BYTES)?))
+            Box::new(Cursor::new(rollcall_text::read(path, FILE_LIMIT_BYTES)?))
         }
         _ => Box::new(file),
     })

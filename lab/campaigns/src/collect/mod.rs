@@ -12,11 +12,9 @@ use std::{
 
 use rollcall_api::Setup;
 use rollcall_contacts::{Contacts, Description, Layout};
-use rollcall_net::{
-    AgentName,
-    text::{counted, listed},
-};
+use rollcall_net::AgentName;
 use rollcall_proto::{Constants, ProtocolName, Seed, Spec, Trial};
+use rollcall_text::{counted, listed};
 
 pub use self::logs::{LogError, is_contact_log};
 use self::{clocks::Clocks, logs::Logs, recoveries::Measured, trace::Trace};

@@ -1,6 +1,6 @@
 //! Follows the logged ranks of the whole fleet from each fault to its recovery.
 
-use rollcall_contacts::log::{Event, HEARTBEAT_MS};
+use rollcall_api::contact_log::{Event, HEARTBEAT_MS};
 use rollcall_net::AgentName;
 use rollcall_proto::{
     Constant, Constants, Fault, FleetSize, LastChanges, Output, Phase, Rank, Recovery, Tally, Trial,

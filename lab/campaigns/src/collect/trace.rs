@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use rollcall_contacts::{Pair, log::Event};
+use rollcall_api::contact_log::Event;
+use rollcall_contacts::Pair;
 use rollcall_net::AgentName;
 
 use super::{clocks::Clocks, logs::AgentRun, logs::LogError};

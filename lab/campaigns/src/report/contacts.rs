@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use rollcall_contacts::{Description, Layout};
-use rollcall_net::text::{counted, printable, time_span};
 use rollcall_proto::{Fault, FleetSize, Until};
+use rollcall_text::{counted, printable, time_span};
 
 use super::{
     bars::{Bar, Bars},

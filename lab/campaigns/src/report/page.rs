@@ -1,7 +1,7 @@
 //! The page's sections, and the words that explain them.
 
-use rollcall_net::text::printable;
 use rollcall_proto::Until;
+use rollcall_text::printable;
 
 use super::{
     Report,

@@ -3,8 +3,8 @@
 use std::{cmp::Reverse, collections::BTreeMap};
 
 use rollcall_contacts::Layout;
-use rollcall_net::text::printable;
 use rollcall_proto::Trial;
+use rollcall_text::printable;
 use serde::Serialize;
 
 use super::series::{Pool, roll_call_limit};

@@ -3,11 +3,11 @@
 use std::{collections::BTreeMap, fmt};
 
 use rollcall_contacts::{Description, Layout};
-use rollcall_net::text::printable;
 use rollcall_proto::{
     Coins, Constant, Constants, Depth, Fault, FleetSize, Preset, ProtocolName, Rules, Spec, Trial,
     Until,
 };
+use rollcall_text::printable;
 
 use crate::{Run, Source, Spread};
 

@@ -1,6 +1,6 @@
 //! What each table holds.
 
-use rollcall_net::text::printable;
+use rollcall_text::printable;
 
 use super::{
     ResultFile,

@@ -2,8 +2,9 @@
 
 use std::{cmp::Ordering, fmt, str::FromStr};
 
-use rollcall_proto::Targets;
 use serde::{Deserialize, Serialize};
+
+use crate::Targets;
 
 /// What people call an agent, and what makes a restarted one the same member.
 /// No protocol ever sees it.

@@ -5,7 +5,7 @@ mod items;
 
 use std::{fmt, io::BufReader};
 
-use rollcall_net::text::printable;
+use rollcall_text::printable;
 use serde::{
     Deserializer,
     de::{Error, IgnoredAny, MapAccess, Visitor},

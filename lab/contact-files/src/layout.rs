@@ -1,6 +1,6 @@
 //! Decides from a table's first lines how to read all of it.
 
-use rollcall_net::text::listed;
+use rollcall_text::listed;
 
 use super::{
     Columns,

@@ -1,4 +1,6 @@
 //! A client for a fleet's HTTP API.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 use std::{fmt, io, net::SocketAddr, str::FromStr, time::Duration};
 
@@ -14,9 +16,9 @@ use rollcall_api::{
 use rollcall_net::{
     HostPort, Key,
     http::{Health, Problem},
-    text::printable,
 };
 use rollcall_proto::StateDump;
+use rollcall_text::printable;
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::{net::TcpStream, task::JoinSet, time::timeout};
 

@@ -1,6 +1,6 @@
 //! Numbers and values as messages show them.
 
-use rollcall_net::text::{counted, printable};
+use rollcall_text::{counted, printable};
 
 /// "9,827".
 pub fn grouped(number: u64) -> String {

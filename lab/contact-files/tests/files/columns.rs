@@ -1,6 +1,6 @@
 //! Which column is which: from the option, a header or the rows.
 
-use rollcall_contacts::file::{Columns, Options};
+use rollcall_contact_files::{Columns, Options};
 
 use crate::{links, read, read_with, refusal};
 

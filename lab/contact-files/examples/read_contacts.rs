@@ -10,10 +10,8 @@ use std::{
     process::ExitCode,
 };
 
-use rollcall_contacts::{
-    Links, Pair,
-    file::{self, ContactFile, Options},
-};
+use rollcall_contact_files::{ContactFile, Options};
+use rollcall_contacts::{Links, Pair};
 
 const USAGE: &str = "usage: read_contacts [--list] [--largest-group] [--columns time,a,b] FILE";
 
@@ -43,7 +41,7 @@ fn run() -> Result<(), Box<dyn Error>> {
             },
         }
     }
-    let file = file::read(&path.ok_or(USAGE)?, &options)?;
+    let file = rollcall_contact_files::read(&path.ok_or(USAGE)?, &options)?;
     let mut out = BufWriter::new(io::stdout().lock());
     writeln!(out, "{file}")?;
     if lists {

@@ -1,6 +1,6 @@
 //! Node-link JSON, and groups that never meet.
 
-use rollcall_contacts::file::Options;
+use rollcall_contact_files::Options;
 
 use crate::{links, read, read_with, refusal};
 

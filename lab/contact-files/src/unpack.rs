@@ -9,7 +9,7 @@ use std::{
 
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder};
 use rawzip::{CompressionMethod, FileReader, ZipArchive, ZipArchiveEntryWayfinder};
-use rollcall_net::text::listed;
+use rollcall_text::listed;
 
 use super::{error::Problem, limits, words::quoted};
 

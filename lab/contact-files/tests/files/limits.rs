@@ -1,6 +1,6 @@
 //! The limits that a small test can reach.
 
-use rollcall_contacts::file::{self, Options, limits};
+use rollcall_contact_files::{Options, limits};
 
 use crate::{read, refusal};
 
@@ -16,7 +16,7 @@ fn agents() {
 fn bytes() {
     let sparse = tempfile::NamedTempFile::new().unwrap();
     sparse.as_file().set_len(limits::BYTES + 1).unwrap();
-    let error = file::read(sparse.path(), &Options::default()).unwrap_err();
+    let error = rollcall_contact_files::read(sparse.path(), &Options::default()).unwrap_err();
     assert!(error.to_string().contains("the limit of 2 GiB"));
 }
 

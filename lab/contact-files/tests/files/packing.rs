@@ -74,6 +74,6 @@ fn a_pipe_will_do() {
     writer.write_all(&gzip(b"1 2\n")).unwrap();
     drop(writer);
     let path = format!("/dev/fd/{}", reader.as_raw_fd());
-    let file = rollcall_contacts::file::read(path.as_ref(), &Default::default()).unwrap();
+    let file = rollcall_contact_files::read(path.as_ref(), &Default::default()).unwrap();
     assert_eq!(links(&file), "1-2");
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::file::{encoding::Text, limits};
+use crate::{encoding::Text, limits};
 
 pub struct Bounded<'a, 'b> {
     source: &'a mut Text<'b>,

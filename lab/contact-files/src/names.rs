@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use foldhash::HashMap;
-use rollcall_net::AgentName;
+use rollcall_proto::AgentName;
 
 use super::{
     limits, time,

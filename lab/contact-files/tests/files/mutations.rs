@@ -3,10 +3,8 @@
 use std::collections::HashMap;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
-use rollcall_contacts::{
-    Links,
-    file::{ContactFile, Options},
-};
+use rollcall_contact_files::{ContactFile, Options};
+use rollcall_contacts::Links;
 
 use crate::{
     packing::{gzip, zip},

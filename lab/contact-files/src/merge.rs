@@ -1,6 +1,6 @@
 //! Makes one contact of rows that describe the same, in place and whatever their order.
 
-use crate::Contact;
+use rollcall_contacts::Contact;
 
 /// An event is stored as a contact with one of these as its end. Ups sort first, so that an up
 /// and a down at one moment make a contact of no length.

@@ -2,7 +2,7 @@
 
 use std::{io, path::Path};
 
-use rollcall_net::text::printable;
+use rollcall_text::printable;
 
 /// One line: the file, the line in it if one is at fault, what is wrong and what to do.
 #[derive(Debug, thiserror::Error)]
@@ -14,14 +14,14 @@ pub struct ReadError {
 }
 
 impl ReadError {
-    pub(super) fn new(path: &Path, Problem { line, text }: Problem) -> Self {
+    pub(crate) fn new(path: &Path, Problem { line, text }: Problem) -> Self {
         Self { file: printable(&path.to_string_lossy()), line, text }
     }
 }
 
 /// A [`ReadError`] that does not know its file yet.
 #[derive(Debug)]
-pub(super) struct Problem {
+pub(crate) struct Problem {
     line: Option<u64>,
     text: String,
 }

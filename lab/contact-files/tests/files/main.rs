@@ -10,16 +10,14 @@ mod spelling;
 
 use std::fs;
 
-use rollcall_contacts::{
-    Links, Pair,
-    file::{self, ContactFile, Options},
-};
+use rollcall_contact_files::{ContactFile, Options};
+use rollcall_contacts::{Links, Pair};
 
 /// The error comes without the file's name.
 fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Result<ContactFile, String> {
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
     fs::write(file.path(), bytes).expect("room for it");
-    file::read(file.path(), options).map_err(|error| {
+    rollcall_contact_files::read(file.path(), options).map_err(|error| {
         let text = error.to_string();
         let rest = text.strip_prefix(&*file.path().to_string_lossy()).expect("the file's name");
         rest[2..].to_owned()

@@ -2,10 +2,11 @@
 
 use std::cmp::Reverse;
 
-use rollcall_net::{AgentName, text::listed};
+use rollcall_contacts::Contact;
+use rollcall_proto::AgentName;
+use rollcall_text::listed;
 
 use super::words::{count, grouped, quoted};
-use crate::Contact;
 
 /// The numbers of the agents to keep, in the order of their names.
 pub fn keep_one(

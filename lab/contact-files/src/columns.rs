@@ -8,22 +8,22 @@ use super::words::quoted;
 /// an edge list. Columns after the last named one are ignored.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Columns {
-    pub(super) ids: [usize; 2],
+    pub(crate) ids: [usize; 2],
     /// None, the time, or the start and the end.
-    pub(super) times: Vec<usize>,
+    pub(crate) times: Vec<usize>,
 }
 
 impl Columns {
-    pub(super) fn new(ids: [usize; 2], times: &[usize]) -> Self {
+    pub(crate) fn new(ids: [usize; 2], times: &[usize]) -> Self {
         Self { ids, times: times.to_vec() }
     }
 
-    pub(super) fn uses(&self, column: usize) -> bool {
+    pub(crate) fn uses(&self, column: usize) -> bool {
         self.ids.contains(&column) || self.times.contains(&column)
     }
 
     /// How many cells a row needs.
-    pub(super) fn width(&self) -> usize {
+    pub(crate) fn width(&self) -> usize {
         self.ids.iter().chain(&self.times).max().map_or(0, |last| last + 1)
     }
 }

@@ -1,4 +1,6 @@
 //! Text from people and for them: files as their editors save them, and words for messages.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 use std::{
     fmt::Display,

@@ -1,6 +1,7 @@
 //! Collects what a file says, within the limits, and turns it into [`Links`].
 
-use rollcall_net::AgentName;
+use rollcall_contacts::{Contact, Links, Pair};
+use rollcall_proto::AgentName;
 
 use super::{
     ContactFile,
@@ -9,7 +10,6 @@ use super::{
     names::{self, Names},
     words::{grouped, note, quoted},
 };
-use crate::{Contact, Links, Pair};
 
 const YEAR_MS: u64 = 31_557_600_000;
 

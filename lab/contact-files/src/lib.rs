@@ -2,6 +2,8 @@
 //!
 //! The file is streamed through `unpack` and `encoding` to `json` or `table`. Either one gives
 //! `Records`, which are then merged and checked. No step holds the whole text.
+//!
+//! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 mod cells;
 mod clock;
@@ -29,10 +31,10 @@ use std::{fmt, path::Path};
 
 pub use columns::Columns;
 pub use error::ReadError;
-use rollcall_net::AgentName;
+use rollcall_contacts::Links;
+use rollcall_proto::AgentName;
 
 use self::{encoding::Text, error::Problem, words::count};
-use crate::Links;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
