@@ -1,8 +1,11 @@
 //! Finds a table's separator, and splits its lines into cells.
 
-use std::ops::Range;
+use std::borrow::Cow;
 
-use super::time;
+use csv::StringRecord;
+use csv_core::{ReadFieldResult, Terminator};
+
+use super::{profile::Row, time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Separator {
@@ -24,16 +27,38 @@ impl Separator {
 
     /// The one that most lines have. Commas come last, since they may be decimal.
     pub fn detect(lines: &[&str]) -> Self {
+        let mut spaces = Splitter::new(Self::Spaces);
         let splits_most = |&separator: &Self| {
-            2 * lines.iter().filter(|line| separator.splits(line)).count() > lines.len()
+            let mut splitter = Splitter::new(separator);
+            let is_split = |line: &&&str| {
+                splitter.cells(line).len() > 1 && !separator.is_by_chance(line, &spaces.cells(line))
+            };
+            2 * lines.iter().filter(is_split).count() > lines.len()
         };
         b"\t;|,".map(Self::Byte).into_iter().find(splits_most).unwrap_or(Self::Spaces)
     }
 
-    fn splits(self, line: &str) -> bool {
-        let is_number = |word: &&str| time::number(word).is_some();
-        let words = Self::Spaces.cells(line);
-        let is_spaced = match self {
+    /// The cells of many lines. One `store` holds them all, since a record for each line would
+    /// take many times the memory of its text.
+    pub fn rows<'a>(
+        self,
+        lines: impl IntoIterator<Item = &'a String>,
+        store: &'a mut StringRecord,
+    ) -> Vec<Row<'a>> {
+        let (mut splitter, mut widths) = (Splitter::new(self), Vec::new());
+        for line in lines {
+            let cells = splitter.cells(line);
+            store.extend(&cells);
+            widths.push(cells.len());
+        }
+        let mut cells = store.iter();
+        widths.into_iter().map(|width| cells.by_ref().take(width).collect()).collect()
+    }
+
+    /// Whether this separator is in the line by chance, and its true cells are the `words`.
+    fn is_by_chance(self, line: &str, words: &StringRecord) -> bool {
+        let is_number = |word: &str| time::number(word).is_some();
+        match self {
             // As in "10,5 Ann Bob".
             Self::Byte(b',') => {
                 words.len() > 2 && words.iter().filter(|word| word.contains(',')).all(is_number)
@@ -41,94 +66,103 @@ impl Separator {
             // Tabs mixed with spaces, as in "10\t1 2".
             Self::Byte(b'\t') => words.iter().all(is_number) && line.trim().contains(' '),
             _ => false,
-        };
-        !is_spaced && self.cells(line).len() > 1
-    }
-
-    /// As [`Self::split`], for the few lines that are looked at before the rest is read.
-    pub fn cells(self, line: &str) -> Vec<&str> {
-        let mut ranges = Vec::new();
-        self.split(line, &mut ranges);
-        ranges.into_iter().map(|range| &line[range]).collect()
-    }
-
-    /// Gives the cells without padding and quotes, up to the last that is not empty.
-    /// False if a quote is not closed at the end of its cell.
-    pub fn split(self, line: &str, cells: &mut Vec<Range<usize>>) -> bool {
-        cells.clear();
-        let line = without_attributes(line);
-        let bytes = line.as_bytes();
-        let is_padding = |byte| matches!(byte, b' ' | b'\t') && self != Self::Byte(byte);
-        let mut at = 0;
-        while at < bytes.len() {
-            at = find(bytes, at, |byte| !is_padding(byte));
-            let (cell, end) = if bytes.get(at) == Some(&b'"') {
-                let Some(quote) = closing_quote(bytes, at + 1) else { return false };
-                let end = self.cell_end(line, quote + 1);
-                if !line[quote + 1..end].trim().is_empty() {
-                    return false;
-                }
-                (at + 1..quote, end)
-            } else {
-                let end = self.cell_end(line, at);
-                (at..end, end)
-            };
-            cells.push(trimmed(line, cell));
-            at = end + 1;
-        }
-        while cells.pop_if(|cell| Range::is_empty(cell)).is_some() {}
-        true
-    }
-
-    fn cell_end(self, line: &str, start: usize) -> usize {
-        match self {
-            Self::Byte(separator) => memchr::memchr(separator, &line.as_bytes()[start..])
-                .map_or(line.len(), |at| start + at),
-            Self::Spaces => word_end(line, start),
         }
     }
 }
 
+/// Asks `csv_core` for one cell at a time, since files pad their cells, even before a quote.
+pub struct Splitter {
+    separator: Separator,
+    csv: csv_core::Reader,
+    /// Where `csv` writes a cell.
+    buffer: Vec<u8>,
+}
+
+impl Splitter {
+    pub fn new(separator: Separator) -> Self {
+        let mut csv = csv_core::ReaderBuilder::new();
+        match separator {
+            Separator::Byte(byte) => csv.delimiter(byte),
+            // There can be only one delimiter, but a terminator ends a cell as well.
+            Separator::Spaces => csv.delimiter(b' ').terminator(Terminator::Any(b'\t')),
+        };
+        Self { separator, csv: csv.build(), buffer: Vec::new() }
+    }
+
+    /// As [`Self::split`], for the lines that are looked at before the rest is read.
+    /// The cells end at a stray quote.
+    pub fn cells(&mut self, line: &str) -> StringRecord {
+        let mut cells = StringRecord::new();
+        self.split(line, &mut cells);
+        cells
+    }
+
+    /// Gives the cells without padding and quotes, up to the last that is not empty.
+    /// False if a quote is not closed at the end of its cell.
+    pub fn split(&mut self, line: &str, cells: &mut StringRecord) -> bool {
+        let separator = self.separator;
+        let is_text = |byte| !matches!(byte, b' ' | b'\t') || separator == Separator::Byte(byte);
+        let (mut rest, mut filled) = (without_attributes(line), 0);
+        cells.clear();
+        self.csv.reset();
+        while let Some(start) = rest.bytes().position(is_text) {
+            let Some((cell, length)) = self.first_cell(&rest[start..]) else { return false };
+            let cell = cell.trim();
+            cells.push_field(cell);
+            if !cell.is_empty() {
+                filled = cells.len();
+            }
+            rest = &rest[start + length..];
+        }
+        cells.truncate(filled);
+        true
+    }
+
+    /// The first cell of `text`, and how many bytes it takes there. `None` for a stray quote.
+    fn first_cell<'a>(&'a mut self, text: &'a str) -> Option<(Cow<'a, str>, usize)> {
+        let is_quoted = text.starts_with('"');
+        if self.separator == Separator::Spaces && !is_quoted {
+            let end = word_end(text);
+            return Some((undoubled(&text[..end]), end));
+        }
+        self.buffer.resize(self.buffer.len().max(text.len()), 0);
+        let (result, read, written) = self.csv.read_field(text.as_bytes(), &mut self.buffer);
+        let has_separator = matches!(result, ReadFieldResult::Field { .. });
+        let raw = &text[..read - usize::from(has_separator)];
+        if !is_quoted {
+            return Some((undoubled(raw), read));
+        }
+        // `csv_core` refuses nothing: it would take `"a"b` for `ab`, and `"a` for `a`.
+        let cell = str::from_utf8(&self.buffer[..written]).ok()?;
+        let quotes = |text: &str| text.bytes().filter(|&byte| byte == b'"').count();
+        let is_closed = raw.trim_end().ends_with('"') && quotes(raw) == 2 + 2 * quotes(cell);
+        is_closed.then_some((cell.into(), read))
+    }
+}
+
+/// In an id, two quotes stand for one even where CSV does not say so, as in every release.
+pub fn undoubled(id: &str) -> Cow<'_, str> {
+    if id.as_bytes().contains(&b'"') { id.replace("\"\"", "\"").into() } else { id.into() }
+}
+
 /// A date, its time of day and its zone are one word, in spite of the spaces between them.
-fn word_end(line: &str, start: usize) -> usize {
-    let end_from = |at| find(line.as_bytes(), at, |byte| matches!(byte, b' ' | b'\t'));
-    let mut end = end_from(start);
-    if end - start >= "1/2/24".len() && time::resembles_date(&line[start..end]) {
+fn word_end(text: &str) -> usize {
+    let end_from = |start: usize| {
+        let length = text.bytes().skip(start).position(|byte| matches!(byte, b' ' | b'\t'));
+        length.map_or(text.len(), |length| start + length)
+    };
+    let mut end = end_from(0);
+    if end >= "1/2/24".len() && time::resembles_date(&text[..end]) {
         for belongs in [time::is_time_of_day, time::is_zone] {
-            if line.as_bytes().get(end) == Some(&b' ') {
+            if text[end..].starts_with(' ') {
                 let next = end_from(end + 1);
-                if belongs(&line[end + 1..next]) {
+                if belongs(&text[end + 1..next]) {
                     end = next;
                 }
             }
         }
     }
     end
-}
-
-fn find(bytes: &[u8], from: usize, is_wanted: impl Fn(u8) -> bool) -> usize {
-    bytes[from..].iter().position(|&byte| is_wanted(byte)).map_or(bytes.len(), |at| from + at)
-}
-
-fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
-    loop {
-        at = find(bytes, at, |byte| byte == b'"');
-        match bytes[at..] {
-            [] => return None,
-            [_, b'"', ..] => at += 2,
-            _ => return Some(at),
-        }
-    }
-}
-
-fn trimmed(line: &str, cell: Range<usize>) -> Range<usize> {
-    let bytes = &line.as_bytes()[cell.clone()];
-    if [bytes.first(), bytes.last()].iter().flatten().all(|byte| byte.is_ascii_graphic()) {
-        return cell;
-    }
-    let rest = line[cell.clone()].trim_start();
-    let start = cell.end - rest.len();
-    start..start + rest.trim_end().len()
 }
 
 /// NetworkX ends each line with a Python dictionary, which has separators of its own.

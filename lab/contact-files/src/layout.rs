@@ -1,5 +1,6 @@
 //! Decides from a table's first lines how to read all of it.
 
+use csv::StringRecord;
 use rollcall_text::listed;
 
 use super::{
@@ -45,7 +46,8 @@ impl Layout {
             let later = lines.iter().skip((lines.len() / 2).min(40)).take(200);
             Separator::detect(&later.map(|line| line.text.as_str()).collect::<Vec<_>>())
         });
-        let rows: Vec<_> = lines.iter().map(|line| separator.cells(&line.text)).collect();
+        let mut store = StringRecord::new();
+        let rows = separator.rows(lines.iter().map(|line| &line.text), &mut store);
         let is_one = given.is_none() && rows.iter().any(|row| is_one_event(row));
         let preamble = Preamble::find(&rows);
         let (rows, lines) = (&rows[preamble.rows..], &lines[preamble.rows..]);
@@ -57,12 +59,12 @@ impl Layout {
 
         let profiles = Profile::all(rows);
         let width = profile::usual_width(rows);
-        let mut names = preamble.header.clone().unwrap_or_else(|| {
-            let above = sample.iter().filter(|line| line.number < first.number).rev().take(40);
-            let mut comments = above.filter_map(|line| lines::comment(&line.text));
-            let header = |comment| preamble::commented_header(comment, separator, width);
-            comments.find_map(header).unwrap_or_default()
-        });
+        let above = sample.iter().filter(|line| line.number < first.number).rev().take(40);
+        let commented = above
+            .filter_map(|line| lines::comment(&line.text))
+            .find_map(|comment| preamble::commented_header(comment, separator, width))
+            .unwrap_or_default();
+        let mut names = preamble.header.clone().unwrap_or_else(|| Row::from_iter(&commented));
         // R gives the column of row numbers no name.
         if names.len() + 1 == width && names.len() > 1 && profiles[0].is_index() {
             names.insert(0, "");
@@ -114,7 +116,8 @@ impl Layout {
 
     /// The first rows of a sorted file can mislead, so rows from all over it must show the same ids.
     pub fn confirm(&self, spread: &[String]) -> Result<(), Problem> {
-        let rows: Vec<_> = spread.iter().map(|line| self.separator.cells(line)).collect();
+        let mut store = StringRecord::new();
+        let rows = self.separator.rows(spread, &mut store);
         let mut readings = infer::readings(&rows, &Profile::all(&rows));
         if readings.iter().all(|reading| reading.ids == self.columns.ids) {
             return Ok(());

@@ -1,6 +1,6 @@
 //! Reads contacts from a file, as its publisher gives it.
 //!
-//! The file is streamed through `unpack` and `encoding` to `json` or `table`. Either one gives
+//! The file is streamed through `unpack`, decoded, and read by `json` or `table`. Either one gives
 //! `Records`, which are then merged and checked. No step holds the whole text.
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
@@ -8,7 +8,6 @@
 mod cells;
 mod clock;
 mod columns;
-mod encoding;
 mod error;
 mod groups;
 mod header;
@@ -27,14 +26,16 @@ mod time;
 mod unpack;
 mod words;
 
-use std::{fmt, path::Path};
+use std::{fmt, io::Read, path::Path};
 
 pub use columns::Columns;
 pub use error::ReadError;
 use rollcall_contacts::Links;
 use rollcall_proto::AgentName;
 
-use self::{encoding::Text, error::Problem, words::count};
+use self::{error::Problem, words::count};
+
+type Text<'a> = rollcall_text::Text<&'a mut dyn Read>;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -54,12 +55,12 @@ pub struct ContactFile {
 }
 
 pub fn read(path: &Path, options: &Options) -> Result<ContactFile, ReadError> {
-    unpack::open(path, |bytes| parse(Text::new(bytes)?, options))
+    unpack::open(path, |bytes| parse(rollcall_text::decode(bytes)?, options))
         .map_err(|problem| ReadError::new(path, problem))
 }
 
 fn parse(mut text: Text, options: &Options) -> Result<ContactFile, Problem> {
-    let mut records = if !json::begins(text.peek()?) {
+    let mut records = if !json::begins(text.peek()) {
         table::read(&mut text, options.columns.as_ref())?
     } else if options.columns.is_none() {
         json::read(&mut text)?

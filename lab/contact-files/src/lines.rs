@@ -1,6 +1,6 @@
 //! Cuts text into numbered lines, whatever ends them.
 
-use super::{encoding::Text, error::Problem, limits, words::grouped};
+use super::{Text, error::Problem, limits, words::grouped};
 
 #[derive(Clone)]
 pub struct Line {

@@ -46,7 +46,7 @@ impl Names {
         }
         let whole = whole_number(id);
         self.has_decimal_ids |= whole.is_some();
-        let name = whole.unwrap_or_else(|| id.replace("\"\"", "\"").into());
+        let name = whole.unwrap_or(id.into());
         let number = match self.numbers.get(&*name) {
             Some(&number) => number,
             None if self.list.len() == limits::AGENTS => {

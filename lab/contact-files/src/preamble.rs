@@ -1,7 +1,9 @@
 //! Tells titles, the header and a row of units from the data below them.
 
+use csv::StringRecord;
+
 use super::{
-    cells::Separator,
+    cells::{Separator, Splitter},
     header,
     profile::{self, COLUMNS_EXAMINED, Row, cell},
     time,
@@ -91,9 +93,10 @@ fn is_units(row: &Row) -> bool {
 }
 
 /// A header in a comment, such as `# t i j`, must name the ids and have a name for each column.
-pub fn commented_header(comment: &str, separator: Separator, width: usize) -> Option<Row<'_>> {
+pub fn commented_header(comment: &str, separator: Separator, width: usize) -> Option<StringRecord> {
     let unlabelled = comment.split_once(':').map_or(comment, |(_, names)| names);
     let separators = [separator, Separator::Byte(b','), Separator::Spaces];
-    let mut ways = separators.into_iter().map(|separator| separator.cells(unlabelled.trim()));
-    ways.find(|names| names.len() == width && !header::id_pairs(names).is_empty())
+    let mut ways =
+        separators.into_iter().map(|separator| Splitter::new(separator).cells(unlabelled.trim()));
+    ways.find(|names| names.len() == width && !header::id_pairs(&Row::from_iter(names)).is_empty())
 }

@@ -1,11 +1,10 @@
 //! Reads the rows of a table: times, intervals, events or edges.
 
-use std::ops::Range;
+use csv::StringRecord;
 
 use super::{
-    Columns,
-    cells::Separator,
-    encoding::Text,
+    Columns, Text,
+    cells::{Separator, Splitter},
     error::Problem,
     layout::{self, Layout},
     lines::{self, Line, Lines},
@@ -85,7 +84,8 @@ impl Spread {
 struct Table {
     layout: Layout,
     records: Records,
-    cells: Vec<Range<usize>>,
+    splitter: Splitter,
+    cells: StringRecord,
     /// Those among the data, where one might be a row.
     comments: usize,
     headers: usize,
@@ -100,7 +100,8 @@ impl Table {
             1 => Form::Times,
             _ => Form::Intervals,
         });
-        Self { layout, records, cells: Vec::new(), comments: 0, headers: 0, other_events: 0 }
+        let (splitter, cells) = (Splitter::new(layout.separator), StringRecord::new());
+        Self { layout, records, splitter, cells, comments: 0, headers: 0, other_events: 0 }
     }
 
     /// True if the line was a contact.
@@ -112,11 +113,11 @@ impl Table {
             self.comments += 1;
             return Ok(false);
         }
-        if !self.layout.separator.split(line, &mut self.cells) {
+        if !self.splitter.split(line, &mut self.cells) {
             let line = quoted(line);
             return Err(format!("{line} has a stray quote; close each cell's quotes on its line"));
         }
-        let cell = |column: usize| self.cells.get(column).map_or("", |range| &line[range.clone()]);
+        let cell = |column: usize| self.cells.get(column).unwrap_or_default();
         let Layout {
             ref columns, ref mut clocks, ref header, is_one, width, separator, state, ..
         } = self.layout;

@@ -46,43 +46,6 @@ pub struct Date {
 
 /// An ISO 8601 date, with or without a time of day and a zone.
 pub fn date(cell: &str) -> Option<Date> {
-    usual_date(cell.as_bytes()).or_else(|| any_date(cell))
-}
-
-/// `2024-01-31T12:00:00`, perhaps with a fraction and `Z` or `+01:00`. Nearly all files spell
-/// dates so, and the full parser would take most of the time for reading them.
-fn usual_date(cell: &[u8]) -> Option<Date> {
-    let (head, rest) = cell.split_first_chunk::<19>()?;
-    let [b'-', b'-', b'T' | b' ', b':', b':'] = [4, 7, 10, 13, 16].map(|at| head[at]) else {
-        return None;
-    };
-    let below = |bound, bytes: &[u8]| digits(bytes).map(|n| n as i64).filter(|&n| n < bound);
-    let (fraction, offset_minutes) = match rest {
-        [fraction @ .., b'Z'] => (fraction, Some(0)),
-        &[ref fraction @ .., sign @ (b'+' | b'-'), h0, h1, b':', m0, m1] => {
-            let minutes = 60 * below(24, &[h0, h1])? + below(60, &[m0, m1])?;
-            (fraction, Some(if sign == b'-' { -minutes } else { minutes }))
-        }
-        _ => (rest, None),
-    };
-    let nanos = match fraction {
-        [] => 0,
-        [b'.', places @ ..] if places.len() <= 9 => {
-            digits(places)? * 10_u64.pow(9 - places.len() as u32)
-        }
-        _ => return None,
-    };
-    let (year, month, day) = (digits(&head[..4])?, digits(&head[5..7])?, digits(&head[8..10])?);
-    let date = civil::Date::new(year as i16, month as i8, day as i8).ok()?;
-    let minutes =
-        60 * below(24, &head[11..13])? + below(60, &head[14..16])? - offset_minutes.unwrap_or(0);
-    let seconds =
-        date.duration_since(EPOCH.date()).as_secs() + 60 * minutes + below(60, &head[17..])?;
-    let ms = (nanos as i64 + 500_000) / 1_000_000;
-    Some(Date { unix_ms: seconds * 1000 + ms, has_zone: offset_minutes.is_some() })
-}
-
-fn any_date(cell: &str) -> Option<Date> {
     if !resembles_date(cell) {
         return None;
     }
@@ -150,26 +113,4 @@ pub fn is_value(cell: &str) -> bool {
     const GROUPING: [char; 2] = ['\u{a0}', '\u{202f}'];
     let is_grouped = || cell.contains(GROUPING) && number(&cell.replace(GROUPING, "")).is_some();
     number(cell).is_some() || resembles_date(cell) || is_time_of_day(cell) || is_grouped()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_quick_parser_agrees_with_the_full_one() {
-        let parts = |date: Option<Date>| date.map(|date| (date.unix_ms, date.has_zone));
-        for day in ["1969-12-31", "2024-02-29", "2023-02-29", "0000-01-01", "9999-12-31"] {
-            for time in ["T00:00:00", " 23:59:59.9996", "T12:30:01.5", "T24:00:00", "T12:00:00."] {
-                for zone in ["", "Z", "+05:30", "-11:00", "+01:60"] {
-                    let cell = format!("{day}{time}{zone}");
-                    assert_eq!(
-                        parts(usual_date(cell.as_bytes())),
-                        parts(any_date(&cell)),
-                        "{cell}"
-                    );
-                }
-            }
-        }
-    }
 }

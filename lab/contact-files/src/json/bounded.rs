@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::{encoding::Text, limits};
+use crate::{Text, limits};
 
 pub struct Bounded<'a, 'b> {
     source: &'a mut Text<'b>,

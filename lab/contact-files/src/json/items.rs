@@ -7,6 +7,8 @@ use serde::{
     de::{DeserializeSeed, Error, IgnoredAny, SeqAccess, Visitor},
 };
 
+use crate::cells::undoubled;
+
 #[derive(Deserialize)]
 #[serde(expecting = "a node such as {\"id\": 1}")]
 pub struct Node {
@@ -44,7 +46,7 @@ impl Visitor<'_> for IdVisitor {
     }
 
     fn visit_str<E>(self, id: &str) -> Result<String, E> {
-        Ok(id.trim().into())
+        Ok(undoubled(id.trim()).into())
     }
 
     fn visit_u64<E>(self, id: u64) -> Result<String, E> {

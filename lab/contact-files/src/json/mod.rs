@@ -17,7 +17,7 @@ use self::{
     items::{Each, Link, Node},
 };
 use super::{
-    encoding::Text,
+    Text,
     error::Problem,
     limits, lines,
     records::{Form, Records},

@@ -1,6 +1,6 @@
 //! One table, as different programs and people write it.
 
-use crate::{links, read};
+use crate::{links, read, refusal};
 
 const EXPECTED: &str = "7-Zoë@0..0 7-8@1500..1500 8-Zoë@3000..3000";
 
@@ -17,6 +17,32 @@ fn layouts_give_the_same_contacts() {
         "t,i,j\n0,Zoë,7.0\n1.5,7,8.000e+00\n\u{feff}t,i,j\n3,8,Zoë\n",
     ] {
         assert_eq!(links(&read(text)), EXPECTED, "{text}");
+    }
+}
+
+#[test]
+fn quotes_hold_separators_and_may_be_padded() {
+    for gap in [",", " , ", ";", "\t", "|", " ", " \t "] {
+        let rows = [["t", "a", "b"], ["0", r#""x; |y""#, r#"" z ""#], ["1", "z", r#""""z""""""#]];
+        let text = rows.map(|row| row.join(gap)).join("\n");
+        assert_eq!(links(&read(&text)), r#"x; |y-z@0..0 "z""-z@1000..1000"#, "{text}");
+    }
+}
+
+#[test]
+fn a_quote_within_a_bare_id_is_kept_and_two_are_one() {
+    for text in ["a,b\nx,5\"\nx,5\"\"", r#"{"links":[{"source":"x","target":"5\"\""}]}"#] {
+        assert_eq!(links(&read(text)), "5\"-x", "{text}");
+    }
+}
+
+#[test]
+fn a_stray_quote_is_refused() {
+    for gap in [",", " "] {
+        for cell in [r#""y"#, r#""y"z"#, r#""y"z""#, r#""y"""#, "\""] {
+            let error = refusal(format!("a,b\n1,2\n2,3\n1,{cell}\n3,1\n").replace(',', gap));
+            assert!(error.starts_with("line 4: ") && error.contains("stray quote"), "{error}");
+        }
     }
 }
 
