@@ -135,7 +135,7 @@ impl Agent {
 
     /// While true, the agent keeps its place in the fleet but tells applications of no lead.
     pub async fn withhold_lead(&self, withholds: bool) {
-        _ = self.handle.inputs.send(Input::WithholdLead(withholds)).await;
+        _ = self.handle.call(move |core, _| core.withhold_lead(withholds)).await;
     }
 
     /// Waits until each `rollcall run` has ended its command, or had its `--grace` to do so.
@@ -150,7 +150,7 @@ impl Agent {
 
     /// Does to this agent what an operator's link can.
     pub async fn control(&self, control: Control) -> Option<Answer> {
-        self.handle.ask(|reply| Input::Control(control, reply)).await.ok()
+        self.handle.call(|core, now| core.obey(control, now)).await.ok()
     }
 
     /// The handshakes that it has begun.

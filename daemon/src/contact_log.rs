@@ -13,7 +13,7 @@ use rollcall_api::contact_log::{Event, Line};
 
 const QUEUE_LIMIT: usize = 4096;
 
-/// Each file must have room for its head, and then for many more lines.
+/// The least limit for the two files, so that each has room for its head and many more lines.
 const LEAST_BYTES: u64 = 16 << 10;
 
 /// How long a stop waits for the last lines.
@@ -26,7 +26,7 @@ const LAST_WAIT: Duration = Duration::from_secs(1);
 pub struct ContactLogError(PathBuf, io::Error);
 
 pub struct ContactLog {
-    /// Each line with the number of those before it that found the queue full.
+    /// With each line goes the number of those just before it that found the queue full.
     lines: Option<SyncSender<(Line, u64)>>,
     lost: u64,
     finished: Receiver<()>,
@@ -38,7 +38,9 @@ impl ContactLog {
         let mut files = Files::open(path, limit_bytes.max(LEAST_BYTES) / 2).map_err(failed)?;
         let ((lines, queue), (alive, finished)) = (sync_channel(QUEUE_LIMIT), sync_channel(0));
         let write = move || {
-            queue.into_iter().for_each(|(line, lost)| files.write(line, lost));
+            for (line, lost) in queue {
+                files.write(line, lost);
+            }
             drop(alive);
         };
         thread::Builder::new().spawn(write).map_err(failed)?;
@@ -65,7 +67,7 @@ struct Files {
     limit_bytes: u64,
     /// None after a failure, until the next line.
     file: Option<File>,
-    /// The run, and its last standing. Without them, the lines after them would mean nothing.
+    /// The run and its last standing. A new file begins with these, or its lines would mean nothing.
     head: [Option<Line>; 2],
     lost: u64,
     has_warned: bool,
@@ -107,7 +109,7 @@ impl Files {
             self.file = None;
             fs::rename(&self.path, older)?;
         }
-        // It is also begun anew when somebody has collected the file by moving it.
+        // A file is also begun anew when somebody has collected the file by moving it.
         match self.file.as_mut().filter(|_| size.is_some()) {
             Some(file) => file.write_all(lines.as_bytes()),
             None => self.file.insert(append_to(&self.path)?).write_all((head + lines).as_bytes()),

@@ -6,7 +6,10 @@ use rollcall_net::Runtime;
 use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::{
-    HeldBack, Members, RequestError, Standing, core::Term, event_loop::Input, lead_users::LeadUsers,
+    HeldBack, Members, RequestError, Standing,
+    core::{Core, Term},
+    event_loop::Input,
+    lead_users::LeadUsers,
 };
 
 #[derive(Clone, Debug)]
@@ -20,7 +23,7 @@ pub struct Handle {
 }
 
 impl Handle {
-    /// Looks at the clock, since after a pause the event loop may not have had its turn yet.
+    /// Checks the lease against the clock, since after a pause the event loop may not have had its turn yet.
     pub fn standing(&self) -> Standing {
         let standing = self.standing.borrow().clone();
         if standing.leader && self.time_left(|term| term.leads_until) == Some(Duration::ZERO) {
@@ -45,7 +48,15 @@ impl Handle {
     }
 
     pub async fn set_priority(&self, priority: u8) -> Result<(), RequestError> {
-        Ok(self.ask(|reply| Input::SetPriority(priority, reply)).await??)
+        Ok(self.call(move |core, _| core.set_priority(priority)).await??)
+    }
+
+    /// Runs `work` inside the event loop.
+    pub async fn call<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Core, Instant) -> T + Send + 'static,
+    ) -> Result<T, RequestError> {
+        self.ask(|reply| Input::Call(Box::new(|core, now| _ = reply.send(work(core, now))))).await
     }
 
     pub async fn ask<T>(

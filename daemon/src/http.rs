@@ -144,7 +144,8 @@ async fn own_standing(
         let is_news = |now: &Standing| query.is_wrong_about(now).unwrap_or(*now != first);
         _ = timeout(wait.get(), agent.standing.wait_for(is_news)).await;
     }
-    // It is counted before the look that starts its command, so no stop can come between the two.
+    // A `run` is counted as a user of the lead before the standing that starts its command is read.
+    // So no stop can come between the two.
     let mut standing = agent.standing();
     if let Some(run) = run.filter(|_| standing.leader) {
         note_run(&agent, run)?;

@@ -17,13 +17,13 @@ pub const RUNS_LIMIT: usize = 256;
 /// A `run` asks twice a second. One that is silent for this long was killed, and its command too.
 const SILENCE_LIMIT: Duration = Duration::from_secs(3);
 
-/// Beyond its grace, for a user to hear of the loss and for SIGKILL to take effect.
+/// A user gets this beyond its grace, to hear of the loss and for SIGKILL to take effect.
 const MARGIN: Duration = Duration::from_secs(1);
 
-/// Any longer could not be added to an instant.
+/// A longer grace is cut to this, since it could not be added to an instant.
 const LONGEST_GRACE: Duration = Duration::from_secs(u32::MAX as u64);
 
-/// Those who watch it are woken only when a user is done.
+/// A shared list of the users. Those who watch it need to be woken only when a user is done.
 #[derive(Clone, Debug, Default)]
 pub struct LeadUsers {
     users: watch::Sender<Users>,
@@ -34,7 +34,7 @@ pub struct LeadUsers {
 pub struct Users {
     /// Each `rollcall run` by its id: its grace, and when it is forgotten if it stays silent.
     runs: BTreeMap<u64, (Duration, Instant)>,
-    /// The graces of those in this process.
+    /// The graces of the users in this process.
     locals: BTreeMap<u64, Duration>,
 }
 
@@ -43,7 +43,7 @@ pub struct Users {
 pub struct LeadUse(LeadUsers, u64);
 
 impl Users {
-    /// When the last is done at the latest, if the lead was lost at `lost_at`.
+    /// When the last user is done at the latest, if the lead was lost at `lost_at`.
     pub fn end(&self, lost_at: Instant) -> Option<Instant> {
         let locals = self.locals.values().map(|&grace| lost_at + grace + MARGIN);
         locals.chain(self.end_of_runs(lost_at)).max()

@@ -36,6 +36,7 @@ mod contact_log;
 mod core;
 mod error;
 mod event_loop;
+mod fleet_rules;
 mod handle;
 mod http;
 mod lead_users;
@@ -51,8 +52,9 @@ mod standing;
 pub use http::{Leadership, MembersWait, OwnStanding, Wait};
 
 pub use agent::Agent;
-pub use config::{Config, FleetRules, LeaseFlaw, Rendezvous};
+pub use config::{Config, LeaseFlaw, Rendezvous};
 pub use error::{NeedsMuster, RequestError, StartError};
+pub use fleet_rules::FleetRules;
 #[doc(hidden)]
 pub use lead_users::{LeadUse, LeadUsers};
 pub use leading::Lead;

@@ -40,7 +40,8 @@ pub struct Mobility {
     pub partners: Vec<HostPort>,
     /// A member that has not been heard of for this long is forgotten. By default the profile's.
     pub forget_after: Option<Duration>,
-    /// The most that the fleet has. If it has that many, false names go without being waited out.
+    /// The most agents that the fleet has. If it has just so many, false names are pushed out at
+    /// once, and need not be forgotten.
     pub most_agents: Option<NonZeroU16>,
     /// Where to log contacts and changes of rank. By default nowhere.
     pub contact_log: Option<PathBuf>,
@@ -50,8 +51,13 @@ pub struct Mobility {
 
 impl Default for Mobility {
     fn default() -> Self {
-        let (partners, forget_after, most_agents, contact_log) = Default::default();
-        Self { partners, forget_after, most_agents, contact_log, contact_log_bytes: 16 << 20 }
+        Self {
+            partners: Vec::new(),
+            forget_after: None,
+            most_agents: None,
+            contact_log: None,
+            contact_log_bytes: 16 << 20,
+        }
     }
 }
 

@@ -32,7 +32,7 @@ mod trial;
 pub use fault::{Fault, Overwrite};
 pub use judge::{LastChanges, Recovery, Tally, Until};
 pub use memory::{DumpError, Memory, StateDump};
-pub use model::{FleetSize, Output, Phase, Rank, Side};
+pub use model::{FleetSize, Output, Parting, Phase, Rank, Side};
 pub use muster::{Owner, RosterEntry};
 pub use name::AgentName;
 pub use protocol::{Protocol, STATE_LIMIT_BYTES};

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Coin, Output, Overwrite, Owner, Protocol, ProtocolName, RosterEntry, Rules, Seed, Side,
-    Visitor, codec,
+    Coin, Output, Overwrite, Owner, Parting, Protocol, ProtocolName, RosterEntry, Rules, Seed,
+    Side, Visitor, codec,
 };
 
 /// A state that is always legal under its rules.
@@ -112,14 +112,9 @@ impl Memory {
         self.state.members()
     }
 
-    /// See [`Protocol::dismiss`].
-    pub fn dismiss(&mut self, label: &str) {
-        self.state.dismiss(label);
-    }
-
-    /// See [`Protocol::forget_leader`].
-    pub fn forget_leader(&mut self, label: &str) {
-        self.state.forget_leader(label);
+    /// See [`Protocol::part_with`].
+    pub fn part_with(&mut self, label: &str, how: Parting) {
+        self.state.part_with(label, how);
     }
 
     /// See [`Protocol::give_up_lead`].
@@ -183,8 +178,7 @@ trait Erased: Send {
     fn load(&mut self, json: &Value) -> serde_json::Result<()>;
     fn is_blank(&self) -> bool;
     fn members(&self) -> Vec<RosterEntry>;
-    fn dismiss(&mut self, label: &str);
-    fn forget_leader(&mut self, label: &str);
+    fn part_with(&mut self, label: &str, how: Parting);
     fn give_up_lead(&mut self);
     fn take_lead(&mut self);
     fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
@@ -229,12 +223,8 @@ impl<P: Protocol> Erased for Typed<P> {
         self.protocol.members(&self.state)
     }
 
-    fn dismiss(&mut self, label: &str) {
-        self.protocol.dismiss(&mut self.state, label);
-    }
-
-    fn forget_leader(&mut self, label: &str) {
-        self.protocol.forget_leader(&mut self.state, label);
+    fn part_with(&mut self, label: &str, how: Parting) {
+        self.protocol.part_with(&mut self.state, label, how);
     }
 
     fn give_up_lead(&mut self) {

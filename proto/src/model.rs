@@ -144,3 +144,12 @@ pub enum Side {
     Initiator,
     Responder,
 }
+
+/// How an agent has left its fleet, if that is known for certain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parting {
+    /// It has said goodbye to some agents, which must pass that on.
+    Goodbye,
+    /// It led and is dead, and every agent is being told so.
+    LeaderDied,
+}

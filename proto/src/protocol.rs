@@ -5,7 +5,9 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Coin, Constants, FleetSize, Output, Owner, RosterEntry, Seed, Spec, SpecError, codec};
+use crate::{
+    Coin, Constants, FleetSize, Output, Owner, Parting, RosterEntry, Seed, Spec, SpecError, codec,
+};
 
 /// No legal state encodes to more than this.
 pub const STATE_LIMIT_BYTES: usize = 16 << 20;
@@ -70,12 +72,9 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
         Vec::new()
     }
 
-    /// Marks the agent with this label as gone, because it has said goodbye.
-    fn dismiss(&self, _state: &mut Self::State, _label: &str) {}
-
-    /// Removes the leader, which has this label and is known to be dead. Its name would otherwise
-    /// stay until it had grown older than every live one.
-    fn forget_leader(&self, _state: &mut Self::State, _label: &str) {}
+    /// Tells the state that the agent with this label has left. Its name would otherwise stay until
+    /// it had grown older than every live one.
+    fn part_with(&self, _state: &mut Self::State, _label: &str, _how: Parting) {}
 
     /// The agent drops any claim to rank 1, in a protocol that has claims.
     fn give_up_lead(&self, _state: &mut Self::State) {}

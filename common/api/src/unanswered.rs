@@ -1,6 +1,6 @@
 //! Operators' requests that agents have yet to answer.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rollcall_net::message::{AgentId, Answer};
 use tokio::sync::oneshot;
@@ -32,6 +32,11 @@ impl Unanswered {
     /// The agent will not answer, and those who asked it learn so at once.
     pub fn abandon(&mut self, agent: AgentId) {
         self.askers.retain(|&(asked, _), _| asked != agent);
+    }
+
+    /// The agents that owe an answer.
+    pub fn agents(&self) -> BTreeSet<AgentId> {
+        self.askers.keys().map(|&(agent, _)| agent).collect()
     }
 
     pub fn count(&self) -> usize {

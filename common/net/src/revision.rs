@@ -6,45 +6,33 @@
 use quinn::{Connection, crypto::rustls::HandshakeData};
 use rollcall_proto::{FleetSize, ProtocolName, Spec};
 
+/// The revisions that have been released. The numbers between them are not to be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Revision {
     First,
-    /// Adds seniority, further addresses, and the fault `membership`.
-    Second,
-    /// Adds `muster`, the schedule's time, and agents that move.
-    Third,
-    /// Adds tags, hand-overs, leases, the watch on the leader, and word of overload.
-    Fourth,
-    /// Adds shared history trees.
-    Fifth,
-    /// Adds the scheduler's word that the leader is gone.
+    /// Adds `muster`, agents that move, seniority, leases, hand-overs and shared history trees.
     Sixth,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 6] =
-        [Self::Sixth, Self::Fifth, Self::Fourth, Self::Third, Self::Second, Self::First];
+    const ALL: [Self; 2] = [Self::Sixth, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
             Self::First => b"rollcall",
-            Self::Second => b"rollcall/2",
-            Self::Third => b"rollcall/3",
-            Self::Fourth => b"rollcall/4",
-            Self::Fifth => b"rollcall/5",
             Self::Sixth => b"rollcall/6",
         }
     }
 
-    /// The first that can run this protocol.
+    /// The earliest revision that can run this protocol.
     pub fn needed_for(spec: &Spec) -> Self {
-        if spec.protocol == ProtocolName::Muster { Self::Third } else { Self::First }
+        if spec.protocol == ProtocolName::Muster { Self::Sixth } else { Self::First }
     }
 
-    /// The first that can run it among `n` agents.
+    /// The earliest revision that can run this protocol among `n` agents.
     pub fn needed_at(spec: &Spec, n: FleetSize) -> Self {
-        if spec.shares_trees(n) { Self::Fifth } else { Self::needed_for(spec) }
+        if spec.shares_trees(n) { Self::Sixth } else { Self::needed_for(spec) }
     }
 
     pub(crate) fn offered() -> Vec<Vec<u8>> {

@@ -16,6 +16,9 @@ use rollcall_net::{
 use rollcall_pace::Timing;
 use serde::Serialize;
 
+/// How many entries each table holds, for tests that none grows without bound.
+pub type Sizes = Vec<(&'static str, usize)>;
+
 /// What a link is for, which also says what may arrive on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
@@ -25,7 +28,7 @@ pub enum Purpose {
     SchedulerCheck,
     /// To learn who lives at an address.
     Introduction(SocketAddr),
-    /// To tell a stranger who lives here. It has nothing more to say.
+    /// To tell a caller who lives here. Nothing more may arrive on it.
     Welcome,
     /// From a holder of the operator's key.
     Operator,
@@ -33,7 +36,7 @@ pub enum Purpose {
     Observed(AgentId),
     /// Between agents that move: to one whose beacon was heard, or from any.
     Neighbour(AgentId),
-    /// To a fixed partner of theirs, by its place in the list.
+    /// To a mobile agent's fixed partner, by its place in `--join`.
     Partner(usize),
 }
 
@@ -80,7 +83,7 @@ pub enum Event {
     Beacon(AgentId, SocketAddr),
     /// All addresses of the host, at the start and whenever they change.
     Interfaces(Vec<IpAddr>),
-    /// The host has been suspended for so long, which the instants that the core is given omit.
+    /// The host has just been suspended for so long. The core's instants leave that time out.
     Woke(Duration),
 }
 
@@ -116,7 +119,7 @@ pub enum Action {
     SendBeacons(AgentId),
     /// Add this to the contact log.
     Log(Box<Line>),
-    /// Sooner than usual, since they may have changed.
+    /// Look at the host's addresses sooner than usual, since they may have changed.
     LookAtInterfaces,
     Impair(Impairment),
 }
@@ -127,14 +130,14 @@ pub struct Dial {
     pub purpose: Purpose,
     pub addr: SocketAddr,
     pub hello: Hello,
-    pub limit: Duration,
+    pub timeout: Duration,
     /// While this link lasts, its other end is dialled in place of `addr`.
     pub beside: Option<LinkId>,
 }
 
 impl Action {
-    pub fn dial(purpose: Purpose, addr: SocketAddr, hello: Hello, limit: Duration) -> Self {
-        Self::Dial(Box::new(Dial { purpose, addr, hello, limit, beside: None }))
+    pub fn dial(purpose: Purpose, addr: SocketAddr, hello: Hello, timeout: Duration) -> Self {
+        Self::Dial(Box::new(Dial { purpose, addr, hello, timeout, beside: None }))
     }
 }
 
@@ -146,7 +149,7 @@ pub struct Watch {
     pub after_quiet: Option<Duration>,
 }
 
-/// On the wire, only the inner message. It is not sent on a link whose revision lacks it.
+/// Only the inner message goes on the wire. It is not sent on a link whose revision lacks it.
 #[derive(Debug, Serialize)]
 #[serde(untagged)]
 pub enum Message {
@@ -158,16 +161,25 @@ pub enum Message {
     Neighbour(ToNeighbour),
 }
 
+impl From<ToPeer> for Message {
+    fn from(message: ToPeer) -> Self {
+        Self::Peer(message)
+    }
+}
+
+impl From<ToNeighbour> for Message {
+    fn from(message: ToNeighbour) -> Self {
+        Self::Neighbour(message)
+    }
+}
+
 impl Message {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Peer(message) => message.revision(),
             Self::Scheduler(message) => message.revision(),
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
-            Self::Neighbour(ToNeighbour::Cards(_)) | Self::Operator(ToOperator::Lead(_)) => {
-                Revision::Fourth
-            }
-            Self::Neighbour(_) => Revision::Third,
+            Self::Neighbour(_) | Self::Operator(ToOperator::Lead(_)) => Revision::Sixth,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }
     }

@@ -1,27 +1,19 @@
 //! All of an agent's decisions. It is handed events and the time, and says what to do.
 //!
-//! Nothing in here touches a socket, a clock or ambient randomness.
+//! Nothing in here touches a socket, a clock or ambient randomness. Each folder has one job, and
+//! imports only those before it in this order: `links`, `membership`, `discovery`, `meeting`, `lead`,
+//! `operator`. The `modes` wire them together.
 
-mod agenda;
-mod call_timer;
-mod candidacy;
-mod counts;
-mod directory;
+mod discovery;
 mod event;
-mod inbox;
-mod member_list;
-mod mobile;
-mod mode;
-mod operators;
-mod own_addresses;
+mod lead;
+mod links;
+mod meeting;
+mod membership;
+mod modes;
+mod operator;
 mod participant;
-mod peers;
-mod publisher;
-mod scheduled;
-mod stopwatch;
-mod thrift;
-mod undecided;
-mod unscheduled;
+mod timers;
 
 use std::{
     net::SocketAddr,
@@ -30,27 +22,22 @@ use std::{
 
 use rand::rngs::SmallRng;
 use rollcall_api::Queries;
-use rollcall_net::message::{Answer, Control, Hello, ToPeer};
+use rollcall_net::message::{Answer, Control};
 use rollcall_proto::{Owner, ProtocolName};
 
 pub use self::{
-    candidacy::Usage,
-    counts::Counts,
-    event::{Action, Announcements, Dial, Event, Message, NewLink, Purpose, Watch},
-    mode::Sizes,
-    peers::PEERS_LIMIT,
-    publisher::Term,
+    event::{Action, Announcements, Dial, Event, Message, NewLink, Purpose, Sizes, Watch},
+    lead::{Term, Usage},
+    links::PEERS_LIMIT,
+    meeting::Counts,
+    timers::earliest,
 };
 use self::{
-    mobile::Mobile,
-    mode::{Mode, earliest},
+    lead::{Publisher, lead_report, list_members},
+    modes::Mode,
     participant::Participant,
-    publisher::{Publisher, lead_report},
-    scheduled::{Locator, Scheduled},
-    undecided::Undecided,
-    unscheduled::Unscheduled,
 };
-use crate::{Config, Members, NeedsMuster, Rendezvous, Standing};
+use crate::{Config, Members, NeedsMuster, Standing};
 
 pub struct Core {
     agent: Participant,
@@ -64,57 +51,14 @@ impl Core {
     /// For an agent whose socket is bound to `addr`.
     pub fn new(config: &Config, addr: SocketAddr, rng: SmallRng, now: Instant) -> Self {
         let mut agent = Participant::new(config, addr, rng, now);
-        let mode: Box<dyn Mode> = match config.rendezvous.clone() {
-            Rendezvous::Scheduler(name) => Box::new(Scheduled::new(Locator::Named(name), None)),
-            Rendezvous::Agents { seeds, mdns } => {
-                Box::new(Unscheduled::new(config, seeds, mdns, &mut agent, now))
-            }
-            Rendezvous::Mobile(mobility) => {
-                Box::new(Mobile::new(config, &mobility, &mut agent, now))
-            }
-            // A scheduler tells its agents of no members whom they could ask for a lease.
-            Rendezvous::Mdns if config.quorum.is_some() => {
-                Box::new(Unscheduled::new(config, Vec::new(), true, &mut agent, now))
-            }
-            Rendezvous::Mdns => Box::new(Undecided::new(config.clone(), now)),
-        };
+        let mode = modes::start(config, &mut agent, now);
         Self { agent, mode, publisher: Publisher::new(config, now), checked_protocol: None }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) {
-        let agent = &mut self.agent;
-        if let Event::FromPeer(from, ToPeer::Cards(message)) = event {
-            let reply = agent.hear_cards(from, message);
-            return reply
-                .into_iter()
-                .for_each(|reply| agent.peers.tell(from, ToPeer::Cards(reply)));
+        if let Some(event) = self.agent.handle(event, now) {
+            self.mode.handle(&mut self.agent, event, now);
         }
-        match &event {
-            &Event::Greeted(link, Hello::Meet { from, to }) if to == agent.id => {
-                return agent.peers.accept(from, link, now);
-            }
-            Event::Dialled(Purpose::Peer(peer), addr, outcome) => {
-                agent.peers.end_dial(*peer, *addr, outcome, now);
-            }
-            Event::Closed(Purpose::Peer(peer), link, error) => {
-                agent.lose_link(*peer, *link, error, now);
-            }
-            Event::FromPeer(from, ToPeer::Addresses(addresses)) => {
-                return agent.peers.hear_addresses(*from, addresses, now);
-            }
-            &Event::FromPeer(from, ToPeer::Seek(sought)) => return agent.peers.help(from, sought),
-            Event::Resolved(name, outcome) => {
-                agent.own.resolved(name, outcome, now);
-                agent.peers.set_own_addrs(agent.own.all());
-            }
-            Event::Woke(suspended) => agent.stopwatch.add(*suspended),
-            Event::Interfaces(ips) => {
-                agent.own.set_interfaces(ips, now);
-                agent.peers.set_own_addrs(agent.own.all());
-            }
-            _ => {}
-        }
-        self.mode.handle(agent, event, now);
     }
 
     /// Does all that is due, and returns when more will be. Call it after each batch of events.
@@ -131,15 +75,14 @@ impl Core {
             agent.start_anew();
             self.mode = successor;
         }
-        agent.counts.totals.sent_bytes = sent_bytes;
+        agent.meetings.counts.totals.sent_bytes = sent_bytes;
         let due = earliest([
-            agent.candidacy.advance(&mut agent.agenda, now),
-            agent.own.advance(&mut agent.actions, now),
-            self.mode.advance(agent, now),
-            self.mode.serve(agent, queries, now),
-            agent.peers.advance(now),
+            agent.candidacy.advance(&mut agent.meetings.agenda, now),
+            agent.own.advance(&mut agent.links.actions, now),
+            self.mode.advance(agent, queries, now),
+            agent.links.advance(now),
         ]);
-        agent.counts.unreachable = agent.peers.unreachable();
+        agent.meetings.counts.unreachable = agent.links.unreachable();
         self.check_protocol();
         earliest([due, self.publish(now)])
     }
@@ -147,26 +90,30 @@ impl Core {
     fn publish(&mut self, now: Instant) -> Option<Instant> {
         let Self { agent, mode, publisher, .. } = self;
         let (place, addr) = (mode.place(agent), mode.address(agent));
-        let Participant { candidacy, directory, suspended, .. } = agent;
-        let priority = Some(candidacy.own_priority()).filter(|&own| own != candidacy.priority());
-        (directory.own.addr, directory.own.priority) = (addr, priority);
+        let Participant { candidacy, meetings, suspended, .. } = agent;
+        let card = &mut meetings.directory.own;
+        card.addr = addr;
+        card.priority = Some(candidacy.own_priority()).filter(|&own| own != candidacy.priority());
 
         let before = (candidacy.report, candidacy.says_leader);
         candidacy.report = lead_report(candidacy, mode.holding(), now + *suspended);
         let due = publisher.publish(place, mode.is_stale(), candidacy, now);
         candidacy.says_leader = publisher.standing().leader;
-        // The mode tells others of both.
+        // If either has changed, the mode needs another turn to tell other agents and operators.
         let is_news = before != (candidacy.report, candidacy.says_leader);
         let term = mode.holding().and_then(|holding| holding.term);
         let lapse = term.map(|term| term.leads_until - *suspended).filter(|&at| at > now);
         earliest([due, lapse, is_news.then_some(now)])
     }
 
-    /// A scheduler may bring any protocol.
+    /// A scheduler may bring any protocol, so the settings cannot all be checked at the start.
     fn check_protocol(&mut self) {
-        let Participant { agenda, candidacy, directory, .. } = &self.agent;
-        if std::mem::replace(&mut self.checked_protocol, agenda.protocol()) != agenda.protocol()
-            && (candidacy.own_priority() != Owner::USUAL_PRIORITY || !directory.own.tags.is_empty())
+        let Participant { meetings, candidacy, .. } = &self.agent;
+        let protocol = meetings.agenda.protocol();
+        let needs_muster = candidacy.own_priority() != Owner::USUAL_PRIORITY
+            || !meetings.directory.own.tags.is_empty();
+        if std::mem::replace(&mut self.checked_protocol, protocol) != protocol
+            && needs_muster
             && let Err(error) = self.require_muster()
         {
             tracing::warn!("--priority and --tag are of no use here: {error}");
@@ -174,18 +121,26 @@ impl Core {
     }
 
     fn require_muster(&self) -> Result<(), NeedsMuster> {
-        self.agent.agenda.protocol().map_or(Ok(()), NeedsMuster::check)
+        self.agent.meetings.agenda.protocol().map_or(Ok(()), NeedsMuster::check)
     }
 
     pub fn members(&self, now: Instant) -> Result<Members, NeedsMuster> {
-        self.require_muster().map(|()| member_list::list(&self.agent, &*self.mode, now))
+        self.require_muster()?;
+        Ok(list_members(
+            &self.agent.meetings,
+            self.agent.candidacy.says_leader,
+            |member| self.mode.age_ms(&self.agent, member, now),
+            |name| self.mode.may_lead(name, now),
+        ))
     }
 
     pub fn set_priority(&mut self, priority: u8) -> Result<(), NeedsMuster> {
-        self.require_muster().map(|()| self.agent.candidacy.set_priority(priority))
+        self.require_muster()?;
+        self.agent.candidacy.set_priority(priority);
+        Ok(())
     }
 
-    /// Says whether that is news.
+    /// Says whether the usage has changed.
     pub fn set_usage(&mut self, usage: Usage) -> bool {
         std::mem::replace(&mut self.agent.candidacy.usage, usage) != usage
     }
@@ -205,8 +160,8 @@ impl Core {
     }
 
     /// What is to be done, in order.
-    pub fn actions(&mut self) -> impl Iterator<Item = Action> {
-        self.agent.actions.drain(..).chain(self.agent.peers.actions.drain(..))
+    pub fn take_actions(&mut self) -> Vec<Action> {
+        std::mem::take(&mut self.agent.links.actions)
     }
 
     pub fn standing(&self) -> &Standing {
@@ -214,7 +169,7 @@ impl Core {
     }
 
     pub fn counts(&self) -> &Counts {
-        &self.agent.counts
+        &self.agent.meetings.counts
     }
 
     pub fn withhold_lead(&mut self, withholds: bool) {

@@ -10,9 +10,10 @@ use crate::core::{Dial, Purpose};
 
 pub struct Dials {
     endpoint: Endpoint,
-    /// The same socket with the operator's key, which so passes wherever the agent's links do.
+    /// Dials with the operator's key. It uses the same socket, so that it passes every firewall and
+    /// NAT that the agent's own links do.
     as_operator: Option<Endpoint>,
-    /// The right to greet. It is closed by the first dial that gets through.
+    /// For each purpose, the right to greet. It is closed by the first dial that gets through.
     turns: BTreeMap<Purpose, Arc<Semaphore>>,
 }
 
@@ -33,7 +34,7 @@ impl Dials {
         dial: Dial,
         operator: Option<&Key>,
     ) -> impl Future<Output = Dialled> + use<> {
-        let Dial { purpose, addr, hello, limit, .. } = dial;
+        let Dial { purpose, addr, hello, timeout, .. } = dial;
         let endpoint = match operator {
             Some(key) => self.as_operator.get_or_insert_with(|| self.endpoint.dialling_as(key)),
             None => &self.endpoint,
@@ -46,7 +47,7 @@ impl Dials {
                 let _turn = turn.acquire().await.map_err(|_| LinkError::Finished)?;
                 endpoint.greet(connection, &hello).await.inspect(|_| turn.close())
             };
-            let outcome = endpoint.runtime().timeout(limit, attempt).await;
+            let outcome = endpoint.runtime().timeout(timeout, attempt).await;
             Dialled { purpose, addr, turn, outcome: outcome.unwrap_or(Err(LinkError::NoAnswer)) }
         }
     }
@@ -57,7 +58,7 @@ impl Dials {
         if !self.turns.get(&purpose).is_some_and(|current| Arc::ptr_eq(current, &turn)) {
             return (purpose, addr, Err(LinkError::Finished));
         }
-        // The other holder is the table.
+        // With two holders, this dial and the table, no other dial for the purpose is under way.
         if outcome.is_ok() || Arc::strong_count(&turn) == 2 {
             self.turns.remove(&purpose);
         }

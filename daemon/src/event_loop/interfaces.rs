@@ -31,10 +31,12 @@ impl Interfaces {
 
     /// Looks if that is due, and returns the addresses if they have changed.
     pub fn look(&mut self, runtime: &Runtime, now: Instant) -> Option<Vec<IpAddr>> {
-        (now >= self.next_look).then_some(())?;
+        if now < self.next_look {
+            return None;
+        }
         (self.looked_at, self.next_look) = (now, now + USUAL_INTERVAL);
         let ips = Vec::from_iter(runtime.interfaces().into_iter().map(|it| it.ip));
-        // Every host has loopback, so with none at all it has only failed to tell.
+        // Every host has loopback, so an empty list means only that the system could not be asked.
         (!ips.is_empty() && ips != self.ips).then(|| {
             self.ips.clone_from(&ips);
             ips

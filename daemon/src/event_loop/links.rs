@@ -17,10 +17,10 @@ use tokio::sync::mpsc;
 
 use crate::core::{Event, Message, NewLink, Purpose, Watch};
 
-/// A live peer may hold an acknowledgement back for 25 ms.
+/// A shorter silence means nothing, since a live peer may hold an acknowledgement back for 25 ms.
 const NOTABLE_SILENCE: Duration = Duration::from_millis(35);
 
-pub struct Links<Input> {
+pub struct OpenLinks<Input> {
     inputs: mpsc::Sender<Input>,
     /// Callers that the core has yet to accept or refuse.
     greetings: BTreeMap<LinkId, Greeting>,
@@ -28,6 +28,7 @@ pub struct Links<Input> {
     watched: BTreeMap<LinkId, Watched>,
     /// No watched link is to be looked at before this.
     due: Option<Instant>,
+    /// How many of the links are held for an operator. The listener's task reads this.
     observed: Arc<AtomicUsize>,
 }
 
@@ -44,10 +45,16 @@ struct Watched {
     is_reported: bool,
 }
 
-impl<Input: From<Event> + Send + 'static> Links<Input> {
+impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
     pub fn new(inputs: mpsc::Sender<Input>) -> Self {
-        let (greetings, links, watched, due, observed) = Default::default();
-        Self { inputs, greetings, links, watched, due, observed }
+        Self {
+            inputs,
+            greetings: BTreeMap::new(),
+            links: BTreeMap::new(),
+            watched: BTreeMap::new(),
+            due: None,
+            observed: Arc::default(),
+        }
     }
 
     pub fn hold(&mut self, greeting: Greeting) -> Event {
@@ -62,11 +69,15 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
     }
 
     pub fn accept(&mut self, link: LinkId, purpose: Purpose) {
-        self.greetings.remove(&link).map(|greeting| self.start(purpose, greeting.accept()));
+        if let Some(greeting) = self.greetings.remove(&link) {
+            self.start(purpose, greeting.accept());
+        }
     }
 
     pub fn refuse(&mut self, link: LinkId, reason: &str) {
-        self.greetings.remove(&link).into_iter().for_each(|greeting| greeting.refuse(reason));
+        if let Some(greeting) = self.greetings.remove(&link) {
+            greeting.refuse(reason);
+        }
     }
 
     pub fn start(&mut self, purpose: Purpose, channel: Channel) -> NewLink {
@@ -114,8 +125,11 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
     }
 
     pub fn send(&self, link: LinkId, message: &Message) {
-        let link = self.links.get(&link).filter(|(_, link)| link.revision() >= message.revision());
-        link.inspect(|(_, link)| link.send(message));
+        if let Some((_, link)) = self.links.get(&link)
+            && link.revision() >= message.revision()
+        {
+            link.send(message);
+        }
     }
 
     pub fn remote_addr(&self, link: LinkId) -> Option<SocketAddr> {
@@ -147,13 +161,16 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
     }
 
     pub fn close(&mut self, link: LinkId) {
-        self.links.get(&link).inspect(|(_, link)| link.close(Closing::Abandoned, ""));
+        if let Some((_, link)) = self.links.get(&link) {
+            link.close(Closing::Abandoned, "");
+        }
         self.release(link);
     }
 
     pub fn release_all(&mut self) {
-        let ids = Vec::from_iter(self.links.keys().chain(self.greetings.keys()).copied());
-        ids.into_iter().for_each(|link| self.release(link));
+        for link in Vec::from_iter(self.links.keys().chain(self.greetings.keys()).copied()) {
+            self.release(link);
+        }
     }
 
     pub fn watch(&mut self, id: LinkId, watch: Watch, now: Instant) {
@@ -184,7 +201,8 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
         }
     }
 
-    /// Anything that the other end has said since counts for more than its host's word.
+    /// The other host says that the link's port is closed. That may be forged, so it counts only if
+    /// the link is still silent.
     pub fn close_if_silent(&mut self, id: LinkId, now: Instant) -> Option<Event> {
         let (purpose, link) = self.links.get_mut(&id)?;
         link.note_traffic(now);
@@ -210,13 +228,16 @@ impl<Input: From<Event> + Send + 'static> Links<Input> {
                 dead.push((*purpose, *id));
             }
             let is_silent = link.unanswered() >= NOTABLE_SILENCE;
-            if !std::mem::replace(is_reported, is_silent)
-                && let (true, Some(_), Purpose::Peer(peer)) =
-                    (is_silent, watch.after_quiet, purpose)
+            if is_silent
+                && !*is_reported
+                && watch.after_quiet.is_some()
+                && let Purpose::Peer(peer) = purpose
             {
                 events.push(Event::Unanswered(*peer));
             }
+            *is_reported = is_silent;
             *next_look = now + if link.is_probing() { interval } else { interval.max(quiet / 2) };
+            // A single probe is over once the link has answered.
             watch.after_quiet.is_some() || link.heard_at() <= *since
         });
         events.extend(self.close_all(dead, &LinkError::NoAnswer));

@@ -11,7 +11,6 @@ use rollcall_api::Queries;
 use rollcall_api::contact_log::Line;
 use rollcall_net::{
     BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
-    message::{Answer, Control},
 };
 use tokio::sync::{mpsc, oneshot};
 
@@ -19,24 +18,26 @@ pub use self::outputs::Outputs;
 use self::{
     dials::{Dialled, Dials},
     interfaces::Interfaces,
-    links::Links,
+    links::OpenLinks,
     outputs::MembersReply,
 };
 use crate::{
-    NeedsMuster,
     contact_log::ContactLog,
-    core::{Action, Announcements, Core, Event, PEERS_LIMIT, Purpose, Sizes},
+    core::{Action, Announcements, Core, Event, PEERS_LIMIT, Purpose, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
 
-/// Closed ones count for three more round trips, which at an overloaded seed is many seconds.
+/// This is far above the number of links, because a closed connection counts for three more round
+/// trips, which at an overloaded seed is many seconds.
 const CONNECTIONS_LIMIT: usize = 4 * PEERS_LIMIT;
 
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
-/// Anything less is noise between two clocks.
+/// A suspend is measured as the gap between two clocks, and a smaller gap than this is noise.
 const SHORTEST_SUSPEND: Duration = Duration::from_millis(100);
 const RESOLVE_TIMEOUT: Duration = Duration::from_secs(30);
+
+type Call = Box<dyn FnOnce(&mut Core, Instant) + Send>;
 
 pub enum Input {
     Event(Event),
@@ -44,14 +45,11 @@ pub enum Input {
     Dialled(Box<Dialled>),
     /// The host at the other end of this link says that its port is closed.
     PortClosed(LinkId),
-    /// From the program that holds the agent.
-    Control(Control, oneshot::Sender<Answer>),
-    /// While true, the agent keeps its place in the fleet but tells applications of no lead.
-    WithholdLead(bool),
+    /// The program that holds the agent asks something of the core, or changes a setting.
+    Call(Call),
     /// Answered once nothing acts on the lead.
     AwaitFreeLead(oneshot::Sender<()>),
-    SetPriority(u8, oneshot::Sender<Result<(), NeedsMuster>>),
-    /// Answered once they have another version than this.
+    /// Answered once the members have another version than this.
     Members(Option<u32>, MembersReply),
     CountEntries(oneshot::Sender<Sizes>),
 }
@@ -71,7 +69,7 @@ pub struct EventLoop {
     queries: Queries,
     inputs: mpsc::Sender<Input>,
     outputs: Outputs,
-    links: Links<Input>,
+    links: OpenLinks<Input>,
     dials: Dials,
     /// None unless the socket is bound to a wildcard.
     interfaces: Option<Interfaces>,
@@ -87,7 +85,7 @@ impl EventLoop {
         outputs: Outputs,
     ) -> Self {
         let (runtime, dials) = (endpoint.runtime().clone(), Dials::new(endpoint.clone()));
-        let links = Links::new(inputs.clone());
+        let links = OpenLinks::new(inputs.clone());
         let interfaces =
             endpoint.addr().ip().is_unspecified().then(|| Interfaces::new(runtime.now()));
         Self { core, runtime, endpoint, extras, queries, inputs, outputs, links, dials, interfaces }
@@ -127,7 +125,7 @@ impl EventLoop {
             // All that has arrived is filed first, so that a withdrawn offer is not taken up.
             arrived.drain(..).for_each(|input| self.take(input, now));
             let due = self.turn(now);
-            // An early alarm costs less than to set it anew at every turn.
+            // The alarm is not moved to a later time: waking early costs less than resetting it.
             if due < alarm_at || now >= alarm_at {
                 alarm_at = due;
                 alarm.reset(due);
@@ -147,16 +145,8 @@ impl EventLoop {
                 let Some(death) = self.links.close_if_silent(link, now) else { return };
                 death
             }
-            Input::Control(control, reply) => {
-                _ = reply.send(self.core.obey(control, now));
-                return;
-            }
-            Input::WithholdLead(withholds) => return self.core.withhold_lead(withholds),
+            Input::Call(call) => return call(&mut self.core, now),
             Input::AwaitFreeLead(reply) => return self.outputs.await_free_lead.push(reply),
-            Input::SetPriority(priority, reply) => {
-                _ = reply.send(self.core.set_priority(priority));
-                return;
-            }
             Input::Members(seen, reply) => return self.outputs.await_members.push((seen, reply)),
             Input::CountEntries(reply) => {
                 let own = [("links", self.links.count()), ("dials", self.dials.count())];
@@ -171,17 +161,23 @@ impl EventLoop {
     fn turn(&mut self, now: Instant) -> Instant {
         if let Some(ips) = self.interfaces.as_mut().and_then(|it| it.look(&self.runtime, now)) {
             let stranded = self.links.close_stranded(&ips);
-            let events = [Event::Interfaces(ips)].into_iter().chain(stranded);
-            events.for_each(|event| self.core.handle(event, now));
+            for event in [Event::Interfaces(ips)].into_iter().chain(stranded) {
+                self.core.handle(event, now);
+            }
         }
-        self.links.find_dead(now).into_iter().for_each(|death| self.core.handle(death, now));
+        for event in self.links.find_dead(now) {
+            self.core.handle(event, now);
+        }
         let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
 
         // Applications hear first: once an operator calls the fleet ranked, every agent does.
         let outputs_due = self.outputs.show(&mut self.core, now);
-        Vec::from_iter(self.core.actions()).into_iter().for_each(|it| self.perform(it, now));
-        let others = [outputs_due, self.links.due(), self.interfaces.as_ref().map(Interfaces::due)];
-        others.into_iter().flatten().chain(due).min().unwrap_or(now + LONGEST_SLEEP)
+        for action in self.core.take_actions() {
+            self.perform(action, now);
+        }
+        let interfaces_due = self.interfaces.as_ref().map(Interfaces::due);
+        earliest([due, outputs_due, self.links.due(), interfaces_due])
+            .unwrap_or(now + LONGEST_SLEEP)
     }
 
     fn perform(&mut self, action: Action, now: Instant) {
@@ -200,10 +196,18 @@ impl EventLoop {
                 self.links.release_all();
                 self.dials.cancel_all();
             }
-            Action::AskMdns => self.extras.mdns.iter().for_each(Mdns::ask),
+            Action::AskMdns => {
+                if let Some(mdns) = &self.extras.mdns {
+                    mdns.ask();
+                }
+            }
             Action::SendBeacons(id) => self.endpoint.send_beacons(id),
             Action::Log(line) => self.log(*line),
-            Action::LookAtInterfaces => self.interfaces.iter_mut().for_each(Interfaces::hurry),
+            Action::LookAtInterfaces => {
+                if let Some(interfaces) = &mut self.interfaces {
+                    interfaces.hurry();
+                }
+            }
             Action::Dial(mut dial) => {
                 let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
                 dial.addr = beside.unwrap_or(dial.addr);
@@ -232,7 +236,8 @@ impl EventLoop {
         }
     }
 
-    /// Twice, so that a forger has two ports to guess.
+    /// Asks whether the link's port is closed. It asks twice, from new ports, so that a forger of
+    /// the answer has two ports to guess.
     fn check_port(&self, link: LinkId) {
         let Some(addr) = self.links.remote_addr(link) else { return };
         let (runtime, inputs) = (self.runtime.clone(), self.inputs.clone());
@@ -266,7 +271,7 @@ impl EventLoop {
 impl Drop for EventLoop {
     fn drop(&mut self) {
         self.core.stop(self.runtime.now());
-        for action in Vec::from_iter(self.core.actions()) {
+        for action in self.core.take_actions() {
             if let Action::Log(line) = action {
                 self.log(*line);
             }
@@ -274,7 +279,7 @@ impl Drop for EventLoop {
     }
 }
 
-/// Beacons take only places that are free, so a flood of them delays no message.
+/// Beacons may fill only half of the loop's queue, so a flood of them delays no message.
 async fn hear_beacons(socket: BeaconSocket, inputs: mpsc::Sender<Input>) {
     let error = socket.listen(|id, addr| {
         if inputs.capacity() > INPUTS_LIMIT / 2 {

@@ -17,9 +17,9 @@ pub struct Outputs {
     pub term: watch::Sender<Option<Term>>,
     pub counts: watch::Sender<Counts>,
     pub users: watch::Receiver<Users>,
-    /// None while the agent says `leader`.
+    /// When the agent last stopped saying `leader`. None while it does.
     lead_lost_at: Option<Instant>,
-    /// Each with the version that it has seen. There is one for each request that is under way.
+    /// Requests for the members that are under way, each with the version that it has seen.
     pub await_members: Vec<(Option<u32>, MembersReply)>,
     pub await_free_lead: Vec<oneshot::Sender<()>>,
 }
@@ -37,7 +37,7 @@ impl Outputs {
         }
     }
 
-    /// Returns when the core needs another turn because of it.
+    /// Publishes what the core says now. Returns when the users of the lead need another turn.
     pub fn show(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
         if *self.term.borrow() != core.term() {
             self.term.send_replace(core.term());
@@ -62,7 +62,8 @@ impl Outputs {
         }
     }
 
-    /// After the standing is out: a user that is not yet counted will then see that it is too late.
+    /// Works out whether anything still acts on the lead. This must come after the standing is
+    /// published, so that a user who is not yet counted sees that the lead is gone.
     fn follow_users(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
         self.lead_lost_at = (!core.standing().leader).then(|| self.lead_lost_at.unwrap_or(now));
         let (usage, due) = match self.lead_lost_at.map(|at| (at, self.users.borrow().end(at))) {

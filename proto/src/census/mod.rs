@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use self::entry::{Entry, Sighting, Stamp};
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Rank, Spec, SpecError,
+    Coin, Constant, Constants, FleetSize, Output, Parting, Phase, Protocol, Rank, Spec, SpecError,
     roster::{Name, Roster},
 };
 
@@ -143,9 +143,12 @@ impl Protocol for Census {
         *state == State::default()
     }
 
-    fn forget_leader(&self, state: &mut State, _label: &str) {
-        let first = state.others.entries().first().map(|entry| entry.name);
-        if let Some(leader) = first.filter(|&name| state.own.is_some_and(|own| name < own.name)) {
+    /// Names have no labels here, so only the leader's can be told: it is the first.
+    fn part_with(&self, state: &mut State, _label: &str, how: Parting) {
+        if how == Parting::LeaderDied
+            && let Some(leader) = state.others.entries().first().map(|entry| entry.name)
+            && state.own.is_some_and(|own| leader < own.name)
+        {
             state.others.remove(leader);
             state.calm = 0;
         }

@@ -18,7 +18,7 @@ use self::{
     entry::{Claim, Entry, Report},
 };
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Spec, SpecError,
+    Coin, Constant, Constants, FleetSize, Output, Parting, Phase, Protocol, Spec, SpecError,
     roster::{Name, Roster},
 };
 
@@ -293,19 +293,21 @@ impl Protocol for Muster {
         std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
     }
 
-    /// The mark gets the greatest version, so that no late news from the leaver can undo it.
-    fn dismiss(&self, state: &mut State, label: &str) {
-        let labelled = state.others.entries_mut().iter_mut().filter(|it| it.owner.label == label);
-        if let Some(entry) = labelled.filter(|it| it.is_live()).min_by_key(|it| it.age_ms) {
-            entry.edit(|report| {
-                report.gone = true;
-                report.version = u64::MAX;
-            });
+    fn part_with(&self, state: &mut State, label: &str, how: Parting) {
+        let is_leaver = |entry: &Report| entry.is_live() && entry.owner.label == label;
+        match how {
+            Parting::LeaderDied => state.others.retain(|it| !(is_leaver(it) && it.leads())),
+            Parting::Goodbye => {
+                let namesakes = state.others.entries_mut().iter_mut().filter(|it| is_leaver(it));
+                if let Some(entry) = namesakes.min_by_key(|it| it.age_ms) {
+                    // With the greatest version, no late news from the leaver can undo the mark.
+                    entry.edit(|report| {
+                        report.gone = true;
+                        report.version = u64::MAX;
+                    });
+                }
+            }
         }
-    }
-
-    fn forget_leader(&self, state: &mut State, label: &str) {
-        state.others.retain(|it| !(it.is_live() && it.leads() && it.owner.label == label));
     }
 
     fn give_up_lead(&self, state: &mut State) {

@@ -1,7 +1,7 @@
 //! What `census` promises beyond the other protocols, and attempts to break it.
 
 use rand::{Rng, RngExt, seq::IndexedRandom};
-use rollcall_proto::{Memory, Overwrite, ProtocolName, Rules, Schedule, Seed, Side};
+use rollcall_proto::{Memory, Overwrite, Parting, ProtocolName, Rules, Schedule, Seed, Side};
 use serde_json::{Value, json};
 
 use crate::{
@@ -129,7 +129,7 @@ fn those_who_are_told_of_the_leaders_death_hold_just_the_live_names() {
         let mut fleet = Fleet::ranked(8, seed);
         let leader = fleet.seat_of(1);
         let dead = fleet.agents[leader].dump().state["own"]["name"].clone();
-        fleet.agents.iter_mut().for_each(|agent| agent.forget_leader(""));
+        fleet.agents.iter_mut().for_each(|agent| agent.part_with("", Parting::LeaderDied));
         fleet.kill(leader);
         for agent in &fleet.agents {
             let others = agent.dump().state["others"].as_array().unwrap().clone();

@@ -10,7 +10,7 @@ use crate::Tags;
 /// What an agent tells all members beside its entry in the protocol's state.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Card {
-    /// The random bits of its name in that state.
+    /// The random bits of the agent's name in the protocol's state.
     pub owner: u64,
     /// Raised by the owner at each change.
     pub serial: u64,
@@ -21,7 +21,7 @@ pub struct Card {
 pub struct Details {
     pub tags: Tags,
     pub addr: Option<SocketAddr>,
-    /// Its own, while it runs with a greater one that came with a hand-over.
+    /// The agent's own priority, while it runs with a greater one that came with a hand-over.
     pub priority: Option<u8>,
 }
 
@@ -30,8 +30,9 @@ pub type CardStamp = (u64, u32);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum CardSync {
-    /// Of all the sender's cards. It is answered with [`Self::Same`] or [`Self::Index`].
+    /// A digest of all the sender's cards. It is answered with [`Self::Same`] or [`Self::Index`].
     Digest(u32),
+    /// The sender has that digest too.
     Same(u32),
     /// Each owner that the sender knows of, with the stamp of its card if it has one.
     Index(#[serde(deserialize_with = "batch")] Vec<(u64, Option<CardStamp>)>),

@@ -27,7 +27,7 @@ pub enum HandOver {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Progress {
-    /// The best first.
+    /// Those who could take the lead, the best first.
     Successors(#[serde(deserialize_with = "batch")] Vec<AgentName>),
     NotYet,
     Done,
@@ -37,7 +37,7 @@ pub enum Progress {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LeadReport {
     pub quorum: Option<NonZeroU16>,
-    /// Why it would not say `leader` with rank 1.
+    /// Why the agent would not say `leader` with rank 1.
     pub obstacle: Option<Obstacle>,
 }
 
@@ -48,19 +48,21 @@ pub enum Obstacle {
     NoLease(u16),
 }
 
-/// The asker's clock, in nanoseconds since its start. It is greater in each round.
+/// Names a request for the lease: the asker's clock, in nanoseconds since its start. Each request
+/// has a greater one than the last.
 pub type AskedAt = u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Lease {
     Ask(LeaseAsk),
-    /// For so long, counted from some time after the asking. `quorum` is the sender's own.
+    /// The sender grants the lease for `length`, which it counts from when the request reached it.
+    /// `quorum` is the sender's own setting.
     Grant {
         asked_at: AskedAt,
         length: Duration,
         quorum: Option<NonZeroU16>,
     },
-    /// The sender no longer counts on what it has asked for until then.
+    /// The sender gives back the grants for all its requests up to this one.
     Release(AskedAt),
 }
 
@@ -78,6 +80,6 @@ pub enum LeaderWatch {
     Appoint(#[serde(deserialize_with = "batch")] Vec<AgentId>),
     /// To the other watchers: the sender has found this leader dead.
     Verdict(AgentId),
-    /// All its watchers have.
+    /// To all members: every one of its watchers has found this leader dead.
     Dead(Box<Identity>),
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{AgentId, CardSync};
 use crate::AgentName;
 
-/// One end of a link.
+/// Who is at one end of a link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Neighbour {
     pub id: AgentId,
@@ -17,7 +17,7 @@ pub struct Neighbour {
     pub allows_faults: bool,
 }
 
-/// To whoever has sent a beacon, or lives at a fixed partner's address.
+/// The greeting to whoever has sent a beacon, or lives at a fixed partner's address.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Approach {
     pub spec: Spec,
@@ -40,6 +40,6 @@ pub struct Exchange {
     pub state: Bytes,
     /// How long ago the sender last knew of a change.
     pub calm: Duration,
-    /// The time since its start, suspends included.
+    /// The time since the sender's start, suspends included.
     pub clock_ms: u64,
 }

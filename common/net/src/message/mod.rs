@@ -1,6 +1,7 @@
 //! Everything that is said on a link. Only variants may be added, last, under a new [`Revision`].
 
 mod cards;
+mod gossip;
 mod lead;
 mod mobile;
 mod unscheduled;
@@ -12,6 +13,7 @@ use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 pub use self::cards::{Card, CardStamp, CardSync, Details};
+pub use self::gossip::{Gossip, GossipKind, Liveness, Record};
 pub use self::lead::{
     AskedAt, HandOver, LeadReport, LeaderWatch, Lease, LeaseAsk, Obstacle, Progress,
 };
@@ -44,7 +46,7 @@ pub struct MeetingId {
     pub step: Step,
 }
 
-/// The first message on every link, from the end that dialled.
+/// The greeting: the first message on every link, from the end that dialled.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Hello {
     /// Only asks whether it gets through.
@@ -65,7 +67,7 @@ impl Hello {
     pub(crate) fn revision(&self) -> Revision {
         match self {
             Self::Introduce(introduction) => Revision::needed_for(&introduction.spec),
-            Self::Approach(_) => Revision::Third,
+            Self::Approach(_) => Revision::Sixth,
             Self::Check | Self::Join(_) | Self::Meet { .. } | Self::Operate { .. } => {
                 Revision::First
             }
@@ -98,7 +100,7 @@ pub enum ToAgent {
         session: Session,
         timing: Timing,
     },
-    /// To be done in this order, after all earlier ones, and each reported.
+    /// The agent does these in order, after all earlier tasks, and reports on each.
     Tasks(#[serde(deserialize_with = "batch")] Vec<(Step, Task)>),
     /// That agent is out of reach, so the meetings ordered with it so far are off.
     Skip(AgentId),
@@ -123,8 +125,7 @@ impl ToAgent {
                 tasks.iter().map(|(_, task)| task.revision()).max().unwrap_or(Revision::First)
             }
             Self::Control { control, .. } => control.revision(),
-            Self::StartOver | Self::Wait(_) => Revision::Second,
-            Self::LeaderGone(_) => Revision::Sixth,
+            Self::StartOver | Self::Wait(_) | Self::LeaderGone(_) => Revision::Sixth,
         }
     }
 }
@@ -134,7 +135,8 @@ pub enum Task {
     Meet(Order),
     /// Run this protocol at this n from here on.
     Adopt(Box<(Spec, FleetSize)>),
-    /// With the schedule's milliseconds since the agent's last order, if its protocol keeps time.
+    /// A meeting for a protocol that keeps time, with the milliseconds of the schedule that have
+    /// passed since the agent's last one.
     MeetAfter(Order, u64),
 }
 
@@ -150,7 +152,7 @@ impl Task {
         match self {
             Self::Meet(_) => Revision::First,
             Self::Adopt(rules) => Revision::needed_for(&rules.0),
-            Self::MeetAfter(..) => Revision::Third,
+            Self::MeetAfter(..) => Revision::Sixth,
         }
     }
 }
@@ -181,8 +183,7 @@ pub enum Control {
 impl Control {
     pub fn revision(&self) -> Revision {
         match self {
-            Self::Overwrite(Overwrite::Membership(_)) => Revision::Second,
-            Self::HandOver(_) => Revision::Fourth,
+            Self::Overwrite(Overwrite::Membership(_)) | Self::HandOver(_) => Revision::Sixth,
             _ => Revision::First,
         }
     }
@@ -197,7 +198,7 @@ pub enum ToScheduler {
     },
     /// The n that the agent runs with. It says so now and then, in case it is wrong.
     Size(FleetSize),
-    /// Its priority or its claim has changed outside a meeting, and this is its output now.
+    /// The agent's priority or claim has changed outside a meeting, and this is its output now.
     Changed(Option<Output>, LeadReport),
 }
 
@@ -205,8 +206,7 @@ impl ToScheduler {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Reports(_) | Self::Answer { .. } => Revision::First,
-            Self::Size(_) => Revision::Second,
-            Self::Changed(..) => Revision::Fourth,
+            Self::Size(_) | Self::Changed(..) => Revision::Sixth,
         }
     }
 }
@@ -215,7 +215,7 @@ impl ToScheduler {
 pub struct Report {
     pub step: Step,
     pub outcome: Outcome,
-    /// After the task. None if the agent has no rules yet.
+    /// The agent's output after the task. None if the agent has no rules yet.
     pub output: Option<Output>,
     /// UDP payload that the agent has sent since its last report.
     pub sent_bytes: u32,
@@ -250,13 +250,13 @@ impl Answer {
 pub enum ToPeer {
     Word(Word),
     Call(Call),
-    /// One of foca's messages.
+    /// An encoded [`Gossip`]. One that cannot be read is passed over, and the link stays.
     Gossip(Bytes),
     CallWithSeniority(Box<(Call, Seniority)>),
     /// In place of a meeting: the caller is to take a place behind this state, and this seniority.
     GoBehind(Box<(Seniority, Bytes)>),
     Addresses(Addresses),
-    /// The sender cannot reach that agent. It is told of its addresses, and that agent of its own.
+    /// The sender cannot reach that agent. The receiver tells each of the two where the other is.
     Seek(AgentId),
     /// As [`ToAgent::Wait`].
     Wait(Duration),
@@ -271,10 +271,7 @@ impl ToPeer {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
-            Self::Cards(_) | Self::Lease(_) | Self::LeaderWatch(_) | Self::Late(_) => {
-                Revision::Fourth
-            }
-            _ => Revision::Second,
+            _ => Revision::Sixth,
         }
     }
 }

@@ -24,12 +24,12 @@ impl Identity {
     }
 }
 
-/// To whoever lives at an address. It is answered with an [`IntroductionReply`].
+/// The greeting to whoever lives at an address. It is answered with an [`IntroductionReply`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Introduction {
     pub spec: Spec,
     pub from: AgentId,
-    /// From this a host on a wildcard address learns its own.
+    /// The address that the caller dialled, from which a host on a wildcard learns its own.
     pub dialled: SocketAddr,
 }
 
@@ -51,22 +51,22 @@ pub struct Call {
 }
 
 /// An agent's claim to its place, for when two parts of a fleet come together.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Seniority {
     /// Drawn by the agent that began the fleet, and taken over by all who joined it.
     pub founding: u32,
-    /// The time since then.
+    /// The time since the fleet began.
     pub age: Duration,
-    /// How many there were when the agent was last ranked, or 0 if it never was.
+    /// How many members there were when the agent was last ranked, or 0 if it never was.
     pub size: u16,
-    /// Whether the receiver was one of them.
+    /// Whether the receiver was one of those members.
     pub counts_partner: bool,
     /// Members that fell silent, and without whom the agent has been ranked.
     #[serde(deserialize_with = "batch")]
     pub left_behind: Vec<AgentId>,
-    /// Its process has stood still since it was last ranked.
+    /// The agent's process has stood still since it was last ranked.
     pub has_stalled: bool,
-    /// It has just gone to the back.
+    /// The agent has just gone to the back.
     pub has_yielded: bool,
 }
 
@@ -82,7 +82,7 @@ pub enum FromOperator {
     Step,
 }
 
-/// It lasts as long as the link.
+/// How an operator wants an agent to call meetings. It holds for as long as the link does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Steering {
     pub serial: u64,
@@ -107,18 +107,18 @@ pub struct Condition {
     pub n: Option<FleetSize>,
     pub output: Option<Output>,
     pub allows_faults: bool,
-    /// The serial of the steering that has paused it, once its last meeting is over.
+    /// The serial of the steering that has paused the agent, once its last meeting is over.
     pub halted_by: Option<u64>,
     #[serde(deserialize_with = "batch")]
     pub cannot_reach: Vec<AgentId>,
 }
 
-/// Since the agent's start.
+/// What an agent has counted since its start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Totals {
-    /// On either side.
+    /// Meetings that it has applied, as initiator or responder.
     pub applied: u64,
-    /// Given up after its state was sent, so the partner may have applied them.
+    /// Meetings that it gave up after its state was sent, so the partner may have applied them.
     pub torn: u64,
     pub skipped: u64,
     /// Calls that it refused because it was in another meeting.
@@ -129,7 +129,8 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// Stretched in a large fleet, where one agent has to read those of all, on a busier machine.
+    /// How often an agent reports its totals. A large fleet reports less often, since one agent
+    /// has to read the reports of all.
     pub fn sampling(n: usize) -> Duration {
         Duration::from_millis(10) * n.div_ceil(32).clamp(1, 10).pow(2) as u32
     }

@@ -1,0 +1,83 @@
+//! Looks for the scheduler whenever there is no link to it, however long that takes.
+
+use std::{
+    fmt,
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rand::rngs::SmallRng;
+use rollcall_net::{
+    HostPort, LinkError, Throttle,
+    message::{Hello, Join},
+};
+
+use super::search::{Effort, Search};
+use crate::core::{event::Purpose, links::Links, timers::Backoff};
+
+const QUESTION_SPACING: Duration = Duration::from_secs(3);
+
+/// A scheduler that has turned this agent away is not asked again sooner.
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(5);
+const LONGEST_PAUSE_AFTER_LOSS: Duration = Duration::from_millis(500);
+
+pub struct SchedulerSearch {
+    /// None if the scheduler is found by mDNS.
+    name: Option<HostPort>,
+    pub search: Search,
+    complaints: Throttle,
+}
+
+/// Where the scheduler is looked for, as in "the scheduler at pi-1:7400".
+impl fmt::Display for SchedulerSearch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.name {
+            Some(name) => write!(f, "at {name}"),
+            None => f.pad("on the local network"),
+        }
+    }
+}
+
+impl SchedulerSearch {
+    pub fn new(name: Option<HostPort>, rng: SmallRng, now: Instant) -> Self {
+        let search = Search::new(Vec::from_iter(name.clone()), rng, now);
+        Self { name, search, complaints: Throttle::default() }
+    }
+
+    /// The link has ended, or has been refused.
+    pub fn begin_anew(&mut self, why: &LinkError, links: &Links, now: Instant) {
+        let pause = match why {
+            LinkError::Refused(_) | LinkError::Violation(_) => PAUSE_AFTER_REFUSAL,
+            _ => links.timing.heartbeat.min(LONGEST_PAUSE_AFTER_LOSS),
+        };
+        self.search.restart_after(pause, now);
+        self.complaints = Throttle::default();
+    }
+
+    /// The scheduler has answered there, so that address is always tried from now on.
+    pub fn note_answer(&mut self, addr: SocketAddr) {
+        self.search.remembered = vec![addr];
+    }
+
+    pub fn advance(&mut self, join: &Join, links: &mut Links, now: Instant) -> Instant {
+        let effort = Effort {
+            backoff: Backoff::steady(links.timing.search_interval()),
+            named: 2,
+            others: 2,
+            question_spacing: self.name.is_none().then_some(QUESTION_SPACING),
+            overlaps: true,
+        };
+        let greeting = |_| (Purpose::Scheduler, Hello::Join(join.clone()));
+        let due = self.search.advance(effort, |_, _| false, greeting, links, now);
+        if self.search.asks_in_vain(now) {
+            self.complain(&LinkError::Unannounced, now);
+        }
+        due
+    }
+
+    pub fn complain(&mut self, error: &LinkError, now: Instant) {
+        if self.complaints.admit(now).is_some() {
+            tracing::warn!("still trying the scheduler {self}: {error}");
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Decides what applications are told of the agent's standing, and when.
+
+use std::time::{Duration, Instant};
+
+use rollcall_net::message::{LeadReport, Obstacle};
+
+use super::{candidacy::Candidacy, lease::Holding};
+use crate::{Config, HeldBack, Standing, core::meeting::Place};
+
+/// A longer `--settle` is cut to this, since it could not be added to an instant.
+const FOR_EVER: Duration = Duration::from_secs(u32::MAX as u64);
+
+/// What keeps an agent from saying `leader`, whatever its rank.
+pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>, now: Instant) -> LeadReport {
+    let lacks_lease = holding.filter(|it| it.term.is_none_or(|term| term.leads_until <= now));
+    let obstacle = match (candidacy.own_priority(), lacks_lease) {
+        (0, _) => Some(Obstacle::PriorityZero),
+        (_, lack) => lack.map(|it| Obstacle::NoLease(it.grants.min(it.quorum.get() - 1))),
+    };
+    LeadReport { quorum: holding.map(|holding| holding.quorum), obstacle }
+}
+
+pub struct Publisher {
+    told: Standing,
+    settle: Duration,
+    step_down_after: Option<Duration>,
+    /// The agent's true place, and since when.
+    place: (Place, Instant),
+    stale_since: Option<Instant>,
+}
+
+impl Publisher {
+    pub fn new(config: &Config, now: Instant) -> Self {
+        Self {
+            told: Standing::alone(config.name.to_string()),
+            settle: config.settle.min(FOR_EVER),
+            step_down_after: config.step_down_after,
+            place: ((None, None), now),
+            stale_since: Some(now),
+        }
+    }
+
+    pub fn standing(&self) -> &Standing {
+        &self.told
+    }
+
+    /// Takes the facts, and returns when to call again even if they stay the same.
+    pub fn publish(
+        &mut self,
+        (n, rank): Place,
+        stale: bool,
+        candidacy: &Candidacy,
+        now: Instant,
+    ) -> Option<Instant> {
+        self.stale_since = stale.then(|| self.stale_since.unwrap_or(now));
+        let steps_down_at = self.stale_since.zip(self.step_down_after);
+        let steps_down_at = steps_down_at.and_then(|(at, wait)| at.checked_add(wait));
+        let may_lead = !candidacy.withholds_lead() && steps_down_at.is_none_or(|at| now < at);
+        let rank = rank.filter(|&rank| rank != 1 || may_lead);
+        if self.place.0 != (n, rank) {
+            self.place = ((n, rank), now);
+        }
+        let settles_at = self.place.1 + self.settle;
+
+        let told = &mut self.told;
+        if now >= settles_at {
+            (told.n, told.rank) = (n, rank);
+        } else if told.rank == Some(1) && rank != Some(1) {
+            // The loss of the lead never waits to settle.
+            told.rank = None;
+        }
+        told.held_back =
+            candidacy.report.obstacle.filter(|_| told.rank == Some(1)).map(|it| match it {
+                Obstacle::PriorityZero => HeldBack::Priority,
+                Obstacle::NoLease(_) => HeldBack::Lease,
+            });
+        (told.leader, told.stale) = (told.rank == Some(1) && told.held_back.is_none(), stale);
+        steps_down_at.into_iter().chain([settles_at]).filter(|&at| at > now).min()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rollcall_net::Key;
+
+    use super::*;
+    use crate::Rendezvous;
+
+    /// Each line of `script` is a second, the true rank and staleness then, and the rank told.
+    fn play(settle: u64, step_down: Option<u64>, script: &[(u64, Option<u16>, bool, Option<u16>)]) {
+        let [key, ..] = Key::generate();
+        let mut config = Config::new(key, "a".parse().unwrap(), Rendezvous::Mdns);
+        config.settle = Duration::from_secs(settle);
+        config.step_down_after = step_down.map(Duration::from_secs);
+        let start = Instant::now();
+        let mut publisher = Publisher::new(&config, start);
+        for &(second, rank, stale, expected) in script {
+            publisher.publish(
+                (Some(4), rank),
+                stale,
+                &Candidacy::new(100),
+                start + Duration::from_secs(second),
+            );
+            let told = publisher.standing();
+            assert_eq!((told.rank, told.stale), (expected, stale), "at second {second}");
+            assert_eq!(told.leader, expected == Some(1));
+        }
+    }
+
+    #[test]
+    fn settling_hides_a_flicker_but_never_the_loss_of_the_lead() {
+        let script = [
+            (0, Some(2), false, None),
+            (5, Some(2), false, Some(2)),
+            (6, None, false, Some(2)),
+            (7, Some(1), false, Some(2)),
+            (11, Some(1), false, Some(2)),
+            (12, Some(1), false, Some(1)),
+            (13, Some(3), false, None),
+            (18, Some(3), false, Some(3)),
+        ];
+        play(5, None, &script);
+    }
+
+    #[test]
+    fn only_a_leader_steps_down_and_only_after_an_unbroken_absence() {
+        let script = [
+            (0, Some(1), false, Some(1)),
+            (1, Some(1), true, Some(1)),
+            (3, Some(1), false, Some(1)),
+            (4, Some(1), true, Some(1)),
+            (6, Some(1), true, Some(1)),
+            (7, Some(1), true, None),
+            (8, Some(2), true, Some(2)),
+            (9, Some(1), false, Some(1)),
+        ];
+        play(0, Some(3), &script);
+    }
+}

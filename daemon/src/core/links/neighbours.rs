@@ -1,0 +1,104 @@
+//! What an agent that moves knows of each peer to which it has a link.
+//!
+//! A neighbour stays one for as long as its link answers, with beacons or without. So nothing that
+//! drowns beacons can take a neighbour away.
+
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use rollcall_net::{
+    LinkId,
+    message::{AgentId, Neighbour},
+};
+
+use super::{manner::PEERS_LIMIT, partners::MEETING_DEADLINE, pool::Links};
+use crate::core::event::{Action, NewLink};
+
+/// A neighbour is probed once it has been silent for so many intervals between beacons.
+const SILENT_INTERVALS: u32 = 3;
+
+pub struct Neighbours {
+    longest_silence: Duration,
+    /// Links that we have dialled, and when. Only the other end's welcome says who is there.
+    unwelcomed: BTreeMap<LinkId, (NewLink, Instant)>,
+    pub in_range: BTreeMap<AgentId, InRange>,
+}
+
+pub struct InRange {
+    pub who: Neighbour,
+    /// When its last beacon or message came, or we last probed it.
+    pub heard_at: Instant,
+    /// It is to be called at once, whatever the pace.
+    pub is_due: bool,
+    /// When we made a call that it has yet to answer.
+    pub called_at: Option<Instant>,
+    /// Our clock and its own, when its last state came.
+    pub clocks_ms: Option<(u64, u64)>,
+}
+
+impl InRange {
+    /// A neighbour that has only greeted may be `rollcall doctor`, which is no member.
+    pub fn has_met(&self) -> bool {
+        self.clocks_ms.is_some()
+    }
+}
+
+impl Neighbours {
+    pub fn new(beacon_interval: Duration) -> Self {
+        Self {
+            longest_silence: SILENT_INTERVALS * beacon_interval,
+            unwelcomed: BTreeMap::new(),
+            in_range: BTreeMap::new(),
+        }
+    }
+
+    /// Whether to dial more. Callers are taken beyond this, as far as the listener's own limit.
+    pub fn has_room(&self) -> bool {
+        self.in_range.len() + self.unwelcomed.len() < PEERS_LIMIT
+    }
+
+    pub fn await_welcome(&mut self, link: NewLink, now: Instant) {
+        self.unwelcomed.insert(link.id, (link, now));
+    }
+
+    pub fn take_unwelcomed(&mut self, link: LinkId) -> Option<NewLink> {
+        self.unwelcomed.remove(&link).map(|(link, _)| link)
+    }
+
+    /// The agent that has dialled makes the first call.
+    pub fn add(&mut self, who: Neighbour, have_we_dialled: bool, now: Instant) {
+        let neighbour = InRange {
+            who,
+            heard_at: now,
+            is_due: have_we_dialled,
+            called_at: None,
+            clocks_ms: None,
+        };
+        self.in_range.insert(neighbour.who.id, neighbour);
+    }
+
+    /// The neighbours that answer probes, but have long left a call unanswered.
+    pub fn overdue(&self, now: Instant) -> Vec<AgentId> {
+        let is_overdue =
+            |it: &&InRange| it.called_at.is_some_and(|at| now - at >= MEETING_DEADLINE);
+        self.in_range.values().filter(is_overdue).map(|it| it.who.id).collect()
+    }
+
+    /// Has the silent probed, and returns when the next will have been silent for long enough.
+    pub fn advance(&mut self, links: &mut Links, now: Instant) -> Option<Instant> {
+        self.unwelcomed.retain(|&link, &mut (_, since)| {
+            let is_overdue = now - since >= MEETING_DEADLINE;
+            links.actions.extend(is_overdue.then_some(Action::Close(link)));
+            !is_overdue
+        });
+        for (&id, neighbour) in &mut self.in_range {
+            if now >= neighbour.heard_at + self.longest_silence {
+                neighbour.heard_at = now;
+                links.probe(id);
+            }
+        }
+        self.in_range.values().map(|neighbour| neighbour.heard_at + self.longest_silence).min()
+    }
+}

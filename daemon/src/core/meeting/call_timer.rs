@@ -1,0 +1,190 @@
+//! When to call a meeting, and with whom: an exponential timer at the pace, and a uniform choice.
+
+use std::time::{Duration, Instant};
+
+use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
+use rollcall_net::message::{MeetingId, Outcome, Session};
+use rollcall_pace::{Pace, Rate};
+use rollcall_proto::{Coin, Output, Seed, Side};
+
+use super::{agenda::Done, thrift::Thrift};
+
+/// Calls are spaced by at least so many times a meeting's length. Closer ones would mostly find
+/// the partner busy, and a slow network or machine so slows the pace by itself.
+const SPACING: u32 = 4;
+
+const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
+
+pub struct CallTimer {
+    pub thrift: Option<Thrift>,
+    /// The least mean time between calls. It is more than 0 only on an overloaded machine.
+    pub least_interval: Duration,
+    /// Meetings since the last news.
+    calm_meetings: u64,
+    pace: Pace,
+    n: usize,
+    rng: SmallRng,
+    last_meeting: MeetingId,
+    due: Instant,
+    /// When a change was last known of, here or at a caller.
+    news_at: Instant,
+    /// The output after the last meeting. An overwrite is no news until a meeting shows it.
+    shown: Option<Output>,
+    called_at: Instant,
+    /// A running mean of how long our own calls take.
+    meeting_length: Duration,
+}
+
+impl CallTimer {
+    pub fn new(pace: Pace, seed: Seed, session: Session, now: Instant) -> Self {
+        Self {
+            thrift: None,
+            least_interval: Duration::ZERO,
+            calm_meetings: 0,
+            pace,
+            n: 1,
+            rng: SmallRng::seed_from_u64(seed.0),
+            last_meeting: MeetingId { session, step: 0 },
+            due: now,
+            news_at: now,
+            shown: None,
+            called_at: now,
+            meeting_length: Duration::ZERO,
+        }
+    }
+
+    pub fn due(&self) -> Instant {
+        self.due
+    }
+
+    /// How long ago the last news was.
+    pub fn calm(&self, now: Instant) -> Duration {
+        now.saturating_duration_since(self.news_at)
+    }
+
+    pub fn rate(&self, now: Instant) -> Rate {
+        let rate = self.pace.rate(self.n, self.calm(now));
+        let is_idle = self.pace.is_adaptive() && rate == self.pace.rate(self.n, Duration::MAX);
+        let thrift =
+            self.thrift.as_ref().filter(|it| is_idle && self.calm_meetings >= it.calm_meetings);
+        thrift.map_or(rate, |thrift| thrift.slow(rate))
+    }
+
+    /// How long a message is under way, going by our own calls.
+    pub fn one_way_ms(&self) -> u64 {
+        self.meeting_length.as_micros().div_ceil(2000) as u64
+    }
+
+    pub fn set_pace(&mut self, pace: Pace, now: Instant) {
+        if std::mem::replace(&mut self.pace, pace) != pace {
+            self.due = now + self.draw_wait(now);
+        }
+    }
+
+    pub fn resize(&mut self, n: usize, now: Instant) {
+        self.n = n;
+        self.hurry(now);
+    }
+
+    /// Something has changed just now.
+    pub fn hurry(&mut self, now: Instant) {
+        self.hear_news(Duration::ZERO, now);
+    }
+
+    /// Takes up news of this `age` only if it is much fresher than ours. News seems younger by
+    /// each trip's time, and would otherwise go round for ever.
+    pub fn hear_news(&mut self, age: Duration, now: Instant) {
+        if age < self.calm(now) / 2 {
+            let before = self.rate(now);
+            (self.news_at, self.calm_meetings) = (now - age, 0);
+            // The timer has no memory, so it may be drawn anew at any moment.
+            if self.rate(now) != before {
+                self.due = now + self.draw_wait(now);
+            }
+        }
+    }
+
+    /// Draws the partner of the call that is due, and the time of the next.
+    pub fn choose<'a, T>(&mut self, others: &'a [T], now: Instant) -> Option<&'a T> {
+        // A late call is made up for, but a long stall is not.
+        let late = now.saturating_duration_since(self.due).min(self.interval(now));
+        self.due = now - late + self.draw_wait(now);
+        others.choose(&mut self.rng)
+    }
+
+    pub fn begin(&mut self, now: Instant) -> (MeetingId, Coin) {
+        self.last_meeting.step += 1;
+        self.called_at = now;
+        (self.last_meeting, Coin(self.rng.random()))
+    }
+
+    pub fn finish(&mut self, done: &Done, now: Instant) {
+        if done.side.is_none() || done.outcome != Outcome::Applied {
+            return;
+        }
+        if done.side == Some(Side::Initiator) {
+            self.note_length(now - self.called_at);
+        }
+        self.note_output(done.output, now);
+    }
+
+    /// One of our own calls has taken so long.
+    pub fn note_length(&mut self, length: Duration) {
+        self.meeting_length = (self.meeting_length * 7 + length) / 8;
+    }
+
+    /// A meeting has left this output.
+    pub fn note_output(&mut self, output: Option<Output>, now: Instant) {
+        self.calm_meetings += 1;
+        let shown = std::mem::replace(&mut self.shown, output);
+        if shown != output || shown.is_none_or(|output| output.rank.is_none()) {
+            self.hurry(now);
+        }
+    }
+
+    fn interval(&self, now: Instant) -> Duration {
+        let paced = Duration::from_secs_f64(self.rate(now).get().recip());
+        paced.max(SPACING * self.meeting_length).max(SHORTEST_INTERVAL).max(self.least_interval)
+    }
+
+    fn draw_wait(&mut self, now: Instant) -> Duration {
+        let uniform: f64 = self.rng.random();
+        self.interval(now).mul_f64((1.0 - uniform).ln().abs())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rollcall_pace::Profile;
+
+    use super::*;
+
+    #[test]
+    fn waits_are_exponential_and_partners_uniform() {
+        let (others, start) = ([0, 1, 2, 3], Instant::now());
+        let mut timer =
+            CallTimer::new(Pace::Fixed("10".parse().unwrap()), Seed(1), Session(0), start);
+        let (mut chosen, mut long_waits) = ([0; 4], 0);
+        for _ in 0..10_000 {
+            let now = timer.due();
+            chosen[*timer.choose(&others, now).unwrap()] += 1;
+            long_waits += u32::from(timer.due() - now > Duration::from_millis(100));
+        }
+        // Each within four standard errors: of 1,000 s, of 10,000 / e, and of 2,500.
+        assert!((960..1040).contains(&(timer.due() - start).as_secs()));
+        assert!((3486..3872).contains(&long_waits), "{long_waits}");
+        assert!(chosen.iter().all(|count| (2327..2673).contains(count)), "{chosen:?}");
+    }
+
+    #[test]
+    fn only_much_fresher_news_quickens_the_pace() {
+        let start = Instant::now();
+        let mut timer = CallTimer::new(Pace::Adaptive(Profile::Lan), Seed(1), Session(0), start);
+        let now = start + Duration::from_secs(4);
+        let mut rate_after_news_aged = |seconds| {
+            timer.hear_news(Duration::from_secs(seconds), now);
+            timer.rate(now).get()
+        };
+        assert_eq!([u64::MAX, 3, 1, 0].map(&mut rate_after_news_aged), [5.0, 5.0, 20.0, 200.0]);
+    }
+}

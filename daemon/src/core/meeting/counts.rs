@@ -1,0 +1,72 @@
+//! What an agent counts of its own life.
+
+use std::time::Instant;
+
+use prometheus::Histogram;
+use rollcall_api::recovery_histogram;
+use rollcall_net::message::{Outcome, Totals};
+use rollcall_proto::{Output, Phase};
+
+use super::agenda::Done;
+
+#[derive(Clone, Debug)]
+pub struct Counts {
+    pub totals: Totals,
+    pub resets: u64,
+    pub leader_changes: u64,
+    /// Members that it has dialled in vain, again and again.
+    pub unreachable: usize,
+    /// With `--mobile`, how many agents are in range.
+    pub neighbours: usize,
+    /// By what factor its timeouts are stretched.
+    pub strain: u32,
+    output: Option<Output>,
+    unranked_since: Option<Instant>,
+    pub recovery_seconds: Histogram,
+}
+
+impl Default for Counts {
+    fn default() -> Self {
+        Self {
+            totals: Totals::default(),
+            resets: 0,
+            leader_changes: 0,
+            unreachable: 0,
+            neighbours: 0,
+            strain: 1,
+            output: None,
+            unranked_since: None,
+            recovery_seconds: recovery_histogram(
+                "rollcall_agent_recovery_seconds",
+                "Time from the loss of its rank until it has one again.",
+            ),
+        }
+    }
+}
+
+impl Counts {
+    pub fn count(&mut self, done: &Done, now: Instant) {
+        match done.outcome {
+            _ if done.side.is_none() => {}
+            Outcome::Applied => self.totals.applied += 1,
+            Outcome::Unreachable if done.had_offered => self.totals.torn += 1,
+            _ => self.totals.skipped += 1,
+        }
+        self.observe(done.output, now);
+    }
+
+    pub fn observe(&mut self, output: Option<Output>, now: Instant) {
+        let old = std::mem::replace(&mut self.output, output);
+        let resets = |output: Option<Output>| {
+            output.is_some_and(|output| matches!(output.phase, Phase::Propagating | Phase::Dormant))
+        };
+        self.resets += u64::from(resets(output) && !resets(old));
+        self.leader_changes +=
+            u64::from(output.is_some_and(Output::leads) != old.is_some_and(Output::leads));
+        if output.and_then(|output| output.rank).is_none() {
+            self.unranked_since.get_or_insert(now);
+        } else if let Some(since) = self.unranked_since.take() {
+            self.recovery_seconds.observe((now - since).as_secs_f64());
+        }
+    }
+}

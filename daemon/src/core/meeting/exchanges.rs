@@ -1,0 +1,185 @@
+//! The meetings of an agent that moves, and what its memory says after them.
+//!
+//! A meeting is a call with the caller's state, and an answer with the other's. Each side applies
+//! its half as soon as it has the other's state. Under `muster` no half needs the other, so nobody
+//! is ever busy, and nobody waits for a neighbour that has just gone out of range.
+
+use std::time::{Duration, Instant};
+
+use rand::{RngExt, rngs::SmallRng};
+use rollcall_net::message::{Exchange, Session, ToNeighbour};
+use rollcall_pace::Rate;
+use rollcall_proto::{Coin, Constant, FleetSize, Rank, RosterEntry, Rules, Seed, Side, Spec};
+
+use super::{agenda::Agenda, call_timer::CallTimer, meetings::Meetings};
+use crate::{
+    FleetRules,
+    core::links::{InRange, Links, Neighbours},
+};
+
+/// A fleet's size and a rank in it.
+pub type Place = (Option<u16>, Option<u16>);
+
+pub struct Exchanges {
+    spec: Spec,
+    timer: CallTimer,
+    /// An agent that has met nobody for this long reviews its memory alone.
+    review_interval: Duration,
+    /// The members in the memory, the agent itself first. Their ages are as of `read_at`.
+    members: Vec<RosterEntry>,
+    read_at: Instant,
+    /// How often the members have been read.
+    pub readings: u64,
+    rng: SmallRng,
+}
+
+impl Exchanges {
+    pub fn new(spec: Spec, rules: &FleetRules, seed: Seed, rng: SmallRng, now: Instant) -> Self {
+        Self {
+            spec,
+            timer: CallTimer::new(rules.pace, seed, Session(0), now),
+            review_interval: rules.profile.beacon_interval(),
+            members: Vec::new(),
+            read_at: now,
+            readings: 0,
+            rng,
+        }
+    }
+
+    pub fn rate(&self, now: Instant) -> Rate {
+        self.timer.rate(now)
+    }
+
+    /// The members, each with how long ago it was last heard of.
+    pub fn members(&self, now: Instant) -> impl Iterator<Item = (&RosterEntry, Duration)> {
+        self.members.iter().map(move |member| {
+            let age = Duration::from_millis(member.age_ms).saturating_add(now - self.read_at);
+            (member, if member.is_self { Duration::ZERO } else { age })
+        })
+    }
+
+    /// An agent that has just started and found nobody yet has no n.
+    pub fn place(&self, agenda: &Agenda) -> Place {
+        let n = self.members.len() as u16;
+        let rank = agenda.output().and_then(|it| it.rank).map(Rank::get).filter(|&it| it <= n);
+        (Some(n).filter(|&n| n > 1 || rank.is_some()), rank)
+    }
+
+    /// Whether no more than half of the members have been heard of within half of `--forget-after`.
+    /// So an agent says `stale` well before a larger side can forget it, and give its rank away.
+    pub fn is_stale(&self) -> bool {
+        let (n, recent_ms) = (self.members.len(), self.constant(Constant::ForgetAfter) / 2);
+        let heard = self.members.iter().filter(|member| member.age_ms <= recent_ms).count();
+        2 * heard <= n || n == 1 && self.constant(Constant::MostNames) > 1
+    }
+
+    /// Applies our `side` of a meeting. Returns the answer, if the neighbour has called.
+    pub fn hear(
+        &mut self,
+        side: Side,
+        theirs: &Exchange,
+        neighbour: &mut InRange,
+        meetings: &mut Meetings,
+        now: Instant,
+    ) -> Option<Exchange> {
+        self.timer.hear_news(theirs.calm, now);
+        meetings.age_memory(now);
+        let answer = (side == Side::Responder).then(|| self.our_half(meetings, now));
+        if answer.is_some() {
+            neighbour.is_due = false;
+        } else if let Some(called_at) = neighbour.called_at.take() {
+            self.timer.note_length(now - called_at);
+        }
+        // If more time has passed here than there since its last state, this one was held up.
+        let clocks = (meetings.stopwatch.total_ms(now), theirs.clock_ms);
+        let (ours_before, theirs_before) = neighbour.clocks_ms.replace(clocks).unwrap_or(clocks);
+        let held_up_ms =
+            (clocks.0 - ours_before).saturating_sub(clocks.1.saturating_sub(theirs_before));
+        neighbour.heard_at = now;
+
+        if let Some(memory) = meetings.agenda.signed_memory() {
+            let under_way_ms = self.timer.one_way_ms() + held_up_ms;
+            memory.meet_late(side, &theirs.state, Coin(self.rng.random()), under_way_ms);
+        }
+        meetings.counts.totals.applied += 1;
+        self.note_change(meetings, now);
+        answer
+    }
+
+    /// Forgets those who have left or are overdue, and deals the ranks to the rest.
+    pub fn review(&mut self, meetings: &mut Meetings, now: Instant) {
+        meetings.agenda.apply_parting();
+        meetings.age_memory(now);
+        meetings.agenda.meet_nobody();
+        self.note_change(meetings, now);
+    }
+
+    /// Makes the calls that are due, and returns when more will be.
+    pub fn advance(
+        &mut self,
+        neighbours: &mut Neighbours,
+        meetings: &mut Meetings,
+        links: &mut Links,
+        now: Instant,
+    ) -> Instant {
+        if now >= self.read_at + self.review_interval {
+            self.review(meetings, now);
+        }
+        let is_free = |it: &&InRange| it.called_at.is_none() && !it.is_due && it.has_met();
+        let free = Vec::from_iter(neighbours.in_range.values().filter(is_free).map(|it| it.who.id));
+        let is_paced_call_due = now >= self.timer.due() && !free.is_empty();
+        let drawn = if is_paced_call_due { self.timer.choose(&free, now) } else { None };
+        for (id, neighbour) in &mut neighbours.in_range {
+            if neighbour.called_at.is_none() && (neighbour.is_due || drawn == Some(id)) {
+                (neighbour.called_at, neighbour.is_due) = (Some(now), false);
+                meetings.age_memory(now);
+                links.tell(*id, ToNeighbour::Call(self.our_half(meetings, now)));
+                links.probe(*id);
+            }
+        }
+        let next_review = self.read_at + self.review_interval;
+        if free.is_empty() { next_review } else { next_review.min(self.timer.due()) }
+    }
+
+    /// Reads the members anew. What an operator has changed is no news until a meeting shows it.
+    pub fn read_memory(&mut self, meetings: &mut Meetings, now: Instant) {
+        meetings.age_memory(now);
+        let agenda = &mut meetings.agenda;
+        self.members = agenda.signed_memory().map(|it| it.members()).unwrap_or_default();
+        self.read_at = now;
+        self.readings += 1;
+        // Here the rules' n only sizes the faults. It is at least 2, since with 1 the agent would
+        // lead before it had looked round.
+        let n = self.members.len().max(2).min(self.constant(Constant::MostNames) as usize);
+        if let Some(n) = FleetSize::new(n).filter(|&n| agenda.n() != Some(n))
+            && let Ok(rules) = Rules::new(&self.spec, n)
+        {
+            agenda.adopt(&rules);
+        }
+    }
+
+    /// The priority or the claim has changed outside a meeting.
+    pub fn take_up_news(&mut self, meetings: &mut Meetings, now: Instant) {
+        self.timer.hurry(now);
+        self.note_change(meetings, now);
+    }
+
+    fn note_change(&mut self, meetings: &mut Meetings, now: Instant) {
+        let n = self.members.len();
+        self.read_memory(meetings, now);
+        if self.members.len() != n {
+            self.timer.resize(self.members.len(), now);
+        }
+        self.timer.note_output(meetings.agenda.output(), now);
+        meetings.count_output(now);
+    }
+
+    fn our_half(&self, meetings: &mut Meetings, now: Instant) -> Exchange {
+        let state = meetings.agenda.signed_state();
+        Exchange { state, calm: self.timer.calm(now), clock_ms: meetings.stopwatch.total_ms(now) }
+    }
+
+    fn constant(&self, letter: Constant) -> u64 {
+        self.spec.overrides.get(&letter).copied().unwrap_or_default().into()
+    }
+}

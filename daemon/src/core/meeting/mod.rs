@@ -1,0 +1,23 @@
+//! The agent's memory, and the meetings that change it.
+
+mod agenda;
+mod call_timer;
+mod calls;
+mod counts;
+mod directory;
+mod exchanges;
+mod inbox;
+mod meetings;
+mod recorder;
+mod stopwatch;
+mod tenure;
+mod thrift;
+
+pub use self::{
+    agenda::{Agenda, Done},
+    calls::{Calls, Orders},
+    counts::Counts,
+    exchanges::{Exchanges, Place},
+    meetings::Meetings,
+    recorder::Recorder,
+};

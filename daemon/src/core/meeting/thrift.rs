@@ -1,0 +1,37 @@
+//! Slows an idle agent's calls as states grow, so that its traffic does not grow with n.
+
+use rollcall_pace::Rate;
+use rollcall_proto::{Constant, Rules};
+
+pub struct Thrift {
+    pub state_bytes: usize,
+    /// Calls are slowed only after so many meetings without news, by which time the fleet has held its ranks.
+    pub calm_meetings: u64,
+    /// Below this rate, news would travel so slowly that live members were forgotten.
+    least_rate: f64,
+}
+
+impl Thrift {
+    /// What a side of a meeting sends beside its state, and what it may send in all at the idle rate.
+    const OVERHEAD_BYTES: usize = 200;
+    const BUDGET_BYTES: usize = 340;
+
+    const CALLS_BEFORE_FORGETTING: f64 = 30.0;
+
+    pub fn new(rules: &Rules) -> Self {
+        let forget_after_ms = rules.constants().get(&Constant::ForgetAfter);
+        Self {
+            state_bytes: 0,
+            // An agent takes part in two meetings for each unit of parallel time.
+            calm_meetings: 5 * rules.hold() / (2 * u64::from(rules.n().get())),
+            least_rate: forget_after_ms
+                .map_or(0.0, |&ms| Self::CALLS_BEFORE_FORGETTING * 1e3 / f64::from(ms)),
+        }
+    }
+
+    pub fn slow(&self, idle: Rate) -> Rate {
+        let share = Self::BUDGET_BYTES as f64 / (self.state_bytes + Self::OVERHEAD_BYTES) as f64;
+        let rate = (share * idle.get()).max(self.least_rate).max(Rate::MIN.get()).min(idle.get());
+        Rate::per_second(rate).unwrap_or(idle)
+    }
+}

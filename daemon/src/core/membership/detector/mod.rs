@@ -1,0 +1,232 @@
+//! The failure detector: the one place that decides that a member is dead from its silence.
+//!
+//! Whatever speaks against a member becomes a *doubt*, which gives it a time to be heard in.
+//! `probes` looks for silent members, `watchers` keeps a closer eye on the leader, and `strain`
+//! stretches all times under overload.
+
+mod probes;
+mod strain;
+mod watchers;
+
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use rand::rngs::SmallRng;
+use rollcall_net::message::{AgentId, Gossip, GossipKind, Identity, Liveness, Record, ToPeer};
+
+use self::{probes::Probes, strain::Strain, watchers::Watchers};
+use super::{swim::Swim, table::Departure, timeouts::Timeouts, view::View};
+use crate::core::{event::Action, links::Links, timers::earliest};
+
+/// A suspect that is neither cleared nor dead after so many times its allowance is asked directly.
+const OVERDUE_SUSPICION: u32 = 3;
+
+/// The answer of a member that is no neighbour waits for a handshake, so it has more time.
+const DISTANT_ALLOWANCE: u32 = 3;
+
+/// What speaks against a member.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Ground {
+    /// The table has it as a suspect. Whoever began that is to conclude it, so this kills nobody.
+    Suspected,
+    /// It has failed our own probe, and is dead unless it is heard or refutes the suspicion.
+    FailedProbe,
+    /// There is other reason to think it dead, so we have asked it. It is dead unless it answers.
+    Asked,
+}
+
+struct Doubt {
+    /// The member as it was known then. One that has taken a new life since is not harmed.
+    record: Record,
+    since: Instant,
+}
+
+pub struct Detector {
+    pub timeouts: Timeouts,
+    pub watchers: Watchers,
+    /// The last leader that its watchers have found dead, for the reader to take.
+    pub dead_leader: Option<AgentId>,
+    doubts: BTreeMap<(AgentId, Ground), Doubt>,
+    probes: Probes,
+    strain: Strain,
+    rng: SmallRng,
+}
+
+impl Detector {
+    pub fn new(timeouts: Timeouts, rng: SmallRng, now: Instant) -> Self {
+        Self {
+            timeouts,
+            watchers: Watchers::default(),
+            dead_leader: None,
+            doubts: BTreeMap::new(),
+            probes: Probes::new(now),
+            strain: Strain::new(timeouts.usual.patience, now),
+            rng,
+        }
+    }
+
+    /// While there are any, members may be about to be dropped.
+    pub fn doubts(&self) -> usize {
+        self.doubts.len()
+    }
+
+    /// How many members have been asked, and have yet to answer.
+    pub fn questions(&self) -> usize {
+        self.doubts.keys().filter(|(_, ground)| *ground == Ground::Asked).count()
+    }
+
+    pub fn suspected_since(&self, id: AgentId) -> Option<Instant> {
+        self.doubts.get(&(id, Ground::Suspected)).map(|doubt| doubt.since)
+    }
+
+    /// There is reason to think `member` dead. It is asked, and told of any `rumour`.
+    pub fn ask(&mut self, member: Identity, rumour: Option<Record>, swim: &mut Swim, now: Instant) {
+        if !self.doubts.contains_key(&(member.id, Ground::Asked)) {
+            swim.tell(member.clone(), GossipKind::Ping(0), Vec::from_iter(rumour));
+            self.doubt(Ground::Asked, Departure::Silence.record(member), now);
+        }
+    }
+
+    /// The member has spoken for itself, which answers any question.
+    pub fn note_word(&mut self, id: AgentId) {
+        self.doubts.remove(&(id, Ground::Asked));
+    }
+
+    /// Any gossip from a member answers our probe of it, and so does an answer through a helper.
+    pub fn note_gossip(&mut self, gossip: &Gossip, now: Instant) {
+        let speaker = match &gossip.kind {
+            GossipKind::ForwardedAck(member, _) => member.id,
+            _ => gossip.from.id,
+        };
+        let mut delay = self.probes.note_answer(speaker, now);
+        if self.doubts.remove(&(speaker, Ground::FailedProbe)).is_some() {
+            delay = Some(self.timeouts.probe_period());
+        }
+        if let Some(delay) = delay.filter(|_| speaker == gossip.from.id) {
+            self.note_delay(delay, now);
+        }
+    }
+
+    /// Brings the doubts in line with the table, in which `suspects` may be new.
+    pub fn review(&mut self, suspects: Vec<Record>, swim: &Swim, now: Instant) {
+        for record in suspects {
+            self.doubt(Ground::Suspected, record, now);
+        }
+        self.doubts.retain(|&(id, ground), doubt| match ground {
+            Ground::Suspected => {
+                swim.table.get(id).is_some_and(|it| it.liveness == Liveness::Suspect)
+            }
+            Ground::FailedProbe => swim.table.get(id) == Some(&doubt.record),
+            Ground::Asked => true,
+        });
+    }
+
+    /// This agent has had its turn so `late`. The time that it stood still is not others' silence.
+    pub fn note_lateness(&mut self, late: Duration, view: &View, links: &mut Links, now: Instant) {
+        self.probes.postpone(late, now);
+        for ((_, ground), doubt) in &mut self.doubts {
+            if *ground != Ground::Suspected {
+                doubt.since = now.min(doubt.since + late);
+            }
+        }
+        if self.strain.note_lateness(late, now) {
+            for neighbour in view.neighbours() {
+                links.tell(neighbour.id, ToPeer::Late(late));
+            }
+        }
+    }
+
+    /// An answer, or a neighbour's timer, has been so late.
+    pub fn note_delay(&mut self, delay: Duration, now: Instant) {
+        self.strain.note_delay(delay, now);
+    }
+
+    /// See [`Strain::call_spacing`].
+    pub fn call_spacing(&self) -> Duration {
+        self.strain.call_spacing(self.timeouts.n)
+    }
+
+    /// Probes, and declares dead whoever has run out of time. `leads` is whether we have rank 1.
+    pub fn advance(
+        &mut self,
+        leads: bool,
+        swim: &mut Swim,
+        view: &View,
+        links: &mut Links,
+        now: Instant,
+    ) {
+        let factor = self.strain.factor(now);
+        if factor != self.timeouts.factor {
+            tracing::debug!(factor, "timeouts follow the load");
+            self.timeouts.factor = factor;
+            links.set_strain(self.timeouts.timing(), factor);
+        }
+        // With a `--drop-after`, a silent leader keeps its seat, and there is no hurry to find it.
+        let is_watched = leads && self.timeouts.drop_after.is_zero();
+        for verdict in self.watchers.advance(is_watched, view, links, now) {
+            if swim.table.has_living(&verdict.leader) {
+                self.dead_leader = Some(verdict.leader.id);
+                swim.table.update(Departure::Silence.record(verdict.leader.clone()), now);
+                verdict.pass_on(view, links, &mut self.rng);
+            }
+        }
+        self.review(Vec::new(), swim, now);
+        self.end_doubts(swim, view, now);
+        let silent = self.probes.advance(self.timeouts, swim, view, links, &mut self.rng, now);
+        if let Some(member) = silent {
+            self.suspect(member, swim, links, now);
+        }
+        self.review(Vec::new(), swim, now);
+    }
+
+    pub fn due(&self, view: &View) -> Option<Instant> {
+        let ends = self.doubts.iter().map(|(&key, doubt)| doubt.since + self.allowance(key, view));
+        earliest([ends.min(), self.probes.due(view, self.timeouts)])
+    }
+
+    fn doubt(&mut self, ground: Ground, record: Record, now: Instant) {
+        self.doubts.entry((record.member.id, ground)).or_insert(Doubt { record, since: now });
+    }
+
+    fn allowance(&self, (id, ground): (AgentId, Ground), view: &View) -> Duration {
+        let is_distant = || view.get(id).is_some() && !view.is_neighbour(id);
+        match ground {
+            Ground::Suspected => OVERDUE_SUSPICION * self.timeouts.suspicion(),
+            Ground::FailedProbe => self.timeouts.suspicion(),
+            Ground::Asked if is_distant() => DISTANT_ALLOWANCE * self.timeouts.question(),
+            Ground::Asked => self.timeouts.question(),
+        }
+    }
+
+    fn end_doubts(&mut self, swim: &mut Swim, view: &View, now: Instant) {
+        let over =
+            self.doubts.iter().filter(|&(&key, it)| now >= it.since + self.allowance(key, view));
+        for key @ (id, ground) in Vec::from_iter(over.map(|(&key, _)| key)) {
+            let Some(Doubt { record, .. }) = self.doubts.remove(&key) else { continue };
+            if ground != Ground::Suspected {
+                swim.table.update(Departure::Silence.record(record.member), now);
+            } else if let Some(suspicion) = swim.table.get(id).cloned() {
+                self.doubt(Ground::Suspected, record, now);
+                self.ask(suspicion.member.clone(), Some(suspicion), swim, now);
+            }
+        }
+    }
+
+    /// Tells all that `member` has failed a probe, and the member itself first.
+    fn suspect(&mut self, member: Identity, swim: &mut Swim, links: &mut Links, now: Instant) {
+        let Some(known) = swim.table.get(member.id).filter(|_| swim.table.has_living(&member))
+        else {
+            return;
+        };
+        let suspicion = Record { liveness: Liveness::Suspect, ..known.clone() };
+        swim.table.update(suspicion.clone(), now);
+        self.doubt(Ground::Suspected, suspicion.clone(), now);
+        self.doubt(Ground::FailedProbe, suspicion.clone(), now);
+        // It may be only the link that is dead, or our own address.
+        links.probe(member.id);
+        links.act(Action::LookAtInterfaces);
+        swim.tell(member, GossipKind::News, vec![suspicion]);
+    }
+}

@@ -1,0 +1,326 @@
+//! Who is in a fleet without a scheduler. Agents come and go, and n follows them.
+
+mod corruption;
+mod detector;
+mod swim;
+mod table;
+mod timeouts;
+mod vetting;
+mod view;
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rand::{SeedableRng, rngs::SmallRng, seq::IteratorRandom};
+use rollcall_net::{
+    LinkError,
+    message::{AgentId, Gossip, Identity, IntroductionReply, ToPeer},
+    without_zone,
+};
+use rollcall_pace::{Crashes, Timing};
+use rollcall_proto::Seed;
+
+use self::{
+    detector::Detector, swim::Swim, table::Departure, timeouts::Timeouts, vetting::Vetting,
+};
+pub use self::{table::MEMBERS_LIMIT, view::View};
+use super::{
+    event::Sizes,
+    links::{Links, OwnAddresses},
+    timers::earliest,
+};
+use crate::FleetRules;
+
+/// No member can put off another's founding of a fleet by more.
+const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+
+/// Lists of members are compared after so many probes for each member, even if nothing shows a
+/// difference. In a large fleet no agent probes all, so only this finds a false member that has
+/// taken the place of a true one.
+const PROBES_PER_COMPARISON: u32 = 32;
+
+pub struct Membership {
+    swim: Swim,
+    pub detector: Detector,
+    pub view: View,
+    crashes: Crashes,
+    /// If nobody has been found by then, this agent is a fleet of one. None once it has a fleet.
+    founds_at: Option<Instant>,
+    /// How the last member went, if any has.
+    last_departure: Option<Departure>,
+    /// When our list of members was last compared with another's, and when it may be again.
+    compared_at: Instant,
+    next_comparison: Instant,
+    rng: SmallRng,
+}
+
+/// A member that has left the view.
+pub struct Gone {
+    pub member: Identity,
+    /// It led, and its watchers have found it dead.
+    pub is_dead_leader: bool,
+}
+
+/// How long a new agent looks for a fleet before it makes one of its own, and leads that.
+fn search_time(timing: Timing) -> Duration {
+    (3 * timing.patience).min(Duration::from_secs(5))
+}
+
+impl Membership {
+    /// An agent that `searches` has seeds or mDNS. Any other founds a fleet at once.
+    pub fn new(
+        me: Identity,
+        rules: &FleetRules,
+        searches: bool,
+        mut rng: SmallRng,
+        now: Instant,
+    ) -> Self {
+        let FleetRules { timing, drop_after, .. } = *rules;
+        let timeouts = Timeouts { usual: timing, drop_after, n: 1, factor: 1 };
+        Self {
+            swim: Swim::new(me.clone(), SmallRng::from_rng(&mut rng), now),
+            detector: Detector::new(timeouts, SmallRng::from_rng(&mut rng), now),
+            view: View::alone(me),
+            crashes: Crashes::new(timing, drop_after),
+            founds_at: Some(if searches { now + search_time(timing) } else { now }),
+            last_departure: None,
+            compared_at: now,
+            next_comparison: now,
+            rng,
+        }
+    }
+
+    /// Whether the agent has joined a fleet, or founded one.
+    pub fn has_fleet(&self) -> bool {
+        self.founds_at.is_none()
+    }
+
+    /// Whether the agent is alone through silence, rather than through goodbyes or by design.
+    pub fn is_stale(&self, has_other_seeds: impl FnOnce() -> bool) -> bool {
+        let is_cut_off =
+            || self.last_departure.map_or_else(has_other_seeds, |how| !how.is_certain());
+        !self.has_fleet() || self.view.others.is_empty() && is_cut_off()
+    }
+
+    /// The identity with which to answer an introduction.
+    pub fn me(&self) -> &Identity {
+        self.swim.me()
+    }
+
+    /// Another agent has seen this one at `addr`, which is how one on a wildcard learns its own.
+    /// Once the members know an address, it changes here only from loopback to a real one.
+    pub fn locate(&mut self, addr: SocketAddr, own: &OwnAddresses) {
+        let (old, new) = (self.swim.me().addr, own.fixed().unwrap_or(without_zone(addr)));
+        let is_better = old.ip().is_loopback() && !new.ip().is_loopback();
+        if new != old && (is_better || self.swim.table.n() == 1) {
+            self.swim.renew(new, 0);
+        }
+    }
+
+    /// Our introduction to `addr` has been answered.
+    pub fn join(
+        &mut self,
+        addr: SocketAddr,
+        IntroductionReply { host, seen_at }: IntroductionReply,
+        own: &OwnAddresses,
+        links: &mut Links,
+        now: Instant,
+    ) {
+        if host.id != links.me {
+            self.locate(seen_at, own);
+            links.note_answer(host.agent_addr(), addr, now);
+            if self.admit(&host, links, now) {
+                self.swim.announce(host);
+            }
+        }
+    }
+
+    /// A fleet that refuses us, or makes us `wait`, is there, so we must not lead a rival.
+    pub fn put_off_founding(&mut self, wait: Duration, now: Instant) {
+        let timing = self.detector.timeouts.timing();
+        let end = now + wait.min(LONGEST_WAIT) + search_time(timing) + 20 * timing.heartbeat;
+        self.founds_at = self.founds_at.map(|_| end);
+    }
+
+    /// Takes the messages that are about members, and ignores all others.
+    pub fn hear(&mut self, from: AgentId, message: ToPeer, links: &mut Links, now: Instant) {
+        match message {
+            ToPeer::Gossip(bytes) => match Gossip::decode(&bytes) {
+                Some(gossip) if gossip.from.id == from && gossip.to.id == links.me => {
+                    if self.admit(&gossip.from, links, now) {
+                        self.vetting(now).hear(gossip);
+                    }
+                }
+                _ => tracing::debug!("membership: malformed gossip"),
+            },
+            ToPeer::LeaderWatch(message) => self.detector.watchers.hear(from, message, links, now),
+            ToPeer::Late(late) => self.detector.note_delay(late, now),
+            _ => {}
+        }
+    }
+
+    pub fn note_closed_link(
+        &mut self,
+        peer: AgentId,
+        why: &LinkError,
+        links: &mut Links,
+        now: Instant,
+    ) {
+        if *why == LinkError::NoAnswer && links.to(peer).is_none() {
+            self.detector.watchers.note_dead_link(peer, &self.view, links, now);
+        }
+        match why {
+            LinkError::Left => {
+                links.forget(peer);
+                if let Some(leaver) = self.swim.table.get(peer).map(|it| it.member.clone()) {
+                    self.swim.table.update(Departure::Goodbye.record(leaver), now);
+                }
+            }
+            // A dial shows whether the member has moved, or has been replaced.
+            LinkError::Reset | LinkError::NoAnswer | LinkError::Lost(_) => {
+                if let Some(member) = self.view.get(peer) {
+                    links.connect(member.agent_addr(), now);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Another agent has answered at `addr`, where `id` was dialled.
+    pub fn note_stranger(&mut self, id: AgentId, addr: SocketAddr, now: Instant) {
+        if let Some(member) = self.view.get(id).filter(|it| it.addr == without_zone(addr)) {
+            self.detector.ask(member.clone(), None, &mut self.swim, now);
+        }
+    }
+
+    /// Asks a member whom it knows, since gossip may have missed one of us.
+    pub fn compare_with(&mut self, id: AgentId, now: Instant) {
+        if let Some(member) = self.view.get(id).filter(|_| now >= self.next_comparison) {
+            self.swim.announce(member.clone());
+            self.compared_at = now;
+            self.next_comparison = now + self.detector.timeouts.comparison_spacing();
+        }
+    }
+
+    /// The fault `membership`.
+    pub fn corrupt(&mut self, seed: Seed, now: Instant) {
+        self.swim.table.start_over(corruption::false_records(&self.view, &mut seed.rng()), now);
+        self.update_view();
+    }
+
+    /// Does all that is due, and returns who has gone. `leads` is whether we have rank 1.
+    pub fn advance(
+        &mut self,
+        leads: bool,
+        own: &OwnAddresses,
+        links: &mut Links,
+        now: Instant,
+    ) -> Vec<Gone> {
+        let addr = self.swim.me().addr;
+        if let Some(moved) = own.fixed().or_else(|| own.successor_of(addr)).filter(|&it| it != addr)
+        {
+            self.swim.renew(moved, 0);
+        }
+        self.detector.advance(leads, &mut self.swim, &self.view, links, now);
+        let gone = self.review(links, now);
+        self.compare_now_and_then(now);
+        let timeouts = self.detector.timeouts;
+        self.swim.table.forget_the_dead(8 * timeouts.suspicion(), now);
+        for gossip in self.swim.flush(&self.view, timeouts, now) {
+            links.post(gossip.to.agent_addr(), ToPeer::Gossip(gossip.encode()), now);
+        }
+        self.founds_at.take_if(|at| self.view.n() > 1 || now >= *at);
+        gone
+    }
+
+    pub fn due(&self) -> Option<Instant> {
+        earliest([self.founds_at, self.swim.due(), self.detector.due(&self.view)])
+    }
+
+    pub fn sizes(&self) -> Sizes {
+        vec![
+            ("members, dead or alive", self.swim.table.records().len()),
+            ("missed", self.view.missed.len()),
+            ("doubts", self.detector.doubts()),
+            ("restarts", self.crashes.count()),
+        ]
+    }
+
+    fn vetting(&mut self, now: Instant) -> Vetting<'_> {
+        Vetting { swim: &mut self.swim, detector: &mut self.detector, view: &self.view, now }
+    }
+
+    /// Says whether `agent` may be a member. One that keeps crashing is told to wait.
+    fn admit(&mut self, agent: &Identity, links: &mut Links, now: Instant) -> bool {
+        if self.vetting(now).hear_from(agent)
+            && let Some(wait) = self.crashes.wait_for(agent.name.as_str(), agent.id.0, now)
+        {
+            links.post(agent.agent_addr(), ToPeer::Wait(wait), now);
+            return false;
+        }
+        true
+    }
+
+    fn compare_now_and_then(&mut self, now: Instant) {
+        let probes = PROBES_PER_COMPARISON * self.view.n() as u32;
+        if now >= self.compared_at + probes * self.detector.timeouts.probe_period()
+            && self.view.neighbours().len() < self.view.others.len()
+            && let Some(neighbour) = self.view.neighbours().choose(&mut self.rng)
+        {
+            self.compare_with(neighbour.id, now);
+        }
+    }
+
+    /// Returns the members that are new, and those that are gone.
+    fn update_view(&mut self) -> (Vec<Identity>, Vec<Identity>) {
+        let table = &mut self.swim.table;
+        table.has_changed = false;
+        self.detector.timeouts.n = table.n();
+        self.view.replace(table.me().clone(), table.living().map(|it| it.member.clone()).collect())
+    }
+
+    /// Brings the view up to date with the table, and logs what has changed.
+    fn review(&mut self, links: &mut Links, now: Instant) -> Vec<Gone> {
+        if self.swim.table.has_changed && self.swim.table.n() == 1 {
+            self.swim.start_alone(now);
+        } else if !self.swim.table.has_changed && *self.swim.me() == self.view.me {
+            return Vec::new();
+        }
+        let (joined, gone) = self.update_view();
+        for member in &gone {
+            links.forget(member.id);
+            self.note_departure(member, now);
+        }
+        for new in joined {
+            tracing::info!(agent = new.name.as_str(), addr = %new.addr, "joined");
+            self.crashes.wait_for(new.name.as_str(), new.id.0, now);
+            if new.name == self.view.me.name {
+                let advice = "unless this agent has just restarted, give each its own with --name";
+                tracing::warn!(addr = %new.addr, "another member has this name; {advice}");
+            }
+        }
+        let dead_leader = self.detector.dead_leader.take();
+        let gone = gone.into_iter();
+        gone.map(|member| Gone { is_dead_leader: dead_leader == Some(member.id), member }).collect()
+    }
+
+    fn note_departure(&mut self, member: &Identity, now: Instant) {
+        let how =
+            self.swim.table.get(member.id).and_then(Departure::of).unwrap_or(Departure::Silence);
+        self.last_departure = Some(how);
+        let agent = member.name.as_str();
+        match how {
+            Departure::Goodbye => {
+                tracing::info!(agent, "left");
+                self.crashes.forgive(agent);
+            }
+            Departure::Restart => tracing::warn!(agent, "restarted without a goodbye"),
+            Departure::Silence => {
+                tracing::warn!(agent, "dropped");
+                self.view.miss(member.clone(), now);
+            }
+        }
+    }
+}

@@ -1,0 +1,309 @@
+//! An agent without a scheduler: it learns n from the members, and calls meetings on its own timer.
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rollcall_api::Queries;
+use rollcall_net::{
+    HostPort, LinkError, Throttle,
+    message::{AgentId, Call, Hello, Identity, IntroductionReply, Seniority, ToPeer},
+    without_zone,
+};
+use rollcall_proto::{FleetSize, Parting, Rules, Spec};
+
+use super::mode::{Mode, WRONG_AGENT, check_spec, warn_of_wait};
+use crate::{
+    Config,
+    core::{
+        discovery::Seeds,
+        event::{Action, Event, Message, NewLink, Purpose, Sizes},
+        lead::{Holding, Leases},
+        meeting::{Calls, Meetings},
+        membership::{Gone, MEMBERS_LIMIT, Membership},
+        operator::Readings,
+        participant::Participant,
+        timers::earliest,
+    },
+};
+
+pub struct Joined {
+    spec: Spec,
+    seeds: Seeds,
+    membership: Membership,
+    calls: Calls,
+    leases: Leases,
+    readings: Readings,
+    /// An n that the protocol has no rules for.
+    unworkable: Option<FleetSize>,
+    /// When the agent last asked to be woken. If it is woken a patience later, it has stood still.
+    due: Option<Instant>,
+    usual_patience: Duration,
+    waits: Throttle,
+}
+
+impl Joined {
+    pub fn new(
+        config: &Config,
+        seeds: Vec<HostPort>,
+        has_mdns: bool,
+        agent: &mut Participant,
+        now: Instant,
+    ) -> Self {
+        let rules = &config.rules;
+        agent.links.timing = rules.timing;
+        let addr = without_zone(agent.own.bound);
+        let me = Identity { name: agent.name.clone(), id: agent.links.me, addr, life: 0 };
+        let searches = !seeds.is_empty() || has_mdns;
+        Self {
+            spec: rules.spec.clone(),
+            seeds: Seeds::new(seeds, has_mdns, agent.new_rng(), now),
+            membership: Membership::new(me, rules, searches, agent.new_rng(), now),
+            calls: Calls::new(rules, config.seed.derive(agent.name.as_str()), agent.new_rng(), now),
+            leases: Leases::new(config, agent.suspended, now),
+            readings: Readings::new(rules, agent.new_rng(), now),
+            unworkable: None,
+            due: None,
+            usual_patience: rules.timing.patience,
+            waits: Throttle::default(),
+        }
+    }
+
+    fn hear(&mut self, agent: &mut Participant, from: AgentId, message: ToPeer, now: Instant) {
+        let Self { membership, calls, .. } = self;
+        let Participant { meetings, links, .. } = agent;
+        links.note_use(from, now);
+        match message {
+            ToPeer::Call(call) => self.hear_call(agent, from, (call, None), now),
+            ToPeer::CallWithSeniority(call) => {
+                self.hear_call(agent, from, (call.0, Some(call.1)), now)
+            }
+            ToPeer::Word(word) => calls.hear_word(from, word, meetings, links, now),
+            ToPeer::GoBehind(senior) if meetings.awaits(from) => {
+                calls.go_behind(senior.0, &senior.1, links.me, meetings, now);
+            }
+            ToPeer::Lease(message) => self.leases.hear(from, message, links, now),
+            ToPeer::Wait(wait) => {
+                membership.put_off_founding(wait, now);
+                if self.waits.admit(now).is_some() {
+                    warn_of_wait(wait);
+                }
+            }
+            other => membership.hear(from, other, links, now),
+        }
+    }
+
+    fn hear_call(
+        &mut self,
+        agent: &mut Participant,
+        from: AgentId,
+        call: (Call, Option<Seniority>),
+        now: Instant,
+    ) {
+        if self.membership.view.agreeing(agent.meetings.agenda.n()) != Some(call.0.n) {
+            self.membership.compare_with(from, now);
+        }
+        let view = &self.membership.view;
+        self.calls.hear_call(from, call, view, &mut agent.meetings, &mut agent.links, now);
+    }
+
+    fn admit(
+        &mut self,
+        agent: &mut Participant,
+        link: NewLink,
+        hello: Hello,
+    ) -> Result<(), String> {
+        let Participant { links, operators, own, .. } = agent;
+        match hello {
+            Hello::Operate { to } if to == links.me => operators.accept(link.id, links),
+            Hello::Introduce(theirs) => {
+                let flags = "--protocol, --depth, --constants, --constant and --coins";
+                check_spec(&theirs.spec, &self.spec, flags)?;
+                if self.membership.view.n() >= MEMBERS_LIMIT {
+                    return Err("the fleet has reached its limit of agents".into());
+                }
+                if theirs.from != links.me {
+                    self.membership.locate(theirs.dialled, own);
+                }
+                let reply =
+                    IntroductionReply { host: self.membership.me().clone(), seen_at: link.remote };
+                links.act(Action::Accept(link.id, Purpose::Welcome));
+                links.send_on(link.id, Message::Stranger(reply));
+                links.act(Action::Release(link.id));
+            }
+            Hello::Approach(_) => return Err("this agent does not move; leave out --mobile".into()),
+            _ => return Err(WRONG_AGENT.into()),
+        }
+        Ok(())
+    }
+
+    /// Tells the memory who has gone, and puts it under the rules for the present n. This waits
+    /// for the end of a meeting, which both sides must apply under the same rules.
+    fn follow_members(&mut self, meetings: &mut Meetings, now: Instant) {
+        let Some(n) = FleetSize::new(self.membership.view.n()) else { return };
+        self.unworkable.take_if(|unworkable| *unworkable != n);
+        if !meetings.agenda.is_idle() {
+            return;
+        }
+        meetings.agenda.apply_parting();
+        if meetings.agenda.n() == Some(n)
+            || self.unworkable.is_some()
+            || !self.membership.has_fleet()
+        {
+            return;
+        }
+        match Rules::new(&self.spec, n) {
+            Ok(rules) => {
+                tracing::info!(%n, "the fleet has a new size");
+                meetings.agenda.adopt(&rules);
+                meetings.count_output(now);
+                self.calls.resize(&rules, now);
+            }
+            Err(why) => {
+                tracing::warn!("no meetings can take place: {why}");
+                self.unworkable = Some(n);
+            }
+        }
+    }
+}
+
+impl Mode for Joined {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
+        let Self { seeds, membership, leases, .. } = self;
+        let Participant { links, own, .. } = agent;
+        match event {
+            Event::FromPeer(from, message) => self.hear(agent, from, message, now),
+            Event::Unanswered(peer) => membership.detector.watchers.note_silence(peer, links),
+            Event::Closed(Purpose::Peer(peer), _, why) => {
+                membership.note_closed_link(peer, &why, links, now);
+                if why == LinkError::Left {
+                    leases.hear_goodbye(peer, now);
+                }
+            }
+            // An agent of this fleet is there, and it is not the one that we thought.
+            Event::Dialled(Purpose::Peer(peer), addr, Err(LinkError::Refused(_))) => {
+                membership.note_stranger(peer, addr, now);
+                seeds.search.dial_at_once(addr);
+            }
+
+            Event::Resolved(name, outcome) => {
+                seeds.resolved(&name, &outcome, &membership.view, now)
+            }
+            Event::Announced(announced) => seeds.search.set_announced(&announced.agents),
+            // Another host may have taken an address that was ours.
+            Event::Interfaces(_) => {
+                seeds.search.forget_hosts(|addr| own.successor_of(addr).is_some());
+                seeds.search.hurry();
+            }
+            // The host may die before it replies.
+            Event::Dialled(Purpose::Introduction(_), _, Ok(link)) => {
+                links.watch(link.id, links.timing.patience);
+            }
+            Event::Dialled(Purpose::Introduction(addr), _, Err(error)) => {
+                if matches!(error, LinkError::Refused(_) | LinkError::Full) {
+                    membership.put_off_founding(Duration::ZERO, now);
+                }
+                seeds.failed(addr, &error, &membership.view, now);
+            }
+            Event::Closed(Purpose::Introduction(addr), _, error) => {
+                seeds.failed(addr, &error, &membership.view, now);
+            }
+            Event::Introduced(addr, link, reply) => {
+                links.act(Action::Release(link));
+                seeds.search.end_dial(addr);
+                seeds.search.note_host(addr, reply.host.id);
+                membership.join(addr, reply, own, links, now);
+            }
+
+            Event::Greeted(link, hello) => {
+                if let Err(reason) = self.admit(agent, link, hello) {
+                    agent.links.act(Action::Refuse(link.id, reason));
+                }
+            }
+            other => self.readings.handle(other, links, now),
+        }
+    }
+
+    fn advance(
+        &mut self,
+        agent: &mut Participant,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        if agent.own.is_awaited() {
+            return None;
+        }
+        let Participant { meetings, links, own, candidacy, operators, .. } = agent;
+        if let Some(seed) = agent.membership_fault.take() {
+            self.membership.corrupt(seed, now);
+        }
+        if let Some(late) = self.due.and_then(|due| now.checked_duration_since(due)) {
+            if late > self.usual_patience {
+                self.calls.tenure.note_stall();
+            }
+            self.membership.detector.note_lateness(late, &self.membership.view, links, now);
+        }
+        if std::mem::take(&mut candidacy.has_news) {
+            self.calls.timer.hurry(now);
+        }
+        for Gone { member, is_dead_leader } in
+            self.membership.advance(meetings.leads(), own, links, now)
+        {
+            meetings.stop_awaiting(member.id, links, now);
+            if is_dead_leader {
+                meetings.agenda.note_parting(member.name, Parting::LeaderDied);
+            }
+        }
+        meetings.counts.strain = self.membership.detector.timeouts.factor;
+        meetings.check_on_partner(links, now);
+        meetings.work(links, now);
+        self.calls.finish(
+            meetings,
+            &self.membership.view,
+            self.membership.detector.doubts() > 0,
+            now,
+        );
+        self.follow_members(meetings, now);
+
+        let view = &self.membership.view;
+        // The paper's protocols need every pair to meet, and so every link.
+        if self.spec.protocol.keeps_order() {
+            links.release_spare(|id| !view.is_neighbour(id), now);
+        }
+        self.calls.timer.least_interval = self.membership.detector.call_spacing();
+        let due = earliest([
+            self.membership.due(),
+            Some(self.seeds.advance(&self.spec, view, links, now)),
+            self.calls.advance(operators.orders(), view, meetings, links, now),
+            self.leases.advance(meetings.leads(), candidacy, agent.suspended, view, links, now),
+            agent.report(self.calls.timer.rate(now), now),
+        ]);
+        self.due = due.map(|due| due.max(now));
+        earliest([
+            self.due,
+            self.readings.serve(queries, view, agent.own.bound, &mut agent.links, now),
+        ])
+    }
+
+    fn is_stale(&self) -> bool {
+        self.membership.is_stale(|| !self.seeds.search.names_only(self.membership.me().id))
+    }
+
+    fn address(&self, _: &Participant) -> Option<SocketAddr> {
+        Some(self.membership.view.me.addr).filter(|addr| !addr.ip().is_unspecified())
+    }
+
+    fn holding(&self) -> Option<Holding> {
+        self.leases.holding()
+    }
+
+    fn may_lead(&self, name: &str, now: Instant) -> bool {
+        self.leases.may_lead(name, &self.membership.view, now)
+    }
+
+    fn sizes(&self) -> Sizes {
+        let search = vec![("search", self.seeds.search.count())];
+        [self.membership.sizes(), self.readings.sizes(), search].concat()
+    }
+}

@@ -1,0 +1,312 @@
+//! An agent that moves: it meets whoever is in range now, and carries the news on.
+//!
+//! It has no list of members and is told no n. All that it knows of the fleet is in its memory.
+
+use std::time::{Duration, Instant};
+
+use rollcall_api::Queries;
+use rollcall_api::contact_log as log;
+use rollcall_net::{
+    LinkError, LinkId,
+    message::{AgentId, Approach, Exchange, Hello, Neighbour, ToNeighbour},
+};
+use rollcall_proto::{Parting, Side};
+
+use super::mode::{Mode, WRONG_AGENT, check_spec};
+use crate::{
+    Config, Mobility,
+    core::{
+        discovery::{Beacons, FixedPartners},
+        event::{Action, Event, Message, NewLink, Purpose, Sizes},
+        links::{InRange, Manner, Neighbours},
+        meeting::{Exchanges, Place, Recorder},
+        operator::Recollection,
+        participant::Participant,
+        timers::earliest,
+    },
+};
+
+pub struct Mobile {
+    /// How this agent greets others.
+    approach: Approach,
+    beacon_interval: Duration,
+    beacons: Beacons,
+    partners: FixedPartners,
+    neighbours: Neighbours,
+    exchanges: Exchanges,
+    recorder: Recorder,
+    recollection: Recollection,
+}
+
+impl Mobile {
+    pub fn new(
+        config: &Config,
+        mobility: &Mobility,
+        agent: &mut Participant,
+        now: Instant,
+    ) -> Self {
+        let (rules, spec) = (&config.rules, mobility.spec(&config.rules));
+        let (name, id) = (agent.name.clone(), agent.links.me);
+        let caller = Neighbour { id, name: name.clone(), allows_faults: config.allow_faults };
+        let approach = Approach { spec: spec.clone(), caller };
+        let beacon_interval = rules.profile.beacon_interval();
+        let beacons = Beacons::new(beacon_interval, agent.new_rng(), now);
+        agent.links.timing = rules.timing;
+        agent.links.manner = Manner::InRange {
+            approach: Box::new(approach.clone()),
+            longest_pause: beacons.memory(),
+        };
+
+        let seed = config.seed.derive(name.as_str());
+        let mut exchanges = Exchanges::new(spec, rules, seed, agent.new_rng(), now);
+        exchanges.read_memory(&mut agent.meetings, now);
+        let mut recorder = Recorder::default();
+        let memory = agent.meetings.agenda.memory();
+        let constants = memory.map(|it| it.rules().constants().clone()).unwrap_or_default();
+        let run = log::Event::Run { format: log::FORMAT, name, run: id, constants };
+        recorder.write(run, &agent.meetings, now);
+        Self {
+            beacon_interval,
+            beacons,
+            partners: FixedPartners::new(&mobility.partners, &mut agent.new_rng(), now),
+            neighbours: Neighbours::new(beacon_interval),
+            exchanges,
+            recorder,
+            recollection: Recollection::new(&approach, rules.pace, agent.new_rng(), now),
+            approach,
+        }
+    }
+
+    fn admit(
+        &mut self,
+        agent: &mut Participant,
+        link: NewLink,
+        hello: Hello,
+        now: Instant,
+    ) -> Result<(), String> {
+        let Participant { links, operators, .. } = agent;
+        match hello {
+            Hello::Operate { to } if to == links.me => operators.accept(link.id, links),
+            Hello::Approach(theirs) => {
+                let flags = "--profile, --forget-after, -n and --constant";
+                check_spec(&theirs.spec, &self.approach.spec, flags)?;
+                let welcome = ToNeighbour::Welcome(self.approach.caller.clone());
+                links.act(Action::Accept(link.id, Purpose::Neighbour(theirs.caller.id)));
+                links.send_on(link.id, Message::Neighbour(welcome));
+                self.link_up(agent, theirs.caller.id, theirs.caller, link, now);
+            }
+            Hello::Introduce(_) => return Err("this agent moves; use --mobile".into()),
+            _ => return Err(WRONG_AGENT.into()),
+        }
+        Ok(())
+    }
+
+    /// `who` is at the other end of a new link, which `dialler` opened.
+    fn link_up(
+        &mut self,
+        agent: &mut Participant,
+        dialler: AgentId,
+        who: Neighbour,
+        link: NewLink,
+        now: Instant,
+    ) {
+        let me = agent.links.me;
+        // A list of fixed partners may name the agent itself.
+        if who.id == me {
+            agent.links.act(Action::Release(link.id));
+        } else if agent.links.adopt(who.id, dialler, link, now) {
+            self.part(agent, who.id, now);
+            self.neighbours.add(who, dialler == me, now);
+        }
+    }
+
+    /// The link on which we met `id` is gone. Returns the neighbour, if the two have met.
+    fn part(&mut self, agent: &mut Participant, id: AgentId, now: Instant) -> Option<InRange> {
+        self.recorder.end_contact(id, &agent.meetings, now);
+        let lost = self.neighbours.in_range.remove(&id)?;
+        agent.meetings.counts.totals.torn += u64::from(lost.called_at.is_some());
+        lost.has_met().then_some(lost)
+    }
+
+    fn lose_link(&mut self, agent: &mut Participant, link: LinkId, why: &LinkError, now: Instant) {
+        self.partners.lose(link);
+        self.neighbours.take_unwelcomed(link);
+        let Some(id) = agent.links.peer_on(link) else { return };
+        agent.links.forget(id);
+        let Some(InRange { who, .. }) = self.part(agent, id, now) else { return };
+        if *why == LinkError::Left {
+            tracing::info!(agent = who.name.as_str(), "left");
+            agent.meetings.agenda.note_parting(who.name, Parting::Goodbye);
+            self.exchanges.review(&mut agent.meetings, now);
+        } else {
+            tracing::debug!(agent = who.name.as_str(), "parted: {why}");
+        }
+    }
+
+    fn hear(&mut self, agent: &mut Participant, link: LinkId, message: ToNeighbour, now: Instant) {
+        match (message, agent.links.peer_on(link)) {
+            (ToNeighbour::Welcome(who), _) => {
+                if let Some(link) = self.neighbours.take_unwelcomed(link) {
+                    self.partners.identify(link.id, who.id);
+                    self.link_up(agent, agent.links.me, who, link, now);
+                }
+            }
+            (ToNeighbour::Call(theirs), Some(id)) => {
+                self.meet(agent, id, Side::Responder, &theirs, now)
+            }
+            (ToNeighbour::Answer(theirs), Some(id)) => {
+                self.meet(agent, id, Side::Initiator, &theirs, now)
+            }
+            (ToNeighbour::Cards(message), Some(id)) => {
+                if let Some(reply) = agent.meetings.hear_cards(id, message) {
+                    agent.links.tell(id, ToNeighbour::Cards(reply));
+                }
+            }
+            (_, None) => {}
+        }
+    }
+
+    fn meet(
+        &mut self,
+        agent: &mut Participant,
+        id: AgentId,
+        side: Side,
+        theirs: &Exchange,
+        now: Instant,
+    ) {
+        let Participant { meetings, links, own, .. } = agent;
+        let Some((neighbour, link)) = self.neighbours.in_range.get_mut(&id).zip(links.to(id))
+        else {
+            return;
+        };
+        own.face(link.remote.ip());
+        meetings.directory.own.addr = own.likeliest();
+        if let Some(answer) = self.exchanges.hear(side, theirs, neighbour, meetings, now) {
+            links.tell(id, ToNeighbour::Answer(answer));
+        }
+        tracing::debug!(partner = %link.remote, ?side, "met");
+        if let Some(message) = meetings.compare_cards(id) {
+            links.tell(id, ToNeighbour::Cards(message));
+        }
+        self.recorder.note_meeting(&neighbour.who, theirs.clock_ms, meetings, now);
+    }
+
+    fn write_log(&mut self, agent: &mut Participant) {
+        let lines = self.recorder.lines.drain(..);
+        agent.links.actions.extend(lines.map(|line| Action::Log(Box::new(line))));
+    }
+}
+
+impl Mode for Mobile {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
+        let Participant { meetings, links, .. } = agent;
+        match event {
+            Event::Beacon(id, addr) if id != links.me => {
+                let is_arrival = self.beacons.hear(id, addr, links, now);
+                if let Some(neighbour) = self.neighbours.in_range.get_mut(&id) {
+                    neighbour.heard_at = now;
+                    // It was out of range too briefly for its link to end, and may bring news.
+                    if is_arrival {
+                        neighbour.is_due = true;
+                        self.recorder.note_gap(id, self.beacon_interval, meetings, now);
+                    }
+                }
+            }
+            Event::Resolved(name, outcome) => self.partners.resolved(&name, &outcome),
+            Event::Dialled(Purpose::Neighbour(id), addr, outcome) => {
+                links.end_dial(addr, &outcome);
+                self.beacons.end_dial(id, addr, &outcome, now);
+                if let Ok(link) = outcome {
+                    self.neighbours.await_welcome(link, now);
+                }
+            }
+            Event::Dialled(Purpose::Partner(index), addr, outcome) => {
+                self.partners.end_dial(index, addr, &outcome, links, now);
+                if let Ok(link) = outcome {
+                    self.neighbours.await_welcome(link, now);
+                }
+            }
+            Event::FromNeighbour(link, message) => self.hear(agent, link, message, now),
+            Event::Closed(Purpose::Neighbour(_) | Purpose::Partner(_), link, why) => {
+                self.lose_link(agent, link, &why, now);
+            }
+            Event::Interfaces(_) => {
+                self.beacons.hurry(now);
+                self.partners.hurry(now);
+            }
+            Event::Woke(_) => {
+                self.beacons.hurry(now);
+                self.exchanges.review(meetings, now);
+            }
+            Event::Greeted(link, hello) => {
+                if let Err(reason) = self.admit(agent, link, hello, now) {
+                    agent.links.act(Action::Refuse(link.id, reason));
+                }
+            }
+            other => self.recollection.handle(other, links, now),
+        }
+    }
+
+    fn advance(
+        &mut self,
+        agent: &mut Participant,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        let mut to_drop = self.neighbours.overdue(now);
+        if agent.membership_fault.take().is_some() {
+            self.beacons.forget_senders(&mut agent.links);
+            to_drop = self.neighbours.in_range.keys().copied().collect();
+        }
+        for id in to_drop {
+            agent.links.forget(id);
+            self.part(agent, id, now);
+        }
+        let Participant { meetings, links, .. } = agent;
+        if let Some(fault) = agent.fault.take() {
+            self.recorder.write(log::Event::Fault { fault }, meetings, now);
+            self.exchanges.read_memory(meetings, now);
+        }
+        if std::mem::take(&mut agent.candidacy.has_news) {
+            self.exchanges.take_up_news(meetings, now);
+        }
+        let due = earliest([
+            self.beacons.advance(self.neighbours.has_room(), links, now),
+            self.partners.advance(&self.approach, links, now),
+            self.neighbours.advance(links, now),
+            Some(self.exchanges.advance(&mut self.neighbours, meetings, links, now)),
+            agent.report(self.exchanges.rate(now), now),
+        ]);
+        agent.meetings.counts.neighbours = self.neighbours.in_range.len();
+        self.recorder.advance(self.place(agent), &agent.meetings, now);
+        self.write_log(agent);
+
+        let Self { recollection, exchanges, neighbours, .. } = self;
+        let totals = agent.meetings.counts.totals;
+        recollection.serve(queries, totals, exchanges, neighbours, &mut agent.links, now);
+        // The memory may be overwritten here, and the next turn must take that up at once.
+        if recollection.answer_own(|control| agent.obey(control, now)) { Some(now) } else { due }
+    }
+
+    fn place(&self, agent: &Participant) -> Place {
+        self.exchanges.place(&agent.meetings.agenda)
+    }
+
+    fn is_stale(&self) -> bool {
+        self.exchanges.is_stale()
+    }
+
+    fn stop(&mut self, agent: &mut Participant, now: Instant) {
+        self.recorder.stop(&agent.meetings, now);
+        self.write_log(agent);
+    }
+
+    fn sizes(&self) -> Sizes {
+        let own = vec![
+            ("neighbours", self.neighbours.in_range.len()),
+            ("senders of beacons", self.beacons.count()),
+            ("contacts to log", self.recorder.count()),
+        ];
+        [own, self.recollection.sizes()].concat()
+    }
+}

@@ -1,0 +1,29 @@
+//! The ways in which an agent finds its partners. Each wires the same parts together differently.
+
+mod joined;
+mod mobile;
+mod mode;
+mod scheduled;
+mod undecided;
+
+use std::time::Instant;
+
+pub use self::mode::Mode;
+use self::{joined::Joined, mobile::Mobile, scheduled::Scheduled, undecided::Undecided};
+use super::participant::Participant;
+use crate::{Config, Rendezvous};
+
+pub fn start(config: &Config, agent: &mut Participant, now: Instant) -> Box<dyn Mode> {
+    match config.rendezvous.clone() {
+        Rendezvous::Scheduler(name) => Box::new(Scheduled::named(name, agent.new_rng(), now)),
+        Rendezvous::Agents { seeds, mdns } => {
+            Box::new(Joined::new(config, seeds, mdns, agent, now))
+        }
+        Rendezvous::Mobile(mobility) => Box::new(Mobile::new(config, &mobility, agent, now)),
+        // A scheduler tells its agents of no members whom they could ask for a lease.
+        Rendezvous::Mdns if config.quorum.is_some() => {
+            Box::new(Joined::new(config, Vec::new(), true, agent, now))
+        }
+        Rendezvous::Mdns => Box::new(Undecided::new(config.clone(), agent.new_rng(), now)),
+    }
+}

@@ -1,0 +1,331 @@
+//! An agent under a scheduler: it meets whom it is told to, and reports.
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use rand::rngs::SmallRng;
+use rollcall_api::Queries;
+use rollcall_net::{
+    HostPort, LinkError, LinkId,
+    message::{Hello, Join, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
+};
+use rollcall_proto::{FleetSize, Output, Overwrite, Parting, RosterEntry};
+
+use super::mode::{Mode, WRONG_AGENT, warn_of_wait};
+use crate::core::{
+    discovery::SchedulerSearch,
+    event::{Action, Event, Message, NewLink, Purpose, Sizes},
+    lead::NewsTimes,
+    meeting::Done,
+    participant::Participant,
+    timers::earliest,
+};
+
+/// Reports that carry no news are held back to be sent together: this long for each member.
+const REPORT_DELAY: Duration = Duration::from_micros(1500);
+
+/// The scheduler is told our n once in so many heartbeats if there are reports to go with it, and
+/// else once in twice as many.
+const SIZE_HEARTBEATS: u32 = 10;
+
+pub struct Scheduled {
+    scheduler: SchedulerSearch,
+    link: Option<NewLink>,
+    /// How the link was last told to be watched: after how long a quiet, and with what patience.
+    watched: Option<(LinkId, Duration, Duration)>,
+    /// Known once the scheduler has welcomed us on that link.
+    session: Option<Session>,
+    /// What `--advertise` stood for when we last joined.
+    advertised: Option<SocketAddr>,
+    told: Told,
+    /// When to send the reports that wait, and check on a partner. None while there is no need.
+    next_tick: Option<Instant>,
+    news_times: NewsTimes,
+}
+
+/// What the scheduler has been told, or is about to be.
+#[derive(Default)]
+struct Told {
+    unsent: Vec<Report>,
+    /// As of the last report.
+    output: Option<Output>,
+    sent_bytes: u64,
+    size_at: Option<Instant>,
+    lead: LeadReport,
+}
+
+impl Mode for Scheduled {
+    fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
+        match event {
+            Event::FromPeer(from, ToPeer::Word(word)) => {
+                agent.meetings.agenda.hear(from, word, &mut agent.links, now);
+            }
+            Event::FromScheduler(link, message) if self.is_current(link) => {
+                self.obey(agent, message, now);
+            }
+            Event::Closed(Purpose::Scheduler, link, error) if self.is_current(link) => {
+                self.lose_scheduler(agent, &error, now);
+            }
+            Event::Dialled(Purpose::Scheduler, addr, outcome) => {
+                self.scheduler.search.end_dial(addr);
+                match (outcome, self.link) {
+                    (Ok(link), None) => {
+                        self.link = Some(link);
+                        self.scheduler.note_answer(addr);
+                    }
+                    (Ok(link), Some(_)) => agent.links.act(Action::Close(link.id)),
+                    (Err(error @ LinkError::Refused(_)), None) => {
+                        self.lose_scheduler(agent, &error, now)
+                    }
+                    (Err(error), None) => self.scheduler.complain(&error, now),
+                    (Err(_), Some(_)) => {}
+                }
+            }
+            Event::Resolved(name, outcome) => {
+                if let Err(error) = self.scheduler.search.resolved(&name, &outcome) {
+                    self.scheduler.complain(&error, now);
+                }
+            }
+            Event::Announced(announced) => {
+                self.scheduler.search.set_announced(&announced.schedulers)
+            }
+            Event::Greeted(link, hello) => {
+                let reason = match hello {
+                    Hello::Introduce(_) | Hello::Approach(_) => {
+                        "this agent has a scheduler; use --scheduler"
+                    }
+                    _ => WRONG_AGENT,
+                };
+                agent.links.act(Action::Refuse(link.id, reason.into()));
+            }
+            _ => {}
+        }
+    }
+
+    fn advance(
+        &mut self,
+        agent: &mut Participant,
+        queries: &mut Queries,
+        now: Instant,
+    ) -> Option<Instant> {
+        // The scheduler shows the fleet, and its agents do not.
+        queries.refuse();
+        let advertised = agent.own.advertised();
+        if std::mem::replace(&mut self.advertised, advertised) != advertised && self.link.is_some()
+        {
+            let why = LinkError::Lost("--advertise stands for a new address".into());
+            self.lose_scheduler(agent, &why, now);
+        }
+        if self.next_tick.take_if(|at| *at <= now).is_some() {
+            self.flush_reports(agent);
+            let Participant { meetings, links, .. } = agent;
+            meetings.agenda.tidy(links.timing.patience, links, now);
+            meetings.check_on_partner(links, now);
+        }
+        agent.meetings.work(&mut agent.links, now);
+        if !agent.meetings.done.is_empty() {
+            self.news_times.note(&agent.meetings.agenda.members(), now);
+        }
+        self.tell_change(agent);
+        let size_due = self.tell_size(agent, now);
+        if self.queue_reports(agent) || agent.meetings.agenda.awaited().is_none() {
+            self.flush_reports(agent);
+        }
+        self.next_tick = earliest([self.next_tick, self.tick_interval(agent).map(|t| now + t)]);
+
+        let Some(link) = self.link else {
+            return earliest([self.next_tick, self.search(agent, now)]);
+        };
+        agent.own.face(link.remote.ip());
+        // The scheduler sends the heartbeats, and we probe it only when they stop.
+        let timing = agent.links.timing;
+        let quiet = 2 * timing.heartbeat_among(n(agent).count());
+        let watch = (link.id, quiet, timing.patience);
+        if self.watched.replace(watch) != Some(watch) {
+            agent.links.watch(link.id, quiet);
+        }
+        earliest([self.next_tick, size_due])
+    }
+
+    fn is_stale(&self) -> bool {
+        self.session.is_none()
+    }
+
+    fn age_ms(&self, _: &Participant, member: &RosterEntry, now: Instant) -> u64 {
+        self.news_times.age_ms(member, now)
+    }
+
+    fn sizes(&self) -> Sizes {
+        let attempts = self.scheduler.search.dials_under_way();
+        vec![("reports", self.told.unsent.len()), ("attempts", attempts)]
+    }
+}
+
+impl Scheduled {
+    pub fn named(name: HostPort, rng: SmallRng, now: Instant) -> Self {
+        Self::new(SchedulerSearch::new(Some(name), rng, now))
+    }
+
+    /// For a scheduler that is announced by mDNS, and has answered at `addr`.
+    pub fn announced(addr: SocketAddr, rng: SmallRng, now: Instant) -> Self {
+        let mut scheduler = SchedulerSearch::new(None, rng, now);
+        scheduler.note_answer(addr);
+        Self::new(scheduler)
+    }
+
+    fn new(scheduler: SchedulerSearch) -> Self {
+        Self {
+            scheduler,
+            link: None,
+            watched: None,
+            session: None,
+            advertised: None,
+            told: Told::default(),
+            next_tick: None,
+            news_times: NewsTimes::default(),
+        }
+    }
+
+    fn is_current(&self, link: LinkId) -> bool {
+        self.link.is_some_and(|current| current.id == link)
+    }
+
+    fn search(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        if agent.own.is_awaited() {
+            return None;
+        }
+        let join = Join {
+            name: agent.name.clone(),
+            id: agent.links.me,
+            advertise: agent.own.advertised(),
+            last_n: agent.meetings.agenda.n(),
+            allows_faults: agent.operators.allows_faults,
+        };
+        Some(self.scheduler.advance(&join, &mut agent.links, now))
+    }
+
+    fn obey(&mut self, agent: &mut Participant, message: ToAgent, now: Instant) {
+        let agenda = &mut agent.meetings.agenda;
+        match (message, self.session) {
+            (ToAgent::Welcome { session, timing }, _) => {
+                tracing::info!("joined the fleet of the scheduler {}", self.scheduler);
+                (self.session, agent.links.timing) = (Some(session), timing.bounded());
+                self.told.lead = LeadReport::default();
+            }
+            (ToAgent::Tasks(tasks), Some(session)) => {
+                let push = |(step, task)| agenda.push(MeetingId { session, step }, task);
+                if !tasks.into_iter().all(push) {
+                    self.lose_scheduler(agent, &LinkError::Violation("too many tasks".into()), now);
+                }
+            }
+            (ToAgent::Skip(lost), _) => {
+                agenda.cancel(|partner| partner == lost);
+                agent.links.doubt(lost, agent.meetings.awaits(lost));
+            }
+            (ToAgent::Control { request, control }, _) => {
+                let answer = agent.obey(control, now);
+                self.tell_change(agent);
+                self.queue_reports(agent);
+                self.flush_reports(agent);
+                self.told.output = agent.meetings.agenda.output();
+                // The scheduler must hear of a false n before it has the answer, or a trial would
+                // be over before the fault had shown.
+                if agent.membership_fault.take().is_some() {
+                    self.told.size_at = None;
+                    self.tell_size(agent, now);
+                }
+                self.tell(agent, ToScheduler::Answer { request, answer });
+            }
+            (ToAgent::StartOver, _) => {
+                let wipe = Overwrite::Wipe(agenda.next_seed());
+                if let Some(memory) = agenda.memory() {
+                    tracing::info!(
+                        "the fleet has gone on without this agent, so it goes to the back"
+                    );
+                    memory.overwrite(&wipe);
+                }
+            }
+            (ToAgent::Wait(wait), _) => warn_of_wait(wait),
+            (ToAgent::LeaderGone(leader), _) => agenda.note_parting(leader, Parting::LeaderDied),
+            (ToAgent::Tasks(_), None) => {}
+        }
+    }
+
+    /// Tells of a change of priority or claim, which no report of a meeting would show.
+    fn tell_change(&mut self, agent: &mut Participant) {
+        let has_news = std::mem::take(&mut agent.candidacy.has_news);
+        let lead = agent.candidacy.report;
+        if self.session.is_some() && (lead != self.told.lead || has_news) {
+            self.told.lead = lead;
+            self.queue_reports(agent);
+            self.flush_reports(agent);
+            self.tell(agent, ToScheduler::Changed(agent.meetings.agenda.output(), lead));
+        }
+    }
+
+    /// Tells our n now and then, since nothing else would mend a corrupted one. Returns when it is
+    /// next due at the latest.
+    fn tell_size(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+        let n = agent.meetings.agenda.n().filter(|_| self.session.is_some())?;
+        let interval = SIZE_HEARTBEATS * agent.links.timing.heartbeat_among(n.count());
+        let wait = if agent.meetings.done.is_empty() { 2 * interval } else { interval };
+        if self.told.size_at.is_none_or(|at| now >= at + wait) {
+            self.told.size_at = Some(now);
+            self.tell(agent, ToScheduler::Size(n));
+        }
+        Some(self.told.size_at? + 2 * interval)
+    }
+
+    fn tick_interval(&self, agent: &Participant) -> Option<Duration> {
+        let check_interval = agent.meetings.check_interval(&agent.links);
+        if self.told.unsent.is_empty() {
+            (!agent.meetings.agenda.is_idle()).then_some(check_interval)
+        } else {
+            Some((REPORT_DELAY * n(agent).get().into()).min(check_interval))
+        }
+    }
+
+    /// Makes a report of each task that is over, and says whether the output has changed.
+    fn queue_reports(&mut self, agent: &mut Participant) -> bool {
+        let (told, sent) = (&mut self.told, agent.meetings.counts.totals.sent_bytes);
+        let mut has_news = false;
+        for Done { id, outcome, output, .. } in agent.meetings.done.drain(..) {
+            if Some(id.session) == self.session {
+                let sent_bytes = u32::try_from(sent - told.sent_bytes).unwrap_or(u32::MAX);
+                told.unsent.push(Report { step: id.step, outcome, output, sent_bytes });
+                has_news |= output != told.output;
+                (told.output, told.sent_bytes) = (output, sent);
+            }
+        }
+        has_news
+    }
+
+    fn flush_reports(&mut self, agent: &mut Participant) {
+        if !self.told.unsent.is_empty() {
+            let reports = std::mem::take(&mut self.told.unsent);
+            self.tell(agent, ToScheduler::Reports(reports));
+        }
+    }
+
+    fn tell(&self, agent: &mut Participant, message: ToScheduler) {
+        if let Some(link) = self.link {
+            agent.links.send_on(link.id, Message::Scheduler(message));
+        }
+    }
+
+    fn lose_scheduler(&mut self, agent: &mut Participant, error: &LinkError, now: Instant) {
+        tracing::warn!("no link to the scheduler {}: {error}", self.scheduler);
+        agent.links.actions.extend(self.link.take().map(|link| Action::Close(link.id)));
+        self.session = None;
+        self.told.unsent.clear();
+        agent.meetings.agenda.cancel(|_| true);
+        agent.own.refresh(now);
+        self.scheduler.begin_anew(error, &agent.links, now);
+    }
+}
+
+fn n(agent: &Participant) -> FleetSize {
+    agent.meetings.agenda.n().unwrap_or(FleetSize::ONE)
+}

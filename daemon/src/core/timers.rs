@@ -1,0 +1,31 @@
+//! When the next thing is due.
+
+use std::time::{Duration, Instant};
+
+use rand::{Rng, RngExt};
+
+pub fn earliest(times: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
+    times.into_iter().flatten().min()
+}
+
+/// Half to one and a half times `mean`, so that agents do not stay in step.
+pub fn jittered(mean: Duration, rng: &mut impl Rng) -> Duration {
+    mean.mul_f64(rng.random_range(0.5..1.5))
+}
+
+/// A pause that doubles each time that nothing comes of it, up to a limit.
+#[derive(Clone, Copy, Debug)]
+pub struct Backoff {
+    pub first: Duration,
+    pub longest: Duration,
+}
+
+impl Backoff {
+    pub fn steady(pause: Duration) -> Self {
+        Self { first: pause, longest: pause }
+    }
+
+    pub fn pause_after(self, failures: u32) -> Duration {
+        self.first.saturating_mul(2_u32.saturating_pow(failures)).min(self.longest)
+    }
+}
