@@ -4,7 +4,7 @@ use std::{fmt, time::Duration};
 
 use rollcall_daemon::Profile;
 
-use crate::{Host, Sim, faults::list, lock, sim::Program};
+use crate::{Host, Sim, list, lock, sim::Program};
 
 /// A failure shows no more than the last lines of the timeline, unless `SIMNET_LOG` is set.
 const LINES_SHOWN: usize = 200;
@@ -105,6 +105,11 @@ impl Sim {
         self.expect("they stay ranked", self.is_ranked(group))?;
         let leader = group.iter().find(|&&host| self.standing(host).leader);
         leader.copied().ok_or_else(|| self.failure("the group is empty"))
+    }
+
+    pub fn expect_never_two_leaders(&self) -> Outcome {
+        let overlap = lock(&self.exclusion).first_overlap.clone();
+        overlap.map_or(Ok(()), |overlap| Err(self.failure(overlap)))
     }
 
     /// Since that time, `leader` has never said anything but that it leads.

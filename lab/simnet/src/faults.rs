@@ -6,7 +6,7 @@ use rollcall_net::message::Control;
 use rollcall_proto::Overwrite;
 
 use crate::{
-    Conditions, Host, NatKind, Sim, lock,
+    Conditions, Host, NatKind, Sim, list, lock,
     nat::Nat,
     sim::{Process, Program},
 };
@@ -15,7 +15,10 @@ impl Sim {
     /// `kill -9`.
     pub fn kill(&mut self, host: Host) {
         self.tell(format_args!("{host} is killed"));
-        self.note_kill(host);
+        if let Some(left) = self.agent(host).and_then(|agent| agent.lease_left()) {
+            let end = self.now() + left.div_f64(self.processes[&host].rate);
+            lock(&self.exclusion).note_promise(host, end);
+        }
         self.processes.remove(&host).inspect(|process| self.executor.kill(process.id));
     }
 
@@ -185,8 +188,4 @@ impl Sim {
         self.tell(format_args!("names are cached for {time:?}"));
         lock(&self.names).cache_time = time;
     }
-}
-
-pub(crate) fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
-    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(" ")
 }

@@ -22,6 +22,7 @@ mod random_quorum;
 mod settings;
 mod sim;
 mod socket;
+mod story;
 mod timeline;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -40,4 +41,8 @@ pub use timeline::Change;
 /// There is one thread. The locks are there because quinn wants its runtime to be `Sync`.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(" ")
 }

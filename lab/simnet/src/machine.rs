@@ -102,7 +102,7 @@ impl System for Machine {
     }
 
     fn start_mdns(&self, _: &Key) -> Result<Mdns, MdnsError> {
-        Ok(mdns::start(self))
+        Ok(mdns::start(&self.runtime(), self.network.clone(), self.host))
     }
 
     fn rng(&self) -> StdRng {

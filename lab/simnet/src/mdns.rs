@@ -8,10 +8,10 @@ use std::{
 };
 
 use rand::RngExt;
-use rollcall_net::{Mdns, MdnsError, Responder, Role, Sightings, Task};
+use rollcall_net::{Mdns, MdnsError, Responder, Role, Runtime, Sightings, Task};
 use tokio::sync::{mpsc, watch};
 
-use crate::machine::Machine;
+use crate::network::{Host, MdnsMessage as Message, Network};
 
 const QUEUE_LIMIT: usize = 256;
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
@@ -20,20 +20,6 @@ const RECORD_LIFE: Duration = Duration::from_secs(120);
 
 /// A record is asked for again when this much of its life is left.
 const REFRESH_MARGIN: Duration = Duration::from_secs(24);
-
-#[derive(Clone, Debug)]
-pub enum Message {
-    Query,
-    Answer {
-        instance: u64,
-        role: Role,
-        addr: SocketAddr,
-    },
-    /// From the process itself.
-    Register(Role, u16),
-    /// From the process itself.
-    Ask,
-}
 
 #[derive(Debug)]
 struct Service {
@@ -52,20 +38,21 @@ impl Responder for Service {
     }
 }
 
-pub fn start(machine: &Machine) -> Mdns {
+pub fn start(runtime: &Runtime, network: Arc<Network>, host: Host) -> Mdns {
     let ((orders, messages), (seen, sightings)) =
         (mpsc::channel(QUEUE_LIMIT), watch::channel(Sightings::default()));
-    machine.network.topology().hosts[machine.host.0].multicast = Some(orders.clone());
-    let task = machine.runtime().spawn_owned(run(machine.clone(), messages, seen));
+    network.topology().hosts[host.0].multicast = Some(orders.clone());
+    let task = runtime.spawn_owned(run(runtime.clone(), network, host, messages, seen));
     Mdns::new(Arc::new(Service { orders, _task: task }), sightings)
 }
 
 async fn run(
-    machine: Machine,
+    runtime: Runtime,
+    network: Arc<Network>,
+    host: Host,
     mut messages: mpsc::Receiver<Message>,
     seen: watch::Sender<Sightings>,
 ) {
-    let (runtime, Machine { network, host, .. }) = (machine.runtime(), machine);
     let (instance, mut registered) = (runtime.rng().random(), None);
     let (mut next_query, mut pause) = (runtime.now(), FIRST_PAUSE);
     // When each record was last heard, and whether it has been asked for since.

@@ -11,6 +11,7 @@ use std::{
 };
 
 use rand::{RngExt, rngs::StdRng};
+use rollcall_net::Role;
 use tokio::sync::mpsc;
 
 use crate::{executor::Executor, lock, nat::Nat};
@@ -55,6 +56,20 @@ pub struct Packet {
     pub payload: Vec<u8>,
 }
 
+#[derive(Clone, Debug)]
+pub enum MdnsMessage {
+    Query,
+    Answer {
+        instance: u64,
+        role: Role,
+        addr: SocketAddr,
+    },
+    /// From the process itself.
+    Register(Role, u16),
+    /// From the process itself.
+    Ask,
+}
+
 pub struct Network {
     executor: Arc<Executor>,
     topology: Mutex<Topology>,
@@ -82,7 +97,7 @@ pub struct Attachment {
     pub forges_icmp: bool,
     /// By port, with the address that each is bound to. Like a kernel's, a full queue drops.
     pub sockets: BTreeMap<u16, (Ipv4Addr, mpsc::Sender<Packet>)>,
-    pub multicast: Option<mpsc::Sender<crate::mdns::Message>>,
+    pub multicast: Option<mpsc::Sender<MdnsMessage>>,
 }
 
 fn share_a_network(a: Ipv4Addr, b: Ipv4Addr) -> bool {
@@ -152,14 +167,13 @@ impl Topology {
 
 impl Network {
     pub fn new(executor: Arc<Executor>, rng: StdRng) -> Self {
-        let (hosts, owners, cuts, sent_bytes, leases) = Default::default();
         let topology = Topology {
-            hosts,
-            owners,
-            cuts,
+            hosts: Vec::new(),
+            owners: BTreeMap::new(),
+            cuts: BTreeSet::new(),
             conditions: Conditions::WIRED,
-            sent_bytes,
-            leases,
+            sent_bytes: 0,
+            leases: BTreeMap::new(),
             rng,
         };
         Self { executor, topology: Mutex::new(topology) }
@@ -214,7 +228,7 @@ impl Network {
     }
 
     /// Sends to the hosts on `host`'s networks. `message` is given its address on each.
-    pub fn multicast(&self, host: Host, message: impl Fn(Ipv4Addr) -> crate::mdns::Message) {
+    pub fn multicast(&self, host: Host, message: impl Fn(Ipv4Addr) -> MdnsMessage) {
         let mut topology = self.topology();
         for receiver in (0..topology.hosts.len()).map(Host) {
             let (ours, theirs) = (&topology.hosts[host.0], &topology.hosts[receiver.0]);

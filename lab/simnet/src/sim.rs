@@ -55,7 +55,7 @@ pub(crate) struct Process {
     pub id: ProcessId,
     pub program: Program,
     pub suspended: Arc<Mutex<Duration>>,
-    /// Of its clock.
+    /// How fast its clock runs.
     pub rate: f64,
 }
 
@@ -177,7 +177,10 @@ impl Sim {
     pub(crate) fn run_until(&self, limit: Duration, mut is_over: impl FnMut() -> bool) {
         capture_logs(Some(self.timeline.clone()));
         self.executor.run(self.now() + limit, || {
-            self.look_for_two_leaders();
+            if self.settings.quorum.is_some() {
+                let agents = self.processes.keys().filter_map(|&it| Some((it, &**self.agent(it)?)));
+                lock(&self.exclusion).look(agents, self.now());
+            }
             is_over()
         });
     }
@@ -209,7 +212,7 @@ impl Sim {
         }
     }
 
-    /// The hosts on which one runs.
+    /// The hosts on which an agent runs.
     pub fn agents(&self) -> Vec<Host> {
         self.processes.keys().copied().filter(|&host| self.agent(host).is_some()).collect()
     }
@@ -237,7 +240,7 @@ impl Sim {
         self.finish(async move { fleet.once(|fleet, now| fleet.status(now)).await })
     }
 
-    /// By all hosts to others, with the headers of UDP and IP.
+    /// What all hosts have sent to others, with the headers of UDP and IP.
     pub fn sent_bytes(&self) -> u64 {
         self.network.topology().sent_bytes
     }
