@@ -1,13 +1,10 @@
-//! Runs the released binary or this one.
+//! Runs a released binary or this one.
 
-use std::{env, path::PathBuf, process::Command, sync::LazyLock};
+use std::{path::PathBuf, process::Command, sync::LazyLock};
 
 use crate::support::{Api, Daemon, Process, Sandbox, parse};
 
-static RELEASED_BIN: LazyLock<PathBuf> = LazyLock::new(|| {
-    if let Some(path) = env::var_os("ROLLCALL_RELEASED_BIN") {
-        return PathBuf::from(path).canonicalize().expect("ROLLCALL_RELEASED_BIN names a file");
-    }
+static RELEASED_BINARIES: LazyLock<PathBuf> = LazyLock::new(|| {
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/build");
     let built = Command::new(script).output().unwrap();
     assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
@@ -16,18 +13,21 @@ static RELEASED_BIN: LazyLock<PathBuf> = LazyLock::new(|| {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Version {
-    Released,
+    First,
+    Second,
     New,
 }
 
 impl Version {
-    pub const BOTH: [Self; 2] = [Self::Released, Self::New];
-
     pub fn spawn(self, sandbox: &Sandbox, line: &str) -> Process {
-        let Self::Released = self else { return sandbox.spawn(line) };
-        let mut command = Command::new(&*RELEASED_BIN);
+        let commit = match self {
+            Self::First => "f105cc2",
+            Self::Second => "d4087d4",
+            Self::New => return sandbox.spawn(line),
+        };
+        let mut command = Command::new(RELEASED_BINARIES.join(format!("rollcall-{commit}")));
         command.args(line.split_whitespace()).current_dir(sandbox.path(".")).env_clear();
-        Process::spawn(&format!("(released) {line}"), command)
+        Process::spawn(&format!("({commit}) {line}"), command)
     }
 
     /// `line` says where the daemon listens.

@@ -4,8 +4,8 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use super::{
-    Api, Finished, Launch, Process, Sandbox, assert_ranked, eventually, items, only_trial, parse,
-    seed,
+    Api, Finished, Launch, Process, Sandbox, assert_ranked, eventually, items, only_trial, or,
+    parse, seed,
 };
 
 /// Flags that put a daemon on free loopback ports.
@@ -45,14 +45,6 @@ impl Daemon {
     pub fn standing(&self) -> Value {
         self.api.get("/v1/self").ok()
     }
-}
-
-/// `line`, and those of the `defaults`, each a flag and its value, that it does not set itself.
-fn or(line: &str, defaults: &str) -> String {
-    let defaults = Vec::from_iter(defaults.split_whitespace());
-    let unset =
-        defaults.chunks(2).filter(|flag| !line.split_whitespace().any(|word| word == flag[0]));
-    format!("{line} {}", Vec::from_iter(unset.flatten().copied()).join(" "))
 }
 
 /// What a fleet has in a scheduler's place.

@@ -51,6 +51,14 @@ pub fn eventually<T, Seen: Debug>(what: &str, mut look: impl FnMut() -> Result<T
     }
 }
 
+/// `line`, and those of the `defaults`, each a flag and its value, that it does not set itself.
+pub fn or(line: &str, defaults: &str) -> String {
+    let defaults = Vec::from_iter(defaults.split_whitespace());
+    let unset =
+        defaults.chunks(2).filter(|flag| !line.split_whitespace().any(|word| word == flag[0]));
+    format!("{line} {}", Vec::from_iter(unset.flatten().copied()).join(" "))
+}
+
 #[track_caller]
 pub fn parse(text: &str) -> Value {
     serde_json::from_str(text).unwrap_or_else(|error| panic!("{error} in {text:?}"))

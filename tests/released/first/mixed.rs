@@ -1,15 +1,17 @@
-//! Fleets of both binaries, as they are while a fleet is upgraded host by host.
+//! Fleets of the first release and this binary, as they are while a fleet is upgraded host by host.
 
 use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::{
-    support::{Daemon, Fleet, Hub, LOOPBACK, assert_recovered, items, only_trial, seed},
-    version::Version::{self, New, Released},
+    operator::operate,
+    support::{Daemon, Fleet, Hub, LOOPBACK, assert_recovered, seed},
+    version::Version::{self, First, New},
 };
 
 const PROTOCOLS: [&str; 4] = ["n-state", "optimal-silent", "sublinear", "census"];
-const MIXED: [Version; 4] = [Released, New, Released, New];
+const BOTH: [Version; 2] = [First, New];
+const MIXED: [Version; 4] = [First, New, First, New];
 
 /// Patient, so that a loaded machine does not look like a dead agent.
 const PACE: &str = "--rate 100 --patience 3s";
@@ -51,50 +53,28 @@ fn replace_oldest(fleet: &mut Fleet<impl Hub>, version: Version) {
     fleet.wait_until_ranked();
 }
 
-/// `status`, `dump` and `inject` of both binaries, through the API of `server`.
-fn operate(fleet: &Fleet<impl Hub>, server: &Daemon) {
-    let n = fleet.agents.len();
-    for client in Version::BOTH {
-        let run = |line: &str| -> Value {
-            let line = format!("{line} --json --api {} --key keys/operator.key", server.api.url);
-            client.spawn(&fleet.sandbox, &line).finish().json()
-        };
-        let status = run("status --wait 60");
-        assert_eq!((&status["ranked"], items(&status["agents"]).len()), (&true.into(), n));
-        for name in ["agent-1", "agent-2"] {
-            assert_eq!(run(&format!("dump {name}"))["protocol"], status["protocol"]);
-        }
-        assert_recovered(
-            only_trial(&run(&format!("inject random --wait 60 --seed {}", seed()))),
-            n,
-        );
-        fleet.wait_until_ranked();
-    }
-}
-
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn either_scheduler_ranks_both_kinds_of_agent_under_every_protocol() {
-    for (scheduler, protocol) in Version::BOTH.into_iter().flat_map(|it| PROTOCOLS.map(|p| (it, p)))
-    {
+    for (scheduler, protocol) in BOTH.into_iter().flat_map(|it| PROTOCOLS.map(|p| (it, p))) {
         let mut fleet = Fleet::without_agents("");
         start_scheduler(&mut fleet, scheduler, protocol);
         populate(&mut fleet, &MIXED);
-        operate(&fleet, &fleet.scheduler);
+        operate(&fleet, &fleet.scheduler, BOTH);
     }
 }
 
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn a_fleet_is_upgraded_with_its_scheduler_first_or_last() {
-    for first_scheduler in Version::BOTH {
+    for first_scheduler in BOTH {
         let mut fleet = Fleet::without_agents("");
-        start_scheduler(&mut fleet, Released, "optimal-silent");
-        populate(&mut fleet, &[Released; 3]);
+        start_scheduler(&mut fleet, First, "optimal-silent");
+        populate(&mut fleet, &[First; 3]);
         start_scheduler(&mut fleet, first_scheduler, "optimal-silent");
         fleet.wait_until_ranked();
         (0..3).for_each(|_| replace_oldest(&mut fleet, New));
-        operate(&fleet, &fleet.scheduler);
+        operate(&fleet, &fleet.scheduler, BOTH);
         start_scheduler(&mut fleet, New, "optimal-silent");
         fleet.wait_until_ranked();
     }
@@ -106,7 +86,7 @@ fn both_kinds_of_agent_rank_themselves_and_serve_the_api_under_every_protocol() 
     for protocol in PROTOCOLS {
         let mut fleet = Fleet::without_scheduler(&format!("{PACE} --protocol {protocol}"));
         populate(&mut fleet, &MIXED);
-        fleet.agents[..2].iter().for_each(|server| operate(&fleet, server));
+        fleet.agents[..2].iter().for_each(|server| operate(&fleet, server, BOTH));
     }
 }
 
@@ -114,8 +94,8 @@ fn both_kinds_of_agent_rank_themselves_and_serve_the_api_under_every_protocol() 
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn a_fleet_without_a_scheduler_is_upgraded_host_by_host_and_taken_back() {
     let mut fleet = Fleet::without_scheduler(PACE);
-    populate(&mut fleet, &[Released; 4]);
-    for version in [New, Released] {
+    populate(&mut fleet, &[First; 4]);
+    for version in [New, First] {
         (0..4).for_each(|_| replace_oldest(&mut fleet, version));
     }
 }
@@ -125,7 +105,7 @@ fn a_fleet_without_a_scheduler_is_upgraded_host_by_host_and_taken_back() {
 fn a_mixed_fleet_without_a_scheduler_outlives_a_killed_agent_of_either_kind() {
     let mut fleet = Fleet::without_scheduler(PACE);
     populate(&mut fleet, &MIXED);
-    for _ in Version::BOTH {
+    for _ in BOTH {
         fleet.kill(0);
         fleet.wait_until_ranked();
     }
@@ -135,7 +115,7 @@ fn a_mixed_fleet_without_a_scheduler_outlives_a_killed_agent_of_either_kind() {
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn a_released_agent_is_named_when_it_cannot_take_a_new_fault() {
     fn check(mut fleet: Fleet<impl Hub>) {
-        populate(&mut fleet, &[New, Released, New]);
+        populate(&mut fleet, &[New, First, New]);
         let refused = fleet.run("inject membership --agents agent-2");
         assert_ne!(refused.code, Some(0));
         assert!(refused.stderr.contains("older rollcall"), "{refused:?}");
@@ -149,17 +129,17 @@ fn a_released_agent_is_named_when_it_cannot_take_a_new_fault() {
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn a_released_agent_is_told_that_it_cannot_run_muster() {
     let mut fleet = Fleet::without_agents("--protocol muster");
-    start_agent(&fleet, Released, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
+    start_agent(&fleet, First, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
     fleet.scheduler.process.wait_for_log("upgrade the agent");
 
     let start = |version: Version, flags: &str| {
         version.start(&fleet.sandbox, &format!("agent --key keys/agent.key {LOOPBACK} {flags}"))
     };
-    let old = start(Released, "--name old --no-scheduler");
+    let old = start(First, "--name old --no-scheduler");
     let mut new = start(New, &format!("--name new --protocol muster --join {}", old.addr));
     new.process.wait_for_log("upgrade");
     assert_eq!(new.standing()["rank"], Value::Null, "it must not lead a rival fleet");
-    let mut caller = start(Released, &format!("--name caller --join {}", new.addr));
+    let mut caller = start(First, &format!("--name caller --join {}", new.addr));
     caller.process.wait_for_log("the listener (muster)");
 }
 
@@ -171,11 +151,11 @@ fn a_released_agent_meets_at_depth_log_and_holds_its_fleet_to_the_size_that_it_c
     assert_recovered(&fleet.trial("clone-leader"), MIXED.len());
 
     let fleet = Fleet::without_agents("-n 19 --protocol sublinear --depth log");
-    start_agent(&fleet, Released, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
+    start_agent(&fleet, First, "old", LOOPBACK).process.wait_for_log("upgrade the agent");
 
     // So slow that no large tree comes about.
     let mut fleet = Fleet::without_agents("--protocol sublinear --depth log --rate 0.01");
-    for (number, version) in [Released].into_iter().chain([New; 17]).enumerate() {
+    for (number, version) in [First].into_iter().chain([New; 17]).enumerate() {
         fleet.agents.push(start_agent(&fleet, version, &format!("a{number}"), LOOPBACK));
         fleet.scheduler.process.wait_for_log(&format!("joined agent=\"a{number}\""));
     }

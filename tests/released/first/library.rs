@@ -1,4 +1,4 @@
-//! A program that uses every documented public item of the released `rollcall-daemon`.
+//! A program that uses every documented public item of the first release of `rollcall-daemon`.
 //! If a change makes this file need an edit, it breaks somebody's program.
 
 use std::{
