@@ -3,7 +3,8 @@
 use bincode::config::{Config, standard};
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::STATE_LIMIT_BYTES;
+/// No legal state encodes to more than this.
+pub const STATE_LIMIT_BYTES: usize = 16 << 20;
 
 /// The largest value that decodes: a state and an envelope around it.
 pub const LIMIT_BYTES: usize = STATE_LIMIT_BYTES + 4096;

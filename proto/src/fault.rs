@@ -3,7 +3,7 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::{Protocol, ProtocolName, Seed, codec, spec::words};
+use crate::{Protocol, ProtocolName, Seed, codec, words::words};
 
 words! {
     "fault" Fault {

@@ -1,6 +1,6 @@
 //! Decides from agents' outputs alone whether a fleet is ranked, and when a recovery is over.
 
-use crate::{FleetSize, Output, Phase, Sample, Stages, Trial, spec::words};
+use crate::{FleetSize, Output, Phase, Sample, Stages, Trial, words::words};
 
 /// A running count of a fleet's outputs, updated in constant time.
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ impl Counts {
     }
 
     fn sample(&self, meetings: u64) -> Sample {
-        let phases = Phase::ALL.into_iter().zip(self.phases).filter(|&(_, count)| count > 0);
+        let phases = Phase::ALL.iter().copied().zip(self.phases).filter(|&(_, count)| count > 0);
         let Self { leaders, ranks_held, .. } = *self;
         Sample { meetings, leaders, ranks_held, phases: phases.collect() }
     }

@@ -5,13 +5,35 @@ use serde_json::Value;
 
 use crate::{
     Coin, Output, Overwrite, Owner, Parting, Protocol, ProtocolName, RosterEntry, Rules, Seed,
-    Side, Visitor, codec,
+    Side, census, codec, muster, n_state, optimal_silent, rules::Chosen, sublinear,
 };
 
 /// A state that is always legal under its rules.
 pub struct Memory {
     rules: Rules,
-    state: Box<dyn Erased>,
+    typed: Typed,
+}
+
+/// A protocol and its state. It is an enum so that [`Memory`] need not be generic.
+enum Typed {
+    NState(n_state::NState, n_state::State),
+    OptimalSilent(optimal_silent::OptimalSilent, optimal_silent::State),
+    Sublinear(sublinear::Sublinear, sublinear::State),
+    Census(census::Census, census::State),
+    Muster(muster::Muster, muster::State),
+}
+
+/// Evaluates `$body` with the protocol and the state of a [`Typed`], whichever their types are.
+macro_rules! with {
+    ($typed:expr, |$protocol:pat_param, $state:pat_param| $body:expr) => {
+        match $typed {
+            Typed::NState($protocol, $state) => $body,
+            Typed::OptimalSilent($protocol, $state) => $body,
+            Typed::Sublinear($protocol, $state) => $body,
+            Typed::Census($protocol, $state) => $body,
+            Typed::Muster($protocol, $state) => $body,
+        }
+    };
 }
 
 /// A state as JSON: what `dump` prints and `inject set` takes.
@@ -45,16 +67,15 @@ impl StateDump {
 
 impl Memory {
     pub fn fresh(rules: &Rules, seed: Seed) -> Self {
-        struct Fresh(Seed);
-        impl Visitor for Fresh {
-            type Result = Box<dyn Erased>;
-
-            fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
-                let state = protocol.fresh(&mut self.0.rng());
-                Box::new(Typed { protocol: protocol.clone(), state })
-            }
-        }
-        Self { rules: rules.clone(), state: rules.visit(Fresh(seed)) }
+        let rng = &mut seed.rng();
+        let typed = match &rules.chosen {
+            Chosen::NState(it) => Typed::NState(it.clone(), it.fresh(rng)),
+            Chosen::OptimalSilent(it) => Typed::OptimalSilent(it.clone(), it.fresh(rng)),
+            Chosen::Sublinear(it) => Typed::Sublinear(it.clone(), it.fresh(rng)),
+            Chosen::Census(it) => Typed::Census(it.clone(), it.fresh(rng)),
+            Chosen::Muster(it) => Typed::Muster(it.clone(), it.fresh(rng)),
+        };
+        Self { rules: rules.clone(), typed }
     }
 
     /// The legal state that `bytes` stand for.
@@ -72,7 +93,10 @@ impl Memory {
             return Err(DumpError::OtherProtocol { found: dump.protocol, expected });
         }
         let mut memory = Self::fresh(rules, Seed(0));
-        memory.state.load(&dump.state)?;
+        with!(&mut memory.typed, |protocol, state| {
+            *state = Deserialize::deserialize(&dump.state)?;
+            protocol.legalize(state);
+        });
         Ok(memory)
     }
 
@@ -104,27 +128,31 @@ impl Memory {
 
     /// See [`Protocol::is_blank`].
     pub fn is_blank(&self) -> bool {
-        self.state.is_blank()
+        with!(&self.typed, |protocol, state| protocol.is_blank(state))
     }
 
-    /// See [`Protocol::members`].
+    /// Under `muster`: the agent itself, and then the others that it takes to be alive.
     pub fn members(&self) -> Vec<RosterEntry> {
-        self.state.members()
+        if let Typed::Muster(_, state) = &self.typed { state.members() } else { Vec::new() }
     }
 
     /// See [`Protocol::part_with`].
     pub fn part_with(&mut self, label: &str, how: Parting) {
-        self.state.part_with(label, how);
+        with!(&mut self.typed, |protocol, state| protocol.part_with(state, label, how));
     }
 
-    /// See [`Protocol::give_up_lead`].
+    /// Under `muster`: drops any claim to rank 1.
     pub fn give_up_lead(&mut self) {
-        self.state.give_up_lead();
+        if let Typed::Muster(_, state) = &mut self.typed {
+            state.give_up_lead();
+        }
     }
 
-    /// See [`Protocol::take_lead`].
+    /// Under `muster`: claims rank 1 without the usual wait, since the leader has handed it over.
     pub fn take_lead(&mut self) {
-        self.state.take_lead();
+        if let Typed::Muster(protocol, state) = &mut self.typed {
+            state.take_lead(protocol);
+        }
     }
 
     pub fn rules(&self) -> &Rules {
@@ -132,15 +160,22 @@ impl Memory {
     }
 
     pub fn output(&self) -> Output {
-        self.state.output()
+        with!(&self.typed, |protocol, state| protocol.announce(state))
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        self.state.encode()
+        with!(&self.typed, |_, state| codec::encode(state))
     }
 
+    /// In the earliest format that can hold the state.
     pub fn dump(&self) -> StateDump {
-        let (format, state) = self.state.to_json();
+        let (format, json) = with!(&self.typed, |protocol, state| {
+            match protocol.in_first_format(state) {
+                Some(state) => (StateDump::FIRST_FORMAT, serde_json::to_value(state)),
+                None => (StateDump::FORMAT, serde_json::to_value(state)),
+            }
+        });
+        let state = json.expect("states hold no maps, so they are valid JSON");
         StateDump { format, protocol: self.rules.spec().protocol, state }
     }
 
@@ -151,108 +186,27 @@ impl Memory {
 
     /// As [`Self::meet`], but first ages `partner` by the time that it has spent in transit.
     pub fn meet_late(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64) {
-        self.state.meet(side, partner, coin, under_way_ms);
+        with!(&mut self.typed, |protocol, state| {
+            let partner = &mut protocol.read(partner);
+            protocol.pass_time(partner, under_way_ms);
+            match side {
+                Side::Initiator => protocol.meet(state, partner, coin),
+                Side::Responder => protocol.meet(partner, state, coin),
+            }
+        });
     }
 
     /// See [`Protocol::pass_time`].
     pub fn pass_time(&mut self, elapsed_ms: u64) {
-        self.state.pass_time(elapsed_ms);
+        with!(&mut self.typed, |protocol, state| protocol.pass_time(state, elapsed_ms));
     }
 
     /// See [`Protocol::sign`].
     pub fn sign(&mut self, owner: &Owner) {
-        self.state.sign(owner);
+        with!(&mut self.typed, |protocol, state| protocol.sign(state, owner));
     }
 
     pub fn overwrite(&mut self, overwrite: &Overwrite) {
-        self.state.overwrite(overwrite);
-    }
-}
-
-/// A protocol and its state with their types erased, so that [`Memory`] need not be generic.
-trait Erased: Send {
-    fn output(&self) -> Output;
-    fn encode(&self) -> Vec<u8>;
-    /// The earliest dump format that can hold the state, and the state in that format.
-    fn to_json(&self) -> (u32, Value);
-    fn load(&mut self, json: &Value) -> serde_json::Result<()>;
-    fn is_blank(&self) -> bool;
-    fn members(&self) -> Vec<RosterEntry>;
-    fn part_with(&mut self, label: &str, how: Parting);
-    fn give_up_lead(&mut self);
-    fn take_lead(&mut self);
-    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64);
-    fn pass_time(&mut self, elapsed_ms: u64);
-    fn sign(&mut self, owner: &Owner);
-    fn overwrite(&mut self, overwrite: &Overwrite);
-}
-
-struct Typed<P: Protocol> {
-    protocol: P,
-    state: P::State,
-}
-
-impl<P: Protocol> Erased for Typed<P> {
-    fn output(&self) -> Output {
-        self.protocol.announce(&self.state)
-    }
-
-    fn encode(&self) -> Vec<u8> {
-        codec::encode(&self.state)
-    }
-
-    fn to_json(&self) -> (u32, Value) {
-        let (format, json) = match self.protocol.in_first_format(&self.state) {
-            Some(state) => (StateDump::FIRST_FORMAT, serde_json::to_value(state)),
-            None => (StateDump::FORMAT, serde_json::to_value(&self.state)),
-        };
-        (format, json.expect("states hold no maps, so they are valid JSON"))
-    }
-
-    fn load(&mut self, json: &Value) -> serde_json::Result<()> {
-        self.state = P::State::deserialize(json)?;
-        self.protocol.legalize(&mut self.state);
-        Ok(())
-    }
-
-    fn is_blank(&self) -> bool {
-        self.protocol.is_blank(&self.state)
-    }
-
-    fn members(&self) -> Vec<RosterEntry> {
-        self.protocol.members(&self.state)
-    }
-
-    fn part_with(&mut self, label: &str, how: Parting) {
-        self.protocol.part_with(&mut self.state, label, how);
-    }
-
-    fn give_up_lead(&mut self) {
-        self.protocol.give_up_lead(&mut self.state);
-    }
-
-    fn take_lead(&mut self) {
-        self.protocol.take_lead(&mut self.state);
-    }
-
-    fn pass_time(&mut self, elapsed_ms: u64) {
-        self.protocol.pass_time(&mut self.state, elapsed_ms);
-    }
-
-    fn sign(&mut self, owner: &Owner) {
-        self.protocol.sign(&mut self.state, owner);
-    }
-
-    fn meet(&mut self, side: Side, partner: &[u8], coin: Coin, under_way_ms: u64) {
-        let partner = &mut self.protocol.read(partner);
-        self.protocol.pass_time(partner, under_way_ms);
-        match side {
-            Side::Initiator => self.protocol.meet(&mut self.state, partner, coin),
-            Side::Responder => self.protocol.meet(partner, &mut self.state, coin),
-        }
-    }
-
-    fn overwrite(&mut self, overwrite: &Overwrite) {
-        overwrite.apply(&self.protocol, &mut self.state);
+        with!(&mut self.typed, |protocol, state| overwrite.apply(protocol, state));
     }
 }

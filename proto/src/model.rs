@@ -4,6 +4,8 @@ use std::{fmt, num::NonZeroU16, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
+use crate::words::words;
+
 /// The number of agents, n.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(inline))]
@@ -35,8 +37,9 @@ impl FleetSize {
         meetings as f64 / f64::from(self.get())
     }
 
+    /// A lone agent has no meetings in any time, and so no hold to sit out.
     pub(crate) fn meetings_in(self, parallel_time: f64) -> u64 {
-        (parallel_time * f64::from(self.get())).ceil() as u64
+        if self == Self::ONE { 0 } else { (parallel_time * f64::from(self.get())).ceil() as u64 }
     }
 
     pub(crate) fn ln(self) -> f64 {
@@ -83,35 +86,19 @@ impl fmt::Display for Rank {
     }
 }
 
-/// What an agent is doing, as status and charts show it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
-pub enum Phase {
-    /// Holds a rank.
-    Settled,
-    /// Waits to be given a rank.
-    Unsettled,
-    /// Gathers the names of the others.
-    Collecting,
-    /// Spreads a reset.
-    Propagating,
-    /// Waits for the reset to have reached everyone.
-    Dormant,
-}
-
-impl Phase {
-    pub const ALL: [Self; 5] =
-        [Self::Settled, Self::Unsettled, Self::Collecting, Self::Propagating, Self::Dormant];
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Settled => "settled",
-            Self::Unsettled => "unsettled",
-            Self::Collecting => "collecting",
-            Self::Propagating => "propagating",
-            Self::Dormant => "dormant",
-        }
+words! {
+    /// What an agent is doing, as status and charts show it.
+    "phase" Phase {
+        /// Holds a rank.
+        Settled = "settled",
+        /// Waits to be given a rank.
+        Unsettled = "unsettled",
+        /// Gathers the names of the others.
+        Collecting = "collecting",
+        /// Spreads a reset.
+        Propagating = "propagating",
+        /// Waits for the reset to have reached everyone.
+        Dormant = "dormant",
     }
 }
 

@@ -87,8 +87,6 @@ impl Resettable for OptimalSilent {
 impl Protocol for OptimalSilent {
     type State = State;
 
-    const RESETS: bool = true;
-
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let size = u32::from(n.get());
         // The election and the ranking each end with one particular pair having to meet, which

@@ -5,37 +5,17 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{
-    Coin, Constants, FleetSize, Output, Owner, Parting, RosterEntry, Seed, Spec, SpecError, codec,
-};
-
-/// No legal state encodes to more than this.
-pub const STATE_LIMIT_BYTES: usize = 16 << 20;
+use crate::{Coin, Constants, FleetSize, Output, Owner, Parting, Seed, Spec, SpecError, codec};
 
 /// A self-stabilizing ranking protocol, with its constants fixed for one fleet size.
 pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// An agent's whole memory. It decodes from untrusted bytes, so it must not be recursive.
     type State: Clone + Debug + PartialEq + Send + Serialize + DeserializeOwned;
 
-    /// Whether states hold other agents' names, so that ghosts and forged histories apply.
-    const HAS_ROSTERS: bool = false;
-
-    /// Whether an error, once it is detected, resets the fleet.
-    const RESETS: bool = false;
-
-    /// Whether agents keep their order when the fleet changes, so that a newcomer is ranked after
-    /// the agents that it meets.
-    const KEEPS_ORDER: bool = false;
-
     /// Whether [`Self::pass_time`] and [`Self::sign`] do anything.
     const KEEPS_TIME: bool = false;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
-
-    /// Fails if only the simulator can run `spec` at this size, and real agents cannot.
-    fn check_for_agents(_spec: &Spec, _n: FleetSize) -> Result<(), SpecError> {
-        Ok(())
-    }
 
     fn n(&self) -> FleetSize;
 
@@ -61,26 +41,14 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// The state of an agent that has just started.
     fn fresh(&self, rng: &mut impl Rng) -> Self::State;
 
-    /// Whether the agent has no name yet, and so no place in the order. See [`Self::KEEPS_ORDER`].
+    /// Whether the agent has no name yet, and so no place in the order that some protocols keep.
     fn is_blank(&self, _state: &Self::State) -> bool {
         false
-    }
-
-    /// The agent itself, and then the others that it takes to be alive. Empty unless the protocol's
-    /// states hold labels, which are the agents' `--name`s.
-    fn members(&self, _state: &Self::State) -> Vec<RosterEntry> {
-        Vec::new()
     }
 
     /// Tells the state that the agent with this label has left. Its name would otherwise stay until
     /// it had grown older than every live one.
     fn part_with(&self, _state: &mut Self::State, _label: &str, _how: Parting) {}
-
-    /// The agent drops any claim to rank 1, in a protocol that has claims.
-    fn give_up_lead(&self, _state: &mut Self::State) {}
-
-    /// The agent claims rank 1 without the usual wait, since the old leader has handed it over.
-    fn take_lead(&self, _state: &mut Self::State) {}
 
     /// Maps any value to a legal state, and a legal state to itself (correction 9).
     fn legalize(&self, state: &mut Self::State);

@@ -1,82 +1,22 @@
-//! The list of protocols, and the way from a name chosen at run time to its typed code.
+//! The way from a protocol's name, chosen at run time, to its typed code.
 
 use crate::{
-    Constant, Constants, FleetSize, Protocol, Seed, Spec, SpecError, census::Census, codec,
-    muster::Muster, n_state::NState, optimal_silent::OptimalSilent, spec::words,
-    sublinear::Sublinear,
+    Constant, Constants, FleetSize, Protocol, ProtocolName, Seed, Spec, SpecError,
+    census::Census,
+    codec,
+    muster::Muster,
+    n_state::NState,
+    optimal_silent::OptimalSilent,
+    sublinear::{self, Sublinear},
 };
 
-macro_rules! protocols {
-    ($($(#[$doc:meta])* $protocol:ident = $word:literal,)*) => {
-        words! {
-            #[derive(Default)]
-            #[cfg_attr(feature = "openapi", schemars(rename = "Protocol"))]
-            "protocol" ProtocolName { $($(#[$doc])* $protocol = $word,)* }
-        }
-
-        impl ProtocolName {
-            pub fn has_rosters(self) -> bool {
-                match self {
-                    $(Self::$protocol => $protocol::HAS_ROSTERS,)*
-                }
-            }
-
-            /// See [`Protocol::RESETS`].
-            pub fn resets(self) -> bool {
-                match self {
-                    $(Self::$protocol => $protocol::RESETS,)*
-                }
-            }
-
-            /// See [`Protocol::KEEPS_ORDER`].
-            pub fn keeps_order(self) -> bool {
-                match self {
-                    $(Self::$protocol => $protocol::KEEPS_ORDER,)*
-                }
-            }
-
-            /// See [`Protocol::KEEPS_TIME`].
-            pub fn keeps_time(self) -> bool {
-                match self {
-                    $(Self::$protocol => $protocol::KEEPS_TIME,)*
-                }
-            }
-        }
-
-        #[derive(Clone, Debug)]
-        enum Chosen {
-            $($protocol($protocol),)*
-        }
-
-        impl Chosen {
-            fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
-                match spec.protocol {
-                    $(ProtocolName::$protocol => $protocol::new(spec, n).map(Self::$protocol),)*
-                }
-            }
-
-            fn check_for_agents(spec: &Spec, n: FleetSize) -> Result<(), SpecError> {
-                match spec.protocol {
-                    $(ProtocolName::$protocol => $protocol::check_for_agents(spec, n),)*
-                }
-            }
-
-            fn visit<V: Visitor>(&self, visitor: V) -> V::Result {
-                match self {
-                    $(Self::$protocol(protocol) => visitor.visit(protocol),)*
-                }
-            }
-        }
-    };
-}
-
-protocols! {
-    NState = "n-state",
-    #[default]
-    OptimalSilent = "optimal-silent",
-    Sublinear = "sublinear",
-    Census = "census",
-    Muster = "muster",
+#[derive(Clone, Debug)]
+pub(crate) enum Chosen {
+    NState(NState),
+    OptimalSilent(OptimalSilent),
+    Sublinear(Sublinear),
+    Census(Census),
+    Muster(Muster),
 }
 
 /// Code that is generic over the protocol, and so compiled once for each.
@@ -93,34 +33,43 @@ pub struct Rules {
     n: FleetSize,
     constants: Constants,
     hold: u64,
+    keeps_time: bool,
     fingerprint: u64,
-    chosen: Chosen,
+    pub(crate) chosen: Chosen,
 }
 
 impl Rules {
     pub fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
-        Chosen::check_for_agents(spec, n)?;
+        if spec.protocol == ProtocolName::Sublinear {
+            sublinear::check_for_agents(spec.depth, n)?;
+        }
         Self::simulated(spec, n)
     }
 
     /// As [`Self::new`], but it also allows sizes at which states are too large for agents to send.
     pub fn simulated(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
-        struct Describe;
-        impl Visitor for Describe {
-            type Result = (Constants, u64);
-
-            fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
-                (protocol.constants(), protocol.hold())
-            }
+        match spec.protocol {
+            ProtocolName::NState => Self::of(spec, n, Chosen::NState),
+            ProtocolName::OptimalSilent => Self::of(spec, n, Chosen::OptimalSilent),
+            ProtocolName::Sublinear => Self::of(spec, n, Chosen::Sublinear),
+            ProtocolName::Census => Self::of(spec, n, Chosen::Census),
+            ProtocolName::Muster => Self::of(spec, n, Chosen::Muster),
         }
+    }
 
-        let chosen = Chosen::new(spec, n)?;
-        let (constants, hold) = chosen.visit(Describe);
+    fn of<P: Protocol>(
+        spec: &Spec,
+        n: FleetSize,
+        wrap: fn(P) -> Chosen,
+    ) -> Result<Self, SpecError> {
+        let protocol = P::new(spec, n)?;
+        let (constants, hold, keeps_time) = (protocol.constants(), protocol.hold(), P::KEEPS_TIME);
+        let chosen = wrap(protocol);
         // Agents that do without n need not agree on it.
         let shared_n =
             if constants.contains_key(&Constant::MostNames) { FleetSize::ONE } else { n };
         let fingerprint = Seed(0).absorb(&codec::encode(&(spec, shared_n, &constants))).0;
-        Ok(Self { spec: spec.clone(), n, constants, hold, fingerprint, chosen })
+        Ok(Self { spec: spec.clone(), n, constants, hold, keeps_time, fingerprint, chosen })
     }
 
     pub fn spec(&self) -> &Spec {
@@ -140,12 +89,40 @@ impl Rules {
         self.hold
     }
 
+    /// See [`Protocol::KEEPS_TIME`].
+    pub fn keeps_time(&self) -> bool {
+        self.keeps_time
+    }
+
     /// Differs between rules that differ in n, protocol or constants.
     pub fn fingerprint(&self) -> u64 {
         self.fingerprint
     }
 
     pub fn visit<V: Visitor>(&self, visitor: V) -> V::Result {
-        self.chosen.visit(visitor)
+        match &self.chosen {
+            Chosen::NState(protocol) => visitor.visit(protocol),
+            Chosen::OptimalSilent(protocol) => visitor.visit(protocol),
+            Chosen::Sublinear(protocol) => visitor.visit(protocol),
+            Chosen::Census(protocol) => visitor.visit(protocol),
+            Chosen::Muster(protocol) => visitor.visit(protocol),
+        }
+    }
+}
+
+impl Spec {
+    /// For a fleet whose size is not known yet: fails if no small one could run this.
+    pub fn check_for_some_size(&self) -> Result<(), SpecError> {
+        let mut first_error = None;
+        for n in (2..=8).filter_map(FleetSize::new) {
+            let Err(error) = Rules::new(self, n) else { return Ok(()) };
+            first_error.get_or_insert(error);
+        }
+        first_error.map_or(Ok(()), Err)
+    }
+
+    /// Whether `n` agents would hold their history trees in the shared form.
+    pub fn shares_trees(&self, n: FleetSize) -> bool {
+        self.protocol == ProtocolName::Sublinear && sublinear::is_shared(self.depth, n)
     }
 }

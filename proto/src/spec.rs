@@ -1,13 +1,18 @@
-//! A user's choice of protocol, before a fleet size turns it into [`Rules`].
+//! A user's choice of protocol, before a fleet size turns it into [`Rules`](crate::Rules).
 
 use std::{collections::BTreeMap, fmt, ops::RangeInclusive, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    FleetSize, ProtocolName, Rules, STATE_LIMIT_BYTES,
-    sublinear::{SHARED_AGENTS_LIMIT, SHARED_SIMULATED_LIMIT, is_shared},
-};
+use crate::{FleetSize, STATE_LIMIT_BYTES, words::words};
+
+/// The largest real fleet with shared trees. A tree grows to about n² H ln n meetings, and an agent
+/// sends all of it at each meeting.
+pub const SHARED_AGENTS_LIMIT: u16 = 64;
+
+/// The largest simulated fleet with shared trees. The simulator holds each meeting once for all
+/// agents, and a trial ends long before the trees are full.
+pub const SHARED_SIMULATED_LIMIT: u16 = 2048;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spec {
@@ -21,48 +26,36 @@ pub struct Spec {
 
 pub type Constants = BTreeMap<Constant, u32>;
 
-/// Defines an enum whose variants are words on the command line and in JSON.
-macro_rules! words {
-    ($(#[$doc:meta])* $what:literal $name:ident {
-        $($(#[$variant_doc:meta])* $variant:ident = $word:literal,)*
-    }) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[derive(serde::Serialize, serde::Deserialize)]
-        #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
-        $(#[$doc])*
-        pub enum $name {
-            $($(#[$variant_doc])* #[serde(rename = $word)] $variant,)*
-        }
-
-        impl $name {
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $word,)*
-                }
-            }
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(self.as_str())
-            }
-        }
-
-        impl std::str::FromStr for $name {
-            type Err = String;
-
-            fn from_str(text: &str) -> Result<Self, String> {
-                match text {
-                    $($word => Ok(Self::$variant),)*
-                    _ => Err(format!("no such {}; choose from {}", $what, [$($word),*].join(", "))),
-                }
-            }
-        }
-    };
+words! {
+    #[derive(Default)]
+    #[cfg_attr(feature = "openapi", schemars(rename = "Protocol"))]
+    "protocol" ProtocolName {
+        NState = "n-state",
+        #[default]
+        OptimalSilent = "optimal-silent",
+        Sublinear = "sublinear",
+        Census = "census",
+        Muster = "muster",
+    }
 }
-pub(crate) use words;
+
+impl ProtocolName {
+    /// Whether states hold other agents' names, so that ghosts and forged histories apply.
+    pub fn has_rosters(self) -> bool {
+        matches!(self, Self::Sublinear | Self::Census | Self::Muster)
+    }
+
+    /// Whether an error, once it is detected, resets the fleet.
+    pub fn resets(self) -> bool {
+        matches!(self, Self::OptimalSilent | Self::Sublinear)
+    }
+
+    /// Whether agents keep their order when the fleet changes, so that a newcomer is ranked after
+    /// the agents that it meets.
+    pub fn keeps_order(self) -> bool {
+        matches!(self, Self::Census | Self::Muster)
+    }
+}
 
 words! {
     /// A set of constants.
@@ -169,21 +162,6 @@ pub enum SpecError {
 }
 
 impl Spec {
-    /// For a fleet whose size is not known yet: fails if no small one could run this.
-    pub fn check_for_some_size(&self) -> Result<(), SpecError> {
-        let mut first_error = None;
-        for n in (2..=8).filter_map(FleetSize::new) {
-            let Err(error) = Rules::new(self, n) else { return Ok(()) };
-            first_error.get_or_insert(error);
-        }
-        first_error.map_or(Ok(()), Err)
-    }
-
-    /// Whether `n` agents would hold their history trees in the shared form.
-    pub fn shares_trees(&self, n: FleetSize) -> bool {
-        self.protocol == ProtocolName::Sublinear && is_shared(self.depth, n)
-    }
-
     /// The user's value for `constant` if it is `workable`, or else `default`.
     pub(crate) fn constant(
         &self,

@@ -25,20 +25,16 @@ pub struct Trial {
     /// Whether the agent that led before the fault leads at the end.
     pub leader_kept: bool,
     /// How many agents end with another rank than they had before the fault.
-    #[serde(default)]
     pub ranks_moved: Option<u32>,
     /// The agents whose ranks were the last to change, the very last first. Empty unless recovered.
     #[serde(default)]
     pub last_right: Vec<String>,
     /// The time that the same meetings took to bring every agent news of every other. None without
     /// a scheduler.
-    #[serde(default)]
     pub roll_call: Option<f64>,
     /// The length of the recovery on the contacts' clock, if they have one, as a trace does.
-    #[serde(default)]
     pub contact_seconds: Option<f64>,
     /// The length of the roll call on the contacts' clock.
-    #[serde(default)]
     pub roll_call_seconds: Option<f64>,
     /// Whether the trial was given up at its limit of roll calls, and not at a timeout.
     #[serde(default)]
@@ -48,7 +44,6 @@ pub struct Trial {
     /// Meetings that neither side applied. They are not counted in `meetings`.
     pub skipped: u64,
     /// UDP payload that the agents sent, to each other and to the scheduler. None if simulated.
-    #[serde(default)]
     pub bytes: Option<u64>,
     #[serde(default)]
     pub time_without_leader: f64,

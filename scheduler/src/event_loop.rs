@@ -9,7 +9,7 @@ use std::{
 use rollcall_api::Queries;
 use rollcall_net::{
     Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Revision, Throttle,
-    message::{AgentId, Answer, Hello, Join, Task, ToAgent, ToScheduler},
+    message::{AgentId, Answer, Hello, Join, Step, Task, ToAgent, ToScheduler},
 };
 use tokio::sync::{mpsc, oneshot};
 
@@ -77,8 +77,13 @@ pub async fn run(
     ));
 
     let tick_interval = core.timing().probe_interval().min(LONGEST_TICK);
-    let (seated, contenders, refusals) = Default::default();
-    let mut scheduler = EventLoop { core, events, seated, contenders, refusals };
+    let mut scheduler = EventLoop {
+        core,
+        events,
+        seated: BTreeMap::new(),
+        contenders: Vec::new(),
+        refusals: Throttle::default(),
+    };
     let (mut next_tick, mut alarm_at) = (runtime.now(), runtime.now());
     let mut alarm = runtime.timer(alarm_at);
     let mut arrived = Vec::new();
@@ -90,7 +95,9 @@ pub async fn run(
             () = &mut alarm => {}
         }
         let now = runtime.now();
-        arrived.drain(..).for_each(|event| scheduler.handle(event, now));
+        for event in arrived.drain(..) {
+            scheduler.handle(event, now);
+        }
         if now >= next_tick {
             scheduler.tick(now);
             next_tick = now + tick_interval;
@@ -160,8 +167,10 @@ impl EventLoop {
     fn admit(&mut self, mut caller: Caller, now: Instant) {
         let reason = match self.core.join(&caller.join, caller.addr(), now) {
             Admission::Seated => {
-                let old = self.seated.insert(caller.join.id, caller);
-                return old.iter().for_each(|old| old.link.close(Closing::Abandoned, ""));
+                if let Some(old) = self.seated.insert(caller.join.id, caller) {
+                    old.link.close(Closing::Abandoned, "");
+                }
+                return;
             }
             Admission::Refused(reason) => reason,
             Admission::Wait(wait) => {
@@ -204,7 +213,9 @@ impl EventLoop {
     }
 
     fn unseat(&mut self, id: AgentId, why: &LinkError, now: Instant) {
-        self.seated.remove(&id).inspect(|caller| caller.link.close(Closing::Abandoned, ""));
+        if let Some(caller) = self.seated.remove(&id) {
+            caller.link.close(Closing::Abandoned, "");
+        }
         let agent = self.core.name_of(id);
         if *why == LinkError::Left {
             tracing::info!(agent, "left");
@@ -236,9 +247,13 @@ impl EventLoop {
             let is_over = silence >= quiet + timing.patience;
             dead = self.seated.keys().copied().filter(|_| is_over).collect();
         }
-        dead.into_iter().for_each(|id| self.unseat(id, &LinkError::NoAnswer, now));
+        for id in dead {
+            self.unseat(id, &LinkError::NoAnswer, now);
+        }
         // Before the dead are dropped, so that a restart takes over its seat and n stays.
-        std::mem::take(&mut self.contenders).into_iter().for_each(|caller| self.admit(caller, now));
+        for caller in std::mem::take(&mut self.contenders) {
+            self.admit(caller, now);
+        }
     }
 
     fn send(&mut self, now: Instant) {
@@ -246,25 +261,24 @@ impl EventLoop {
         for (id, mut message) in self.core.messages() {
             let Some(caller @ Caller { link, .. }) = self.seated.get(&id) else { continue };
             match &mut message {
-                ToAgent::Tasks(tasks) => readdress(tasks.iter_mut().map(|(_, task)| task), link),
+                ToAgent::Tasks(tasks) => readdress(tasks, link),
                 ToAgent::Control { request, control } if control.revision() > link.revision() => {
-                    refusals.push((
-                        id,
-                        ToScheduler::Answer { request: *request, answer: Answer::outdated() },
-                    ));
+                    refusals.push((id, *request));
                 }
                 _ => {}
             }
             caller.send(&message);
         }
-        refusals.into_iter().for_each(|(id, refusal)| self.core.hear(id, refusal, now));
+        for (id, request) in refusals {
+            self.core.hear(id, ToScheduler::Answer { request, answer: Answer::outdated() }, now);
+        }
     }
 }
 
 /// A partner that we see on loopback lives on this host, so others find it where they found us.
-fn readdress<'a>(tasks: impl Iterator<Item = &'a mut Task>, link: &Link<ToAgent>) {
+fn readdress(tasks: &mut [(Step, Task)], link: &Link<ToAgent>) {
     let Some(our_ip) = link.local_ip().filter(|ip| !ip.is_loopback()) else { return };
-    for order in tasks.filter_map(Task::order_mut) {
+    for order in tasks.iter_mut().filter_map(|(_, task)| task.order_mut()) {
         if order.partner.addr.ip().is_loopback() {
             order.partner.addr.set_ip(our_ip);
         }

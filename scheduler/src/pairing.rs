@@ -25,7 +25,7 @@ pub struct Pairing {
     drawn: u64,
     /// Each of these takes a pass over a trace, which may be long.
     edges: Vec<[u16; 2]>,
-    description: Option<Description>,
+    pub description: Option<Description>,
 }
 
 impl Pairing {
@@ -45,12 +45,9 @@ impl Pairing {
         }
     }
 
-    pub fn contacts(&self) -> Option<&Contacts> {
-        self.contacts.as_ref()
-    }
-
-    pub fn description(&self) -> Option<Description> {
-        self.description.clone()
+    /// The agents that a file of contacts names.
+    pub fn names(&self) -> Option<&[AgentName]> {
+        self.contacts.as_ref()?.names()
     }
 
     /// It never goes back.
@@ -60,12 +57,12 @@ impl Pairing {
 
     /// Fits the series to the agents that are there, unless a file has fixed its size.
     pub fn resize(&mut self, present: FleetSize) {
-        let n = self.contacts().and_then(Contacts::n).unwrap_or(present);
+        let n = self.contacts.as_ref().and_then(Contacts::n).unwrap_or(present);
         if std::mem::replace(&mut self.n, n) == n {
             return;
         }
         self.recent.clear();
-        self.edges = self.contacts().map(|contacts| contacts.edges(n)).unwrap_or_default();
+        self.edges = self.contacts.as_ref().map(|contacts| contacts.edges(n)).unwrap_or_default();
         if self.in_force(self.is_uniform).is_some() {
             self.reseed(self.seed, false);
         } else {
@@ -104,7 +101,7 @@ impl Pairing {
 
     /// `agents` are the members' names, which a file's take the place of.
     pub fn view(&self, agents: Vec<AgentName>) -> Option<ContactsView> {
-        let (contacts, description) = self.contacts().zip(self.description())?;
+        let (contacts, description) = self.contacts.as_ref().zip(self.description.clone())?;
         let (positions, range) = self.series.positions().unzip();
         let agents = contacts.names().map_or(agents, <[_]>::to_vec);
         (agents.len() == self.n.count()).then(|| ContactsView {
@@ -123,7 +120,7 @@ impl Pairing {
     }
 
     fn in_force(&self, is_uniform: bool) -> Option<&Contacts> {
-        self.contacts().filter(|_| !is_uniform)
+        self.contacts.as_ref().filter(|_| !is_uniform)
     }
 }
 

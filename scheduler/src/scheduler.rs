@@ -54,7 +54,9 @@ impl Scheduler {
         if let Some(contacts) = &config.contacts {
             config.fixed_n = config.fixed_n.or(contacts.n());
             // A fleet that grows is at its sparsest when it begins.
-            config.fixed_n.or(FleetSize::new(2)).map(|n| contacts.check(n)).transpose()?;
+            if let Some(n) = config.fixed_n.or(FleetSize::new(2)) {
+                contacts.check(n)?;
+            }
         }
         match config.fixed_n {
             Some(n) if n.count() > FLEET_LIMIT => return Err(StartError::TooLarge),
@@ -63,7 +65,9 @@ impl Scheduler {
         }
         let endpoint = Endpoint::bind_on(runtime.clone(), listen, &key, "")?;
         let mdns = mdns.then(|| runtime.start_mdns(&key)).transpose()?;
-        mdns.iter().try_for_each(|mdns| mdns.announce(Role::Scheduler, endpoint.addr()))?;
+        if let Some(mdns) = &mdns {
+            mdns.announce(Role::Scheduler, endpoint.addr())?;
+        }
 
         let ((queries, fleet), (events, inbound)) = (Queries::new(), mpsc::channel(EVENTS_LIMIT));
         let core = Core::new(config, Session(runtime.rng().random()), runtime.now());
@@ -103,7 +107,9 @@ impl Scheduler {
     /// Stops the scheduler, and tells the agents, so that they look for the next at once.
     pub async fn leave(self) {
         // Not awaited: links that ended before the goodbye would pass for a mere loss.
-        self.tasks.iter().for_each(Task::abort);
+        for task in &self.tasks {
+            task.abort();
+        }
         self.endpoint.leave().await;
     }
 }

@@ -48,9 +48,11 @@ impl Access {
     pub fn issue(&self, headers: &HeaderMap, now: Instant) -> Result<Ticket, Problem> {
         let key = require_operator(&self.own_key, headers)?;
         let mut tickets = self.tickets(now);
-        if tickets.len() >= TICKETS_LIMIT {
-            let oldest = tickets.iter().min_by_key(|(_, (_, at))| *at).map(|(old, _)| old.clone());
-            oldest.map(|oldest| tickets.remove(&oldest));
+        if tickets.len() >= TICKETS_LIMIT
+            && let Some((oldest, _)) = tickets.iter().min_by_key(|(_, (_, issued))| *issued)
+        {
+            let oldest = oldest.clone();
+            tickets.remove(&oldest);
         }
         let ticket = format!("{:032x}", rand::random::<u128>());
         tickets.insert(ticket.clone(), (key, now));

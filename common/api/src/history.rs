@@ -2,12 +2,12 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use prometheus::Histogram;
+use prometheus::{Histogram, HistogramOpts};
 use rollcall_net::AgentName;
 use rollcall_proto::{Fault, FleetSize, Sample, Tally};
 use serde::{Deserialize, Serialize};
 
-use crate::{counters::Moment, histogram::recovery_histogram};
+use crate::counters::Moment;
 
 const SAMPLES_LIMIT: usize = 2048;
 const SAMPLE_SPACING_MS: u64 = 5;
@@ -158,6 +158,14 @@ impl History {
     fn milliseconds(&self, at: Instant) -> u64 {
         at.duration_since(self.began).as_millis() as u64
     }
+}
+
+/// For a fleet or one agent. Its buckets run from a fast network's milliseconds to a radio's
+/// minutes.
+pub fn recovery_histogram(name: &'static str, help: &'static str) -> Histogram {
+    let buckets = vec![0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0];
+    Histogram::with_opts(HistogramOpts::new(name, help).buckets(buckets))
+        .expect("the name and buckets are valid constants")
 }
 
 fn push<T>(ring: &mut VecDeque<T>, limit: usize, item: T) {

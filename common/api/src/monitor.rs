@@ -104,7 +104,9 @@ impl Monitor {
     pub fn replace(&mut self, agent: AgentId, old: Option<Output>, new: Option<Output>) {
         self.tally.replace(old, new);
         let [old, new] = [old, new].map(|output| output.and_then(|output| output.rank));
-        self.trial.iter_mut().filter(|_| old != new).for_each(|it| it.last_changes.note(agent));
+        if let Some(trial) = self.trial.as_mut().filter(|_| old != new) {
+            trial.last_changes.note(agent);
+        }
     }
 
     /// Takes note of the outputs, which have been as they are since `at`.

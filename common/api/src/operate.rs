@@ -224,7 +224,9 @@ impl Operator {
             pending.push((seat, answer));
         }
         let sent = self.fleet.once(|fleet, _| {
-            requests.into_iter().for_each(|(id, control, reply)| fleet.control(id, control, reply));
+            for (id, control, reply) in requests {
+                fleet.control(id, control, reply);
+            }
         });
         sent.await?;
 

@@ -13,9 +13,7 @@ use crate::{ApiError, Fleet};
 const QUEUE_LIMIT: usize = 64;
 
 /// Run after every turn of the loop, until it says that it is over.
-struct Query(Box<Attempt>);
-
-type Attempt = dyn FnMut(&mut dyn Fleet, Instant) -> bool + Send;
+type Query = Box<dyn FnMut(&mut dyn Fleet, Instant) -> bool + Send>;
 
 /// The requests' end.
 #[derive(Clone, Debug)]
@@ -51,14 +49,14 @@ impl Handle {
     ) -> Result<T, ApiError> {
         let (reply, found) = oneshot::channel();
         let mut reply = Some(reply);
-        let query = Query(Box::new(move |fleet, now| {
+        let query: Query = Box::new(move |fleet, now| {
             let Some(asker) = reply.take().filter(|asker| !asker.is_closed()) else { return true };
             match look(fleet, now) {
                 Some(value) => _ = asker.send(value),
                 None => reply = Some(asker),
             }
             reply.is_none()
-        }));
+        });
         self.queries.send(query).await.map_err(|_| ApiError::ShuttingDown)?;
         found.await.map_err(|_| ApiError::ShuttingDown)
     }
@@ -94,6 +92,6 @@ impl Queries {
     }
 
     pub fn run(&mut self, fleet: &mut dyn Fleet, now: Instant) {
-        self.waiting.retain_mut(|Query(attempt)| !attempt(fleet, now));
+        self.waiting.retain_mut(|query| !query(fleet, now));
     }
 }

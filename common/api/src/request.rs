@@ -59,19 +59,16 @@ pub struct Injected {
     #[serde(flatten)]
     pub setup: Setup,
     /// None if anybody meets anybody.
-    #[serde(default)]
     pub contacts: Option<Description>,
     pub n: FleetSize,
     /// None if it is adaptive.
     pub rate: Option<Rate>,
     /// As in the status.
-    #[serde(default)]
     pub sampled_ms: Option<u32>,
     /// Every agent, in the order of `ranks`.
     pub agents: Vec<AgentName>,
     pub targets: Vec<AgentName>,
     /// In a fleet that moves: the agent asked, as which `agents`, `ranks` and `trial` are seen.
-    #[serde(default)]
     pub seen_by: Option<AgentName>,
     /// With `--mobile`: the agents that were chosen, but were not in range. They are not among
     /// `targets`.

@@ -15,10 +15,8 @@ pub struct Status {
     #[serde(flatten)]
     pub setup: Setup,
     /// None if anybody meets anybody.
-    #[serde(default)]
     pub contacts: Option<Description>,
     /// In a fleet that moves: the agent asked. All else is as it knows it, and the counts are its own.
-    #[serde(default)]
     pub seen_by: Option<AgentName>,
     pub n: usize,
     /// Whether n agents can be reached, and output 1..n.
@@ -30,7 +28,6 @@ pub struct Status {
     #[serde(flatten)]
     pub counters: Counters,
     /// Without a scheduler: agents tell their counts this often, so the counters are that late.
-    #[serde(default)]
     pub sampled_ms: Option<u32>,
     pub rate: Rate,
     /// Whether the rate follows the news.
@@ -43,7 +40,6 @@ pub struct Status {
     pub absent: usize,
     /// Agents that lost their seats through silence in the last minutes, and are not back.
     pub dropped: Vec<AgentName>,
-    #[serde(default)]
     pub last_recovery: Option<Recovered>,
     pub agents: Vec<AgentStatus>,
 }
@@ -54,10 +50,8 @@ pub struct Lead {
     /// None if no agent, or several, output rank 1, or if the one that does is held back.
     pub leader: Option<AgentName>,
     /// Why the agent with rank 1 does not say `leader`.
-    #[serde(default)]
     pub held_back: Option<String>,
     /// The least `--quorum` of any agent.
-    #[serde(default)]
     pub quorum: Option<u16>,
 }
 
@@ -93,10 +87,8 @@ pub struct AgentStatus {
     pub cannot_reach: Vec<AgentName>,
     /// With `--mobile`, where every member counts as reachable: whether the agent asked can reach
     /// this one now.
-    #[serde(default)]
     pub in_range: Option<bool>,
     /// With `--mobile`: the age of the last news of this agent.
-    #[serde(default)]
     pub heard_seconds_ago: Option<f64>,
 }
 
@@ -120,7 +112,6 @@ impl AgentStatus {
 pub struct Setup {
     pub protocol: ProtocolName,
     /// As `--depth` takes it. Only for `sublinear`.
-    #[serde(default)]
     pub depth: Option<String>,
     /// As `--constants` takes it.
     #[serde(default)]

@@ -138,15 +138,15 @@ impl Client {
 
     pub async fn inject(&self, injection: &Injection) -> Result<Injected, ClientError> {
         let wait = injection.wait.map_or(Duration::ZERO, Seconds::get);
-        self.post("/v1/inject", injection, wait + SLOW).await
+        self.send(Method::POST, "/v1/inject", injection, wait + SLOW).await
     }
 
     pub async fn impair(&self, impair: &Impair) -> Result<Impaired, ClientError> {
-        self.post("/v1/impair", impair, SLOW).await
+        self.send(Method::POST, "/v1/impair", impair, SLOW).await
     }
 
     pub async fn hand_over(&self, request: &HandOverRequest) -> Result<HandedOver, ClientError> {
-        self.post("/v1/hand-over", request, SLOW).await
+        self.send(Method::POST, "/v1/hand-over", request, SLOW).await
     }
 
     /// An agent's `/v1/members`: at once, or at the next change within `wait`.
@@ -161,16 +161,17 @@ impl Client {
     }
 
     pub async fn set_priority(&self, priority: Priority) -> Result<Priority, ClientError> {
-        self.call(Method::PUT, "/v1/priority", json(&priority)?, QUICK).await
+        self.send(Method::PUT, "/v1/priority", &priority, QUICK).await
     }
 
     pub async fn set_rate(&self, rate: RateChoice) -> Result<Status, ClientError> {
-        self.post("/v1/pace", &Steer { rate: Some(rate), ..Steer::default() }, QUICK).await
+        self.send(Method::POST, "/v1/pace", &Steer { rate: Some(rate), ..Steer::default() }, QUICK)
+            .await
     }
 
     /// The ticket is in the fragment, which a browser sends to nobody.
     pub async fn page_link(&self) -> Result<String, ClientError> {
-        let Ticket { ticket } = self.post("/v1/tickets", &(), QUICK).await?;
+        let Ticket { ticket } = self.send(Method::POST, "/v1/tickets", &(), QUICK).await?;
         Ok(format!("{}/#ticket={}", self.url, utf8_percent_encode(&ticket, NON_ALPHANUMERIC)))
     }
 
@@ -184,27 +185,22 @@ impl Client {
         path: &str,
         limit: Duration,
     ) -> Result<T, ClientError> {
-        self.call(Method::GET, path, Vec::new(), limit).await
+        self.parse(&self.fetch(Method::GET, path, Vec::new(), limit).await?)
     }
 
-    async fn post<T: DeserializeOwned>(
+    async fn send<T: DeserializeOwned>(
         &self,
+        method: Method,
         path: &str,
         body: &impl Serialize,
         limit: Duration,
     ) -> Result<T, ClientError> {
-        self.call(Method::POST, path, json(body)?, limit).await
+        let body = serde_json::to_vec(body).map_err(|why| ClientError::Invalid(why.to_string()))?;
+        self.parse(&self.fetch(method, path, body, limit).await?)
     }
 
-    async fn call<T: DeserializeOwned>(
-        &self,
-        method: Method,
-        path: &str,
-        body: Vec<u8>,
-        limit: Duration,
-    ) -> Result<T, ClientError> {
-        let body = self.fetch(method, path, body, limit).await?;
-        serde_json::from_slice(&body).map_err(|error| self.foreign(error))
+    fn parse<T: DeserializeOwned>(&self, body: &[u8]) -> Result<T, ClientError> {
+        serde_json::from_slice(body).map_err(|error| self.foreign(error))
     }
 
     fn foreign(&self, detail: impl ToString) -> ClientError {
@@ -258,10 +254,6 @@ impl Client {
         let (head, body) = sender.send_request(request).await?.into_parts();
         Ok((head.status, Limited::new(body, StateDump::LIMIT_BYTES).collect().await?.to_bytes()))
     }
-}
-
-fn json(body: &impl Serialize) -> Result<Vec<u8>, ClientError> {
-    serde_json::to_vec(body).map_err(|error| ClientError::Invalid(error.to_string()))
 }
 
 /// To the first of the host's addresses that answers.

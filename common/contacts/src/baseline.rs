@@ -111,7 +111,9 @@ impl Pass {
         let (n, sources) = (n.count(), SOURCES_PER_PASS.min(n.count() - first_source));
         let words = sources.div_ceil(64);
         let (mut heard, mut is_informed) = (vec![0; n * words], vec![false; n]);
-        (0..sources).for_each(|k| heard[(first_source + k) * words + k / 64] = 1 << (k % 64));
+        for k in 0..sources {
+            heard[(first_source + k) * words + k / 64] = 1 << (k % 64);
+        }
         is_informed[first_source] = sources == 1;
         let uninformed = n - usize::from(sources == 1);
         Self { series, first_source, sources, heard, words, is_informed, uninformed, meetings: 0 }

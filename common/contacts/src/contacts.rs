@@ -1,10 +1,17 @@
 //! A user's choice of who meets whom.
 
-use std::{sync::Arc, time::Duration};
+use std::{fmt, sync::Arc, time::Duration};
 
-use rollcall_proto::{AgentName, FleetSize, Seed};
+use rollcall_proto::{AgentName, FleetSize};
+use serde::{Deserialize, Serialize};
 
-use crate::{Contact, Description, Layout, Links, Pair, Series, Shape, Waypoints};
+use crate::{Contact, Links, Pair, Shape};
+
+/// In ranges, per √n. In a wider area, most of the work would go into steps without a meeting.
+const WIDEST: f64 = 200.0;
+
+/// Roughly, and at any one time.
+const PAIRS_IN_RANGE_LIMIT: f64 = 1e7;
 
 #[derive(Clone, Debug)]
 pub struct Contacts {
@@ -20,6 +27,59 @@ pub(crate) enum Kind {
     Shape(Shape),
     Waypoints(Waypoints),
     File(Arc<FileContacts>),
+}
+
+/// All are positive and finite.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct Waypoints {
+    /// The square's side, in metres. By default 50·√n, so that n leaves the density as it is.
+    pub area: Option<f64>,
+    pub range: f64,
+    /// In metres per second.
+    pub speed: f64,
+}
+
+impl Default for Waypoints {
+    /// People on foot, with Bluetooth.
+    fn default() -> Self {
+        Self { area: None, range: 25.0, speed: 1.4 }
+    }
+}
+
+impl Waypoints {
+    pub(crate) fn side(&self, n: FleetSize) -> f64 {
+        self.area.unwrap_or(50.0 * f64::from(n.get()).sqrt())
+    }
+
+    fn check(&self, n: FleetSize) -> Result<(), ContactsError> {
+        let count = f64::from(n.get());
+        let (side, most) = (self.side(n), (WIDEST * count.sqrt() * self.range).floor());
+        let least = (1.5 * count * self.range / PAIRS_IN_RANGE_LIMIT.sqrt()).ceil();
+        if side > most {
+            Err(ContactsError::TooSparse { n, most })
+        } else if side < least && count * count / 2.0 > PAIRS_IN_RANGE_LIMIT {
+            Err(ContactsError::TooDense { n, least })
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Names only what is not the default.
+impl fmt::Display for Waypoints {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self { area, range, speed }, usual) = (*self, Self::default());
+        write!(f, "random waypoints")?;
+        area.map_or(Ok(()), |area| write!(f, ", area {area} m"))?;
+        if range != usual.range {
+            write!(f, ", range {range} m")?;
+        }
+        if speed != usual.speed {
+            write!(f, ", speed {speed} m/s")?;
+        }
+        Ok(())
+    }
 }
 
 /// What a file has given.
@@ -100,11 +160,6 @@ impl Contacts {
         }
     }
 
-    /// The meetings of n agents. On a trace, they begin with a contact that the seed chooses.
-    pub fn series(&self, n: FleetSize, seed: Seed) -> Series {
-        Series::on(self, n, seed)
-    }
-
     /// Whether meetings have times of their own. If not, one unit of parallel time is a second.
     pub fn has_own_time(&self) -> bool {
         match &self.kind {
@@ -124,26 +179,6 @@ impl Contacts {
                 Links::Trace(contacts) => pairs_in(contacts, file.names.len()),
             },
         }
-    }
-
-    pub fn describe(&self) -> Description {
-        let meet_every_seconds = self.meet_every_ms as f64 / 1e3;
-        let layout = match &self.kind {
-            Kind::Shape(shape) => Layout::Shape { shape: *shape },
-            Kind::Waypoints(waypoints) => {
-                Layout::Waypoint { waypoints: *waypoints, meet_every_seconds }
-            }
-            Kind::File(file) => match (&file.links, file.file_name.clone()) {
-                (Links::Graph(edges), file) => Layout::Graph { file, edges: edges.len() },
-                (Links::Trace(contacts), file) => Layout::Trace {
-                    file,
-                    contacts: contacts.len(),
-                    seconds: Contact::end_of_all(contacts) as f64 / 1e3,
-                    meet_every_seconds,
-                },
-            },
-        };
-        Description { layout, roll_calls: self.roll_calls }
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Contacts, Shape, Waypoints};
+use crate::{Contact, Contacts, Links, Shape, Waypoints, contacts::Kind};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Contacts"))]
@@ -38,6 +38,28 @@ pub enum Layout {
         seconds: f64,
         meet_every_seconds: f64,
     },
+}
+
+impl Contacts {
+    pub fn describe(&self) -> Description {
+        let meet_every_seconds = self.meet_every_ms as f64 / 1e3;
+        let layout = match &self.kind {
+            Kind::Shape(shape) => Layout::Shape { shape: *shape },
+            Kind::Waypoints(waypoints) => {
+                Layout::Waypoint { waypoints: *waypoints, meet_every_seconds }
+            }
+            Kind::File(file) => match (&file.links, file.file_name.clone()) {
+                (Links::Graph(edges), file) => Layout::Graph { file, edges: edges.len() },
+                (Links::Trace(contacts), file) => Layout::Trace {
+                    file,
+                    contacts: contacts.len(),
+                    seconds: Contact::end_of_all(contacts) as f64 / 1e3,
+                    meet_every_seconds,
+                },
+            },
+        };
+        Description { layout, roll_calls: self.roll_calls }
+    }
 }
 
 /// What `--contacts` was, and whatever else was not the default.

@@ -13,8 +13,8 @@ mod series;
 mod shape;
 
 pub use baseline::{Baseline, RollCall};
-pub use contacts::{Contacts, ContactsError, FileContacts, agent_names};
+pub use contacts::{Contacts, ContactsError, FileContacts, Waypoints, agent_names};
 pub use description::{Description, Layout};
 pub use links::{Contact, Links, Pair};
-pub use series::{Meetings, Series, Uniform, Waypoints};
+pub use series::{Meetings, Series, Uniform};
 pub use shape::Shape;

@@ -2,13 +2,17 @@
 
 use std::{
     fmt,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6},
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     str::FromStr,
 };
 
 use rollcall_text::listed;
 
-use crate::{LinkError, resolver};
+use crate::{
+    LinkError,
+    interface::{interfaces, split_zone, with_zone},
+    resolver,
+};
 
 /// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. The interface in
 /// `[fe80::1%eth0]:7400` is looked up anew too, since it may come up late, or come back under
@@ -120,26 +124,6 @@ fn split(text: &str) -> Option<(Host<'_>, u16)> {
 
 fn is_word_of(text: &str, marks: &str) -> bool {
     !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || marks.contains(c))
-}
-
-pub(crate) fn split_zone(text: &str) -> (&str, Option<&str>) {
-    text.split_once('%').map_or((text, None), |(ip, zone)| (ip, Some(zone)))
-}
-
-/// None if the zone names no interface.
-pub(crate) fn with_zone(ip: IpAddr, zone: Option<&str>, port: u16) -> Option<SocketAddr> {
-    let (IpAddr::V6(ip), Some(zone)) = (ip, zone) else { return Some((ip, port).into()) };
-    let by_name = || interfaces().find(|interface| interface.name == zone)?.index;
-    Some(SocketAddrV6::new(ip, port, 0, zone.parse().ok().or_else(by_name)?).into())
-}
-
-/// An entry for each address of this host.
-pub(crate) fn interfaces() -> impl Iterator<Item = if_addrs::Interface> {
-    let found = if_addrs::get_if_addrs().unwrap_or_else(|why| {
-        tracing::warn!("cannot list the interfaces: {why}");
-        Vec::new()
-    });
-    found.into_iter()
 }
 
 /// Replaces a wildcard by loopback. `[::]` gives 127.0.0.1 as well as `::1`, since a socket on

@@ -126,10 +126,8 @@ impl BeaconSocket {
             !bound.is_loopback() && (is_dual_stack || ip.is_ipv4() == bound.is_ipv4())
         };
         let bind = |ip| {
-            let socket = runtime
-                .system()
-                .bind_shared(SocketAddr::new(ip, BEACON_PORT))
-                .map_err(BeaconError)?;
+            let socket =
+                runtime.bind_shared(SocketAddr::new(ip, BEACON_PORT)).map_err(BeaconError)?;
             Ok(Self { socket, runtime: runtime.clone(), key: BeaconKey::new(key) })
         };
         wildcards.into_iter().filter(usable).map(bind).collect()

@@ -85,10 +85,6 @@ impl Channel {
             .inspect_err(|e| close_if_violated(&connection, e))?;
         Ok((Self::new(connection, send, receive, runtime), hello))
     }
-
-    pub(crate) async fn accept(&mut self) -> Result<(), LinkError> {
-        Ok(self.send.write_all(&EMPTY_FRAME).await?)
-    }
 }
 
 pub(crate) fn frame<T: Serialize>(message: &T) -> Vec<u8> {

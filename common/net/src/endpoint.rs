@@ -3,7 +3,7 @@
 use std::{
     net::SocketAddr,
     sync::{
-        Arc,
+        Arc, Mutex,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
     time::Duration,
@@ -14,16 +14,15 @@ use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConf
 use quinn_proto::HashedConnectionIdGenerator;
 use rand::RngExt;
 use ring::hmac;
-use tokio::sync::mpsc;
 
 use crate::{
-    BeaconKey, BindError, Channel, Closing, Greeting, Impairment, Key, LinkError, Revision, Role,
-    Runtime, WIRE_VERSION, beacon,
+    BeaconKey, BindError, Channel, Closing, Impairment, Key, LinkError, Revision, Role, Runtime,
+    Throttle, WIRE_VERSION, beacon,
     interface::with_zones,
-    listener::{HANDSHAKE_TIMEOUT, Listener, PENDING_HANDSHAKES_LIMIT},
     message::{AgentId, Hello},
     socket::Socket,
-    tls, transport,
+    tls,
+    transport::{self, HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
 };
 
 /// Time for the goodbye to leave the socket, and to be repeated if a peer missed it.
@@ -31,14 +30,15 @@ const GOODBYE_TIME: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Debug)]
 pub struct Endpoint {
-    quic: quinn::Endpoint,
+    pub(crate) quic: quinn::Endpoint,
     socket: Arc<Socket>,
-    key: Arc<Key>,
+    pub(crate) key: Arc<Key>,
     client: ClientConfig,
     addr: SocketAddr,
-    accepted_version: u16,
+    pub(crate) accepted_version: u16,
     dials: Arc<AtomicU64>,
-    runtime: Runtime,
+    pub(crate) refusals: Arc<Mutex<Throttle>>,
+    pub(crate) runtime: Runtime,
 }
 
 impl Endpoint {
@@ -81,6 +81,7 @@ impl Endpoint {
             addr,
             accepted_version: WIRE_VERSION,
             dials: Arc::default(),
+            refusals: Arc::default(),
             runtime,
         })
     }
@@ -169,18 +170,6 @@ impl Endpoint {
         }
         let greeting = Channel::open(connection, hello, self.runtime.clone());
         self.runtime.timeout(HANDSHAKE_TIMEOUT, greeting).await.ok_or(LinkError::NoAnswer)?
-    }
-
-    /// Sends `events` the greeting of each caller, until the endpoint closes.
-    pub async fn listen<Event>(
-        self,
-        connections_limit: impl Fn() -> usize,
-        events: mpsc::Sender<Event>,
-        wrap: impl Fn(Greeting) -> Event,
-    ) {
-        let Self { quic, key, accepted_version: version, runtime, .. } = self;
-        let listener = Listener { quic, key, version, runtime, refusals: Arc::default() };
-        listener.run(connections_limit, events, wrap).await;
     }
 
     /// Tells every peer that this process is going.

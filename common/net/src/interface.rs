@@ -1,6 +1,6 @@
-//! The addresses of this host.
+//! The addresses of this host, and the zones that name its interfaces.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, SocketAddr, SocketAddrV6};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct InterfaceAddr {
@@ -16,6 +16,26 @@ pub fn is_link_local_v6(ip: IpAddr) -> bool {
 /// `addr` as another host sees it. A zone means something on one host only, and is not on the wire.
 pub fn without_zone(addr: SocketAddr) -> SocketAddr {
     SocketAddr::new(addr.ip(), addr.port())
+}
+
+pub(crate) fn split_zone(text: &str) -> (&str, Option<&str>) {
+    text.split_once('%').map_or((text, None), |(ip, zone)| (ip, Some(zone)))
+}
+
+/// None if the zone names no interface.
+pub(crate) fn with_zone(ip: IpAddr, zone: Option<&str>, port: u16) -> Option<SocketAddr> {
+    let (IpAddr::V6(ip), Some(zone)) = (ip, zone) else { return Some((ip, port).into()) };
+    let by_name = || interfaces().find(|interface| interface.name == zone)?.index;
+    Some(SocketAddrV6::new(ip, port, 0, zone.parse().ok().or_else(by_name)?).into())
+}
+
+/// An entry for each address of this host.
+pub(crate) fn interfaces() -> impl Iterator<Item = if_addrs::Interface> {
+    let found = if_addrs::get_if_addrs().unwrap_or_else(|why| {
+        tracing::warn!("cannot list the interfaces: {why}");
+        Vec::new()
+    });
+    found.into_iter()
 }
 
 /// The addresses to dial for `addr`. A link-local address without a zone may be on any link, so it

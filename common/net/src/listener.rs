@@ -3,7 +3,6 @@
 use std::{
     net::SocketAddr,
     sync::{Arc, Mutex, PoisonError},
-    time::Duration,
 };
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
@@ -11,20 +10,13 @@ use quinn::Incoming;
 use tokio::sync::mpsc;
 
 use crate::{
-    Channel, Closing, Key, LinkError, LinkId, Revision, Runtime, Throttle, address::canonical,
-    message::Hello, tls,
+    Channel, Closing, Endpoint, LinkError, LinkId, Revision, Runtime, Throttle,
+    address::canonical,
+    channel::EMPTY_FRAME,
+    message::Hello,
+    tls,
+    transport::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
 };
-
-pub(crate) const PENDING_HANDSHAKES_LIMIT: usize = 256;
-pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-
-pub(crate) struct Listener {
-    pub quic: quinn::Endpoint,
-    pub key: Arc<Key>,
-    pub version: u16,
-    pub runtime: Runtime,
-    pub refusals: Arc<Mutex<Throttle>>,
-}
 
 /// A caller that holds the right key for its greeting, and waits for an answer.
 #[derive(Debug)]
@@ -60,9 +52,10 @@ impl Greeting {
     }
 }
 
-impl Listener {
-    pub async fn run<Event>(
-        &self,
+impl Endpoint {
+    /// Sends `events` the greeting of each caller, until the endpoint closes.
+    pub async fn listen<Event>(
+        self,
         connections_limit: impl Fn() -> usize,
         events: mpsc::Sender<Event>,
         wrap: impl Fn(Greeting) -> Event,
@@ -103,9 +96,9 @@ impl Listener {
         let connection = incoming.await?;
         let role = tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)?;
         let (mut channel, hello) =
-            Channel::hear(connection, self.version, self.runtime.clone()).await?;
+            Channel::hear(connection, self.accepted_version, self.runtime.clone()).await?;
         if hello == Hello::Check {
-            channel.accept().await?;
+            channel.send.write_all(&EMPTY_FRAME).await?;
             channel.connection.closed().await;
             return Ok(None);
         }

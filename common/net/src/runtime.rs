@@ -6,6 +6,7 @@
 use std::{
     io,
     net::SocketAddr,
+    ops::Deref,
     pin::Pin,
     sync::Arc,
     task::{Context, Poll},
@@ -42,28 +43,28 @@ pub trait System: quinn::Runtime {
     /// Starts to listen for the announcements of `key`'s fleet.
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError>;
 
-    /// For how long the host has been suspended since it booted. [`Runtime::now`] leaves that out.
+    /// For how long the host has been suspended since it booted. Its clock leaves that out.
     fn suspended(&self) -> Duration;
 
     /// A generator that is independent of every earlier one.
     fn rng(&self) -> StdRng;
 }
 
+/// A shared [`System`], with timers and tasks built on it.
 #[derive(Clone, Debug)]
 pub struct Runtime(Arc<dyn System>);
+
+impl Deref for Runtime {
+    type Target = dyn System;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.0
+    }
+}
 
 impl Runtime {
     pub fn new(system: Arc<dyn System>) -> Self {
         Self(system)
-    }
-
-    pub fn now(&self) -> Instant {
-        self.0.now()
-    }
-
-    /// See [`System::suspended`].
-    pub fn suspended(&self) -> Duration {
-        self.0.suspended()
     }
 
     pub fn timer(&self, at: Instant) -> Timer {
@@ -104,26 +105,9 @@ impl Runtime {
         self.0.resolve(name.clone()).await
     }
 
-    /// See [`System::is_port_closed`].
-    pub async fn is_port_closed(&self, addr: SocketAddr) -> bool {
-        self.0.is_port_closed(addr).await
-    }
-
-    /// As [`Self::now`], but it runs on through a suspend.
+    /// As `now`, but it runs on through a suspend.
     pub fn now_with_suspends(&self) -> Instant {
         self.now() + self.suspended()
-    }
-
-    pub fn interfaces(&self) -> Vec<InterfaceAddr> {
-        self.0.interfaces()
-    }
-
-    pub fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
-        self.0.start_mdns(key)
-    }
-
-    pub fn rng(&self) -> StdRng {
-        self.0.rng()
     }
 
     pub(crate) fn system(&self) -> Arc<dyn System> {

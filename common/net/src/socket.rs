@@ -57,7 +57,7 @@ pub struct Socket {
 impl Socket {
     pub fn bind(runtime: Runtime, addr: SocketAddr) -> io::Result<Self> {
         Ok(Self {
-            inner: runtime.system().bind(addr)?,
+            inner: runtime.bind(addr)?,
             rng: Mutex::new(runtime.rng()),
             runtime,
             sent_bytes: AtomicU64::new(0),

@@ -18,6 +18,9 @@ const WINDOW_BYTES: u32 = 256 << 10;
 /// QUIC's idle timeout only clears away forgotten links. Dead peers are found by our own probes.
 const IDLE_TIMEOUT_MS: u32 = 600_000;
 
+pub const PENDING_HANDSHAKES_LIMIT: usize = 256;
+pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
 pub fn config() -> Arc<TransportConfig> {
     // An answer usually follows within the 25 ms that an acknowledgement may wait, and carries it.
     let mut acknowledgements = AckFrequencyConfig::default();

@@ -96,9 +96,6 @@ impl Census {
 impl Protocol for Census {
     type State = State;
 
-    const HAS_ROSTERS: bool = true;
-    const KEEPS_ORDER: bool = true;
-
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let quiet = (2.0 * n.ln()).ceil() as u32;
         let most = u16::MAX.into();
@@ -119,8 +116,7 @@ impl Protocol for Census {
 
     /// Time for a hidden namesake to issue a stamp, for that to spread, and for ranks to follow.
     fn hold(&self) -> u64 {
-        let time = f64::from(self.period + self.quiet) + 4.0 * self.n.ln();
-        if self.n == FleetSize::ONE { 0 } else { self.n.meetings_in(time) }
+        self.n.meetings_in(f64::from(self.period + self.quiet) + 4.0 * self.n.ln())
     }
 
     fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {

@@ -1,20 +1,20 @@
 //! The two changes that a hand-over makes outside a meeting. Each is to the agent's own claim, so
 //! to the others it is news like any other, and one that is cut short is one more fault.
 
-use super::{Claim, State};
+use super::{Claim, Muster, State};
 
 impl State {
     /// Drops any claim to rank 1, and restarts the wait of W meetings for a new one. So an agent
     /// that calls this before each meeting does not claim rank 1 again.
-    pub(super) fn give_up_lead(&mut self) {
+    pub fn give_up_lead(&mut self) {
         self.leaderless = 0;
         if self.own.as_ref().is_some_and(|own| own.leads()) {
             self.set_claim(None);
         }
     }
 
-    pub(super) fn take_lead(&mut self, among: u16) {
-        let claim = Claim { among, ..self.new_claim(1) };
+    pub fn take_lead(&mut self, protocol: &Muster) {
+        let claim = Claim { among: protocol.among(self), ..self.new_claim(1) };
         self.set_claim(Some(claim));
     }
 

@@ -12,13 +12,13 @@ mod hand_over;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-pub use self::entry::{Owner, RosterEntry};
 use self::{
     deal::Hand,
     entry::{Claim, Entry, Report},
 };
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Parting, Phase, Protocol, Spec, SpecError,
+    Coin, Constant, Constants, FleetSize, Output, Owner, Parting, Phase, Protocol, RosterEntry,
+    Spec, SpecError,
     roster::{Name, Roster},
 };
 
@@ -53,6 +53,14 @@ pub struct State {
 }
 
 impl State {
+    /// The agent itself, and then the others that it takes to be alive.
+    pub fn members(&self) -> Vec<RosterEntry> {
+        let own = self.own.as_ref().map(|own| own.member()).unwrap_or_default();
+        let mut own = RosterEntry { is_self: true, ..own };
+        self.owner.describe(&mut own);
+        std::iter::once(own).chain(self.live_others().map(Report::member)).collect()
+    }
+
     fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.own.iter().chain(self.others.entries())
     }
@@ -215,8 +223,6 @@ impl Muster {
 impl Protocol for Muster {
     type State = State;
 
-    const HAS_ROSTERS: bool = true;
-    const KEEPS_ORDER: bool = true;
     const KEEPS_TIME: bool = true;
 
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
@@ -244,8 +250,7 @@ impl Protocol for Muster {
 
     /// Time for false names to go, for the claims that follow to spread, and for a leader's wait.
     fn hold(&self) -> u64 {
-        let time = f64::from(self.lead_wait) + 4.0 * self.n.ln();
-        if self.n == FleetSize::ONE { 0 } else { self.n.meetings_in(time) }
+        self.n.meetings_in(f64::from(self.lead_wait) + 4.0 * self.n.ln())
     }
 
     fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {
@@ -286,13 +291,6 @@ impl Protocol for Muster {
         state.entries().next().is_none()
     }
 
-    fn members(&self, state: &State) -> Vec<RosterEntry> {
-        let own = state.own.as_ref().map(|own| own.member()).unwrap_or_default();
-        let mut own = RosterEntry { is_self: true, ..own };
-        state.owner.describe(&mut own);
-        std::iter::once(own).chain(state.live_others().map(Report::member)).collect()
-    }
-
     fn part_with(&self, state: &mut State, label: &str, how: Parting) {
         let is_leaver = |entry: &Report| entry.is_live() && entry.owner.label == label;
         match how {
@@ -308,14 +306,6 @@ impl Protocol for Muster {
                 }
             }
         }
-    }
-
-    fn give_up_lead(&self, state: &mut State) {
-        state.give_up_lead();
-    }
-
-    fn take_lead(&self, state: &mut State) {
-        state.take_lead(self.among(state));
     }
 
     fn legalize(&self, state: &mut State) {

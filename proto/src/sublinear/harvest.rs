@@ -6,10 +6,16 @@
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-use super::Chance;
-
 /// On average. One meeting in four finds the agent in Alg and its partner in Flip.
 pub const MEETINGS_PER_BIT: u32 = 4;
+
+/// The random values that one meeting may use.
+pub struct Chance {
+    /// 1..=S.
+    pub sync: u32,
+    /// A bit for each agent's name, if it gets one.
+    pub name_bits: [Option<bool>; 2],
+}
 
 /// What an agent keeps in order to do without a coin. Every value is legal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

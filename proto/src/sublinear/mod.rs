@@ -17,9 +17,9 @@ mod tree;
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-pub use self::size::{SHARED_AGENTS_LIMIT, SHARED_SIMULATED_LIMIT, is_shared};
+pub use self::size::{check_for_agents, is_shared};
 use self::{
-    harvest::{Harvest, MEETINGS_PER_BIT},
+    harvest::{Chance, Harvest, MEETINGS_PER_BIT},
     history::{Form, History},
     name::{Name, Roster},
     tree::Shape,
@@ -28,6 +28,7 @@ use crate::{
     Coin, Coins, Constant, Constants, FleetSize, Output, Phase, Protocol, Seed, Spec, SpecError,
     codec,
     reset::{PropagateReset, Resettable, Timers},
+    spec::SHARED_SIMULATED_LIMIT,
 };
 
 #[derive(Clone, Debug)]
@@ -76,14 +77,6 @@ impl Collection {
     fn starting_with(name: Name) -> Self {
         Self { rank: None, roster: Roster::from_iter([name]), tree: History::default() }
     }
-}
-
-/// The random values that one meeting may use.
-struct Chance {
-    /// 1..=S.
-    sync: u32,
-    /// A bit for each agent's name, if it gets one.
-    name_bits: [Option<bool>; 2],
 }
 
 impl Sublinear {
@@ -174,9 +167,6 @@ impl Resettable for Sublinear {
 impl Protocol for Sublinear {
     type State = State;
 
-    const HAS_ROSTERS: bool = true;
-    const RESETS: bool = true;
-
     fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
         let size = u32::from(n.get());
         let name_bits = size::ceil_log2(u64::from(size).pow(3));
@@ -206,10 +196,6 @@ impl Protocol for Sublinear {
         Ok(Self { n, name_bits, reset, shape, form, coins: spec.coins })
     }
 
-    fn check_for_agents(spec: &Spec, n: FleetSize) -> Result<(), SpecError> {
-        size::choose_form(spec.depth, n, SHARED_AGENTS_LIMIT).map(drop)
-    }
-
     fn n(&self) -> FleetSize {
         self.n
     }
@@ -225,9 +211,6 @@ impl Protocol for Sublinear {
 
     /// Long enough for planted histories to expire and for a ghost to be noticed.
     fn hold(&self) -> u64 {
-        if self.n.get() == 1 {
-            return 0; // The lone agent has no meetings with which to sit out a hold.
-        }
         self.n.meetings_in(f64::from(self.shape.timer_max) + 10.0 * self.n.ln())
     }
 

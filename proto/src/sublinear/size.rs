@@ -1,15 +1,7 @@
 //! How large a state can grow, and so which depths run in which form.
 
 use super::{history::Form, tree::Edge};
-use crate::{Depth, FleetSize, STATE_LIMIT_BYTES, SpecError};
-
-/// The largest real fleet with shared trees. A tree grows to about n² H ln n meetings, and an agent
-/// sends all of it at each meeting.
-pub const SHARED_AGENTS_LIMIT: u16 = 64;
-
-/// The largest simulated fleet with shared trees. The simulator holds each meeting once for all
-/// agents, and a trial ends long before the trees are full.
-pub const SHARED_SIMULATED_LIMIT: u16 = 2048;
+use crate::{Depth, FleetSize, STATE_LIMIT_BYTES, SpecError, spec::SHARED_AGENTS_LIMIT};
 
 /// H and the form of the trees. They are copied wherever every legal one fits the state's limit,
 /// and otherwise shared, up to depth `log` and `shared_limit` agents.
@@ -29,6 +21,11 @@ pub fn choose_form(depth: Depth, n: FleetSize, shared_limit: u16) -> Result<(u8,
     } else {
         Err(SpecError::TooDeep { n, depth, fits: copied.max(shared) })
     }
+}
+
+/// Fails if only the simulator can hold such trees, and real agents cannot.
+pub fn check_for_agents(depth: Depth, n: FleetSize) -> Result<(), SpecError> {
+    choose_form(depth, n, SHARED_AGENTS_LIMIT).map(drop)
 }
 
 pub fn is_shared(depth: Depth, n: FleetSize) -> bool {

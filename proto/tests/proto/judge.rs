@@ -66,7 +66,7 @@ fn without_a_reset_it_is_all_ranking() {
 fn output() -> impl Strategy<Value = Output> {
     prop_oneof![
         4 => (1..=4_u16).prop_map(Output::settled),
-        1 => select(&Phase::ALL[..]).prop_map(Output::unranked),
+        1 => select(Phase::ALL).prop_map(Output::unranked),
     ]
 }
 

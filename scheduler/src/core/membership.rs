@@ -6,8 +6,7 @@ use std::{
 };
 
 use rollcall_api::Seat;
-use rollcall_contacts::Contacts;
-use rollcall_net::message::{AgentId, Join, Task, ToAgent};
+use rollcall_net::message::{AgentId, Join, LeadReport, Task, ToAgent};
 use rollcall_proto::{FleetSize, Rules, SpecError};
 use rollcall_text::listed;
 
@@ -38,8 +37,9 @@ impl Core {
         if self.members.get(id).is_some_and(|member| member.seat.name != name) {
             return Admission::Refused("it has joined under another name".into());
         }
-        let names = self.pairing.contacts().and_then(Contacts::names);
-        if let Some(names) = names.filter(|names| names.binary_search(&name).is_err()) {
+        if let Some(names) =
+            self.pairing.names().filter(|names| names.binary_search(&name).is_err())
+        {
             let known = listed(names);
             return Admission::Refused(format!("--contacts names {known}; give one with --name"));
         }
@@ -67,15 +67,24 @@ impl Core {
         tracing::info!(agent = name.as_str(), %addr, "joined");
         let claimed = self.config.fixed_n.or(join.last_n.filter(|_| is_news));
         let juniors = self.juniors(join, claimed.is_some());
-        let (output, in_range, lead) = Default::default();
-        let seat = Seat { name, id, output, reachable: true, in_range, allows_faults, lead };
+        let seat = Seat {
+            name,
+            id,
+            output: None,
+            reachable: true,
+            in_range: None,
+            allows_faults,
+            lead: LeadReport::default(),
+        };
         let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
         self.members.insert(SeatedAgent::new(seat, addr, told_ms));
         self.gathering.join(claimed, now + self.config.gathering_time());
 
         let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };
         self.outbox.push((id, welcome));
-        juniors.into_iter().for_each(|junior| self.send_to_back(junior));
+        for junior in juniors {
+            self.send_to_back(junior);
+        }
         if self.has_rules_for_its_size() && !self.is_size_in_doubt() {
             self.send_rules(id);
         }
@@ -110,7 +119,9 @@ impl Core {
 
     /// The agent's packets now come from `addr`.
     pub fn moved(&mut self, id: AgentId, addr: SocketAddr) {
-        self.members.get_mut(id).into_iter().for_each(|member| member.addr = addr);
+        if let Some(member) = self.members.get_mut(id) {
+            member.addr = addr;
+        }
     }
 
     /// The agent does not answer. Its meetings are called off, so that the rest go on.
@@ -135,7 +146,9 @@ impl Core {
     /// The agent has said goodbye.
     pub fn leave(&mut self, id: AgentId, now: Instant) {
         self.lose(id, now);
-        self.members.get(id).inspect(|member| self.crashes.forgive(member.seat.name.as_str()));
+        if let Some(member) = self.members.get(id) {
+            self.crashes.forgive(member.seat.name.as_str());
+        }
         if self.config.fixed_n.is_none() {
             self.members.remove(id);
         }
@@ -206,7 +219,9 @@ impl Core {
                     let word = |&id| (id, ToAgent::LeaderGone(leader.clone()));
                     self.outbox.extend(ids.iter().map(word));
                 }
-                ids.into_iter().for_each(|id| self.send_rules(id));
+                for id in ids {
+                    self.send_rules(id);
+                }
             }
             Err(problem) if self.problem.as_ref() != Some(&problem) => {
                 tracing::warn!("no meetings can take place: {problem}");

@@ -12,7 +12,6 @@ mod tests;
 use std::{collections::BTreeSet, time::Instant};
 
 use rollcall_api::{Ending, Monitor, Unanswered};
-use rollcall_contacts::Contacts;
 use rollcall_net::{
     AgentName, Revision,
     message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
@@ -125,12 +124,16 @@ impl Core {
     pub fn hear(&mut self, agent: AgentId, message: ToScheduler, now: Instant) {
         match message {
             ToScheduler::Reports(reports) => {
-                reports.into_iter().for_each(|report| self.pending.file(agent, report, now));
+                for report in reports {
+                    self.pending.file(agent, report, now);
+                }
             }
             ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
             ToScheduler::Size(n) => self.check_size(agent, n),
             ToScheduler::Changed(output, lead) => {
-                self.members.get_mut(agent).into_iter().for_each(|member| member.seat.lead = lead);
+                if let Some(member) = self.members.get_mut(agent) {
+                    member.seat.lead = lead;
+                }
                 // Its next report has the output too.
                 if self.pending.next_step() - self.pending.first_step() < CHANGES_LIMIT {
                     self.note_output(agent, output, now);
@@ -152,7 +155,9 @@ impl Core {
                 self.gate = Gate::Closed;
             }
         }
-        FleetSize::new(self.members.len()).inspect(|&present| self.pairing.resize(present));
+        if let Some(present) = FleetSize::new(self.members.len()) {
+            self.pairing.resize(present);
+        }
         self.keep_pace(now);
         let (n, out) = (self.may_meet()?.count(), self.pending.meetings());
         let at_most = self.horizon().min(self.steps_left.unwrap_or(u64::MAX));
@@ -208,7 +213,7 @@ impl Core {
 
     /// Where the member is that was drawn. A file's agents may not all have joined.
     fn seat_of(&self, drawn: usize) -> Option<usize> {
-        match self.pairing.contacts().and_then(Contacts::names) {
+        match self.pairing.names() {
             Some(names) if names.len() > self.members.len() => self.members.seat_of(&names[drawn]),
             _ => Some(drawn),
         }
@@ -230,7 +235,8 @@ impl Core {
         if !(a.seat.reachable && b.seat.reachable) {
             return self.monitor.count_meetings(Ending::Skipped, 1);
         }
-        let (now_ms, keeps_time) = (self.pairing.now_ms(), self.config.spec.protocol.keeps_time());
+        let now_ms = self.pairing.now_ms();
+        let keeps_time = self.rules.as_ref().is_some_and(Rules::keeps_time);
         let parts = [a.seat.id, b.seat.id].map(Part::awaiting);
         let step = self.pending.push(Entry::Meeting(parts, now_ms));
         let tell = |member: &mut SeatedAgent, partner, side| {

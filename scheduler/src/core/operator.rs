@@ -44,7 +44,7 @@ impl Fleet for Core {
     fn status(&self, now: Instant) -> Status {
         Status {
             setup: Setup::new(&self.config.spec, self.rules.as_ref()),
-            contacts: self.pairing.description(),
+            contacts: self.pairing.description.clone(),
             seen_by: None,
             n: self.size(),
             ranked: self.is_ranked(),

@@ -1,5 +1,6 @@
 //! Endless series of meetings, each with its time. A seed gives the same one on every machine.
 
+mod meetings;
 mod trace;
 mod uniform;
 mod waypoints;
@@ -8,17 +9,9 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rollcall_proto::{Coin, Draw, FleetSize, Seed};
 
+pub use self::{meetings::Meetings, uniform::Uniform};
 use self::{trace::Replay, uniform::ParallelTime, waypoints::Wandering};
-pub use self::{uniform::Uniform, waypoints::Waypoints};
 use crate::{Contacts, Links, Pair, contacts::Kind};
-
-pub trait Meetings {
-    /// The next meeting, unless the agent is alone.
-    fn draw(&mut self) -> Option<Draw>;
-
-    /// The time from the start of the series to the last meeting drawn.
-    fn now_ms(&self) -> u64;
-}
 
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -35,17 +28,13 @@ enum Pairs {
     Waypoints(Box<Wandering>),
 }
 
-impl Series {
-    /// Anybody meets anybody, as in the paper.
-    pub fn uniform(n: FleetSize, seed: Seed) -> Self {
-        Self::of(Pairs::Uniform(Uniform::new(n, seed)), seed)
-    }
-
-    pub(crate) fn on(contacts: &Contacts, n: FleetSize, seed: Seed) -> Self {
-        let (every_ms, start) = (contacts.meet_every_ms, seed.derive("start"));
-        let graph = || Pairs::Graph(contacts.edges(n), ParallelTime::new(n));
-        let pairs = match &contacts.kind {
-            _ if n == FleetSize::ONE => return Self::uniform(n, seed),
+impl Contacts {
+    /// The meetings of n agents. On a trace, they begin with a contact that the seed chooses.
+    pub fn series(&self, n: FleetSize, seed: Seed) -> Series {
+        let (every_ms, start) = (self.meet_every_ms, seed.derive("start"));
+        let graph = || Pairs::Graph(self.edges(n), ParallelTime::new(n));
+        let pairs = match &self.kind {
+            _ if n == FleetSize::ONE => return Series::uniform(n, seed),
             Kind::Shape(_) => graph(),
             Kind::File(file) if matches!(file.links, Links::Graph(_)) => graph(),
             Kind::File(file) => Pairs::Trace(Replay::new(file.clone(), every_ms, start)),
@@ -53,7 +42,14 @@ impl Series {
                 Pairs::Waypoints(Box::new(Wandering::new(*waypoints, n, every_ms, start)))
             }
         };
-        Self::of(pairs, seed)
+        Series::of(pairs, seed)
+    }
+}
+
+impl Series {
+    /// Anybody meets anybody, as in the paper.
+    pub fn uniform(n: FleetSize, seed: Seed) -> Self {
+        Self::of(Pairs::Uniform(Uniform::new(n, seed)), seed)
     }
 
     fn of(pairs: Pairs, seed: Seed) -> Self {

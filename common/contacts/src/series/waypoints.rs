@@ -2,76 +2,16 @@
 //!
 //! Only arithmetic that IEEE 754 fixes to the last bit is used, so a seed repeats on any machine.
 
-use std::{collections::VecDeque, fmt};
+use std::collections::VecDeque;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rollcall_proto::{FleetSize, Seed};
-use serde::{Deserialize, Serialize};
 
-use crate::{ContactsError, Pair};
+use crate::{Pair, Waypoints};
 
 /// Agents move an eighth of their range at a time, so that hardly a passing contact is missed.
 const STEPS_PER_RANGE: f64 = 8.0;
-
-/// In ranges, per √n. In a wider area, most of the work would go into steps without a meeting.
-const WIDEST: f64 = 200.0;
-
-/// Roughly, and at any one time.
-const PAIRS_IN_RANGE_LIMIT: f64 = 1e7;
-
-/// All are positive and finite.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
-pub struct Waypoints {
-    /// The square's side, in metres. By default 50·√n, so that n leaves the density as it is.
-    pub area: Option<f64>,
-    pub range: f64,
-    /// In metres per second.
-    pub speed: f64,
-}
-
-impl Default for Waypoints {
-    /// People on foot, with Bluetooth.
-    fn default() -> Self {
-        Self { area: None, range: 25.0, speed: 1.4 }
-    }
-}
-
-impl Waypoints {
-    fn side(&self, n: FleetSize) -> f64 {
-        self.area.unwrap_or(50.0 * f64::from(n.get()).sqrt())
-    }
-
-    pub(crate) fn check(&self, n: FleetSize) -> Result<(), ContactsError> {
-        let count = f64::from(n.get());
-        let (side, most) = (self.side(n), (WIDEST * count.sqrt() * self.range).floor());
-        let least = (1.5 * count * self.range / PAIRS_IN_RANGE_LIMIT.sqrt()).ceil();
-        if side > most {
-            Err(ContactsError::TooSparse { n, most })
-        } else if side < least && count * count / 2.0 > PAIRS_IN_RANGE_LIMIT {
-            Err(ContactsError::TooDense { n, least })
-        } else {
-            Ok(())
-        }
-    }
-}
-
-/// Names only what is not the default.
-impl fmt::Display for Waypoints {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self { area, range, speed }, usual) = (*self, Self::default());
-        write!(f, "random waypoints")?;
-        area.map_or(Ok(()), |area| write!(f, ", area {area} m"))?;
-        if range != usual.range {
-            write!(f, ", range {range} m")?;
-        }
-        if speed != usual.speed {
-            write!(f, ", speed {speed} m/s")?;
-        }
-        Ok(())
-    }
-}
 
 /// As shares of the square's side.
 type Point = [f64; 2];

@@ -3,11 +3,30 @@
 //! A message is a header, and then any news: a count of 2 bytes, and so many records. The header
 //! and each record are a length of 2 bytes and our usual encoding. Numbers are big-endian.
 
+use std::net::SocketAddr;
+
 use bytes::{Buf, BufMut, Bytes};
 use rollcall_proto::codec;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-use super::Identity;
+use super::{AgentAddr, AgentId};
+use crate::AgentName;
+
+/// A member, as the others know it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Identity {
+    pub name: AgentName,
+    pub id: AgentId,
+    pub addr: SocketAddr,
+    /// Raised to come back after being declared dead, or to correct the address.
+    pub life: u32,
+}
+
+impl Identity {
+    pub fn agent_addr(&self) -> AgentAddr {
+        AgentAddr { id: self.id, addr: self.addr }
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Gossip {

@@ -13,13 +13,13 @@ use rollcall_proto::{Coin, FleetSize, Output, Overwrite, Side, Spec};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 pub use self::cards::{Card, CardStamp, CardSync, Details};
-pub use self::gossip::{Gossip, GossipKind, Liveness, Record};
+pub use self::gossip::{Gossip, GossipKind, Identity, Liveness, Record};
 pub use self::lead::{
     AskedAt, HandOver, LeadReport, LeaderWatch, Lease, LeaseAsk, Obstacle, Progress,
 };
 pub use self::mobile::{Approach, Exchange, Neighbour, ToNeighbour};
 pub use self::unscheduled::{
-    Call, Condition, FromOperator, Identity, Introduction, IntroductionReply, Seniority, Steering,
+    Call, Condition, FromOperator, Introduction, IntroductionReply, Seniority, Steering,
     ToOperator, Totals,
 };
 use crate::{AgentName, Impairment, Revision, Role};

@@ -5,24 +5,7 @@ use std::{net::SocketAddr, time::Duration};
 use rollcall_proto::{Coin, FleetSize, Output, Spec};
 use serde::{Deserialize, Serialize};
 
-use super::{AgentAddr, AgentId, Answer, Control, LeadReport, MeetingId, batch};
-use crate::AgentName;
-
-/// A member, as the others know it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Identity {
-    pub name: AgentName,
-    pub id: AgentId,
-    pub addr: SocketAddr,
-    /// Raised to come back after being declared dead, or to correct the address.
-    pub life: u32,
-}
-
-impl Identity {
-    pub fn agent_addr(&self) -> AgentAddr {
-        AgentAddr { id: self.id, addr: self.addr }
-    }
-}
+use super::{AgentId, Answer, Control, Identity, LeadReport, MeetingId, batch};
 
 /// The greeting to whoever lives at an address. It is answered with an [`IntroductionReply`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -16,7 +16,7 @@ use tokio::{
 };
 
 use super::query::{DATAGRAM_LIMIT_BYTES, Query, Reply};
-use crate::address::with_zone;
+use crate::interface::with_zone;
 
 /// The C library too uses only the first three servers of `resolv.conf`.
 const SERVERS_LIMIT: usize = 3;

@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::ADDRESSES_LIMIT;
-use crate::address::{split_zone, with_zone};
+use crate::interface::{split_zone, with_zone};
 
 /// The address of every line that has `name`. As in the C library, a bad line is passed over.
 pub fn look_up(file: impl BufRead, name: &str) -> io::Result<Vec<SocketAddr>> {

@@ -14,7 +14,7 @@ use socket2::SockRef;
 use tokio::{net::UdpSocket, time::timeout};
 
 use super::query::{DATAGRAM_LIMIT_BYTES, Query, Reply};
-use crate::address::interfaces;
+use crate::interface::interfaces;
 
 pub const GROUP: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(224, 0, 0, 251)), 5353);
 
