@@ -41,6 +41,6 @@ pub use owner::{Owner, RosterEntry};
 pub use protocol::Protocol;
 pub use random::{Coin, Draw, Schedule, Seed};
 pub use rules::{Rules, Visitor};
-pub use spec::{Coins, Constant, Constants, Depth, Preset, ProtocolName, Spec, SpecError};
+pub use spec::{Coins, Constant, Constants, Depth, Preset, ProtocolName, Spec, SpecError, Tuning};
 pub use targets::{Plan, PlanError, Targets};
 pub use trial::{Sample, Stages, Trial};

@@ -3,7 +3,7 @@
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-use crate::{Coin, Constants, FleetSize, Output, Protocol, Spec, SpecError};
+use crate::{Coin, FleetSize, Output, Protocol, SpecError, Tuning};
 
 #[derive(Clone, Debug)]
 pub struct NState {
@@ -20,16 +20,12 @@ pub struct State {
 impl Protocol for NState {
     type State = State;
 
-    fn new(_: &Spec, n: FleetSize) -> Result<Self, SpecError> {
-        Ok(Self { n })
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError> {
+        Ok(Self { n: tuning.n })
     }
 
     fn n(&self) -> FleetSize {
         self.n
-    }
-
-    fn constants(&self) -> Constants {
-        Constants::new()
     }
 
     #[inline]

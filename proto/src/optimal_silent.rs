@@ -7,7 +7,7 @@ use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Phase, Protocol, Spec, SpecError,
+    Coin, Constant, FleetSize, Output, Phase, Protocol, SpecError, Tuning,
     reset::{COUNTER_LIMIT, PropagateReset, Resettable, Timers},
 };
 
@@ -87,17 +87,17 @@ impl Resettable for OptimalSilent {
 impl Protocol for OptimalSilent {
     type State = State;
 
-    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError> {
+        let n = tuning.n;
         let size = u32::from(n.get());
         // The election and the ranking each end with one particular pair having to meet, which
         // takes an agent about n meetings. With half of that, nearly every reset ends in another.
         let least_wait = size.max(2);
         Ok(Self {
             n,
-            reset: PropagateReset::new(spec, n, 2 * size, least_wait)?,
-            errorcount_max: spec.constant(
+            reset: PropagateReset::new(tuning, 2 * size, least_wait)?,
+            errorcount_max: tuning.constant(
                 Constant::ErrorCount,
-                n,
                 5 * size,
                 least_wait..=COUNTER_LIMIT,
             )?,
@@ -106,14 +106,6 @@ impl Protocol for OptimalSilent {
 
     fn n(&self) -> FleetSize {
         self.n
-    }
-
-    fn constants(&self) -> Constants {
-        Constants::from([
-            (Constant::ResetCount, self.reset.resetcount_max),
-            (Constant::Delay, self.reset.delay_max),
-            (Constant::ErrorCount, self.errorcount_max),
-        ])
     }
 
     // The simulator calls this from two hot loops, and a plain `#[inline]` is then ignored.

@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use rand::Rng;
 use serde::{Serialize, de::DeserializeOwned};
 
-use crate::{Coin, Constants, FleetSize, Output, Owner, Parting, Seed, Spec, SpecError, codec};
+use crate::{Coin, FleetSize, Output, Owner, Parting, Seed, SpecError, Tuning, codec};
 
 /// A self-stabilizing ranking protocol, with its constants fixed for one fleet size.
 pub trait Protocol: Clone + Debug + Send + Sync + 'static {
@@ -15,11 +15,9 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// Whether [`Self::pass_time`] and [`Self::sign`] do anything.
     const KEEPS_TIME: bool = false;
 
-    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError>;
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError>;
 
     fn n(&self) -> FleetSize;
-
-    fn constants(&self) -> Constants;
 
     /// For how many meetings a fleet must stay ranked before that is believed. Zero means that
     /// the protocol is silent: no meeting changes a ranked fleet.

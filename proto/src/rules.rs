@@ -1,7 +1,7 @@
 //! The way from a protocol's name, chosen at run time, to its typed code.
 
 use crate::{
-    Constant, Constants, FleetSize, Protocol, ProtocolName, Seed, Spec, SpecError,
+    Constant, Constants, FleetSize, Protocol, ProtocolName, Seed, Spec, SpecError, Tuning,
     census::Census,
     codec,
     muster::Muster,
@@ -62,8 +62,9 @@ impl Rules {
         n: FleetSize,
         wrap: fn(P) -> Chosen,
     ) -> Result<Self, SpecError> {
-        let protocol = P::new(spec, n)?;
-        let (constants, hold, keeps_time) = (protocol.constants(), protocol.hold(), P::KEEPS_TIME);
+        let mut tuning = Tuning::new(spec, n);
+        let protocol = P::new(&mut tuning)?;
+        let (constants, hold, keeps_time) = (tuning.in_force, protocol.hold(), P::KEEPS_TIME);
         let chosen = wrap(protocol);
         // Agents that do without n need not agree on it.
         let shared_n =

@@ -161,29 +161,40 @@ pub enum SpecError {
     NeverForgets,
 }
 
-impl Spec {
+/// What a protocol is made from. It notes each constant that the protocol asks for.
+pub struct Tuning<'a> {
+    pub spec: &'a Spec,
+    pub n: FleetSize,
+    pub(crate) in_force: Constants,
+}
+
+impl<'a> Tuning<'a> {
+    pub fn new(spec: &'a Spec, n: FleetSize) -> Self {
+        Self { spec, n, in_force: Constants::new() }
+    }
+
     /// The user's value for `constant` if it is `workable`, or else `default`.
     pub(crate) fn constant(
-        &self,
+        &mut self,
         constant: Constant,
-        n: FleetSize,
         default: u32,
         workable: RangeInclusive<u32>,
     ) -> Result<u32, SpecError> {
-        Ok(self.optional_constant(constant, n, workable)?.unwrap_or(default))
+        self.optional(constant, workable)?;
+        Ok(*self.in_force.entry(constant).or_insert(default))
     }
 
     /// The user's value for `constant`, if there is one and it is `workable`.
-    pub(crate) fn optional_constant(
-        &self,
+    pub(crate) fn optional(
+        &mut self,
         constant: Constant,
-        n: FleetSize,
         workable: RangeInclusive<u32>,
     ) -> Result<Option<u32>, SpecError> {
-        match self.overrides.get(&constant) {
-            None => Ok(None),
-            Some(value) if workable.contains(value) => Ok(Some(*value)),
-            Some(&value) => Err(SpecError::Unworkable { n, constant, value, workable }),
+        let Some(&value) = self.spec.overrides.get(&constant) else { return Ok(None) };
+        if !workable.contains(&value) {
+            return Err(SpecError::Unworkable { n: self.n, constant, value, workable });
         }
+        self.in_force.insert(constant, value);
+        Ok(Some(value))
     }
 }

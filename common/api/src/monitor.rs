@@ -39,9 +39,15 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new(now: Instant) -> Self {
-        let (tally, history) = (Tally::new(FleetSize::ONE, []), History::new(now));
-        let (holds, counters, schedule_ms, ranked, trial) = Default::default();
-        Self { tally, holds, counters, schedule_ms, ranked, trial, history }
+        Self {
+            tally: Tally::new(FleetSize::ONE, []),
+            holds: (0, 0),
+            counters: Counters::default(),
+            schedule_ms: 0,
+            ranked: None,
+            trial: None,
+            history: History::new(now),
+        }
     }
 
     pub(crate) fn history(&self) -> &History {

@@ -35,8 +35,15 @@ pub struct Injection {
 
 impl Injection {
     pub fn of(fault: Fault) -> Self {
-        let (targets, state, seed, wait, then_pause, uniform) = Default::default();
-        Self { fault, targets, state, seed, wait, then_pause, uniform }
+        Self {
+            fault,
+            targets: None,
+            state: None,
+            seed: None,
+            wait: None,
+            then_pause: false,
+            uniform: false,
+        }
     }
 
     /// The start of a repeatable trial: blank agents rank themselves in uniform pairs.

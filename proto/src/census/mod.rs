@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use self::entry::{Entry, Sighting, Stamp};
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Parting, Phase, Protocol, Rank, Spec, SpecError,
+    Coin, Constant, FleetSize, Output, Parting, Phase, Protocol, Rank, SpecError, Tuning,
     roster::{Name, Roster},
 };
 
@@ -96,22 +96,19 @@ impl Census {
 impl Protocol for Census {
     type State = State;
 
-    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError> {
+        let n = tuning.n;
         let quiet = (2.0 * n.ln()).ceil() as u32;
         let most = u16::MAX.into();
         Ok(Self {
             n,
-            period: spec.constant(Constant::StampPeriod, n, quiet + 2, 1..=most)?,
-            quiet: spec.constant(Constant::Quiet, n, quiet, 0..=most)?,
+            period: tuning.constant(Constant::StampPeriod, quiet + 2, 1..=most)?,
+            quiet: tuning.constant(Constant::Quiet, quiet, 0..=most)?,
         })
     }
 
     fn n(&self) -> FleetSize {
         self.n
-    }
-
-    fn constants(&self) -> Constants {
-        [(Constant::StampPeriod, self.period), (Constant::Quiet, self.quiet)].into()
     }
 
     /// Time for a hidden namesake to issue a stamp, for that to spread, and for ranks to follow.

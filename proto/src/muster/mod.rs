@@ -17,8 +17,8 @@ use self::{
     entry::{Claim, Entry, Report},
 };
 use crate::{
-    Coin, Constant, Constants, FleetSize, Output, Owner, Parting, Phase, Protocol, RosterEntry,
-    Spec, SpecError,
+    Coin, Constant, FleetSize, Output, Owner, Parting, Phase, Protocol, RosterEntry, SpecError,
+    Tuning,
     roster::{Name, Roster},
 };
 
@@ -225,13 +225,14 @@ impl Protocol for Muster {
 
     const KEEPS_TIME: bool = true;
 
-    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError> {
+        let n = tuning.n;
         let most = u16::MAX.into();
         let muster = Self {
             n,
-            lead_wait: spec.constant(Constant::LeadWait, n, 7, 1..=most)?,
-            forget_after_ms: spec.optional_constant(Constant::ForgetAfter, n, 1..=u32::MAX)?,
-            most_names: spec.optional_constant(Constant::MostNames, n, n.get().into()..=most)?,
+            lead_wait: tuning.constant(Constant::LeadWait, 7, 1..=most)?,
+            forget_after_ms: tuning.optional(Constant::ForgetAfter, 1..=u32::MAX)?,
+            most_names: tuning.optional(Constant::MostNames, n.get().into()..=most)?,
         };
         let never_forgets = muster.most_names.is_some() && muster.forget_after_ms.is_none();
         if never_forgets { Err(SpecError::NeverForgets) } else { Ok(muster) }
@@ -239,13 +240,6 @@ impl Protocol for Muster {
 
     fn n(&self) -> FleetSize {
         self.n
-    }
-
-    fn constants(&self) -> Constants {
-        let mut constants = Constants::from([(Constant::LeadWait, self.lead_wait)]);
-        constants.extend(self.forget_after_ms.map(|ms| (Constant::ForgetAfter, ms)));
-        constants.extend(self.most_names.map(|most| (Constant::MostNames, most)));
-        constants
     }
 
     /// Time for false names to go, for the claims that follow to spread, and for a leader's wait.

@@ -6,7 +6,7 @@ mod tests;
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
-use crate::{Constant, FleetSize, Output, Phase, Preset, Spec, SpecError};
+use crate::{Constant, Output, Phase, Preset, SpecError, Tuning};
 
 /// Keeps every sum of constants far from overflow.
 pub const COUNTER_LIMIT: u32 = 1 << 24;
@@ -50,29 +50,25 @@ pub trait Resettable {
 #[derive(Clone, Copy, Debug)]
 pub struct PropagateReset {
     /// R.
-    pub resetcount_max: u32,
+    resetcount_max: u32,
     /// D.
-    pub delay_max: u32,
+    delay_max: u32,
 }
 
 impl PropagateReset {
     /// By default D = R + `dormancy`; a D below `least_delay` is refused.
-    pub fn new(
-        spec: &Spec,
-        n: FleetSize,
-        dormancy: u32,
-        least_delay: u32,
-    ) -> Result<Self, SpecError> {
-        let times_ln_n = |factor: f64| ((factor * n.ln()).ceil() as u32).max(1);
-        let default = times_ln_n(match spec.preset {
+    pub fn new(tuning: &mut Tuning, dormancy: u32, least_delay: u32) -> Result<Self, SpecError> {
+        let ln_n = tuning.n.ln();
+        let times_ln_n = |factor: f64| ((factor * ln_n).ceil() as u32).max(1);
+        let default = times_ln_n(match tuning.spec.preset {
             Preset::Paper => 60.0,
             Preset::Tuned => 4.0,
         });
         // An epidemic takes each agent about 2 ln n meetings; a smaller count dies out first.
         let resetcount_max =
-            spec.constant(Constant::ResetCount, n, default, times_ln_n(2.0)..=COUNTER_LIMIT)?;
+            tuning.constant(Constant::ResetCount, default, times_ln_n(2.0)..=COUNTER_LIMIT)?;
         let default = resetcount_max + dormancy;
-        let delay_max = spec.constant(Constant::Delay, n, default, least_delay..=COUNTER_LIMIT)?;
+        let delay_max = tuning.constant(Constant::Delay, default, least_delay..=COUNTER_LIMIT)?;
         Ok(Self { resetcount_max, delay_max })
     }
 

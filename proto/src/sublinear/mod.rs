@@ -25,8 +25,7 @@ use self::{
     tree::Shape,
 };
 use crate::{
-    Coin, Coins, Constant, Constants, FleetSize, Output, Phase, Protocol, Seed, Spec, SpecError,
-    codec,
+    Coin, Coins, Constant, FleetSize, Output, Phase, Protocol, Seed, SpecError, Tuning, codec,
     reset::{PropagateReset, Resettable, Timers},
     spec::SHARED_SIMULATED_LIMIT,
 };
@@ -167,7 +166,8 @@ impl Resettable for Sublinear {
 impl Protocol for Sublinear {
     type State = State;
 
-    fn new(spec: &Spec, n: FleetSize) -> Result<Self, SpecError> {
+    fn new(tuning: &mut Tuning) -> Result<Self, SpecError> {
+        let Tuning { spec, n, .. } = *tuning;
         let size = u32::from(n.get());
         let name_bits = size::ceil_log2(u64::from(size).pow(3));
         let (depth, form) = size::choose_form(spec.depth, n, SHARED_SIMULATED_LIMIT)?;
@@ -177,10 +177,9 @@ impl Protocol for Sublinear {
         let timer_limit = u16::MAX.into();
         let shape = Shape {
             depth,
-            sync_max: spec.constant(Constant::SyncValues, n, size * size, 1..=u32::MAX)?,
-            timer_max: spec.constant(
+            sync_max: tuning.constant(Constant::SyncValues, size * size, 1..=u32::MAX)?,
+            timer_max: tuning.constant(
                 Constant::EdgeTimer,
-                n,
                 timer.min(timer_limit),
                 0..=timer_limit,
             )? as u16,
@@ -192,21 +191,12 @@ impl Protocol for Sublinear {
             // Twice the mean wait lets nearly every agent finish its name.
             Coins::Synthetic => (2 * MEETINGS_PER_BIT * name_bits, MEETINGS_PER_BIT * name_bits),
         };
-        let reset = PropagateReset::new(spec, n, dormancy, least_delay)?;
+        let reset = PropagateReset::new(tuning, dormancy, least_delay)?;
         Ok(Self { n, name_bits, reset, shape, form, coins: spec.coins })
     }
 
     fn n(&self) -> FleetSize {
         self.n
-    }
-
-    fn constants(&self) -> Constants {
-        Constants::from([
-            (Constant::ResetCount, self.reset.resetcount_max),
-            (Constant::Delay, self.reset.delay_max),
-            (Constant::SyncValues, self.shape.sync_max),
-            (Constant::EdgeTimer, self.shape.timer_max.into()),
-        ])
     }
 
     /// Long enough for planted histories to expire and for a ghost to be noticed.

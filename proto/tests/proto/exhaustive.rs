@@ -5,7 +5,7 @@
 
 use std::collections::HashMap;
 
-use rollcall_proto::{Coin, Constant, Protocol, ProtocolName, Rules, Seed, Spec, Visitor};
+use rollcall_proto::{Coin, Constant, Protocol, ProtocolName, Rules, Seed, Spec, Tuning, Visitor};
 use serde_json::{Value, json};
 
 use crate::{
@@ -45,7 +45,7 @@ impl Model {
 
             fn visit<P: Protocol>(self, protocol: &P) -> Model {
                 let states = legal_states(protocol, self.0.protocol);
-                let transition = P::new(self.0, size(self.1)).unwrap();
+                let transition = P::new(&mut Tuning::new(self.0, size(self.1))).unwrap();
                 let meet = |a: &P::State, b: &P::State| {
                     let (mut a, mut b) = (a.clone(), b.clone());
                     transition.meet(&mut a, &mut b, Coin(0));
