@@ -6,16 +6,13 @@ use rollcall_text::printable;
 
 /// One line: the file, the line in it if one is at fault, what is wrong and what to do.
 #[derive(Debug, thiserror::Error)]
-#[error("{file}{}: {text}", line.map(|line| format!(", line {line}")).unwrap_or_default())]
-pub struct ReadError {
-    file: String,
-    line: Option<u64>,
-    text: String,
-}
+#[error("{0}")]
+pub struct ReadError(String);
 
 impl ReadError {
     pub(crate) fn new(path: &Path, Problem { line, text }: Problem) -> Self {
-        Self { file: printable(&path.to_string_lossy()), line, text }
+        let line = line.map(|line| format!(", line {line}")).unwrap_or_default();
+        Self(format!("{}{line}: {text}", printable(&path.to_string_lossy())))
     }
 }
 

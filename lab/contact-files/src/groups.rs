@@ -51,19 +51,14 @@ fn groups(names: &[AgentName], declared: &[u16], contacts: &[Contact]) -> Vec<Ve
         let [a, b] = contact.pair.map(|agent| root(&mut parents, agent));
         parents[usize::from(a.max(b))] = a.min(b);
     }
-    let mut agents: Vec<_> = (0..=u16::MAX).zip(is_present).filter(|a| a.1).map(|a| a.0).collect();
-    agents.sort_unstable_by_key(|&agent| &names[usize::from(agent)]);
-
-    let mut groups: Vec<Vec<u16>> = Vec::new();
-    let mut places = vec![None; names.len()];
-    for agent in agents {
-        let place = *places[usize::from(root(&mut parents, agent))].get_or_insert_with(|| {
-            groups.push(Vec::new());
-            groups.len() - 1
-        });
-        groups[place].push(agent);
+    let mut groups = vec![Vec::new(); names.len()];
+    for (agent, _) in (0..=u16::MAX).zip(is_present).filter(|&(_, is_present)| is_present) {
+        groups[usize::from(root(&mut parents, agent))].push(agent);
     }
-    groups.sort_by_key(|group| Reverse(group.len()));
+    groups.retain(|group| !group.is_empty());
+    let name = |agent: &u16| &names[usize::from(*agent)];
+    groups.iter_mut().for_each(|group| group.sort_unstable_by_key(name));
+    groups.sort_by_key(|group| (Reverse(group.len()), name(&group[0])));
     groups
 }
 

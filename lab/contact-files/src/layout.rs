@@ -13,7 +13,7 @@ use super::{
     preamble::{self, Preamble},
     profile::{self, COLUMNS_EXAMINED, Profile, Row, cell},
     time,
-    words::{note, quoted},
+    words::{count, note, quoted},
 };
 
 pub struct Layout {
@@ -30,7 +30,7 @@ pub struct Layout {
     /// Empty if there is none, or only one in a comment.
     pub header: Vec<String>,
     /// How many cells a row has. `None` where any number will do.
-    pub width: Option<usize>,
+    width: Option<usize>,
     /// Whether only the rows' values told the columns.
     pub is_inferred: bool,
     pub notes: Vec<String>,
@@ -90,10 +90,9 @@ impl Layout {
             let is_ignored = |&at: &usize| !columns.uses(at) && Some(at) != state;
             notes.extend(ignored((0..width).filter(is_ignored), &names, rows));
         }
-        if lines
-            .iter()
-            .any(|line| line.text[cells::without_attributes(&line.text).len()..].contains(':'))
-        {
+        let has_attributes =
+            |text: &str| text[cells::without_attributes(text).len()..].contains(':');
+        if lines.iter().any(|line| has_attributes(&line.text)) {
             notes.push("attributes in braces ignored".into());
         }
         note(&mut notes, preamble.titles, "title row", "skipped");
@@ -112,6 +111,20 @@ impl Layout {
             is_inferred: is_open && names.is_empty(),
             notes,
         })
+    }
+
+    /// A cell too many shifts those after it. So does one too few, where spaces separate them.
+    pub fn check_width(&self, line: &str, found: usize) -> Result<(), String> {
+        let Self { columns, separator, .. } = self;
+        let (expected, advice) = match self.width {
+            _ if found < columns.width() => (columns.width(), "fill in the row or remove it"),
+            Some(width) if found > width || (found < width && *separator == Separator::Spaces) => {
+                (width, "correct the row, or give --columns to ignore the cells after them")
+            }
+            _ => return Ok(()),
+        };
+        let (line, found) = (quoted(&line.replace('\t', " ")), count(found, "cell"));
+        Err(format!("{line} has {found}, not {expected}, for the columns {columns}; {advice}"))
     }
 
     /// The first rows of a sorted file can mislead, so rows from all over it must show the same ids.

@@ -26,16 +26,10 @@ mod time;
 mod unpack;
 mod words;
 
-use std::{fmt, io::Read, path::Path};
+use std::path::Path;
 
-pub use columns::Columns;
-pub use error::ReadError;
-use rollcall_contacts::Links;
-use rollcall_proto::AgentName;
-
-use self::{error::Problem, words::count};
-
-type Text<'a> = rollcall_text::Text<&'a mut dyn Read>;
+pub use self::{columns::Columns, error::ReadError, records::ContactFile};
+use self::{error::Problem, unpack::Text};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -43,15 +37,6 @@ pub struct Options {
     pub columns: Option<Columns>,
     /// Of groups that never meet, keep the largest instead of refusing the file.
     pub largest_group: bool,
-}
-
-/// Displays as one line that says what was read, assumed, merged and left out.
-#[derive(Debug)]
-pub struct ContactFile {
-    /// Ascending. An agent's index is its seat.
-    pub names: Vec<AgentName>,
-    pub links: Links,
-    notes: Vec<String>,
 }
 
 pub fn read(path: &Path, options: &Options) -> Result<ContactFile, ReadError> {
@@ -71,19 +56,4 @@ fn parse(mut text: Text, options: &Options) -> Result<ContactFile, Problem> {
         records.notes.push("not Unicode, so read as Windows-1252".into());
     }
     records.finish(options.largest_group)
-}
-
-impl fmt::Display for ContactFile {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, ", count(self.names.len(), "agent"))?;
-        match &self.links {
-            Links::Graph(pairs) => f.write_str(&count(pairs.len(), "link"))?,
-            Links::Trace(contacts) => {
-                let span_ms = contacts.iter().map(|contact| contact.end_ms).max().unwrap_or(0);
-                let contacts = count(contacts.len(), "contact");
-                write!(f, "{contacts} over {}", words::duration(span_ms))?;
-            }
-        }
-        self.notes.iter().try_for_each(|note| write!(f, "; {note}"))
-    }
 }

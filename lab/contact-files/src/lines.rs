@@ -1,8 +1,7 @@
 //! Cuts text into numbered lines, whatever ends them.
 
-use super::{Text, error::Problem, limits, words::grouped};
+use super::{error::Problem, limits, unpack::Text, words::grouped};
 
-#[derive(Clone)]
 pub struct Line {
     pub number: u64,
     pub text: String,

@@ -2,16 +2,12 @@
 
 use rollcall_contacts::Contact;
 
+use super::words::note;
+
 /// An event is stored as a contact with one of these as its end. Ups sort first, so that an up
 /// and a down at one moment make a contact of no length.
 pub const UP: u64 = 0;
 pub const DOWN: u64 = 1;
-
-#[derive(Default)]
-pub struct Unmatched {
-    pub ups: usize,
-    pub downs: usize,
-}
 
 /// One number compares faster than two.
 fn pair_key(contact: &Contact) -> u128 {
@@ -45,9 +41,9 @@ pub fn overlaps(contacts: &mut Vec<Contact>) {
 }
 
 /// A pair is in contact while it has had more ups than downs, and until `last_ms` at most.
-pub fn events(events: &mut Vec<Contact>, last_ms: u64) -> Unmatched {
+pub fn events(events: &mut Vec<Contact>, last_ms: u64, notes: &mut Vec<String>) {
     sort_by_pair(events);
-    let mut unmatched = Unmatched::default();
+    let (mut lone_ups, mut lone_downs) = (0, 0);
     // Each contact overwrites an event that was already read.
     let mut written = 0;
     let mut open = 0_usize;
@@ -60,7 +56,7 @@ pub fn events(events: &mut Vec<Contact>, last_ms: u64) -> Unmatched {
                 open = 1;
             }
             (UP, _) => open += 1,
-            (_, 0) => unmatched.downs += 1,
+            (_, 0) => lone_downs += 1,
             (_, 1) => {
                 events[written - 1].end_ms = event.start_ms;
                 open = 0;
@@ -68,10 +64,11 @@ pub fn events(events: &mut Vec<Contact>, last_ms: u64) -> Unmatched {
             _ => open -= 1,
         }
         if open > 0 && events.get(at + 1).is_none_or(|next| next.pair != event.pair) {
-            unmatched.ups += 1;
+            lone_ups += 1;
             open = 0;
         }
     }
     events.truncate(written);
-    unmatched
+    note(notes, lone_ups, "contact", "never closed, so kept to the end");
+    note(notes, lone_downs, "down", "without an up left out");
 }

@@ -1,17 +1,42 @@
 //! Collects what a file says, within the limits, and turns it into [`Links`].
 
+use std::fmt;
+
 use rollcall_contacts::{Contact, Links, Pair};
 use rollcall_proto::AgentName;
 
 use super::{
-    ContactFile,
     error::Problem,
     groups, limits, merge,
     names::{self, Names},
-    words::{grouped, note, quoted},
+    words::{count, duration, grouped, note, quoted},
 };
 
 const YEAR_MS: u64 = 31_557_600_000;
+
+/// Displays as one line that says what was read, assumed, merged and left out.
+#[derive(Debug)]
+pub struct ContactFile {
+    /// Ascending. An agent's index is its seat.
+    pub names: Vec<AgentName>,
+    pub links: Links,
+    notes: Vec<String>,
+}
+
+impl fmt::Display for ContactFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, ", count(self.names.len(), "agent"))?;
+        match &self.links {
+            Links::Graph(pairs) => f.write_str(&count(pairs.len(), "link"))?,
+            Links::Trace(contacts) => {
+                let span_ms = contacts.iter().map(|contact| contact.end_ms).max().unwrap_or(0);
+                let contacts = count(contacts.len(), "contact");
+                write!(f, "{contacts} over {}", duration(span_ms))?;
+            }
+        }
+        self.notes.iter().try_for_each(|note| write!(f, "; {note}"))
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -53,12 +78,7 @@ impl Records {
         self.push(pair, 0, 0)
     }
 
-    pub fn add_contact(
-        &mut self,
-        pair: [u16; 2],
-        start_ms: i64,
-        end_ms: i64,
-    ) -> Result<(), String> {
+    pub fn add_contact(&mut self, pair: Pair, start_ms: i64, end_ms: i64) -> Result<(), String> {
         let (start_ms, end_ms) = (self.see_time(start_ms)?, self.see_time(end_ms)?);
         self.push(pair, start_ms, end_ms)
     }
@@ -109,9 +129,7 @@ impl Records {
         }
         note(&mut notes, self.self_contacts, "self-contact", "left out");
         if form == Form::Events {
-            let unmatched = merge::events(&mut contacts, self.last_ms);
-            note(&mut notes, unmatched.ups, "contact", "never closed, so kept to the end");
-            note(&mut notes, unmatched.downs, "down", "without an up left out");
+            merge::events(&mut contacts, self.last_ms, &mut notes);
         }
         if contacts.is_empty() {
             return Err("it holds no contact between two different agents".into());

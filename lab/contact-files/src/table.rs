@@ -3,13 +3,14 @@
 use csv::StringRecord;
 
 use super::{
-    Columns, Text,
-    cells::{Separator, Splitter},
+    Columns,
+    cells::Splitter,
     error::Problem,
     layout::{self, Layout},
     lines::{self, Line, Lines},
     records::{Form, Records},
-    words::{count, note, quoted},
+    unpack::Text,
+    words::{note, quoted},
 };
 
 /// The layout is found from this much of the file.
@@ -118,32 +119,31 @@ impl Table {
             return Err(format!("{line} has a stray quote; close each cell's quotes on its line"));
         }
         let cell = |column: usize| self.cells.get(column).unwrap_or_default();
-        let Layout {
-            ref columns, ref mut clocks, ref header, is_one, width, separator, state, ..
-        } = self.layout;
         // Joined files repeat their header.
+        let header = &self.layout.header;
         let is_header = !header.is_empty() && header.iter().zip(0..).all(|(n, at)| n == cell(at));
         if is_header {
             self.headers += 1;
             return Ok(false);
         }
-        if is_one && !cell(1).eq_ignore_ascii_case("CONN") {
+        if self.layout.is_one && !cell(1).eq_ignore_ascii_case("CONN") {
             if !MESSAGE_EVENTS.contains(&cell(1)) {
                 let line = quoted(line);
                 return Err(format!("{line} is not an event such as \"10.5 CONN 1 2 up\""));
             }
-            self.records.see_time(clocks[0].read_ms(cell(0))?)?;
+            self.records.see_time(self.layout.clocks[0].read_ms(cell(0))?)?;
             self.other_events += 1;
             return Ok(false);
         }
-        check_width(line, self.cells.len(), columns, width, separator)?;
+        self.layout.check_width(line, self.cells.len())?;
+        let Layout { columns, clocks, state, .. } = &mut self.layout;
         let mut times = [0; 2];
         for ((time, clock), &column) in times.iter_mut().zip(clocks).zip(&columns.times) {
             *time = clock.read_ms(cell(column))?;
         }
         let [a, b] = columns.ids.map(cell);
         let pair = [self.records.names.number(a)?, self.records.names.number(b)?];
-        match (&columns.times[..], state) {
+        match (&columns.times[..], *state) {
             ([], _) => self.records.add_edge(pair)?,
             (&[start, end], _) if times[1] < times[0] => {
                 let (start, end) = (quoted(cell(start)), quoted(cell(end)));
@@ -170,23 +170,4 @@ impl Table {
         self.records.notes = notes;
         self.records
     }
-}
-
-/// A cell too many shifts those after it. So does one too few, where spaces separate them.
-fn check_width(
-    line: &str,
-    found: usize,
-    columns: &Columns,
-    width: Option<usize>,
-    separator: Separator,
-) -> Result<(), String> {
-    let (expected, advice) = match width {
-        _ if found < columns.width() => (columns.width(), "fill in the row or remove it"),
-        Some(width) if found > width || (found < width && separator == Separator::Spaces) => {
-            (width, "correct the row, or give --columns to ignore the cells after them")
-        }
-        _ => return Ok(()),
-    };
-    let (line, found) = (quoted(&line.replace('\t', " ")), count(found, "cell"));
-    Err(format!("{line} has {found}, not {expected}, for the columns {columns}; {advice}"))
 }

@@ -3,7 +3,7 @@
 use std::{
     fmt::Display,
     fs::File,
-    io::{self, BufReader, Cursor, ErrorKind, Read},
+    io::{self, BufReader, Cursor, ErrorKind, Read, Take},
     path::Path,
 };
 
@@ -17,6 +17,8 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// Enough to reach the mark of a tar archive.
 const HEAD_BYTES: u64 = 512;
 const GZIP: &[u8] = b"\x1f\x8b";
+
+pub type Text<'a> = rollcall_text::Text<&'a mut dyn Read>;
 
 /// Hands the file's bytes, decompressed, to `parse`.
 pub fn open<T>(
@@ -32,7 +34,7 @@ pub fn open<T>(
     let parse = |bytes: &mut dyn Read| {
         let head = read_head(bytes)?;
         refuse_other_formats(&head)?;
-        parse(&mut Limited::new(Cursor::new(head).chain(bytes)))
+        parse(&mut limited(Cursor::new(head).chain(bytes)))
     };
     if is_zip(&head) && !metadata.is_file() {
         Err("a zip cannot be read from a pipe; give its path, or unzip it".into())
@@ -40,7 +42,7 @@ pub fn open<T>(
         unzip(file, parse)
     } else if head.starts_with(GZIP) {
         // Limited here too, since a pipe could send empty members for ever.
-        let packed = buffered(Limited::new(Cursor::new(head).chain(file)));
+        let packed = buffered(limited(Cursor::new(head).chain(file)));
         parse(&mut Unpacked(MultiGzDecoder::new(packed)))
     } else {
         parse(&mut Cursor::new(head).chain(file))
@@ -159,21 +161,15 @@ impl<R: Read> Read for Unpacked<R> {
 }
 
 /// Fails past the limit, where `Read::take` would end as if all was read.
-struct Limited<R> {
-    bytes: R,
-    left: u64,
-}
+struct Limited<R>(Take<R>);
 
-impl<R> Limited<R> {
-    fn new(bytes: R) -> Self {
-        Self { bytes, left: limits::BYTES }
-    }
+fn limited<R: Read>(bytes: R) -> Limited<R> {
+    Limited(bytes.take(limits::BYTES + 1))
 }
 
 impl<R: Read> Read for Limited<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.bytes.read(buffer)?;
-        self.left = self.left.checked_sub(length as u64).ok_or_else(too_large)?;
-        Ok(length)
+        let length = self.0.read(buffer)?;
+        if self.0.limit() == 0 { Err(too_large()) } else { Ok(length) }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use crate::{Text, limits};
+use crate::{limits, unpack::Text};
 
 pub struct Bounded<'a, 'b> {
     source: &'a mut Text<'b>,

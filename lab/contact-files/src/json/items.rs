@@ -1,6 +1,6 @@
 //! One node or link in JSON, and lists of them that are never held whole.
 
-use std::{fmt, marker::PhantomData};
+use std::fmt;
 
 use serde::{
     Deserialize, Deserializer,
@@ -67,17 +67,9 @@ impl Visitor<'_> for IdVisitor {
 }
 
 /// Hands each item of a list to a function.
-pub struct Each<T, F>(F, PhantomData<T>);
+pub struct Each<'a, T>(pub &'a mut dyn FnMut(T) -> Result<(), String>);
 
-impl<T, F: FnMut(T) -> Result<(), String>> Each<T, F> {
-    pub fn new(take: F) -> Self {
-        Self(take, PhantomData)
-    }
-}
-
-impl<'de, T: Deserialize<'de>, F: FnMut(T) -> Result<(), String>> DeserializeSeed<'de>
-    for Each<T, F>
-{
+impl<'de, T: Deserialize<'de>> DeserializeSeed<'de> for Each<'_, T> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
@@ -85,14 +77,14 @@ impl<'de, T: Deserialize<'de>, F: FnMut(T) -> Result<(), String>> DeserializeSee
     }
 }
 
-impl<'de, T: Deserialize<'de>, F: FnMut(T) -> Result<(), String>> Visitor<'de> for Each<T, F> {
+impl<'de, T: Deserialize<'de>> Visitor<'de> for Each<'_, T> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("a list")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<(), A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         while let Some(item) = items.next_element()? {
             self.0(item).map_err(Error::custom)?;
         }

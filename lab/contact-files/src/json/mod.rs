@@ -17,10 +17,10 @@ use self::{
     items::{Each, Link, Node},
 };
 use super::{
-    Text,
     error::Problem,
     limits, lines,
     records::{Form, Records},
+    unpack::Text,
     words::{grouped, quoted},
 };
 
@@ -46,14 +46,12 @@ fn problem(error: serde_json::Error) -> Problem {
     let (line, column) = (error.line(), error.column());
     let text = error.to_string();
     let text = printable(text.trim_end_matches(&format!(" at line {line} column {column}")));
-    match error.classify() {
-        Category::Io => text.into(),
-        Category::Data => Problem::at(line as u64, format!("near column {column}, {text}")),
-        Category::Syntax | Category::Eof => Problem::at(
-            line as u64,
-            format!("near column {column}, {text}; give strict JSON, without comments"),
-        ),
-    }
+    let advice = match error.classify() {
+        Category::Io => return text.into(),
+        Category::Data => "",
+        Category::Syntax | Category::Eof => "; give strict JSON, without comments",
+    };
+    Problem::at(line as u64, format!("near column {column}, {text}{advice}"))
 }
 
 struct Graph {
@@ -80,10 +78,10 @@ impl<'de> Visitor<'de> for &mut Graph {
         let mut has_links = false;
         while let Some(key) = map.next_key::<String>()? {
             match key.as_str() {
-                "nodes" => map.next_value_seed(Each::new(|node| self.add_node(node)))?,
+                "nodes" => map.next_value_seed(Each(&mut |node| self.add_node(node)))?,
                 "links" | "edges" => {
                     has_links = true;
-                    map.next_value_seed(Each::new(|link| self.add_link(link)))?;
+                    map.next_value_seed(Each(&mut |link| self.add_link(link)))?;
                 }
                 _ => _ = map.next_value::<IgnoredAny>()?,
             }
