@@ -123,42 +123,33 @@ impl LocalFleet {
         let mut names = recipe.names.clone();
         let agent = |name: &str, way: &[OsString]| {
             let mut command = daemon(recipe, Role::Agent, keys);
-            Process::spawn(
-                name,
-                command.args(["--allow-faults", &format!("--name={name}")]).args(way),
-            )
+            command.args(["--allow-faults", &format!("--name={name}")]).args(way);
+            Process::spawn(name, &mut command)
         };
+        let unscheduled = |flag: &str| [&recipe.fleet_flags[..], &[flag.into()]].concat();
         let mut first = if recipe.has_scheduler {
             let mut command = daemon(recipe, Role::Scheduler, keys);
             Process::spawn("the scheduler", command.args(&recipe.fleet_flags))?
         } else {
-            agent(
-                &names.remove(0),
-                &[&recipe.fleet_flags[..], &["--no-scheduler".into()]].concat(),
-            )?
+            agent(&names.remove(0), &unscheduled("--no-scheduler"))?
         };
-        let listening = first.listening().await?;
-        let (addr, api) = (listening.addr, listening.http.clone().unwrap_or_default());
+        let entry = first.listening().await?;
+        let (addr, api) = (entry.listening.addr, entry.listening.http.clone().unwrap_or_default());
         let url = api.parse().map_err(|advice| first.failed(io::Error::other(advice)))?;
         let mut file = FleetFile { api, scheduler: None, agents: Vec::new() };
         let way = if recipe.has_scheduler {
             file.scheduler = Some(SchedulerEntry { addr, pid: first.pid });
             vec![format!("--scheduler={addr}").into()]
         } else {
-            file.agents.push(AgentEntry { name: first.name.clone(), pid: first.pid, listening });
-            [&recipe.fleet_flags[..], &[format!("--join={addr}").into()]].concat()
+            file.agents.push(entry);
+            unscheduled(&format!("--join={addr}"))
         };
         let mut fleet = Self { file, client: Client::new(url, operator), processes: vec![first] };
 
         for batch in names.chunks(BATCH) {
             let spawn = |name: &String| agent(name, &way);
             for mut agent in batch.iter().map(spawn).collect::<Result<Vec<_>, _>>()? {
-                let (name, pid) = (agent.name.clone(), agent.pid);
-                fleet.file.agents.push(AgentEntry {
-                    name,
-                    pid,
-                    listening: agent.listening().await?,
-                });
+                fleet.file.agents.push(agent.listening().await?);
                 fleet.processes.push(agent);
             }
         }
@@ -244,14 +235,15 @@ impl Process {
         Ok(Self { name: name.into(), pid: child.id().unwrap_or_default(), child })
     }
 
-    async fn listening(&mut self) -> Result<Listening, LaunchError> {
+    async fn listening(&mut self) -> Result<AgentEntry, LaunchError> {
         let stdout = self.child.stdout.take();
         let read = async {
             let mut lines = BufReader::new(stdout.ok_or(io::ErrorKind::BrokenPipe)?).lines();
             let line = timeout(START_TIMEOUT, lines.next_line()).await??;
             Ok(serde_json::from_str(&line.ok_or_else(|| io::Error::other("it ended at once"))?)?)
         };
-        read.await.map_err(|error| self.failed(error))
+        let listening = read.await.map_err(|error| self.failed(error))?;
+        Ok(AgentEntry { name: self.name.clone(), pid: self.pid, listening })
     }
 
     /// Where the system refuses, the fleet is only slower.

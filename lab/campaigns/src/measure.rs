@@ -94,10 +94,9 @@ impl Measurer<'_> {
 
     async fn impair(&self, seconds: Seconds) -> Result<(), ClientError> {
         let (loss, delay_ms) = (self.campaign.conditions.loss, self.campaign.conditions.delay_ms);
+        let impair = Impair { targets: None, loss, delay_ms, cut: false, seconds };
         if loss > 0.0 || delay_ms > 0.0 {
-            self.client
-                .impair(&Impair { targets: None, loss, delay_ms, cut: false, seconds })
-                .await?;
+            self.client.impair(&impair).await?;
         }
         Ok(())
     }

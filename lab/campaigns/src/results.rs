@@ -12,7 +12,7 @@ use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
 use serde::{Deserialize, Serialize};
 
-use crate::{Hardware, Summary};
+use crate::{Summary, hardware::Hardware};
 
 const FILE_LIMIT_BYTES: u64 = 2 << 30;
 
@@ -28,6 +28,13 @@ pub struct Results {
     #[serde(default)]
     pub unfinished: bool,
     pub runs: Vec<Run>,
+}
+
+/// Results, and what a report calls them.
+#[derive(Debug)]
+pub struct ResultFile {
+    pub name: String,
+    pub results: Results,
 }
 
 #[derive(Debug, thiserror::Error)]

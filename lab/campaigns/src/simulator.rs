@@ -55,10 +55,9 @@ pub fn simulate_trial(
         fault,
         targets: campaign.conditions.targets.as_ref(),
         until: campaign.conditions.until,
-        wipe_seed: seeds.wipe,
-        fault_seed: seeds.fault,
+        seeds,
         timeout: campaign.timeout.get(),
     };
-    let (trial, meetings) = simulation.run()?;
+    let (trial, meetings) = rules.visit(&simulation)?;
     Ok((Trial { number, ..trial }, (meetings, began.elapsed().as_secs_f64())))
 }

@@ -46,18 +46,13 @@ pub struct Spread {
 impl Summary {
     pub fn of(trials: &[Trial]) -> Self {
         let recovered: Vec<_> = trials.iter().filter(|trial| trial.recovered).collect();
-        let spread = |figure: fn(&Trial) -> Option<f64>| {
-            Spread::of(recovered.iter().copied().filter_map(figure).collect())
-        };
+        let spread = |figure: fn(&Trial) -> Option<f64>| Spread::among(&recovered, figure);
         let mean = |stage: fn(&Stages) -> f64| recovered.iter().map(|t| stage(&t.stages)).mean();
         Self {
             trials: trials.len(),
             recovered: recovered.len(),
             not_recovered: trials.len() - recovered.len(),
-            out_of_roll_calls: trials
-                .iter()
-                .filter(|it| it.out_of_roll_calls && !it.recovered)
-                .count(),
+            out_of_roll_calls: trials.iter().filter(|trial| is_given_up(trial)).count(),
             leader_kept: recovered.iter().filter(|trial| trial.leader_kept).count(),
             torn: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.torn)),
             skipped: trials.iter().fold(0, |sum, trial| sum.saturating_add(trial.skipped)),
@@ -92,11 +87,28 @@ impl Spread {
         let count = values.len() as f64;
         let max = values.iter().copied().reduce(f64::max)?;
         let mean = values.iter().mean();
-        let ci95 = StudentsT::new(0.0, 1.0, count - 1.0).ok().map(|student| {
-            let margin = student.inverse_cdf(0.975) * values.iter().std_dev() / count.sqrt();
-            [mean - margin, mean + margin]
-        });
+        let margin = student_95(count - 1.0).map(|t| t * values.iter().std_dev() / count.sqrt());
+        let ci95 = margin.map(|margin| [mean - margin, mean + margin]);
         let mut data = Data::new(values);
         Some(Self { mean, ci95, median: data.median(), p95: data.percentile(95), max })
     }
+
+    pub(crate) fn among(trials: &[&Trial], figure: impl Fn(&Trial) -> Option<f64>) -> Option<Self> {
+        Self::of(trials.iter().copied().filter_map(figure).collect())
+    }
+
+    /// Half the width of `ci95`.
+    pub fn margin(self) -> Option<f64> {
+        self.ci95.map(|[_, high]| high - self.mean)
+    }
+}
+
+/// After its roll calls, and not by the clock.
+pub fn is_given_up(trial: &Trial) -> bool {
+    trial.out_of_roll_calls && !trial.recovered
+}
+
+/// How many standard errors a 95% interval reaches to each side. None without a degree of freedom.
+pub fn student_95(freedom: f64) -> Option<f64> {
+    Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(0.975))
 }

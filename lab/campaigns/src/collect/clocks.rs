@@ -46,11 +46,8 @@ impl Clocks {
             *fit = Fit { start_ms: fit.start_ms / rate, rate: fit.rate / rate };
         }
         let errors = order.iter().flat_map(|id| {
-            let fit = clocks.fits[id];
-            clocks
-                .points(&readings[id])
-                .into_iter()
-                .map(move |(own, all)| (fit.at(own) - all).abs())
+            let (fit, points) = (clocks.fits[id], clocks.points(&readings[id]));
+            points.into_iter().map(move |(own, all)| (fit.at(own) - all).abs())
         });
         Some(Self { agreement_ms: quantile(errors.collect(), 0.95), ..clocks })
     }

@@ -37,11 +37,6 @@ pub enum LogError {
     NoContacts,
 }
 
-pub struct Logs {
-    pub runs: Vec<AgentRun>,
-    pub warnings: Vec<String>,
-}
-
 /// What one agent logged from a start to its end.
 pub struct AgentRun {
     pub id: AgentId,
@@ -51,35 +46,32 @@ pub struct AgentRun {
     pub lines: Vec<Line>,
 }
 
-#[derive(Default)]
-struct Reader {
+struct Reader<'a> {
     runs: BTreeMap<AgentId, AgentRun>,
     lines: usize,
-    warnings: Vec<String>,
+    warnings: &'a mut Vec<String>,
 }
 
-impl Logs {
-    pub fn read(paths: &[PathBuf]) -> Result<Self, LogError> {
-        let (mut reader, mut seen) = (Reader::default(), BTreeSet::new());
-        for path in paths {
-            let unreadable = |error| LogError::Unreadable(path.clone(), error);
-            for file in files_at(path).map_err(unreadable)? {
-                if !seen.insert(file.canonicalize().unwrap_or(file.clone())) {
-                    continue;
+pub fn read(paths: &[PathBuf], warnings: &mut Vec<String>) -> Result<Vec<AgentRun>, LogError> {
+    let mut reader = Reader { runs: BTreeMap::new(), lines: 0, warnings };
+    let mut seen = BTreeSet::new();
+    for path in paths {
+        let unreadable = |error| LogError::Unreadable(path.clone(), error);
+        for file in files_at(path).map_err(unreadable)? {
+            if !seen.insert(file.canonicalize().unwrap_or(file.clone())) {
+                continue;
+            }
+            match reader.read(&file) {
+                Err(LogError::NotALog(_)) if path.is_dir() => {
+                    reader.warnings.push(format!("skipped {file:?}, which is no contact log"));
                 }
-                match reader.read(&file) {
-                    Err(LogError::NotALog(_)) if path.is_dir() => {
-                        reader.warnings.push(format!("skipped {file:?}, which is no contact log"));
-                    }
-                    outcome => outcome?,
-                }
+                outcome => outcome?,
             }
         }
-        let Reader { runs, mut warnings, .. } = reader;
-        let runs = Vec::from_iter(runs.into_values().map(AgentRun::put_in_order));
-        warnings.extend(runs.iter().filter_map(AgentRun::losses));
-        Ok(Self { runs, warnings })
     }
+    let runs = Vec::from_iter(reader.runs.into_values().map(AgentRun::put_in_order));
+    warnings.extend(runs.iter().filter_map(AgentRun::losses));
+    Ok(runs)
 }
 
 /// Whether its first line is that of a log.
@@ -113,7 +105,7 @@ fn files_at(path: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-impl Reader {
+impl Reader<'_> {
     fn read(&mut self, path: &Path) -> Result<(), LogError> {
         let unreadable = |error| LogError::Unreadable(path.into(), error);
         let mut file = open(path).map_err(unreadable)?.take(FILE_LIMIT_BYTES);

@@ -17,7 +17,7 @@ use rollcall_proto::{Constants, ProtocolName, Seed, Spec, Trial};
 use rollcall_text::{counted, listed};
 
 pub use self::logs::{LogError, is_contact_log};
-use self::{clocks::Clocks, logs::Logs, recoveries::Measured, trace::Trace};
+use self::{clocks::Clocks, recoveries::Measured, trace::Trace};
 use crate::{Results, Run, Source, Summary, results::per_second};
 
 /// A fleet's logs, on one clock.
@@ -33,7 +33,8 @@ pub struct Collection {
 impl Collection {
     /// A directory stands for the files in it, and a file also for its predecessor.
     pub fn read(paths: &[PathBuf]) -> Result<Self, LogError> {
-        let Logs { runs, mut warnings } = Logs::read(paths)?;
+        let mut warnings = Vec::new();
+        let runs = logs::read(paths, &mut warnings)?;
         let clocks = Clocks::align(&runs).ok_or(LogError::NoContacts)?;
         let (runs, apart): (Vec<_>, Vec<_>) = runs.into_iter().partition(|it| clocks.has(it.id));
         if !apart.is_empty() {

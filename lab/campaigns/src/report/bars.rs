@@ -1,10 +1,10 @@
-//! Draws pairs of horizontal bars as an SVG, each with its value in words.
+//! Draws recoveries beside their roll calls as horizontal bars, each with its value in words.
 
 use plotters::prelude::*;
 
 use super::{
     axis::is_drawable,
-    chart::{Canvas, DrawError, INK, colour, write},
+    chart::{Canvas, DrawError, Drawn, INK, Pixel, colour, write},
 };
 
 const WIDTH: i32 = 920;
@@ -20,52 +20,38 @@ pub struct Bar {
     pub text: String,
 }
 
-pub struct Bars {
-    pub title: String,
-    pub legend: [&'static str; 2],
-    pub rows: Vec<(String, [Bar; 2])>,
-}
-
-impl Bars {
-    pub fn to_svg(&self) -> Result<String, DrawError> {
-        let height = TOP + self.rows.len() as i32 * ROW_PIXELS;
-        let bars = self.rows.iter().flat_map(|(_, bars)| bars);
-        let means = bars.filter_map(|bar| bar.value).filter(|&mean| is_drawable(mean));
-        let longest = means.reduce(f64::max).unwrap_or(1.0);
-        let mut svg = String::new();
-        {
-            let backend = SVGBackend::with_string(&mut svg, (WIDTH as u32, height as u32));
-            let canvas = backend.into_drawing_area();
-            canvas.fill(&WHITE)?;
-            write(&canvas, &self.title, (14, 18), 20, WIDTH - 20)?;
-            for (k, name) in (0..).zip(self.legend) {
-                draw_bar(&canvas, k, (LEFT + 120 * k, 46), 18, name)?;
-            }
-            for (row, (label, bars)) in (0..).zip(&self.rows) {
-                let top = TOP + row * ROW_PIXELS;
-                write(&canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
-                for (k, Bar { value, text }) in (0..).zip(bars) {
-                    let mean = value.filter(|&mean| is_drawable(mean));
-                    let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
-                    let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
-                    draw_bar(&canvas, k, (LEFT, middle), length, text)?;
-                }
-            }
-            canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
-            canvas.present()?;
+pub fn to_svg(title: &str, rows: &[(&str, [Bar; 2])]) -> Result<String, DrawError> {
+    let height = TOP + rows.len() as i32 * ROW_PIXELS;
+    let bars = rows.iter().flat_map(|(_, bars)| bars);
+    let means = bars.filter_map(|bar| bar.value).filter(|&mean| is_drawable(mean));
+    let longest = means.reduce(f64::max).unwrap_or(1.0);
+    let mut svg = String::new();
+    {
+        let backend = SVGBackend::with_string(&mut svg, (WIDTH as u32, height as u32));
+        let canvas = backend.into_drawing_area();
+        canvas.fill(&WHITE)?;
+        write(&canvas, title, (14, 18), 20, WIDTH - 20)?;
+        for (k, name) in (0..).zip(["recovery", "roll call"]) {
+            draw_bar(&canvas, k, (LEFT + 120 * k, 46), 18, name)?;
         }
-        Ok(svg)
+        for (row, (label, bars)) in (0..).zip(rows) {
+            let top = TOP + row * ROW_PIXELS;
+            write(&canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
+            for (k, Bar { value, text }) in (0..).zip(bars) {
+                let mean = value.filter(|&mean| is_drawable(mean));
+                let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
+                let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
+                draw_bar(&canvas, k, (LEFT, middle), length, text)?;
+            }
+        }
+        canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
+        canvas.present()?;
     }
+    Ok(svg)
 }
 
 /// The first of a pair is filled and the second hollow, which is enough in grey.
-fn draw_bar(
-    canvas: &Canvas,
-    place: i32,
-    (x, y): (i32, i32),
-    length: i32,
-    text: &str,
-) -> Result<(), DrawError> {
+fn draw_bar(canvas: &Canvas, place: i32, (x, y): Pixel, length: i32, text: &str) -> Drawn {
     let style = if place == 0 { colour(0).filled() } else { INK.stroke_width(1) };
     let half = BAR_PIXELS / 2 - 2;
     if length > 0 {

@@ -10,7 +10,8 @@ use plotters::{
 use super::axis::Axis;
 
 pub type Xy = (f64, f64);
-type Pixel = (i32, i32);
+pub type Pixel = (i32, i32);
+pub type Drawn = Result<(), DrawError>;
 pub type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
 #[derive(Debug, thiserror::Error)]
@@ -83,7 +84,7 @@ impl Chart {
         Ok(svg)
     }
 
-    fn plot(&self, canvas: &Canvas, legend_height: i32) -> Result<(), DrawError> {
+    fn plot(&self, canvas: &Canvas, legend_height: i32) -> Drawn {
         let mut plot = ChartBuilder::on(canvas)
             .margin_top(38)
             .margin_left(10)
@@ -127,12 +128,7 @@ impl Chart {
     }
 }
 
-fn legend_entry(
-    canvas: &Canvas,
-    curve: &Curve,
-    (x, y): Pixel,
-    width: i32,
-) -> Result<(), DrawError> {
+fn legend_entry(canvas: &Canvas, curve: &Curve, (x, y): Pixel, width: i32) -> Drawn {
     const REMARK_PIXELS: i32 = 370;
     canvas.draw(&PathElement::new([(x, y), (x + 26, y)], colour(curve.style).stroke_width(2)))?;
     marker(canvas, curve.style, (x + 13, y))?;
@@ -144,13 +140,7 @@ fn legend_entry(
 }
 
 /// Without fonts to measure, a text's width is a guess. One that is too long shrinks, then is cut.
-pub fn write(
-    canvas: &Canvas,
-    text: &str,
-    at: Pixel,
-    size: i32,
-    room: i32,
-) -> Result<(), DrawError> {
+pub fn write(canvas: &Canvas, text: &str, at: Pixel, size: i32, room: i32) -> Drawn {
     let letters_at = |size: i32| (room * 12 / (size * 5)) as usize;
     let length = text.chars().count();
     let size = (12..=size).rev().find(|&size| length <= letters_at(size)).unwrap_or(12);
@@ -174,7 +164,7 @@ pub fn colour(style: usize) -> RGBColor {
 }
 
 /// Four shapes, filled and then hollow.
-fn marker(canvas: &Canvas, style: usize, (x, y): Pixel) -> Result<(), DrawError> {
+fn marker(canvas: &Canvas, style: usize, (x, y): Pixel) -> Drawn {
     let colour = colour(style);
     let fill = if style % STYLES < 4 { colour } else { WHITE }.filled();
     let corners: &[Pixel] = match style % 4 {

@@ -7,10 +7,11 @@ use rollcall_proto::{Fault, FleetSize, Until};
 use rollcall_text::{counted, printable, time_span};
 
 use super::{
-    bars::{Bar, Bars},
+    bars::Bar,
     roll_call::{BesideRollCall, Unit},
     series::{Series, engine},
     tables::{
+        self,
         Cell::{Figure, Warning, Words},
         NONE, Table, number, optional,
     },
@@ -62,7 +63,7 @@ impl<'a> Comparison<'a> {
         format!("{file}Means, in {}.", self.clock())
     }
 
-    fn clock(&self) -> &'static str {
+    pub fn clock(&self) -> &'static str {
         match Unit::of(&self.contacts.layout) {
             Unit::Seconds => "the contacts' own time",
             Unit::ParallelTime => "parallel time",
@@ -71,46 +72,38 @@ impl<'a> Comparison<'a> {
 
     pub fn times(&self) -> Table {
         let rows = self.rows.iter().map(|(label, row)| {
-            let mean =
-                |spread: Option<Spread>| optional(spread.map(|it| with_margin(row.unit, it)));
+            let show = |value| time(row.unit, value);
             let shortfall = shortfall(row).unwrap_or(NONE.into());
+            let cell = if row.timed_out() > 0 { Warning } else { Words };
             vec![
-                Words(label.clone()),
-                Figure(format!("{} of {}", row.recovered, row.trials)),
-                mean(row.recovery),
-                mean(row.roll_call),
-                optional(row.ratio.map(number)),
-                optional(row.ranks_moved.map(|moved| number(moved.mean))),
-                if row.timed_out() > 0 { Warning(shortfall) } else { Words(shortfall) },
+                ("protocol", Words(label.clone())),
+                ("recovered", Figure(format!("{} of {}", row.recovered, row.trials))),
+                ("recovery (95%)", tables::mean(row.recovery, show)),
+                ("roll call (95%)", tables::mean(row.roll_call, show)),
+                ("ratio", optional(row.ratio.map(number))),
+                ("ranks moved", optional(row.ranks_moved.map(|moved| number(moved.mean)))),
+                ("given up", cell(shortfall)),
             ]
         });
-        let columns = &[
-            "protocol",
-            "recovered",
-            "recovery (95%)",
-            "roll call (95%)",
-            "ratio",
-            "ranks moved",
-            "given up",
-        ];
-        Table { columns, rows: rows.collect() }
+        Table(rows.collect())
     }
 
     /// None if no trial names an agent.
     pub fn last_right(&self) -> Option<Table> {
-        let columns = &["protocol", "most often the last to be right", "second", "third"];
         let named = self.rows.iter().filter(|(_, row)| !row.last_right.is_empty());
         let rows = Vec::from_iter(named.map(|(label, row)| {
-            let agents = (0..columns.len() - 1).map(|place| match row.last_right.get(place) {
+            let agent = |place: usize| match row.last_right.get(place) {
                 Some(last) => format!("{} ({} of {})", last.agent, last.trials, row.recovered),
                 None => NONE.into(),
-            });
-            [label.clone()].into_iter().chain(agents).map(Words).collect()
+            };
+            let titles = ["protocol", "most often the last to be right", "second", "third"];
+            let cells = [label.clone(), agent(0), agent(1), agent(2)].map(Words);
+            titles.into_iter().zip(cells).collect()
         }));
-        (!rows.is_empty()).then_some(Table { columns, rows })
+        (!rows.is_empty()).then_some(Table(rows))
     }
 
-    pub fn bars(&self) -> Bars {
+    pub fn bars(&self) -> Vec<(&str, [Bar; 2])> {
         let rows = self.rows.iter().map(|(label, row)| {
             let mean = |spread: Option<Spread>| spread.map(|it| time(row.unit, it.mean));
             let ratio = row.ratio.map(|ratio| format!("{} roll calls", number(ratio)));
@@ -120,18 +113,14 @@ impl<'a> Comparison<'a> {
                 _ => None,
             };
             let words = [mean(row.recovery), ratio, caveat].into_iter().flatten();
-            let recovery = Bar {
-                value: row.recovery.map(|it| it.mean),
-                text: Vec::from_iter(words).join("; "),
-            };
-            let roll_call = Bar {
-                value: row.roll_call.map(|it| it.mean),
-                text: mean(row.roll_call).unwrap_or_default(),
-            };
-            (label.clone(), [recovery, roll_call])
+            let bar = |spread: Option<Spread>, text| Bar { value: spread.map(|it| it.mean), text };
+            let recovery = bar(row.recovery, Vec::from_iter(words).join("; "));
+            (
+                label.as_str(),
+                [recovery, bar(row.roll_call, mean(row.roll_call).unwrap_or_default())],
+            )
         });
-        let title = format!("Mean recovery and roll call, in {}", self.clock());
-        Bars { title, legend: ["recovery", "roll call"], rows: rows.collect() }
+        rows.collect()
     }
 
     pub fn to_text(&self) -> String {
@@ -148,11 +137,6 @@ fn shortfall(row: &BesideRollCall) -> Option<String> {
     });
     let timed_out = (row.timed_out() > 0).then(|| format!("{} timed out", row.timed_out()));
     unranked.into_iter().chain(timed_out).reduce(|a, b| format!("{a}, {b}"))
-}
-
-fn with_margin(unit: Unit, spread: Spread) -> String {
-    let margin = spread.ci95.map(|[_, high]| format!(" ± {}", time(unit, high - spread.mean)));
-    time(unit, spread.mean) + &margin.unwrap_or_default()
 }
 
 fn time(unit: Unit, value: f64) -> String {

@@ -1,11 +1,11 @@
 //! What each chart shows.
 
-use rollcall_proto::{Phase, Sample};
+use rollcall_proto::{Phase, Sample, Until};
 
 use super::{
     axis::{Axis, is_drawable},
     chart::{Chart, Curve, STYLES, Size, Xy},
-    growth::{Growth, Measure},
+    growth::Growth,
     series::{Pool, Series, Twins},
     tables,
 };
@@ -13,7 +13,7 @@ use super::{
 const TIME: &str = "parallel time";
 
 /// One chart if it can hold every series, and otherwise some for each fault.
-pub fn growth(all: &[Growth], measure: Measure) -> Vec<Chart> {
+pub fn growth(all: &[Growth], measure: Until) -> Vec<Chart> {
     let mut all = Vec::from_iter(all.iter().filter(|growth| growth.measure == measure));
     let together = all.len() <= STYLES;
     if !together {
@@ -25,7 +25,7 @@ pub fn growth(all: &[Growth], measure: Measure) -> Vec<Chart> {
         let sizes = curves.iter().flat_map(|curve| &curve.markers).map(|&(n, _)| n);
         sizes.clone().next()?;
         let (x, y) = (Axis::sizes(sizes), Axis::log("mean parallel time", heights(&curves)));
-        let title = format!("Time to {} against fleet size", measure.as_str());
+        let title = format!("Time to {measure} against fleet size");
         Some(Chart { title, size: Size::Full, x, y, curves })
     });
     charts.collect()
@@ -40,7 +40,7 @@ fn growth_curve(style: usize, growth: &Growth) -> Curve {
         curve.bars.extend(time.ci95.map(|ends| ends.map(|end| (n, end))));
     }
     let mut remarks = Vec::new();
-    if let (Some(fit), [first, .., last]) = (growth.fit, &growth.estimates()[..]) {
+    if let (Some(fit), [first, .., last]) = (growth.fit, &growth.estimates[..]) {
         if let Some(fit) = growth.log_fit {
             let sizes = (0..=8).map(|k| first.n * (last.n / first.n).powf(f64::from(k) / 8.0));
             curve.line = sizes.map(|n| (n, fit.at(n))).filter(|it| is_drawable(it.1)).collect();

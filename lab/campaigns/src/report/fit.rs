@@ -1,6 +1,6 @@
 //! A power of n, or a logarithm, through mean times.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use crate::summary::student_95;
 
 /// The mean of some trials at one size. Both `n` and `mean` are positive.
 #[derive(Clone, Copy, Debug)]
@@ -28,8 +28,8 @@ impl Fit {
             mean: mean.ln(),
             margin: margin.map(|margin| margin / mean),
         };
-        let line = Line::through(&Vec::from_iter(estimates.iter().map(logarithm)), f64::ln)?;
-        Some(Self { exponent: line.slope, ci95: line.ci95, factor: line.intercept.exp() })
+        let line = least_squares(&Vec::from_iter(estimates.iter().map(logarithm)), f64::ln)?;
+        Some(Self { exponent: line.b, ci95: line.ci95, factor: line.a.exp() })
     }
 
     pub fn at(&self, n: f64) -> f64 {
@@ -48,8 +48,7 @@ pub struct LogFit {
 
 impl LogFit {
     pub fn through(estimates: &[Estimate]) -> Option<Self> {
-        let Line { intercept, slope, ci95 } = Line::through(estimates, f64::log2)?;
-        Some(Self { a: intercept, b: slope, ci95 })
+        least_squares(estimates, f64::log2)
     }
 
     pub fn at(&self, n: f64) -> f64 {
@@ -57,36 +56,27 @@ impl LogFit {
     }
 }
 
-struct Line {
-    intercept: f64,
-    slope: f64,
-    /// Of the slope.
-    ci95: Option<[f64; 2]>,
-}
+/// Least squares of the means on a `log` of n. None without two different sizes.
+///
+/// The interval is the wider of two: the one that the means' own intervals carry over to the
+/// slope, and Student's from their scatter about the line, which grows if the data bend.
+fn least_squares(estimates: &[Estimate], log: fn(f64) -> f64) -> Option<LogFit> {
+    let count = estimates.len() as f64;
+    let sum = |term: &dyn Fn(&Estimate) -> f64| estimates.iter().map(term).sum::<f64>();
+    let (mid_x, mid_y) = (sum(&|e| log(e.n)) / count, sum(&|e| e.mean) / count);
+    let (x, y) = (|e: &Estimate| log(e.n) - mid_x, |e: &Estimate| e.mean - mid_y);
+    let width = sum(&|e| x(e).powi(2));
+    let slope = Some(sum(&|e| x(e) * y(e)) / width).filter(|slope| slope.is_finite())?;
 
-impl Line {
-    /// Least squares of the means on a `log` of n. None without two different sizes.
-    ///
-    /// The interval is the wider of two: the one that the means' own intervals carry over to the
-    /// slope, and Student's from their scatter about the line, which grows if the data bend.
-    fn through(estimates: &[Estimate], log: fn(f64) -> f64) -> Option<Self> {
-        let count = estimates.len() as f64;
-        let sum = |term: &dyn Fn(&Estimate) -> f64| estimates.iter().map(term).sum::<f64>();
-        let (mid_x, mid_y) = (sum(&|e| log(e.n)) / count, sum(&|e| e.mean) / count);
-        let (x, y) = (|e: &Estimate| log(e.n) - mid_x, |e: &Estimate| e.mean - mid_y);
-        let width = sum(&|e| x(e).powi(2));
-        let slope = Some(sum(&|e| x(e) * y(e)) / width).filter(|slope| slope.is_finite())?;
-
-        let carried = estimates.iter().map(|e| Some((x(e) / width * e.margin?).powi(2)));
-        let from_trials = carried.sum::<Option<f64>>().map(f64::sqrt);
-        let from_scatter = StudentsT::new(0.0, 1.0, count - 2.0).ok().map(|student| {
-            let residuals = sum(&|e| (y(e) - slope * x(e)).powi(2));
-            student.inverse_cdf(0.975) * (residuals / (count - 2.0) / width).sqrt()
-        });
-        let margin = from_trials.into_iter().chain(from_scatter).reduce(f64::max);
-        let ci95 = margin.filter(|m| m.is_finite()).map(|m| [slope - m, slope + m]);
-        Some(Self { intercept: mid_y - slope * mid_x, slope, ci95 })
-    }
+    let carried = estimates.iter().map(|e| Some((x(e) / width * e.margin?).powi(2)));
+    let from_trials = carried.sum::<Option<f64>>().map(f64::sqrt);
+    let from_scatter = student_95(count - 2.0).map(|t| {
+        let residuals = sum(&|e| (y(e) - slope * x(e)).powi(2));
+        t * (residuals / (count - 2.0) / width).sqrt()
+    });
+    let margin = from_trials.into_iter().chain(from_scatter).reduce(f64::max);
+    let ci95 = margin.filter(|m| m.is_finite()).map(|m| [slope - m, slope + m]);
+    Some(LogFit { a: mid_y - slope * mid_x, b: slope, ci95 })
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! How a time grows with n: as measured, and as the paper has it.
 
 use rollcall_contacts::Layout;
-use rollcall_proto::{Depth, FleetSize, ProtocolName, Trial, Until};
+use rollcall_proto::{Depth, FleetSize, ProtocolName, Until};
 use serde::Serialize;
 
 use super::{
@@ -11,36 +11,6 @@ use super::{
     series::{Choice, Series},
 };
 use crate::Spread;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Measure {
-    Recovery,
-    Detection,
-}
-
-impl Measure {
-    pub fn applies_to(self, series: &Series) -> bool {
-        match series.until {
-            Until::Detection => self == Self::Detection,
-            _ => self == Self::Recovery || series.setup.protocol == ProtocolName::Sublinear,
-        }
-    }
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Recovery => "recovery",
-            Self::Detection => "detection",
-        }
-    }
-
-    fn of(self, trial: &Trial) -> f64 {
-        match self {
-            Self::Recovery => trial.parallel_time,
-            Self::Detection => trial.stages.detection,
-        }
-    }
-}
 
 /// The expected time from the worst start, if anybody meets anybody.
 #[derive(Clone, Debug, Serialize)]
@@ -86,7 +56,7 @@ pub struct Point {
 /// One time of one series against n.
 #[derive(Clone, Debug, Serialize)]
 pub struct Growth {
-    pub(super) measure: Measure,
+    pub(super) measure: Until,
     pub(super) series: String,
     protocol: ProtocolName,
     depth: Option<String>,
@@ -101,18 +71,23 @@ pub struct Growth {
     /// The exponent that a time of exactly log n would be given at the fitted sizes.
     pub(super) log_n_exponent: Option<f64>,
     pub(super) points: Vec<Point>,
+    #[serde(skip)]
+    pub(super) estimates: Vec<Estimate>,
 }
 
 impl Growth {
-    pub(super) fn of(series: &Series, measure: Measure) -> Self {
+    pub(super) fn of(series: &Series, measure: Until) -> Self {
         let points = series.sizes.iter().map(|(&n, pool)| {
-            let time = Spread::of(pool.recovered().into_iter().map(|t| measure.of(t)).collect());
+            let time = Spread::among(&pool.recovered(), |trial| match measure {
+                Until::Recovery => Some(trial.parallel_time),
+                Until::Detection => Some(trial.stages.detection),
+            });
             let not_recovered = pool.not_recovered();
             // Where trials were given up, the mean of the rest is too low.
             let fitted = not_recovered == 0
                 && n > FleetSize::ONE
                 && time.is_some_and(|time| is_drawable(time.mean));
-            let contacts = series.contacts.filter(|_| measure == Measure::Recovery);
+            let contacts = series.contacts.filter(|_| measure == Until::Recovery);
             let on_contacts = contacts.map(|contacts| BesideRollCall::of(pool, &contacts.layout));
             Point { n, trials: pool.trials().count(), not_recovered, time, fitted, on_contacts }
         });
@@ -134,17 +109,14 @@ impl Growth {
             expected,
             log_n_exponent: Fit::through(&Vec::from_iter(logarithm)).map(|fit| fit.exponent),
             points,
+            estimates,
         }
-    }
-
-    pub(super) fn estimates(&self) -> Vec<Estimate> {
-        self.points.iter().filter_map(Point::estimate).collect()
     }
 }
 
 impl Point {
     fn estimate(&self) -> Option<Estimate> {
-        let Spread { mean, ci95, .. } = self.time.filter(|_| self.fitted)?;
-        Some(Estimate { n: self.n.get().into(), mean, margin: ci95.map(|[_, high]| high - mean) })
+        let time = self.time.filter(|_| self.fitted)?;
+        Some(Estimate { n: self.n.get().into(), mean: time.mean, margin: time.margin() })
     }
 }

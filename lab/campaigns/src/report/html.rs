@@ -66,13 +66,13 @@ impl Html {
 
     pub fn table(&mut self, table: &Table) {
         self.0 += "<div class=\"table\"><table>\n<thead><tr>";
-        for title in table.columns {
+        for title in table.titles() {
             self.element("th", " scope=\"col\"", title);
         }
         self.0 += "</tr></thead>\n<tbody>\n";
-        for row in &table.rows {
+        for row in &table.0 {
             self.0 += "<tr>";
-            for cell in row {
+            for (_, cell) in row {
                 let class = match cell {
                     Cell::Words(_) => "",
                     Cell::Figure(_) => " class=\"figure\"",

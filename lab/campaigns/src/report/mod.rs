@@ -13,18 +13,11 @@ mod roll_call;
 mod series;
 mod tables;
 
-pub use chart::DrawError;
-pub use growth::Growth;
+use rollcall_proto::Until;
 
-use self::{contacts::Comparison, growth::Measure, series::Series};
-use crate::Results;
-
-/// A result file, and what the page calls it.
-#[derive(Debug)]
-pub struct ResultFile {
-    pub name: String,
-    pub results: Results,
-}
+pub use self::{chart::DrawError, growth::Growth};
+use self::{contacts::Comparison, series::Series};
+use crate::ResultFile;
 
 #[derive(Debug)]
 pub struct Report<'a> {
@@ -40,8 +33,11 @@ impl<'a> Report<'a> {
 
     /// How recovery grows with n in each series, and then how detection does.
     pub fn growth(&self) -> Vec<Growth> {
-        let of = |measure| self.having(measure).map(move |series| Growth::of(series, measure));
-        of(Measure::Recovery).chain(of(Measure::Detection)).collect()
+        let of = |&measure| {
+            let having = self.series.iter().filter(move |series| series.measures(measure));
+            having.map(move |series| Growth::of(series, measure))
+        };
+        Until::ALL.iter().flat_map(of).collect()
     }
 
     /// The comparisons and [`Self::growth`], as tables for a terminal.
@@ -53,17 +49,9 @@ impl<'a> Report<'a> {
         parts.join("\n\n")
     }
 
-    pub fn to_html(&self) -> Result<String, DrawError> {
-        page::render(self)
-    }
-
     /// A file of contacts has one size, and its comparison says all that there is to say.
     fn growth_worth_showing(&self) -> Vec<Growth> {
         let has_more = |growth: &Growth| growth.contacts.is_none() || growth.points.len() > 1;
         self.growth().into_iter().filter(has_more).collect()
-    }
-
-    fn having(&self, measure: Measure) -> impl Iterator<Item = &Series<'a>> {
-        self.series.iter().filter(move |series| measure.applies_to(series))
     }
 }

@@ -4,49 +4,51 @@ use rollcall_proto::Until;
 use rollcall_text::printable;
 
 use super::{
-    Report,
+    Report, bars,
     chart::DrawError,
     contacts::Comparison,
     figures,
-    growth::{Growth, Measure},
+    growth::Growth,
     html::{CHART_LIMIT, Html},
     series::Twins,
     tables,
 };
 
-pub fn render(report: &Report) -> Result<String, DrawError> {
-    let mut html = Html::new("How fast the fleet recovers");
-    overview(&mut html, report);
-    contacts(&mut html, &Comparison::among(&report.series))?;
-    growth(&mut html, &report.growth_worth_showing())?;
+impl Report<'_> {
+    pub fn to_html(&self) -> Result<String, DrawError> {
+        let mut html = Html::new("How fast the fleet recovers");
+        overview(&mut html, self);
+        contacts(&mut html, &Comparison::among(&self.series))?;
+        growth(&mut html, &self.growth_worth_showing())?;
 
-    html.heading("Distributions");
-    html.paragraph(
-        "The share of trials that had recovered by each time. A curve that ends below 100% has \
+        html.heading("Distributions");
+        html.paragraph(
+            "The share of trials that had recovered by each time. A curve that ends below 100% has \
          trials that did not recover.",
-    );
-    html.charts(&Vec::from_iter(report.series.iter().flat_map(figures::distributions)))?;
+        );
+        html.charts(&Vec::from_iter(self.series.iter().flat_map(figures::distributions)))?;
 
-    html.heading("One trial's timeline");
-    html.paragraph(
-        "The agents in each phase, and how many of the ranks 1..n are held, \
+        html.heading("One trial's timeline");
+        html.paragraph(
+            "The agents in each phase, and how many of the ranks 1..n are held, \
          during the median trial at each series' largest size. The \
          samples are thinned, so a short phase may fall between two.",
-    );
-    html.charts(&Vec::from_iter(report.series.iter().filter_map(figures::timeline)))?;
+        );
+        html.charts(&Vec::from_iter(self.series.iter().filter_map(figures::timeline)))?;
 
-    agreement(&mut html, &Twins::among(&report.series))?;
+        agreement(&mut html, &Twins::among(&self.series))?;
 
-    html.heading("Runs");
-    html.paragraph(
-        "Times are of the recovered trials, and in parallel time unless they are seconds. The \
+        html.heading("Runs");
+        html.paragraph(
+            "Times are of the recovered trials, and in parallel time unless they are seconds. The \
          stages are means.",
-    );
-    html.table(&tables::runs(report.files));
-    html.heading("How to repeat them");
-    html.table(&tables::settings(report.files));
-    html.table(&tables::files(report.files));
-    Ok(html.finish())
+        );
+        html.table(&tables::runs(self.files));
+        html.heading("How to repeat them");
+        html.table(&tables::settings(self.files));
+        html.table(&tables::files(self.files));
+        Ok(html.finish())
+    }
 }
 
 fn overview(html: &mut Html, report: &Report) {
@@ -104,8 +106,8 @@ fn contacts(html: &mut Html, all: &[Comparison]) -> Result<(), DrawError> {
         html.subheading(&comparison.title());
         html.paragraph(&comparison.description());
         if k < CHART_LIMIT {
-            let bars = comparison.bars();
-            html.figure(&bars.title, &bars.to_svg()?);
+            let title = format!("Mean recovery and roll call, in {}", comparison.clock());
+            html.figure(&title, &bars::to_svg(&title, &comparison.bars())?);
         }
         html.table(&comparison.times());
         if let Some(table) = comparison.last_right() {
@@ -139,17 +141,17 @@ fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
              expected growth.",
         );
     }
-    if all.iter().any(|growth| growth.measure == Measure::Recovery) {
+    if all.iter().any(|growth| growth.measure == Until::Recovery) {
         html.subheading("Recovery");
-        html.charts(&figures::growth(all, Measure::Recovery))?;
+        html.charts(&figures::growth(all, Until::Recovery))?;
     }
-    if all.iter().any(|growth| growth.measure == Measure::Detection) {
+    if all.iter().any(|growth| growth.measure == Until::Detection) {
         html.subheading("Detection");
         html.paragraph(
             "The time until the first agent resets, or 0 if none does. A greater depth shortens \
              this part of sublinear's recovery; the reset that follows hides the gain.",
         );
-        html.charts(&figures::growth(all, Measure::Detection))?;
+        html.charts(&figures::growth(all, Until::Detection))?;
     }
     html.subheading("Fitted exponents");
     html.paragraph(

@@ -8,7 +8,7 @@ use rollcall_text::printable;
 use serde::Serialize;
 
 use super::series::{Pool, roll_call_limit};
-use crate::Spread;
+use crate::{Spread, summary::is_given_up};
 
 const LAST_RIGHT_LIMIT: usize = 10;
 const NAME_LIMIT_CHARS: usize = 64;
@@ -69,11 +69,10 @@ impl BesideRollCall {
     pub fn of(pool: &Pool, layout: &Layout) -> Self {
         let (unit, all, recovered) =
             (Unit::of(layout), Vec::from_iter(pool.trials()), pool.recovered());
-        let recovery = spread(&recovered, |trial| unit.recovery(trial));
+        let recovery = Spread::among(&recovered, |trial| unit.recovery(trial));
         let compared = if recovered.is_empty() { &all } else { &recovered };
-        let roll_call = spread(compared, |trial| unit.roll_call(trial));
+        let roll_call = Spread::among(compared, |trial| unit.roll_call(trial));
         let ratio = recovery.zip(roll_call).map(|(recovery, call)| recovery.mean / call.mean);
-        let is_given_up = |trial: &Trial| trial.out_of_roll_calls && !trial.recovered;
         let limited = pool.runs.iter().filter(|run| run.trials.iter().any(is_given_up));
         Self {
             trials: all.len(),
@@ -84,7 +83,7 @@ impl BesideRollCall {
             recovery,
             roll_call,
             ratio: ratio.filter(|ratio| ratio.is_finite()),
-            ranks_moved: spread(&recovered, |trial| trial.ranks_moved.map(f64::from)),
+            ranks_moved: Spread::among(&recovered, |trial| trial.ranks_moved.map(f64::from)),
             last_right: last_right(&recovered),
         }
     }
@@ -92,10 +91,6 @@ impl BesideRollCall {
     pub fn timed_out(&self) -> usize {
         self.trials - self.recovered - self.out_of_roll_calls
     }
-}
-
-fn spread(trials: &[&Trial], figure: impl Fn(&Trial) -> Option<f64>) -> Option<Spread> {
-    Spread::of(trials.iter().copied().filter_map(figure).collect())
 }
 
 fn last_right(trials: &[&Trial]) -> Vec<LastRight> {

@@ -22,7 +22,7 @@ pub struct Choice {
 }
 
 impl Choice {
-    pub fn of(run: &Run) -> Self {
+    fn of(run: &Run) -> Self {
         let setup = &run.setup;
         let (protocol, preset, coins) = (setup.protocol, setup.preset, setup.coins);
         let mut choice =
@@ -92,22 +92,34 @@ pub struct Series<'a> {
 
 impl<'a> Series<'a> {
     pub fn gather(runs: impl Iterator<Item = &'a Run>) -> Vec<Self> {
-        let mut groups = BTreeMap::<_, BTreeMap<_, Pool>>::new();
+        let mut all = BTreeMap::new();
         for run in runs.filter(|run| !run.trials.is_empty()) {
-            let conditions = printable(&run.conditions.to_string());
+            let new = Self::of(run);
             // Two files may have one name.
             let layout = format!("{:?}", layout(run));
-            let key = (Choice::of(run), run.fault, conditions, layout, run.is_simulated());
-            groups.entry(key).or_default().entry(run.n).or_default().add(run);
+            let key = (new.setup.clone(), new.fault, new.conditions.clone(), layout, new.simulated);
+            all.entry(key).or_insert(new).sizes.entry(run.n).or_default().add(run);
         }
-        let series = groups.into_iter().map(|((setup, fault, conditions, _, simulated), sizes)| {
-            let mut runs = sizes.values().flat_map(|pool| &pool.runs);
-            let first = runs.next().map(|&run| &run.conditions);
-            let contacts = first.and_then(|conditions| conditions.contacts.as_ref());
-            let until = first.map(|conditions| conditions.until).unwrap_or_default();
-            Self { setup, fault, conditions, contacts, until, simulated, sizes }
-        });
-        series.collect()
+        all.into_values().collect()
+    }
+
+    /// The one that `run` belongs to, with nothing in it yet.
+    pub fn of(run: &'a Run) -> Self {
+        Self {
+            setup: Choice::of(run),
+            fault: run.fault,
+            conditions: printable(&run.conditions.to_string()),
+            contacts: run.conditions.contacts.as_ref(),
+            until: run.conditions.until,
+            simulated: run.is_simulated(),
+            sizes: BTreeMap::new(),
+        }
+    }
+
+    /// Whether its trials tell the time until `end`. Detection is of interest only in sublinear.
+    pub fn measures(&self, end: Until) -> bool {
+        self.until == end
+            || end == Until::Detection && self.setup.protocol == ProtocolName::Sublinear
     }
 
     /// What was done, without where.
@@ -172,7 +184,16 @@ impl<'a> Pool<'a> {
     }
 
     pub fn recovery(&self) -> Option<Spread> {
-        Spread::of(self.recovered().iter().map(|trial| trial.parallel_time).collect())
+        Spread::among(&self.recovered(), |trial| Some(trial.parallel_time))
+    }
+
+    /// Whether the fault had the same targets, on the same contacts. The network may differ: the
+    /// simulator has none.
+    fn strikes_as(&self, other: &Self) -> bool {
+        let runs = self.runs.first().zip(other.runs.first());
+        runs.is_some_and(|(a, b)| {
+            a.conditions.targets == b.conditions.targets && layout(a) == layout(b)
+        })
     }
 }
 
@@ -210,17 +231,6 @@ impl<'a> Twins<'a> {
         });
         pairs.flatten().fold((0, 0), |(same, all), (a, b)| {
             (same + usize::from(a.meetings == b.meetings && a.ranks == b.ranks), all + 1)
-        })
-    }
-}
-
-impl Pool<'_> {
-    /// Whether the fault had the same targets, on the same contacts. The network may differ: the
-    /// simulator has none.
-    fn strikes_as(&self, other: &Self) -> bool {
-        let runs = self.runs.first().zip(other.runs.first());
-        runs.is_some_and(|(a, b)| {
-            a.conditions.targets == b.conditions.targets && layout(a) == layout(b)
         })
     }
 }

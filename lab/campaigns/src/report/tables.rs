@@ -3,12 +3,11 @@
 use rollcall_text::printable;
 
 use super::{
-    ResultFile,
     fit::{Fit, LogFit},
     growth::Growth,
-    series::{Choice, Twins, constant, engine, roll_call_limit},
+    series::{Series, Twins, constant, roll_call_limit},
 };
-use crate::{Run, Spread, Summary};
+use crate::{ResultFile, Run, Spread, Summary};
 
 use Cell::{Figure, Warning, Words};
 
@@ -28,17 +27,19 @@ impl Cell {
     }
 }
 
-pub struct Table {
-    pub columns: &'static [&'static str],
-    pub rows: Vec<Vec<Cell>>,
-}
+/// Rows of cells, each with the title of its column.
+pub struct Table(pub Vec<Vec<(&'static str, Cell)>>);
 
 impl Table {
+    pub fn titles(&self) -> Vec<&str> {
+        self.0.iter().take(1).flatten().map(|(title, _)| *title).collect()
+    }
+
     pub fn to_text(&self) -> String {
-        let rows = self.rows.iter().map(|row| row.iter().map(Cell::text).collect());
-        let lines = Vec::from_iter([self.columns.to_vec()].into_iter().chain(rows));
+        let rows = self.0.iter().map(|row| row.iter().map(|(_, cell)| cell.text()).collect());
+        let lines = Vec::from_iter([self.titles()].into_iter().chain(rows));
         let width = |k: usize| lines.iter().map(|line| line[k].chars().count()).max().unwrap_or(0);
-        let widths = Vec::from_iter((0..self.columns.len()).map(width));
+        let widths = Vec::from_iter((0..lines[0].len()).map(width));
         let padded = lines.iter().map(|line| {
             let cells = line.iter().zip(&widths).map(|(text, width)| format!("{text:width$}  "));
             String::from_iter(cells).trim_end().to_owned()
@@ -49,59 +50,41 @@ impl Table {
 
 pub fn growth(all: &[Growth]) -> Table {
     let rows = all.iter().map(|growth| {
-        let sizes = match &growth.estimates()[..] {
+        let sizes = match &growth.estimates[..] {
             [first, .., last] => format!("{}–{}", first.n, last.n),
             _ => "too few".into(),
         };
         vec![
-            Words(growth.measure.as_str().into()),
-            Words(growth.series.clone()),
-            Figure(sizes),
-            not_recovered(growth.points.iter().map(|point| point.not_recovered).sum()),
-            optional(growth.fit.as_ref().map(exponent)),
-            Words(growth.expected.as_ref().map_or(NONE.into(), |law| law.formula.clone())),
-            optional(growth.log_n_exponent.map(|exponent| format!("{exponent:.2}"))),
-            optional(growth.log_fit.as_ref().map(logarithm)),
+            ("time to", Words(growth.measure.to_string())),
+            ("series", Words(growth.series.clone())),
+            ("fitted n", Figure(sizes)),
+            ("not recovered", not_recovered(growth.points.iter().map(|it| it.not_recovered).sum())),
+            ("exponent (95%)", optional(growth.fit.as_ref().map(exponent))),
+            ("expected", Words(growth.expected.as_ref().map_or(NONE, |law| &law.formula).into())),
+            ("log n", optional(growth.log_n_exponent.map(|exponent| format!("{exponent:.2}")))),
+            ("a + b (95%) log₂ n", optional(growth.log_fit.as_ref().map(logarithm))),
         ]
     });
-    let columns = &[
-        "time to",
-        "series",
-        "fitted n",
-        "not recovered",
-        "exponent (95%)",
-        "expected",
-        "log n",
-        "a + b (95%) log₂ n",
-    ];
-    Table { columns, rows: rows.collect() }
+    Table(rows.collect())
 }
 
 pub fn agreement(all: &[Twins]) -> Table {
     let rows = all.iter().map(|twins| {
         let (real, simulated) = (twins.real.recovery(), twins.simulated.recovery());
         let ratio = real.zip(simulated).map(|(real, simulated)| real.mean / simulated.mean);
+        let lost = twins.real.not_recovered() + twins.simulated.not_recovered();
         let (same, paired) = twins.identical();
         vec![
-            Words(twins.series.experiment()),
-            Figure(twins.n.to_string()),
-            not_recovered(twins.real.not_recovered() + twins.simulated.not_recovered()),
-            optional(real.map(mean)),
-            optional(simulated.map(mean)),
-            optional(ratio.map(number)),
-            optional((paired > 0).then(|| format!("{same} of {paired}"))),
+            ("experiment", Words(twins.series.experiment())),
+            ("n", Figure(twins.n.to_string())),
+            ("not recovered", not_recovered(lost)),
+            ("real (95%)", mean(real, number)),
+            ("simulated (95%)", mean(simulated, number)),
+            ("ratio", optional(ratio.map(number))),
+            ("identical", optional((paired > 0).then(|| format!("{same} of {paired}")))),
         ]
     });
-    let columns = &[
-        "experiment",
-        "n",
-        "not recovered",
-        "real (95%)",
-        "simulated (95%)",
-        "ratio",
-        "identical",
-    ];
-    Table { columns, rows: rows.collect() }
+    Table(rows.collect())
 }
 
 pub fn runs(files: &[ResultFile]) -> Table {
@@ -109,33 +92,20 @@ pub fn runs(files: &[ResultFile]) -> Table {
         let summary = Summary::of(&run.trials);
         let time = summary.parallel_time;
         let stages = summary.stages.map(|s| [s.detection, s.reset, s.ranking].map(number));
-        let conditions = printable(&run.conditions.to_string());
-        let parts = [Choice::of(run).to_string(), run.fault.to_string(), conditions];
-        let experiment = Vec::from_iter(parts.into_iter().filter(|part| !part.is_empty()));
+        let quantiles = time.map(|t| [t.median, t.p95, t.max].map(number).join(" / "));
         vec![
-            Figure(k.to_string()),
-            Words(format!("{} ({})", experiment.join(", "), engine(run.is_simulated()))),
-            Figure(run.n.to_string()),
-            Figure(summary.trials.to_string()),
-            not_recovered(summary.not_recovered),
-            optional(time.map(mean)),
-            optional(time.map(|t| [t.median, t.p95, t.max].map(number).join(" / "))),
-            optional(stages.map(|stages| stages.join(" / "))),
-            optional(summary.seconds.map(|seconds| number(seconds.mean))),
+            ("run", Figure(k.to_string())),
+            ("experiment", Words(Series::of(run).label())),
+            ("n", Figure(run.n.to_string())),
+            ("trials", Figure(summary.trials.to_string())),
+            ("not recovered", not_recovered(summary.not_recovered)),
+            ("mean (95%)", mean(time, number)),
+            ("median / p95 / max", optional(quantiles)),
+            ("detection / reset / ranking", optional(stages.map(|stages| stages.join(" / ")))),
+            ("mean seconds", optional(summary.seconds.map(|seconds| number(seconds.mean)))),
         ]
     });
-    let columns = &[
-        "run",
-        "experiment",
-        "n",
-        "trials",
-        "not recovered",
-        "mean (95%)",
-        "median / p95 / max",
-        "detection / reset / ranking",
-        "mean seconds",
-    ];
-    Table { columns, rows: rows.collect() }
+    Table(rows.collect())
 }
 
 pub fn settings(files: &[ResultFile]) -> Table {
@@ -152,36 +122,28 @@ pub fn settings(files: &[ResultFile]) -> Table {
         let sampling = run.sampled_ms.map(|ms| format!(", sampled every {ms} ms"));
         let pace = pace + &sampling.unwrap_or_default();
         vec![
-            Figure(k.to_string()),
-            Words(printable(&file.name)),
-            Figure(run.seed.to_string()),
-            Words(format!("{}{}", run.setup.preset, String::from_iter(values))),
-            Figure(pace),
-            Figure(number(run.meetings_per_second)),
-            Figure(format!("{} of {}", summary.leader_kept, summary.recovered)),
-            Figure(format!("{} / {}", summary.torn, summary.skipped)),
+            ("run", Figure(k.to_string())),
+            ("file", Words(printable(&file.name))),
+            ("seed", Figure(run.seed.to_string())),
+            ("constants", Words(format!("{}{}", run.setup.preset, String::from_iter(values)))),
+            ("pace", Figure(pace)),
+            ("meetings/s", Figure(number(run.meetings_per_second))),
+            ("leader kept", Figure(format!("{} of {}", summary.leader_kept, summary.recovered))),
+            ("torn / skipped", Figure(format!("{} / {}", summary.torn, summary.skipped))),
         ]
     });
-    let columns = &[
-        "run",
-        "file",
-        "seed",
-        "constants",
-        "pace",
-        "meetings/s",
-        "leader kept",
-        "torn / skipped",
-    ];
-    Table { columns, rows: rows.collect() }
+    Table(rows.collect())
 }
 
 pub fn files(files: &[ResultFile]) -> Table {
     let rows = files.iter().map(|ResultFile { name, results }| {
         let hardware = results.hardware.as_ref().map(ToString::to_string).unwrap_or_default();
         let known = |text: &String| if text.is_empty() { NONE.into() } else { printable(text) };
-        [name, &results.version, &hardware].map(known).map(Words).into()
+        let cells =
+            [("file", name), ("rollcall version", &results.version), ("hardware", &hardware)];
+        cells.map(|(title, text)| (title, Words(known(text)))).into()
     });
-    Table { columns: &["file", "rollcall version", "hardware"], rows: rows.collect() }
+    Table(rows.collect())
 }
 
 fn numbered(files: &[ResultFile]) -> impl Iterator<Item = (usize, &ResultFile, &Run)> {
@@ -210,9 +172,10 @@ fn with_interval(slope: f64, ci95: Option<[f64; 2]>) -> String {
     format!("{slope:.2}{}", interval.unwrap_or_default())
 }
 
-fn mean(spread: Spread) -> String {
-    let margin = spread.ci95.map(|[_, high]| format!(" ± {}", number(high - spread.mean)));
-    number(spread.mean) + &margin.unwrap_or_default()
+/// With its margin, both as `show` writes them.
+pub fn mean(spread: Option<Spread>, show: impl Fn(f64) -> String) -> Cell {
+    let margin = spread.and_then(Spread::margin).map(|margin| format!(" ± {}", show(margin)));
+    optional(spread.map(|spread| show(spread.mean) + &margin.unwrap_or_default()))
 }
 
 /// With about three significant digits.
