@@ -74,11 +74,8 @@ pub fn last_heard(agent: &AgentStatus, status: &Status) -> Option<String> {
 pub fn figures(trial: &Trial) -> String {
     let wall =
         trial.seconds.map(|seconds| format!(", {:.1} ms", seconds * 1e3)).unwrap_or_default();
-    format!(
-        "{}, parallel time {:.1}{wall}",
-        counted(trial.meetings, "meeting"),
-        trial.parallel_time
-    )
+    let meetings = counted(trial.meetings, "meeting");
+    format!("{meetings}, parallel time {:.1}{wall}", trial.parallel_time)
 }
 
 /// A recovery beside its roll call, as a sentence.

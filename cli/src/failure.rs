@@ -1,20 +1,22 @@
 //! How a command ends badly: one line, and an exit code.
 
-use std::{io::Write, process::ExitCode};
+use std::{
+    io::{self, Write},
+    process::ExitCode,
+};
 
 use rollcall_api::ApiError;
 use rollcall_client::ClientError;
 use rollcall_contacts::ContactsError;
-use rollcall_host::stderr::Stderr;
+use rollcall_host::{RunError, stderr::Stderr};
 use rollcall_lab::{LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
-use rollcall_scheduler::StartError;
 
 #[derive(Debug)]
 pub struct Failure {
     code: u8,
-    message: String,
+    pub message: String,
 }
 
 impl Failure {
@@ -33,10 +35,6 @@ impl Failure {
         Self { message: format!("{}; or {advice}", self.message), ..self }
     }
 
-    pub fn message(&self) -> &str {
-        &self.message
-    }
-
     pub fn report(self) -> ExitCode {
         let line: String =
             self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
@@ -45,29 +43,21 @@ impl Failure {
     }
 }
 
-macro_rules! usage_errors {
-    ($($error:ty),*) => {$(
+/// Errors that are the same kind of failure wherever they come up.
+macro_rules! always {
+    ($kind:ident: $($error:ty),*) => {$(
         impl From<$error> for Failure {
             fn from(error: $error) -> Self {
-                Self::usage(error)
+                Self::$kind(error)
             }
         }
     )*};
 }
 
-usage_errors!(
-    ApiError,
-    BindError,
-    ContactsError,
-    KeyError,
-    MdnsError,
-    rollcall_daemon::StartError,
-    rollcall_host::RunError,
-    PlanError,
-    ReadError,
-    SpecError,
-    StartError
-);
+always!(failed: io::Error, serde_json::Error);
+always!(usage: ApiError, PlanError, SpecError, ContactsError, ReadError);
+always!(usage: BindError, KeyError, MdnsError, RunError);
+always!(usage: rollcall_daemon::StartError, rollcall_scheduler::StartError);
 
 impl From<ClientError> for Failure {
     fn from(error: ClientError) -> Self {

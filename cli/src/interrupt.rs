@@ -1,16 +1,8 @@
 //! Commands that a signal cuts short.
 
-use rollcall_host::{job_control::JobControl, signals::Stop};
+use rollcall_host::signals::Stop;
 
 use crate::Failure;
-
-pub fn catch_signals() -> Result<Stop, Failure> {
-    Stop::catch().map_err(Failure::failed)
-}
-
-pub fn catch_job_control() -> Result<JobControl, Failure> {
-    JobControl::catch().map_err(Failure::failed)
-}
 
 /// The outcome of `work`, unless a signal comes first.
 pub async fn unless_stopped<T, E: Into<Failure>>(

@@ -55,12 +55,11 @@ fn run(Cli { command, log }: Cli) -> Result<(), Failure> {
         command,
         Command::Agent(_) | Command::Scheduler(_) | Command::Up(_) | Command::Run(_)
     ) {
-        stderr::start_queue().map_err(Failure::failed)?;
+        stderr::start_queue()?;
     }
     log.install();
     // One thread: a daemon's work is one event loop, and a fleet on one machine is many daemons.
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime = runtime.map_err(Failure::failed)?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let outcome = runtime.block_on(command.run(&log));
     // A resolver that hangs must not hold up the exit.
     runtime.shutdown_background();

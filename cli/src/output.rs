@@ -9,7 +9,7 @@ use std::{
 };
 
 use console::{Alignment, measure_text_width, pad_str};
-use rollcall_host::job_control::write_from_background;
+use rollcall_host::stderr::write_from_background;
 use rollcall_net::AgentName;
 pub use rollcall_text::{counted, listed};
 use serde::Serialize;
@@ -27,23 +27,18 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn print(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
-        if self.json { print_json(value) } else { print(text) }
+    pub fn render(self, value: &impl Serialize, text: impl Display) -> Result<String, Failure> {
+        Ok(if self.json { serde_json::to_string(value)? } else { text.to_string() })
     }
 
-    /// As [`Self::print`], by way of [`announce`].
-    pub fn announce(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
-        if self.json { announce_json(value) } else { announce(text.to_string()) }
+    pub fn print(self, value: &impl Serialize, text: impl Display) -> Result<(), Failure> {
+        print(self.render(value, text)?)
     }
 
     /// Prints what the JSON has no place for.
     pub fn remark(self, text: impl Display) -> Result<(), Failure> {
         if self.json { Ok(()) } else { print(text) }
     }
-}
-
-pub fn print_json(value: &impl Serialize) -> Result<(), Failure> {
-    print(serde_json::to_string(value).map_err(Failure::failed)?)
 }
 
 /// Prints a line. A reader that has had enough, as `head` does, is no failure.
@@ -67,27 +62,25 @@ pub fn announce(text: String) -> Result<(), Failure> {
     let printer = move || {
         write_from_background();
         if let Err(failure) = print(text) {
-            tracing::warn!("{}", failure.message());
+            tracing::warn!("{}", failure.message);
         }
         _ = done.send(());
     };
-    thread::Builder::new().spawn(printer).map_err(Failure::failed)?;
+    thread::Builder::new().spawn(printer)?;
     _ = printed.recv_timeout(ANNOUNCE_WAIT);
     Ok(())
 }
 
-pub fn announce_json(value: &impl Serialize) -> Result<(), Failure> {
-    announce(serde_json::to_string(value).map_err(Failure::failed)?)
+pub fn or_dash(value: Option<impl Display>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
 }
 
 /// A further line, if the counts are samples.
 pub fn sampling_note(sampled_ms: Option<u32>) -> String {
-    let note = |ms| {
-        format!(
-            "\nWithout a scheduler, meetings are sampled: each agent tells its count every {ms} ms."
-        )
-    };
-    sampled_ms.map(note).unwrap_or_default()
+    let Some(ms) = sampled_ms else { return String::new() };
+    format!(
+        "\nWithout a scheduler, meetings are sampled: each agent tells its count every {ms} ms."
+    )
 }
 
 /// Columns under `heads`. The first `words` of them are set to the left, and the rest to the right.
@@ -110,11 +103,9 @@ pub fn table<const N: usize>(
 
 /// A line for the chosen agents that an order did not get to, if there are any.
 pub fn unreached_note(unreached: &[AgentName]) -> String {
-    match unreached {
-        [] => String::new(),
-        names => format!(
-            "\nNot in range, and so not reached: {}.",
-            Vec::from_iter(names.iter().map(AgentName::as_str)).join(", ")
-        ),
+    if unreached.is_empty() {
+        return String::new();
     }
+    let names = Vec::from_iter(unreached.iter().map(AgentName::as_str)).join(", ");
+    format!("\nNot in range, and so not reached: {names}.")
 }

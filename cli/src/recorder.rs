@@ -48,7 +48,8 @@ impl<'a> Recorder<'a> {
             tokio::select! {
                 outcome = &mut work => break outcome,
                 Some(trial) = finished.recv() => {
-                    bar.set_message(title(&trial.run));
+                    let Run { setup, n, fault, .. } = &trial.run;
+                    bar.set_message(format!("{setup}, n = {n}, {fault}"));
                     bar.inc(1);
                     self.logbook.enter(trial);
                     is_saved = false;
@@ -98,7 +99,7 @@ impl<'a> Recorder<'a> {
 
     fn save(&self, results: &Results) -> Result<(), Failure> {
         if let Some(path) = &self.outputs.out {
-            out_files::write(path, &serde_json::to_vec(results).map_err(Failure::failed)?)?;
+            out_files::write(path, &serde_json::to_vec(results)?)?;
         }
         if let Some(path) = &self.outputs.csv {
             out_files::write(path, &to_csv(results).map_err(Failure::failed)?)?;
@@ -114,8 +115,4 @@ fn progress_bar(total: u64) -> ProgressBar {
     let bar = ProgressBar::new(total).with_style(style);
     bar.enable_steady_tick(Duration::from_millis(250));
     bar
-}
-
-fn title(run: &Run) -> String {
-    format!("{}, n = {}, {}", run.setup, run.n, run.fault)
 }

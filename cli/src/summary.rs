@@ -24,7 +24,7 @@ pub fn tables(results: &Results) -> String {
             n.to_string(),
             format!("{}/{}", summary.recovered, summary.trials),
             figure(time.map(|time| time.mean)),
-            figure(time.and_then(|time| Some(time.ci95?[1] - time.mean))),
+            figure(time.and_then(Spread::margin)),
             figure(time.map(|time| time.median)),
             figure(time.map(|time| time.p95)),
             figure(time.map(|time| time.max)),

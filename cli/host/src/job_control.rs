@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use nix::sys::signal::{SigSet, Signal, raise};
+use nix::sys::signal::{Signal, raise};
 use tokio::{signal::unix, time::timeout};
 
 use crate::{
@@ -66,9 +66,4 @@ impl JobControl {
             _ = request.poll_recv(&mut Context::from_waker(Waker::noop()));
         }
     }
-}
-
-/// Lets this thread write to a terminal that has `tostop` set, where it would get SIGTTOU.
-pub fn write_from_background() {
-    _ = SigSet::from(Signal::SIGTTOU).thread_block();
 }

@@ -49,7 +49,6 @@ enum Next {
     Exit,
 }
 
-/// The agent's answer.
 #[derive(Deserialize)]
 struct Answer {
     #[serde(flatten)]

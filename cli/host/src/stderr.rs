@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use crate::job_control::write_from_background;
+use nix::sys::signal::{SigSet, Signal};
 
 const QUEUE_LIMIT_BYTES: usize = 128 << 10;
 
@@ -102,6 +102,11 @@ impl Queue {
     fn is_stalled(&self) -> bool {
         self.writing_since.is_some_and(|since| since.elapsed() > STALL)
     }
+}
+
+/// Lets this thread write to a terminal that has `tostop` set, where it would get SIGTTOU.
+pub fn write_from_background() {
+    _ = SigSet::from(Signal::SIGTTOU).thread_block();
 }
 
 fn write_queued() {

@@ -4,12 +4,12 @@ use std::{
 };
 
 use rollcall_daemon::{Agent, Config, Rendezvous};
+use rollcall_host::job_control::JobControl;
 use rollcall_net::{AgentName, HostPort, Key, Role, parse_listen_addr};
 
 use crate::{
     Failure,
     flags::{ApplicationFlags, DaemonFlags, LeadFlags, MobileFlags, PaceFlags, ProtocolFlags},
-    interrupt::catch_job_control,
 };
 
 const JOIN_PORT: u16 = 7400;
@@ -112,12 +112,8 @@ impl Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let stop = if args.application.has_hook_or_file() {
-        args.daemon.begin_for_applications()?
-    } else {
-        args.daemon.begin()?
-    };
-    let job_control = catch_job_control()?;
+    let stop = args.daemon.begin(args.application.has_hook_or_file())?;
+    let job_control = JobControl::catch()?;
     let config = args.config()?;
     args.application.check_state_file().await?;
 

@@ -63,7 +63,7 @@ pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
         Some(path) if results.runs.is_empty() => Err(Failure::failed(format!(
             "{no_fault}, so {path:?} was not; use `rollcall inject` and collect them again"
         ))),
-        Some(path) => write(path, &serde_json::to_vec(&results).map_err(Failure::failed)?),
+        Some(path) => write(path, &serde_json::to_vec(&results)?),
         None => Ok(()),
     }?;
     let text = if results.runs.is_empty() {

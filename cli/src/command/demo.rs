@@ -3,6 +3,7 @@ use std::time::Duration;
 use rollcall_api::{Injected, Injection, RateChoice, Seconds, Setup};
 use rollcall_client::{Client, ClientError};
 use rollcall_contacts::{Contacts, Description, Layout};
+use rollcall_host::signals::Stop;
 use rollcall_lab::{Conditions, LocalFleet, Results, Run, Source, TrialSeeds};
 use rollcall_pace::Rate;
 use rollcall_proto::{Fault, FleetSize, Plan, Seed, Trial};
@@ -13,10 +14,10 @@ use crate::{
     Failure,
     board::{self, Live},
     flags::{ContactFlags, LogFlags, PaceFlags, ProtocolFlags, one_of, sizes, usual_size},
-    interrupt::{catch_signals, unless_stopped},
+    interrupt::unless_stopped,
     local::recipe,
     map,
-    output::{Format, counted, listed, print_json},
+    output::{Format, counted, listed, print},
 };
 
 const FRAME: Duration = Duration::from_millis(20);
@@ -66,11 +67,11 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
     let contacts = args.contacts.load_for_processes()?;
     let n = sizes(args.n.as_slice(), contacts.as_ref(), usual_size())?[0];
-    let mut stop = catch_signals()?;
+    let mut stop = Stop::catch()?;
     let described = contacts.as_ref().map(Contacts::describe);
     let wanders = described.as_ref().is_some_and(|it| matches!(it.layout, Layout::Waypoint { .. }));
     let is_watched = args.keep || wanders && !args.format.json && Live::open().is_some();
-    let pace = args.pace.clone().or_at(WATCHED_RATE.filter(|_| is_watched)).for_experiment();
+    let pace = args.pace.for_experiment(WATCHED_RATE.filter(|_| is_watched));
     let log = log.passed_on(LevelFilter::ERROR);
     let recipe = recipe(&spec, n, seed, &pace, (&args.contacts, contacts.as_ref()), log)?.fixed();
     Plan::rehearse(args.fault, None, spec.protocol, &recipe.names)?;
@@ -108,7 +109,7 @@ impl Demo<'_> {
         }
         format.remark("\nThe agents start blank, and meet in random pairs over QUIC.")?;
         // The slow pace is for the recovery, which is what there is to watch.
-        let hurries = is_watched && !self.args.pace.has_rate();
+        let hurries = is_watched && self.args.pace.rate.is_none();
         if hurries {
             self.client.set_rate(RateChoice::Fixed(Rate::MAX)).await?;
         }
@@ -131,7 +132,8 @@ impl Demo<'_> {
         format.remark(format_args!("That struck {}.\n", listed(&injected.targets)))?;
         if format.json {
             let conditions = Conditions { timeout: Some(timeout), ..Conditions::default() };
-            print_json(&Results::new(vec![Run::of(injected, seed, Source::Local, conditions)]))?;
+            let run = Run::of(injected, seed, Source::Local, conditions);
+            print(serde_json::to_string(&Results::new(vec![run]))?)?;
         }
         self.tell("Recovered", &recovery)?;
         self.contacts.as_ref().map_or(Ok(()), |_| format.remark(board::roll_call(&recovery)))
@@ -141,15 +143,14 @@ impl Demo<'_> {
         let (format, figures) = (self.args.format, board::figures(trial));
         format.remark(board::ranks(&trial.ranks))?;
         if trial.recovered {
-            format.remark(format_args!("{verb} in {figures}."))
-        } else if trial.out_of_roll_calls {
-            Err(Failure::failed(format!(
-                "not ranked after {figures}; {}",
-                board::OUT_OF_ROLL_CALLS
-            )))
-        } else {
-            Err(Failure::failed(format!("not ranked after {figures}; give a longer --timeout")))
+            return format.remark(format_args!("{verb} in {figures}."));
         }
+        let advice = if trial.out_of_roll_calls {
+            board::OUT_OF_ROLL_CALLS
+        } else {
+            "give a longer --timeout"
+        };
+        Err(Failure::failed(format!("not ranked after {figures}; {advice}")))
     }
 
     /// On a terminal, shows the ranks until they are back.

@@ -122,13 +122,20 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let mut findings = Findings::default();
     examine(&args, &mut findings).await;
     args.format.print(&findings, &findings)?;
-    verdict(&findings)
+    // The error repeats the first failure, for those who keep only stderr.
+    match findings.first_failure() {
+        None => Ok(()),
+        Some((problem, detail)) if problem.is_in_settings() => Err(Failure::usage(detail)),
+        Some((_, detail)) => Err(Failure::failed(detail)),
+    }
 }
 
 /// Stops at the first failure that leaves the later checks nothing to go on.
 async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
     let wishes = findings.require("configuration", Wishes::of(args))?;
-    let path = findings.require("key", wishes.key.clone().ok_or_else(no_key))?;
+    let no_key =
+        Problem::KeyMissing.with("no key is named; give --key FILE, or --config FILE.toml");
+    let path = findings.require("key", wishes.key.ok_or(no_key))?;
     let key = wishes.role.map_or_else(|| Key::load_any(&path), |role| Key::load(&path, role));
     let key = findings.require("key", key.map_err(Trouble::from))?;
     findings.pass("key", format!("{path:?} is the {key:?}"));
@@ -217,10 +224,6 @@ impl Wishes {
     }
 }
 
-fn no_key() -> Trouble {
-    Problem::KeyMissing.with("no key is named; give --key FILE, or --config FILE.toml")
-}
-
 fn api_url(args: &Args) -> Result<Option<ApiUrl>, Trouble> {
     match env::var("ROLLCALL_API") {
         Ok(url) if args.api.is_none() && !url.is_empty() => url
@@ -244,17 +247,8 @@ fn daemon_settings(role: Role, key: &Path, args: &Args) -> Result<ArgMatches, Tr
     Ok(settings::matches(words)?.remove_subcommand().unwrap_or_default().1)
 }
 
-/// The error repeats the first failure, for those who keep only stderr.
-fn verdict(findings: &Findings) -> Result<(), Failure> {
-    match findings.first_failure() {
-        None => Ok(()),
-        Some((problem, detail)) if problem.is_in_settings() => Err(Failure::usage(detail)),
-        Some((_, detail)) => Err(Failure::failed(detail)),
-    }
-}
-
 impl From<Failure> for Trouble {
     fn from(failure: Failure) -> Self {
-        Problem::Configuration.with(failure.message())
+        Problem::Configuration.with(failure.message)
     }
 }

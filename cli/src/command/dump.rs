@@ -1,8 +1,4 @@
-use crate::{
-    Failure,
-    flags::FleetFlags,
-    output::{Format, print, print_json},
-};
+use crate::{Failure, flags::FleetFlags, output::Format};
 
 /// Print an agent's protocol state as JSON, in the form that `inject set` takes
 #[derive(Debug, clap::Args)]
@@ -23,9 +19,5 @@ pub struct Args {
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     let dump = args.fleet.client()?.dump(&args.name).await?;
-    if args.format.json {
-        print_json(&dump)
-    } else {
-        print(serde_json::to_string_pretty(&dump).map_err(Failure::failed)?)
-    }
+    args.format.print(&dump, serde_json::to_string_pretty(&dump)?)
 }

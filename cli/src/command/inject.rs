@@ -83,14 +83,9 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let roll_call = injected.contacts.as_ref().map(|_| format!("\n{}", board::roll_call(&trial)));
     let notes = roll_call.unwrap_or_default() + &sampling_note(injected.sampled_ms);
     let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };
-    format.print(
-        &Results::new(vec![Run::of(injected, seed, Source::Running, conditions)]),
-        format!(
-            "{struck}\n{verdict} {}.\n{}{notes}",
-            board::figures(&trial),
-            board::ranks(&trial.ranks)
-        ),
-    )?;
+    let (figures, ranks) = (board::figures(&trial), board::ranks(&trial.ranks));
+    let results = Results::new(vec![Run::of(injected, seed, Source::Running, conditions)]);
+    format.print(&results, format!("{struck}\n{verdict} {figures}.\n{ranks}{notes}"))?;
     if trial.recovered {
         Ok(())
     } else if trial.out_of_roll_calls {

@@ -1,5 +1,6 @@
 use clap::ArgGroup;
 use rollcall_api::{Impair, Seconds};
+use rollcall_host::signals::Stop;
 use rollcall_lab::{Campaign, LocalFleet, Measurer, Source};
 use rollcall_proto::{FleetSize, Rules};
 use tracing::level_filters::LevelFilter;
@@ -7,7 +8,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags, sizes},
-    interrupt::{catch_signals, unless_stopped},
+    interrupt::unless_stopped,
     local::recipe,
     recorder::Recorder,
 };
@@ -58,10 +59,10 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 }
 
 async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
-    let mut stop = catch_signals()?;
+    let mut stop = Stop::catch()?;
     let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
     let cells = args.campaign.cells(campaign, &sizes(&args.n, contacts.1, None)?, Rules::new)?;
-    let pace = args.pace.clone().for_experiment();
+    let pace = args.pace.for_experiment(None);
     let recipes = cells.iter().map(|cell| {
         let log = log.passed_on(LevelFilter::ERROR);
         Ok(recipe(cell.rules.spec(), cell.rules.n(), campaign.seed, &pace, contacts, log)?.fixed())
@@ -84,10 +85,11 @@ async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Re
 async fn on_running_fleet(args: &Args, campaign: &Campaign) -> Result<(), Failure> {
     let client = args.fleet.client().map_err(|failure| failure.or("start a local one with -n"))?;
     let recorder = Recorder::new(&args.campaign.outputs)?;
-    let faults = args.campaign.faults(&client.status().await?.setup)?;
+    let protocol = client.status().await?.setup.protocol;
+    let faults = args.campaign.faults_for(protocol, &[protocol])?;
     let measurer = Measurer { campaign, client: &client, source: Source::Running };
     let total = faults.len() as u64 * u64::from(campaign.trials);
-    let mut stop = catch_signals()?;
+    let mut stop = Stop::catch()?;
     let work = async |finished| Ok(measurer.run(&faults, 0, &finished).await?);
     let outcome = recorder.record(total, &mut stop, work).await;
     outcome.and(unless_stopped(&mut stop, measurer.heal()).await)

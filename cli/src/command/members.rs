@@ -5,7 +5,7 @@ use rollcall_text::{printable, time_span};
 use crate::{
     Failure,
     flags::AgentFlags,
-    output::{Format, counted, table},
+    output::{Format, counted, or_dash, table},
 };
 
 /// Show who leads, and each member's rank, address and tags, as one agent knows them. For muster
@@ -38,7 +38,6 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn row(member: &Member) -> [String; 6] {
-    let or_dash = |text: Option<String>| text.unwrap_or("-".into());
     let tags = member.tags.iter().map(|(key, value)| {
         if value.contains([' ', '"']) {
             format!("{key}={value:?}")
@@ -47,10 +46,10 @@ fn row(member: &Member) -> [String; 6] {
         }
     });
     [
-        or_dash(member.rank.map(|rank| rank.to_string())),
+        or_dash(member.rank),
         printable(&member.name),
         member.priority.to_string(),
-        or_dash(member.addr.map(|addr| addr.to_string())),
+        or_dash(member.addr),
         format!("{} ago", time_span(member.heard_seconds_ago)),
         Vec::from_iter(tags).join(" "),
     ]

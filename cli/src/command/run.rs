@@ -1,13 +1,9 @@
 use std::{ffi::OsString, time::Duration};
 
 use rollcall_client::ApiUrl;
-use rollcall_host::LeaderCommand;
+use rollcall_host::{LeaderCommand, job_control::JobControl, signals::Stop};
 
-use crate::{
-    Failure,
-    flags::duration,
-    interrupt::{catch_job_control, catch_signals},
-};
+use crate::{Failure, flags::duration};
 
 /// Keep a command running only while the agent on this host leads
 #[derive(Debug, clap::Args)]
@@ -52,5 +48,5 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         ));
     }
     let command = LeaderCommand { agent, program, arguments, patience, grace };
-    Ok(command.run(catch_signals()?, catch_job_control()?).await?)
+    Ok(command.run(Stop::catch()?, JobControl::catch()?).await?)
 }

@@ -84,7 +84,7 @@ impl Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let mut stop = args.daemon.begin()?;
+    let mut stop = args.daemon.begin(false)?;
     let key = args.prepare_keys()?;
     let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
     let protocol = spec.protocol;

@@ -1,12 +1,12 @@
 use std::{num::NonZeroUsize, thread};
 
+use rollcall_host::signals::Stop;
 use rollcall_lab::simulate;
 use rollcall_proto::{Fault, FleetSize, PlanError, Rules, Until};
 
 use crate::{
     Failure,
     flags::{CampaignFlags, one_of, sizes, usual_size},
-    interrupt::catch_signals,
     recorder::Recorder,
 };
 
@@ -37,7 +37,7 @@ pub struct Args {
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut campaign = args.campaign.campaign(args.campaign.contacts.load()?);
     campaign.conditions.until = args.until;
-    let mut stop = catch_signals()?;
+    let mut stop = Stop::catch()?;
     let sizes = sizes(&args.n, campaign.contacts.as_ref(), usual_size())?;
     let cells = args.campaign.cells(&campaign, &sizes, Rules::simulated)?;
     let mut protocols = cells.iter().map(|cell| cell.rules.spec().protocol);

@@ -6,7 +6,7 @@ use crate::{
     Failure,
     board::{headline, last_heard},
     flags::FleetFlags,
-    output::{Format, counted, listed},
+    output::{Format, counted, listed, or_dash},
 };
 
 /// Show the fleet now, or once it is ranked
@@ -44,17 +44,10 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 
 fn lines(status: &Status) -> Vec<String> {
     let Counters { meetings, torn, skipped, .. } = status.counters;
-    let mut lines = vec![
-        headline(status),
-        format!(
-            "{}; {}, {torn} torn, {skipped} skipped",
-            status.setup,
-            counted(meetings, "meeting")
-        ),
-    ];
-    lines.extend(
-        status.contacts.iter().map(|it| format!("contacts: {}", printable(&it.to_string()))),
-    );
+    let counts = format!("{}, {torn} torn, {skipped} skipped", counted(meetings, "meeting"));
+    let mut lines = vec![headline(status), format!("{}; {counts}", status.setup)];
+    let contacts = status.contacts.as_ref().map(|contacts| printable(&contacts.to_string()));
+    lines.extend(contacts.map(|contacts| format!("contacts: {contacts}")));
     lines.extend(status.seen_by.iter().map(|name| format!("as {name} knows it")));
     lines.extend(status.paused.then(|| "meetings are paused".into()));
     lines.extend(status.problem.clone());
@@ -76,8 +69,7 @@ fn lines(status: &Status) -> Vec<String> {
     };
     lines.extend([String::new(), row("NAME", "RANK", "PHASE", "")]);
     lines.extend(status.agents.iter().map(|agent| {
-        let rank = agent.rank.map_or("-".into(), |rank| rank.to_string());
-        row(agent.name.as_str(), &rank, agent.phase.as_str(), &remark(agent, status))
+        row(agent.name.as_str(), &or_dash(agent.rank), agent.phase.as_str(), &remark(agent, status))
     }));
     lines
 }

@@ -4,6 +4,7 @@ use std::{
     time::Duration,
 };
 
+use rollcall_host::signals::Stop;
 use rollcall_lab::LocalFleet;
 use rollcall_net::{Key, Role, file};
 use rollcall_proto::FleetSize;
@@ -12,9 +13,9 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     flags::{ContactFlags, FleetFlags, LogFlags, PaceFlags, ProtocolFlags, sizes},
-    interrupt::{catch_signals, unless_stopped},
+    interrupt::unless_stopped,
     local::recipe,
-    output::{Format, counted},
+    output::{Format, announce, counted},
 };
 
 const REAP_INTERVAL: Duration = Duration::from_millis(100);
@@ -56,7 +57,7 @@ pub struct Args {
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let contacts = args.contacts.load_for_processes()?;
     let n = sizes(args.n.as_slice(), contacts.as_ref(), None)?[0];
-    let mut stop = catch_signals()?;
+    let mut stop = Stop::catch()?;
     let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());
     let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() }?;
     let log = log.passed_on(LevelFilter::WARN);
@@ -77,23 +78,21 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let mut fleet = unless_stopped(&mut stop, LocalFleet::start_with_keys(&recipe, &keys)).await?;
     let link = fleet.client.page_link().await?;
     let write = |fleet: &LocalFleet| {
-        let json = serde_json::to_vec_pretty(&fleet.file).map_err(Failure::failed)?;
+        let json = serde_json::to_vec_pretty(&fleet.file)?;
         file::replace(&fleet_file, &json).map_err(|error| unusable(&args.dir, error))
     };
     write(&fleet)?;
     let dir = args.dir.display();
-    args.format.announce(
-        &fleet.file,
-        format_args!(
-            "{} running {} (seed {seed}). Ctrl-C stops the fleet.\n\
-             Watch it at {link}\n\
-             From another terminal, try:\n  \
-             rollcall status --dir {dir}\n  \
-             rollcall inject random --dir {dir} --wait 30",
-            counted(n, "agent"),
-            spec.protocol,
-        ),
-    )?;
+    let text = format!(
+        "{} running {} (seed {seed}). Ctrl-C stops the fleet.\n\
+         Watch it at {link}\n\
+         From another terminal, try:\n  \
+         rollcall status --dir {dir}\n  \
+         rollcall inject random --dir {dir} --wait 30",
+        counted(n, "agent"),
+        spec.protocol,
+    );
+    announce(args.format.render(&fleet.file, text)?)?;
 
     let mut is_file_outdated = false;
     while tokio::time::timeout(REAP_INTERVAL, stop.requested()).await.is_err() {
@@ -104,7 +103,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
             let failure = write(&fleet).err();
             is_file_outdated = failure.is_some();
             if let Some(failure) = failure.filter(|_| has_moved) {
-                tracing::warn!("fleet.json is out of date: {}", failure.message());
+                tracing::warn!("fleet.json is out of date: {}", failure.message);
             }
         }
     }

@@ -2,13 +2,13 @@ use std::{cmp::Reverse, time::Duration};
 
 use rollcall_api::{AgentStatus, Recovered, Status};
 use rollcall_client::{Client, ClientError};
+use rollcall_host::signals::Stop;
 
 use crate::{
     Failure,
     board::{Live, headline, last_heard},
     flags::FleetFlags,
-    interrupt::catch_signals,
-    output::{Format, counted, try_print},
+    output::{Format, counted, or_dash, try_print},
 };
 
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -28,7 +28,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let (mut stop, client) = (catch_signals()?, args.fleet.client()?);
+    let (mut stop, client) = (Stop::catch()?, args.fleet.client()?);
     tokio::select! {
         outcome = follow(&client, args.format) => outcome,
         () = stop.requested() => Ok(()),
@@ -52,7 +52,7 @@ async fn follow(client: &Client, format: Format) -> Result<(), Failure> {
                 live.show_ranks(heading, &status);
             }
         } else if printed.as_ref().is_none_or(|printed| differ(printed, &status)) {
-            if !try_print(line(&status, printed.as_ref(), format)?)? {
+            if !try_print(format.render(&status, line(&status, printed.as_ref()))?)? {
                 return Ok(());
             }
             printed = Some(status);
@@ -65,16 +65,14 @@ async fn next(client: &Client, mut live: Option<&mut Live>) -> Result<Status, Cl
     let mut has_complained = false;
     loop {
         tokio::time::sleep(INTERVAL).await;
-        match (client.status().await, &mut live) {
-            (Err(error @ ClientError::Unreachable(..)), Some(live)) => {
-                live.show(&[error.to_string()])
-            }
-            (Err(error @ ClientError::Unreachable(..)), None) => {
-                if !std::mem::replace(&mut has_complained, true) {
-                    tracing::warn!("still trying: {error}");
-                }
-            }
-            (status, _) => return status,
+        let error = match client.status().await {
+            Err(error @ ClientError::Unreachable(..)) => error,
+            status => return status,
+        };
+        if let Some(live) = &mut live {
+            live.show(&[error.to_string()]);
+        } else if !std::mem::replace(&mut has_complained, true) {
+            tracing::warn!("still trying: {error}");
         }
     }
 }
@@ -85,8 +83,8 @@ fn longest_silent_first(status: &Status) -> Vec<String> {
     // In whole tens of seconds, so that the lines of those nearby keep their order.
     agents.sort_by_key(|agent| Reverse(agent.heard_seconds_ago.map(|ago| ago as u64 / 10)));
     let line = |agent: &AgentStatus| {
-        let rank = agent.rank.map_or("-".into(), |rank| rank.to_string());
-        format!("{rank:>4}  {}: {}", agent.name, last_heard(agent, status).unwrap_or_default())
+        let heard = last_heard(agent, status).unwrap_or_default();
+        format!("{:>4}  {}: {heard}", or_dash(agent.rank), agent.name)
     };
     agents.into_iter().map(line).collect()
 }
@@ -100,15 +98,12 @@ fn differ(old: &Status, new: &Status) -> bool {
     old != *new
 }
 
-fn line(status: &Status, before: Option<&Status>, format: Format) -> Result<String, Failure> {
-    if format.json {
-        return serde_json::to_string(status).map_err(Failure::failed);
-    }
-    let ranks = status.agents.iter().map(|agent| agent.rank.map_or("-".into(), |r| r.to_string()));
+fn line(status: &Status, before: Option<&Status>) -> String {
+    let ranks = status.agents.iter().map(|agent| or_dash(agent.rank));
     let is_new = before.is_some_and(|before| before.last_recovery != status.last_recovery);
     let news = status.last_recovery.filter(|_| is_new).map(|last| format!("; {}", recovery(last)));
     let ranks = Vec::from_iter(ranks).join(" ");
-    Ok(format!("{}: {ranks}{}", headline(status), news.unwrap_or_default()))
+    format!("{}: {ranks}{}", headline(status), news.unwrap_or_default())
 }
 
 fn recovery(Recovered { fault, meetings, seconds, .. }: Recovered) -> String {

@@ -63,9 +63,7 @@ impl AgentFlags {
         };
         let agents = FleetFlags::read_fleet_file(dir)?.agents.into_iter();
         let chosen = agents.filter(|it| self.name.as_ref().is_none_or(|name| it.name == *name));
-        Ok(chosen
-            .filter_map(|it| it.listening.http?.parse().ok())
-            .map(Client::without_key)
-            .collect())
+        let urls = chosen.filter_map(|it| it.listening.http?.parse().ok());
+        Ok(urls.map(Client::without_key).collect())
     }
 }

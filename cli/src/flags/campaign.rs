@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use rollcall_api::{Seconds, Setup};
+use rollcall_api::Seconds;
 use rollcall_contacts::{Contacts, agent_names};
 use rollcall_lab::{Campaign, Cell, Conditions};
 use rollcall_proto::{
@@ -86,14 +86,11 @@ impl CampaignFlags {
         self.tuning.check(&self.protocol)?;
         let mut cells = Vec::new();
         for protocol in distinct(&self.protocol) {
-            let depths = if protocol == ProtocolName::Sublinear {
-                &self.depth[..]
-            } else {
-                &self.depth[..1]
-            };
+            let has_depth = protocol == ProtocolName::Sublinear;
+            let depths = if has_depth { &self.depth[..] } else { &self.depth[..1] };
             let faults = self.faults_for(protocol, &self.protocol)?;
-            for spec in distinct(depths).into_iter().map(|depth| self.tuning.spec(protocol, depth))
-            {
+            for depth in distinct(depths) {
+                let spec = self.tuning.spec(protocol, depth);
                 for n in distinct(sizes) {
                     let names = agent_names(campaign.contacts.as_ref(), n);
                     for &fault in &faults {
@@ -107,13 +104,8 @@ impl CampaignFlags {
         Ok(cells)
     }
 
-    /// The faults for a fleet that is already running.
-    pub fn faults(&self, setup: &Setup) -> Result<Vec<Fault>, Failure> {
-        Ok(self.faults_for(setup.protocol, &[setup.protocol])?)
-    }
-
     /// A fault that suits another protocol of the `sweep` is left out for this one.
-    fn faults_for(
+    pub fn faults_for(
         &self,
         protocol: ProtocolName,
         sweep: &[ProtocolName],

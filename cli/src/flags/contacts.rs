@@ -69,9 +69,11 @@ impl ContactFlags {
     pub fn load(&self) -> Result<Option<Contacts>, Failure> {
         let Some(given) = &self.contacts else { return Ok(None) };
         let word = given.to_str().filter(|word| Self::is_kind(word));
+        let usual = Waypoints::default();
+        let (range, speed) = (self.range.unwrap_or(usual.range), self.speed.unwrap_or(usual.speed));
         let contacts = match word.map(shape) {
             Some(Some(shape)) => Contacts::shape(shape),
-            Some(None) => Contacts::waypoints(self.waypoints()),
+            Some(None) => Contacts::waypoints(Waypoints { area: self.area, range, speed }),
             None => self.read(given)?,
         };
         let wanders = self.area.or(self.range).or(self.speed).is_some();
@@ -83,9 +85,8 @@ impl ContactFlags {
             "--meet-every is for a trace or waypoints, and a graph has no times"
         } else {
             let contacts = contacts.meeting_every(self.meet_every.unwrap_or(Contacts::MEET_EVERY));
-            return Ok(Some(
-                contacts.given_up_after(self.roll_calls.unwrap_or(Contacts::ROLL_CALLS)),
-            ));
+            let roll_calls = self.roll_calls.unwrap_or(Contacts::ROLL_CALLS);
+            return Ok(Some(contacts.given_up_after(roll_calls)));
         };
         Err(Failure::usage(format!("{misfit}; leave out what does not apply")))
     }
@@ -118,12 +119,6 @@ impl ContactFlags {
             .chain(self.columns.iter().map(|columns| format!("--columns={columns}")))
             .chain(self.largest_group.then(|| "--largest-group".into()));
         contacts.map(OsString::from_iter).chain(others.map(OsString::from)).collect()
-    }
-
-    fn waypoints(&self) -> Waypoints {
-        let Waypoints { range, speed, .. } = Waypoints::default();
-        let (range, speed) = (self.range.unwrap_or(range), self.speed.unwrap_or(speed));
-        Waypoints { area: self.area, range, speed }
     }
 
     fn read(&self, path: &Path) -> Result<Contacts, Failure> {

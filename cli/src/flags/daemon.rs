@@ -9,7 +9,7 @@ use rollcall_host::{
 };
 use rollcall_lab::Listening;
 
-use crate::{Failure, interrupt::catch_signals, output::announce_json};
+use crate::{Failure, output::announce};
 
 #[derive(Debug, clap::Args)]
 pub struct DaemonFlags {
@@ -30,20 +30,14 @@ pub struct DaemonFlags {
 }
 
 impl DaemonFlags {
-    pub fn begin(&self) -> Result<Stop, Failure> {
-        self.begin_with(|_| end_with_parent())
-    }
-
-    /// As [`Self::begin`], but the loss of the parent is a stop in good order.
-    pub fn begin_for_applications(&self) -> Result<Stop, Failure> {
-        self.begin_with(Stop::request_with_parent)
-    }
-
-    fn begin_with(&self, supervise: fn(&Stop)) -> Result<Stop, Failure> {
-        let stop = catch_signals()?;
-        reap_if_init().map_err(Failure::failed)?;
-        if self.supervised {
-            supervise(&stop);
+    /// For a daemon that `has_applications`, the loss of the parent is a stop in good order.
+    pub fn begin(&self, has_applications: bool) -> Result<Stop, Failure> {
+        let stop = Stop::catch()?;
+        reap_if_init()?;
+        if self.supervised && has_applications {
+            stop.request_with_parent();
+        } else if self.supervised {
+            end_with_parent();
         }
         Ok(stop)
     }
@@ -52,6 +46,6 @@ impl DaemonFlags {
         let http = http.map(|http| format!("http://{http}"));
         tracing::info!(udp = %addr, http, "listening");
         systemd::ready();
-        if self.json { announce_json(&Listening { addr, http }) } else { Ok(()) }
+        if self.json { announce(serde_json::to_string(&Listening { addr, http })?) } else { Ok(()) }
     }
 }

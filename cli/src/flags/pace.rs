@@ -9,7 +9,7 @@ use rollcall_proto::Spec;
 
 use super::{any_case, duration};
 
-#[derive(Clone, Debug, clap::Args)]
+#[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Pace")]
 pub struct PaceFlags {
     /// lan favours quick failover; field favours few bytes, and patience with bad links
@@ -18,7 +18,7 @@ pub struct PaceFlags {
 
     /// Fix the meetings per agent per second [default: fast during a recovery, and slow otherwise]
     #[arg(long, value_name = "R|max", value_parser = any_case::<Rate>)]
-    rate: Option<Rate>,
+    pub rate: Option<Rate>,
 
     /// An agent that answers no probe for this long is unreachable [default: by profile]
     #[arg(long, value_name = "DURATION", value_parser = duration)]
@@ -36,18 +36,10 @@ fn profile() -> impl TypedValueParser<Value = Profile> {
 
 impl PaceFlags {
     /// For a fleet that exists to be measured. Nothing in it dies, but its machine is busy.
-    pub fn for_experiment(self) -> Self {
+    /// Unless the user has chosen a rate, it runs at the `usual` one, or else as fast as it can.
+    pub fn for_experiment(&self, usual: Option<Rate>) -> Self {
         let patience = self.patience.or(Some(Duration::from_secs(30)));
-        Self { rate: self.rate.or(Some(Rate::MAX)), patience, ..self }
-    }
-
-    pub fn has_rate(&self) -> bool {
-        self.rate.is_some()
-    }
-
-    /// At this rate, unless the user has chosen one.
-    pub fn or_at(self, rate: Option<Rate>) -> Self {
-        Self { rate: self.rate.or(rate), ..self }
+        Self { rate: self.rate.or(usual).or(Some(Rate::MAX)), patience, ..*self }
     }
 
     /// For an agent without a scheduler.

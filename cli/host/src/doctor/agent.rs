@@ -1,34 +1,16 @@
-//! An agent's settings, and the checks that they call for.
+//! The checks that an agent's settings call for.
 
 use std::{
     io::{self, Write},
-    net::SocketAddr,
-    path::{Path, PathBuf},
-    time::Duration,
+    path::Path,
 };
 
-use rollcall_net::{AgentName, HostPort, Role, file};
-use rollcall_proto::Spec;
+use rollcall_net::{HostPort, Role, file};
 use rollcall_text::listed;
 
-use super::{Findings, Prober, Problem, Trouble, ports::Port, running::read_state_file};
-
-/// As `rollcall agent` would take them.
-pub struct AgentSettings {
-    pub name: Option<AgentName>,
-    pub listen: SocketAddr,
-    pub advertise: Option<HostPort>,
-    pub http: Option<SocketAddr>,
-    pub state_file: Option<PathBuf>,
-    pub scheduler: Option<HostPort>,
-    pub seeds: Vec<HostPort>,
-    pub mdns: bool,
-    /// Whether it runs without a scheduler even if one is announced.
-    pub no_scheduler: bool,
-    /// None unless it moves.
-    pub beacon_interval: Option<Duration>,
-    pub spec: Spec,
-}
+use super::{
+    AgentSettings, Findings, Prober, Problem, Trouble, ports::Port, running::read_state_file,
+};
 
 impl Prober<'_> {
     /// The checks run at once, and are listed with causes before their effects.
@@ -62,9 +44,9 @@ impl Prober<'_> {
             self.way_in(agent, &mut way_in),
             async { self.in_range(agent, agent.beacon_interval?, &mut in_range).await },
         );
-        [advertised, host, way_in, in_range, running]
-            .into_iter()
-            .for_each(|part| findings.append(part));
+        for part in [advertised, host, way_in, in_range, running] {
+            findings.append(part);
+        }
     }
 
     async fn advertised(&self, name: Option<&HostPort>, findings: &mut Findings) -> Option<()> {

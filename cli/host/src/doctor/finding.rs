@@ -7,7 +7,7 @@ use rollcall_text::printable;
 use serde::Serialize;
 
 /// Scripts match on these names.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Problem {
     Configuration,
@@ -21,6 +21,7 @@ pub enum Problem {
     AdvertisesLoopback,
     StateFile,
     OtherProtocol,
+    /// From here on, the cause may lie outside this host's settings.
     Unresolved,
     NoRoute,
     NothingListening,
@@ -39,20 +40,7 @@ impl Problem {
     }
 
     pub fn is_in_settings(self) -> bool {
-        use Problem::*;
-        !matches!(
-            self,
-            Unresolved
-                | NoRoute
-                | NothingListening
-                | NoAnswer
-                | WrongPeer
-                | Version
-                | Refused
-                | OnlyItself
-                | Stale
-                | UnreachableMembers
-        )
+        self < Self::Unresolved
     }
 }
 
@@ -61,6 +49,9 @@ pub struct Trouble {
     pub problem: Problem,
     pub advice: String,
 }
+
+/// What a check found to be right, or else wrong.
+pub type Outcome = Result<String, Trouble>;
 
 impl From<KeyError> for Trouble {
     fn from(error: KeyError) -> Self {
@@ -123,7 +114,7 @@ impl Findings {
         outcome.map_err(failed).ok()
     }
 
-    pub fn note(&mut self, check: &'static str, outcome: Result<String, Trouble>) -> Option<()> {
+    pub fn note(&mut self, check: &'static str, outcome: Outcome) -> Option<()> {
         self.require(check, outcome).map(|detail| self.pass(check, detail))
     }
 

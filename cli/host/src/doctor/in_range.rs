@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
 
 use futures_util::future::select_all;
-use rollcall_net::{BEACON_PORT, BeaconSocket, HostPort, Role, Runtime};
+use rollcall_net::{BEACON_PORT, BeaconSocket, Role, Runtime};
 use rollcall_text::{listed, time_span};
 use tokio::{sync::mpsc, time::timeout};
 
@@ -36,9 +36,7 @@ impl Prober<'_> {
             return findings.note("beacons", Err(Problem::OnlyItself.with(advice)));
         }
         findings.pass("beacons", format!("heard from {}", listed(&addrs)));
-        let names = Vec::from_iter(addrs.into_iter().map(HostPort::from));
-        let attempts = self.try_all(agent, Role::Agent, &names).await;
-        conclude("neighbours", attempts.into_iter().flat_map(|it| it.outcomes).collect(), findings)
+        conclude("neighbours", self.try_addresses(agent, Role::Agent, &addrs).await, findings)
     }
 
     /// One address of each other agent. It must not listen on loopback, where there is no socket.

@@ -43,11 +43,7 @@ impl Prober<'_> {
         let addr = here.first().copied().unwrap_or(listen);
         match self.probe(addr, role, Hello::Check).await {
             Ok(_) => Ok(Port::Ours),
-            Err(trouble)
-                if matches!(trouble.problem, Problem::KeyOtherFleet | Problem::Version) =>
-            {
-                Err(trouble)
-            }
+            Err(it) if matches!(it.problem, Problem::KeyOtherFleet | Problem::Version) => Err(it),
             Err(_) => Err(Problem::CannotListen.with(error)),
         }
     }

@@ -1,23 +1,50 @@
-//! Tries one UDP address.
+//! What the checks start from, and how they try one name or one UDP address.
 
 use std::{
     io::{self, ErrorKind},
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    path::PathBuf,
+    time::Duration,
 };
 
-use rollcall_net::{Endpoint, LinkError, Role, WIRE_VERSION, message::Hello};
+use rollcall_net::{
+    AgentName, Endpoint, HostPort, Key, LinkError, Role, WIRE_VERSION, message::Hello,
+};
+use rollcall_proto::Spec;
 use tokio::{io::Interest, net::UdpSocket, time::timeout};
 
-use super::{Prober, Problem, Trouble};
+use super::finding::{Outcome, Problem, Trouble};
+
+/// As `rollcall agent` would take them.
+pub struct AgentSettings {
+    pub name: Option<AgentName>,
+    pub listen: SocketAddr,
+    pub advertise: Option<HostPort>,
+    pub http: Option<SocketAddr>,
+    pub state_file: Option<PathBuf>,
+    pub scheduler: Option<HostPort>,
+    pub seeds: Vec<HostPort>,
+    pub mdns: bool,
+    /// Whether it runs without a scheduler even if one is announced.
+    pub no_scheduler: bool,
+    /// None unless it moves.
+    pub beacon_interval: Option<Duration>,
+    pub spec: Spec,
+}
+
+pub struct Prober<'a> {
+    pub key: &'a Key,
+    pub patience: Duration,
+}
 
 impl Prober<'_> {
+    pub(super) async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, Trouble> {
+        let addrs = timeout(self.patience, name.resolve()).await;
+        Ok(addrs.unwrap_or_else(|_| Err(LinkError::Unresolved(name.to_string())))?)
+    }
+
     /// Goes as far as a real caller's greeting, without joining.
-    pub(super) async fn probe(
-        &self,
-        addr: SocketAddr,
-        needed: Role,
-        hello: Hello,
-    ) -> Result<String, Trouble> {
+    pub(super) async fn probe(&self, addr: SocketAddr, needed: Role, hello: Hello) -> Outcome {
         let local = source_for(addr);
         let endpoint =
             Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;

@@ -7,7 +7,7 @@ use rollcall_daemon::Standing;
 use rollcall_net::AgentName;
 use rollcall_text::counted;
 
-use super::{AgentSettings, Findings, Prober, Problem, Trouble};
+use super::{AgentSettings, Findings, Prober, Problem, finding::Outcome};
 
 const UNREACHABLE_GAUGE: &str = "rollcall_agent_unreachable_members";
 const STATE_FILE_LIMIT_BYTES: u64 = 4 << 10;
@@ -67,10 +67,8 @@ fn is_called(standing: &Standing, name: &AgentName) -> bool {
     standing.name == name.as_str() || untagged.is_some_and(|it| name.as_str().starts_with(it))
 }
 
-fn judge(
-    Standing { name, n, rank, stale, .. }: &Standing,
-    agent: &AgentSettings,
-) -> Result<String, Trouble> {
+fn judge(standing: &Standing, agent: &AgentSettings) -> Outcome {
+    let Standing { name, n, rank, stale, .. } = standing;
     match (rank, n) {
         _ if *stale && agent.beacon_interval.is_some() => Err(Problem::Stale.with(format!(
             "{name} runs here, and has lately heard of too few others; `rollcall status` says \
@@ -85,7 +83,7 @@ fn judge(
     }
 }
 
-fn judge_unreachable(count: f64) -> Result<String, Trouble> {
+fn judge_unreachable(count: f64) -> Outcome {
     if count > 0.0 {
         return Err(Problem::UnreachableMembers.with(format!(
             "the agent cannot dial {} of its fleet; `rollcall status` names them. Let UDP \

@@ -14,7 +14,9 @@ use rollcall_net::{
 use rollcall_text::listed;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::{AgentSettings, Findings, Prober, Problem, Trouble, probe::source_for};
+use super::{
+    AgentSettings, Findings, Prober, Problem, Trouble, finding::Outcome, probe::source_for,
+};
 
 /// Of one name, or of what is announced. Each takes two sockets.
 pub const ADDRESSES_LIMIT: usize = 32;
@@ -23,10 +25,10 @@ const BROWSE_INTERVAL: Duration = Duration::from_millis(50);
 
 /// What came of one name.
 #[derive(Default)]
-pub struct Attempt {
+struct Attempt {
     resolved: Option<Result<Vec<SocketAddr>, Trouble>>,
     is_only_this_agent: bool,
-    pub outcomes: Vec<Result<String, Trouble>>,
+    outcomes: Vec<Outcome>,
 }
 
 impl Prober<'_> {
@@ -36,12 +38,9 @@ impl Prober<'_> {
         findings: &mut Findings,
     ) -> Option<()> {
         if let Some(name) = &agent.scheduler {
-            let attempts = self.try_all(agent, Role::Scheduler, slice::from_ref(name)).await;
-            return conclude(
-                "scheduler",
-                note_names(slice::from_ref(name), attempts, findings),
-                findings,
-            );
+            let names = slice::from_ref(name);
+            let attempts = self.try_all(agent, Role::Scheduler, names).await;
+            return conclude("scheduler", note_names(names, attempts, findings), findings);
         }
         if !agent.seeds.is_empty() {
             let attempts = self.try_all(agent, Role::Agent, &agent.seeds).await;
@@ -62,9 +61,7 @@ impl Prober<'_> {
         }
         let (role, addrs) = findings.require("mdns", self.browse(agent).await)?;
         findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
-        let names = Vec::from_iter(addrs.into_iter().take(ADDRESSES_LIMIT).map(HostPort::from));
-        let attempts = self.try_all(agent, role, &names).await;
-        let outcomes = attempts.into_iter().flat_map(|attempt| attempt.outcomes).collect();
+        let outcomes = self.try_addresses(agent, role, &addrs).await;
         conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes, findings)
     }
 
@@ -93,13 +90,18 @@ impl Prober<'_> {
         }
     }
 
-    /// Tries each address as soon as it is known. The result is in the order of `names`.
-    pub(super) async fn try_all(
+    pub(super) async fn try_addresses(
         &self,
         agent: &AgentSettings,
         role: Role,
-        names: &[HostPort],
-    ) -> Vec<Attempt> {
+        addrs: &[SocketAddr],
+    ) -> Vec<Outcome> {
+        let names = Vec::from_iter(addrs.iter().take(ADDRESSES_LIMIT).map(|&it| it.into()));
+        self.try_all(agent, role, &names).await.into_iter().flat_map(|it| it.outcomes).collect()
+    }
+
+    /// Tries each address as soon as it is known. The result is in the order of `names`.
+    async fn try_all(&self, agent: &AgentSettings, role: Role, names: &[HostPort]) -> Vec<Attempt> {
         let look_up = |(at, name)| async move { (at, self.resolve(name).await) };
         let mut look_ups = FuturesUnordered::from_iter(names.iter().enumerate().map(look_up));
         let mut probes = FuturesUnordered::new();
@@ -161,11 +163,7 @@ pub fn is_own(agent: &AgentSettings, addr: SocketAddr) -> bool {
 }
 
 /// Notes what each name resolved to, and returns the outcomes at all their addresses.
-fn note_names(
-    names: &[HostPort],
-    attempts: Vec<Attempt>,
-    findings: &mut Findings,
-) -> Vec<Result<String, Trouble>> {
+fn note_names(names: &[HostPort], attempts: Vec<Attempt>, findings: &mut Findings) -> Vec<Outcome> {
     let mut outcomes = Vec::new();
     for (name, attempt) in names.iter().zip(attempts) {
         let remark = if attempt.is_only_this_agent {
@@ -187,10 +185,10 @@ fn note_names(
 /// protocol. Of failures, the one at which somebody answered says the most.
 pub fn conclude(
     check: &'static str,
-    outcomes: Vec<Result<String, Trouble>>,
+    outcomes: Vec<Outcome>,
     findings: &mut Findings,
 ) -> Option<()> {
-    let vagueness = |outcome: &Result<String, Trouble>| match outcome {
+    let vagueness = |outcome: &Outcome| match outcome {
         Err(Trouble { problem: Problem::OtherProtocol, .. }) => 0,
         Ok(_) => 1,
         Err(Trouble { problem: Problem::NoAnswer, .. }) => 3,

@@ -1,25 +1,12 @@
-//! What the checks that use the network share, and the operator's check.
-
-use std::{net::SocketAddr, time::Duration};
+//! The operator's check.
 
 use rollcall_client::{ApiUrl, Client, ClientError};
-use rollcall_net::{HostPort, Key, LinkError};
 use rollcall_text::{counted, listed};
 use tokio::time::timeout;
 
-use super::finding::{Findings, Problem, Trouble};
-
-pub struct Prober<'a> {
-    pub key: &'a Key,
-    pub patience: Duration,
-}
+use super::{Findings, Prober, Problem};
 
 impl Prober<'_> {
-    pub(super) async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, Trouble> {
-        let addrs = timeout(self.patience, name.resolve()).await;
-        Ok(addrs.unwrap_or_else(|_| Err(LinkError::Unresolved(name.to_string())))?)
-    }
-
     pub async fn api(&self, url: ApiUrl, findings: &mut Findings) -> Option<()> {
         let addrs = findings.require("name", self.resolve(url.host()).await)?;
         findings.pass("name", format!("{} is {}", url.host(), listed(&addrs)));
