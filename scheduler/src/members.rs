@@ -96,6 +96,10 @@ impl Members {
         self.members.get(seat).is_some_and(|member| member.is_newcomer)
     }
 
+    pub fn has_newcomer(&self) -> bool {
+        self.members.iter().any(|member| member.is_newcomer)
+    }
+
     /// Whether a newcomer has anyone to go behind.
     pub fn has_senior(&self) -> bool {
         self.members.iter().any(|member| member.seat.reachable && !member.is_newcomer)

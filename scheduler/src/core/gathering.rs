@@ -47,9 +47,14 @@ impl Gathering {
         };
     }
 
-    pub fn review(&mut self, members: usize, now: Instant) {
+    /// Newcomers may make up the number while the old leader is still on its way. So if there are
+    /// any, the old fleet has until `last_call` to join.
+    pub fn review(&mut self, members: usize, last_call: Option<Instant>, now: Instant) {
         *self = match *self {
-            Self::Awaiting { expected, until } if members >= expected || now >= until => Self::Over,
+            Self::Awaiting { until, .. } if now >= until => Self::Over,
+            Self::Awaiting { expected, until } if members >= expected => {
+                last_call.map_or(Self::Over, |at| Self::Awaiting { expected, until: until.min(at) })
+            }
             Self::Deserted { until: Some(until) } if now >= until => Self::NotBegun,
             unchanged => unchanged,
         };

@@ -188,7 +188,10 @@ impl Core {
     pub(super) fn review_membership(&mut self, now: Instant) {
         while self.config.fixed_n.is_none() && self.drop_one(now) {}
         let was_in_doubt = self.is_size_in_doubt();
-        self.gathering.review(self.members.len(), now);
+        // Every agent that is looking for us dials within two intervals.
+        let last_call = (was_in_doubt && self.members.has_newcomer())
+            .then(|| now + 2 * self.config.timing.search_interval());
+        self.gathering.review(self.members.len(), last_call, now);
         if was_in_doubt && !self.is_size_in_doubt() {
             // Those who came meanwhile have been told nothing.
             self.rules = None;
