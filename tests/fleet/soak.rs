@@ -6,14 +6,17 @@ use std::time::{Duration, Instant};
 use rand::{Rng, RngExt, seq::IndexedRandom};
 use rollcall_proto::Seed;
 
-use crate::support::{Fleet, Hub, procfs, seed, setting};
+use crate::support::{Fleet, Hub, eventually, items, procfs, seed, setting};
 
 /// The first agents are never killed, so that a leak in them would show.
 const ELDERS: usize = 3;
 
+/// What a command may be told while the fleet is getting over an earlier disturbance.
+const PASSING_REFUSALS: [&str; 4] =
+    ["does not answer", "the fleet is not running", "has no leader now", "give a count from 1 to"];
+
 fn disturb(fleet: &mut Fleet<impl Hub>, rng: &mut impl Rng) {
     let victim = rng.random_range(0..fleet.agents.len());
-    // A command may find its target gone, which is part of the weather.
     match rng.random_range(0..5) {
         0 | 1 if victim >= ELDERS => {
             let name = fleet.agents[victim].standing()["name"].as_str().unwrap().to_owned();
@@ -30,13 +33,40 @@ fn disturb(fleet: &mut Fleet<impl Hub>, rng: &mut impl Rng) {
             fleet.wait_until("it is dropped", |status| status["n"] != fleet.agents.len());
             fleet.agents[victim].thaw();
         }
-        3 => drop(fleet.run("impair --fraction 0.5 --loss 0.2 --delay 5 --for 1")),
+        3 => impair(fleet),
         _ => {
             let faults = ["random", "garbage", "bit-flip", "wipe", "all-leaders", "worst-case"];
-            let (fault, count) = (faults.choose(rng).unwrap(), victim + 1);
-            drop(fleet.run(&format!("inject {fault} --count {count}")));
+            inject(fleet, faults.choose(rng).unwrap(), victim + 1);
         }
     }
+}
+
+fn impair(fleet: &Fleet<impl Hub>) {
+    let line = "impair --fraction 0.5 --loss 0.2 --delay 5 --for 1";
+    assert!(strike(fleet, line, "an operator impairs the network") > 0);
+}
+
+fn inject(fleet: &Fleet<impl Hub>, fault: &str, count: usize) {
+    let line = format!("inject {fault} --count {count}");
+    assert_eq!(strike(fleet, &line, "an operator overwrites the memory"), count);
+}
+
+/// Repeats a command while the fleet is in no state for it. Returns how many targets it then had,
+/// once as many have logged `words`.
+fn strike(fleet: &Fleet<impl Hub>, line: &str, words: &str) -> usize {
+    let logged = || -> usize {
+        fleet.agents.iter().map(|agent| agent.process.log().matches(words).count()).sum()
+    };
+    let (before, done) = eventually(&format!("`{line}` is carried out"), || {
+        let (before, finished) = (logged(), fleet.run(&format!("{line} --json")));
+        let is_passing = PASSING_REFUSALS.iter().any(|why| finished.stderr.contains(why));
+        if is_passing { Err(finished) } else { Ok((before, finished.json())) }
+    });
+    let targets = items(&done["targets"]).len();
+    eventually(&format!("{targets} agents log {words:?}"), || match logged() - before {
+        count if count >= targets => Ok(targets),
+        count => Err(count),
+    })
 }
 
 /// Resident KiB and open descriptors of the processes that have lived from the start.
@@ -70,6 +100,9 @@ fn is_ranked_after_every_burst_and_grows_no_larger(
     let lasting = Vec::from_iter(elders.chain(scheduler));
     let (rng, start) = (&mut Seed(seed()).rng(), Instant::now());
     let (mut bursts, mut warm) = (0, None);
+    // A short run might draw neither.
+    impair(&fleet);
+    inject(&fleet, "random", ELDERS);
     while start.elapsed() < length {
         (0..rng.random_range(1..=3)).for_each(|_| disturb(&mut fleet, rng));
         // This asks every agent, and so also finds one that has crashed.

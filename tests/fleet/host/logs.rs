@@ -122,7 +122,9 @@ fn a_sound_reader_gets_every_line_up_to_the_last() {
     let agent = fleet.agents.remove(0).process;
     let runs_before = fleet.sandbox.read("a.told").lines().count();
     agent.signal(Signal::TERM);
-    let log = agent.finish().stderr;
+    let stopped = agent.finish();
+    let log = stopped.stderr.clone();
+    stopped.succeeds();
     let runs = fleet.sandbox.read("a.told").lines().count() - runs_before;
     assert!(runs > 0 && !log.contains("dropped"));
     assert_eq!(log.matches("\n100000\n").count(), runs);

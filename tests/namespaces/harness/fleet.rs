@@ -94,7 +94,11 @@ impl Fleet {
     #[track_caller]
     pub fn restart_agent(&mut self, index: usize, flags: &str) {
         let Daemon { host, http, process } = self.agents.remove(index);
-        _ = process.finish();
+        let ended = process.finish();
+        assert!(
+            matches!(ended.code, None | Some(0)),
+            "neither killed nor well stopped: {ended:#?}"
+        );
         let agent = self.start_agent(&host, index, http.trim_start_matches("http://"), flags);
         self.agents.insert(index, agent);
     }
