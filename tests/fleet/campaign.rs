@@ -3,7 +3,7 @@
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::support::{Fleet, Sandbox, assert_recovered, items, only_trial, parse, seed};
+use crate::support::{Fleet, Sandbox, assert_recovered, cores, items, only_trial, parse, seed};
 
 /// All of a result that the seed decides.
 pub fn decided(result: &Value) -> Vec<Value> {
@@ -32,6 +32,7 @@ pub fn decided(result: &Value) -> Vec<Value> {
 
 #[test]
 fn sockets_and_the_simulator_give_the_same_trials() {
+    let _turn = cores::one();
     let sandbox = Sandbox::new();
     let protocols = Vec::from_iter(rollcall_proto::ProtocolName::ALL.iter().map(|p| p.as_str()));
     let flags = format!(
@@ -150,6 +151,7 @@ fn what_would_fail_later_is_refused_before_the_work() {
 
 #[test]
 fn sockets_and_the_simulator_give_the_same_trials_with_shared_trees() {
+    let _turn = cores::one();
     let flags = format!(
         "-n 19 --protocol sublinear --depth log --fault bit-flip,clone-leader --trials 1 --seed {} --json",
         seed()

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::{
     campaign::decided,
-    support::{Fleet, Sandbox, assert_recovered, items, only_trial, parse, seed},
+    support::{Fleet, Sandbox, assert_recovered, cores, items, only_trial, parse, seed},
 };
 
 /// Two pairs that only the ferry visits, one after the other.
@@ -25,6 +25,7 @@ fn with_trace() -> Sandbox {
 
 #[test]
 fn sockets_and_the_simulator_give_the_same_trials() {
+    let _turn = cores::one();
     let sandbox = with_trace();
     let all = "n-state,optimal-silent,sublinear,census,muster --fault random,bit-flip,clone-leader";
     for (contacts, protocols) in [

@@ -2,10 +2,10 @@
 
 use serde_json::Value;
 
-use crate::support::{Sandbox, assert_recovered, only_trial, seed};
+use crate::support::{Sandbox, assert_recovered, cores, only_trial, or, seed};
 
 fn demo(flags: &str) -> Value {
-    Sandbox::new().run(&format!("demo --json --patience 30s {flags}")).json()
+    Sandbox::new().run(&format!("demo --json {}", or(flags, "--patience 30s"))).json()
 }
 
 #[test]
@@ -47,6 +47,7 @@ fn its_json_is_a_result() {
 
 #[test]
 fn the_seed_decides_the_meetings_and_the_ranks() {
+    let _turn = cores::one();
     for protocol in rollcall_proto::ProtocolName::ALL {
         let outcome = |seed: u64| {
             let result = demo(&format!("-n 8 --protocol {protocol} --fault random --seed {seed}"));
@@ -66,7 +67,8 @@ fn it_runs_one_agent() {
 /// With the protocol that needs the fewest meetings at this size.
 #[test]
 fn it_runs_128_agents() {
-    let result = demo(&format!("-n 128 --protocol census --seed {}", seed()));
+    let _turn = cores::all();
+    let result = demo(&format!("-n 128 --protocol census --patience 10min --seed {}", seed()));
     assert_recovered(only_trial(&result), 128);
 }
 

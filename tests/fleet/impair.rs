@@ -8,7 +8,7 @@ use crate::support::{Fleet, assert_recovered, setting};
 #[test]
 fn every_protocol_recovers_through_loss_and_delay() {
     for protocol in ProtocolName::ALL {
-        let fleet = Fleet::ranked(4, &format!("--protocol {protocol}"));
+        let fleet = Fleet::ranked(4, &format!("--rate max --protocol {protocol}"));
         fleet.run("impair --loss 0.2 --delay 2 --for 600").succeeds();
         let trial = fleet.trial("clone-leader");
         assert_recovered(&trial, 4);
@@ -21,7 +21,8 @@ fn every_protocol_recovers_through_loss_and_delay() {
 fn a_ranked_sublinear_fleet_keeps_its_ranks_through_loss() {
     let (n, meetings) = (setting("LOSS_AGENTS", 6), setting("LOSS_MEETINGS", 300));
     let patience = setting("LOSS_PATIENCE_MS", 5000);
-    let fleet = Fleet::ranked(n, &format!("--protocol sublinear --patience {patience}ms"));
+    let fleet =
+        Fleet::ranked(n, &format!("--rate max --protocol sublinear --patience {patience}ms"));
     let ranks = fleet.ranks();
     let delay = setting("LOSS_DELAY_MS", 2);
     fleet.run(&format!("impair --loss 0.2 --delay {delay} --for 86400")).succeeds();

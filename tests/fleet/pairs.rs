@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::Fleet;
+use crate::support::{Fleet, cores};
 
 const N: usize = 4;
 
@@ -39,6 +39,7 @@ fn assert_next_meetings_are_uniform(fleet: &Fleet) {
 
 #[test]
 fn among_equal_agents() {
+    let _turn = cores::one();
     assert_next_meetings_are_uniform(&fleet());
 }
 

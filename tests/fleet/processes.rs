@@ -5,7 +5,7 @@ use rustix::process::{Pid, Signal, getpriority_process};
 use serde_json::Value;
 
 use crate::{
-    support::{Fleet, Process, Sandbox, eventually, items, procfs},
+    support::{Fleet, Process, Sandbox, cores, eventually, items, procfs},
     up::{start_up, up},
 };
 
@@ -29,7 +29,12 @@ fn assert_no_daemon_outlives(mut parent: Process, signal: Signal) {
     let daemons = daemons(&mut parent);
     assert!(daemons.iter().all(|&pid| procfs::is_running(pid)));
     parent.signal(signal);
-    _ = parent.finish();
+    let ended = parent.finish();
+    assert_eq!(
+        ended.code.is_none(),
+        signal == Signal::KILL,
+        "only KILL cannot be caught: {ended:#?}"
+    );
     eventually("every daemon has ended", || {
         daemons.iter().find(|&&pid| procfs::is_running(pid)).map_or(Ok(()), Err)
     });
@@ -93,6 +98,7 @@ fn a_daemon_ends_cleanly_on_sigterm_or_without_its_supervisor() {
 
 #[test]
 fn only_the_agents_of_a_large_fleet_yield_the_cpu_to_their_scheduler() {
+    let _turn = cores::all();
     const LOWEST_PRIORITY: i32 = 19;
     let ours = getpriority_process(None).unwrap();
     let niceness = |process: &Value| {

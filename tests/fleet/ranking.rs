@@ -3,7 +3,7 @@
 use rollcall_proto::ProtocolName;
 use serde_json::{Value, json};
 
-use crate::support::{Fleet, assert_recovered, items};
+use crate::support::{Fleet, assert_recovered, cores, items};
 
 /// Lets 2,000 meetings pass, which is many holds, and sees the fleet ranked all the while.
 fn keep_meeting(fleet: &Fleet) {
@@ -19,8 +19,9 @@ fn keep_meeting(fleet: &Fleet) {
 
 #[test]
 fn a_ranked_fleet_stays_ranked() {
+    let _turn = cores::one();
     for protocol in ProtocolName::ALL {
-        let fleet = Fleet::ranked(5, &format!("--protocol {protocol}"));
+        let fleet = Fleet::ranked(5, &format!("--rate max --protocol {protocol}"));
         let ranks = fleet.ranks();
         keep_meeting(&fleet);
         assert_eq!(fleet.ranks(), ranks, "{protocol}");
@@ -29,8 +30,9 @@ fn a_ranked_fleet_stays_ranked() {
 
 #[test]
 fn a_ranked_silent_fleet_changes_no_state() {
+    let _turn = cores::one();
     for protocol in ["n-state", "optimal-silent"] {
-        let fleet = Fleet::ranked(5, &format!("--protocol {protocol}"));
+        let fleet = Fleet::ranked(5, &format!("--rate max --protocol {protocol}"));
         let dumps = fleet.dumps();
         keep_meeting(&fleet);
         assert_eq!(fleet.dumps(), dumps, "{protocol}");

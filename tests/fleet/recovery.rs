@@ -3,10 +3,11 @@
 use rollcall_proto::{Fault, ProtocolName};
 use serde_json::json;
 
-use crate::support::{Fleet, assert_recovered, items};
+use crate::support::{Fleet, assert_recovered, cores, items};
 
 fn recovers_from_every_fault(protocol: &str, n: usize, flags: &str) {
-    let fleet = Fleet::ranked(n, &format!("--protocol {protocol} {flags}"));
+    let _turn = cores::one();
+    let fleet = Fleet::ranked(n, &format!("--rate max --protocol {protocol} {flags}"));
     let protocol: ProtocolName = protocol.parse().unwrap();
     for &fault in Fault::ALL.iter().filter(|fault| fault.applies_to(protocol)) {
         let trial = if fault == Fault::Set {

@@ -8,7 +8,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
 
 use crate::support::{
-    Daemon, Fleet, Sandbox, assert_ranked, assert_recovered, eventually, items, parse, seed,
+    Daemon, Fleet, Sandbox, assert_ranked, assert_recovered, cores, eventually, items, parse, seed,
 };
 
 /// Slow to suspect, so that a loaded machine does not look like a dead agent.
@@ -162,6 +162,7 @@ async fn an_agents_key_gives_no_power_over_another() {
 
 #[test]
 fn up_ranks_64_agents_and_outlives_the_one_that_served_it() {
+    let _turn = cores::all();
     let sandbox = Sandbox::new();
     let mut up = sandbox.spawn("up -n 64 --dir fleet --no-scheduler --patience 2s --json");
     let file = parse(&up.first_line());

@@ -20,7 +20,7 @@ pub fn start_up(sandbox: &Sandbox, flags: &str) -> (Process, Value) {
 
 /// Like [`start_up`], but returns once all n agents are ranked.
 pub fn up(sandbox: &Sandbox, n: usize) -> (Process, Value) {
-    let started = start_up(sandbox, &format!("-n {n} --rate max --patience 30s --seed {}", seed()));
+    let started = start_up(sandbox, &format!("-n {n} --rate 400 --patience 30s --seed {}", seed()));
     eventually("the whole fleet is ranked", || {
         let status = sandbox.run("status --dir fleet --wait 60 --json").json();
         if status["n"] == n { Ok(()) } else { Err(status) }

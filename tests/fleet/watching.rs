@@ -36,7 +36,7 @@ fn the_history_holds_a_fault_its_phases_and_its_recovery() {
 
 #[test]
 fn a_paused_fleet_takes_a_fault_and_then_exactly_the_steps_that_it_is_given() {
-    let fleet = Fleet::ranked(6, "");
+    let fleet = Fleet::ranked(6, "--rate max");
     let steer = |steer: Value| fleet.api().post("/v1/pace", steer);
     assert_eq!(steer(json!({"paused": true})).ok()["paused"], true);
     // An injection first waits for the meetings that are out.

@@ -15,7 +15,7 @@ use rollcall_proto::codec;
 use tokio::{sync::mpsc, time::timeout};
 
 use super::{Watermark, assert_logged_sparingly};
-use crate::support::{Daemon, Fleet, Sandbox};
+use crate::support::{Daemon, Fleet, Sandbox, cores};
 
 const ANY_PORT: ([u8; 4], u16) = ([127, 0, 0, 1], 0);
 const DEADLINE: Duration = Duration::from_secs(60);
@@ -157,6 +157,7 @@ async fn fill<T>(
 
 #[tokio::test]
 async fn handshakes_past_the_limit_are_refused_until_others_end() {
+    let _turn = cores::one();
     let (start, mut fleet) = (Instant::now(), Fleet::without_agents(""));
     let caller = endpoint(&fleet.sandbox, Role::Agent);
     // A caller that never greets stays pending.
@@ -169,6 +170,7 @@ async fn handshakes_past_the_limit_are_refused_until_others_end() {
 
 #[tokio::test]
 async fn connections_past_the_limit_are_refused() {
+    let _turn = cores::all();
     // Only an agent's scheduler learns the id that a caller must know.
     let sandbox = Sandbox::with_keys();
     let (scheduler, (events, mut joins)) = (endpoint(&sandbox, Role::Scheduler), mpsc::channel(1));

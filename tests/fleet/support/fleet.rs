@@ -91,10 +91,10 @@ pub struct Fleet<S = Daemon> {
 }
 
 impl Fleet {
-    /// A ranked fleet that meets as fast as it can and allows faults. `flags` are the scheduler's.
+    /// A ranked fleet that meets quickly and allows faults. `flags` are the scheduler's.
     #[track_caller]
     pub fn ranked(n: usize, flags: &str) -> Self {
-        let fleet = Self::joined(n, &format!("--rate max {flags}"));
+        let fleet = Self::joined(n, &or(flags, "--rate 400"));
         fleet.wait_until_ranked();
         fleet
     }

@@ -1,6 +1,7 @@
 //! The harness. A [`Sandbox`] runs commands as a user types them, and a [`Fleet`] is a scheduler
 //! and its agents in one. Dropping a value ends its processes and removes its files.
 
+pub mod cores;
 mod fleet;
 mod http;
 mod process;

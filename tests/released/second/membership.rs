@@ -4,7 +4,7 @@
 //! arranged to leave it no other source than an agent of the other release.
 
 use super::fleet::{BOTH, EITHER_WAY, ENDLESS_PATIENCE, Mixed, Mode};
-use crate::support::{Daemon, assert_recovered, eventually};
+use crate::support::{Daemon, assert_recovered, cores, eventually};
 
 #[track_caller]
 fn wait_for_n(agent: &Daemon, n: usize) {
@@ -140,6 +140,7 @@ fn false_and_missing_members_are_corrected() {
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn news_crosses_a_fleet_in_which_not_all_are_neighbours() {
+    let _turn = cores::all();
     let mut fleet = Mixed::of(Mode::Join, &BOTH.repeat(18), "--patience 2s --rate 5");
     fleet.stop(35);
     fleet.stop(34);

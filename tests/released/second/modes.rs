@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::fleet::{BOTH, EITHER_WAY, ENDLESS_PATIENCE, Mixed, Mode};
 use crate::{
     operator::{ask, operate},
-    support::{assert_recovered, eventually, items, only_trial},
+    support::{assert_recovered, cores, eventually, items, only_trial},
     version::Version::{self, New, Second},
 };
 
@@ -212,6 +212,7 @@ fn the_other_protocols_run_in_a_mixed_fleet_too() {
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn both_releases_meet_with_shared_trees() {
+    let _turn = cores::one();
     for scheduler in BOTH {
         // So slow that no large tree comes about.
         let flags = "-n 19 --patience 30s --protocol sublinear --depth log --rate 2";
