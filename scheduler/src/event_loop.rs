@@ -70,11 +70,9 @@ pub async fn run(
     (events, mut inbound): (mpsc::Sender<Event>, mpsc::Receiver<Event>),
 ) {
     let runtime = endpoint.runtime().clone();
-    let _listener = runtime.spawn_owned(endpoint.listen(
-        || 2 * FLEET_LIMIT,
-        events.clone(),
-        |it| Event::Greeted(Box::new(it)),
-    ));
+    let greeted = |greeting| Event::Greeted(Box::new(greeting));
+    let _listener =
+        runtime.spawn_owned(endpoint.listen(|| 2 * FLEET_LIMIT, events.clone(), greeted));
 
     let tick_interval = core.timing().probe_interval().min(LONGEST_TICK);
     let mut scheduler = EventLoop {

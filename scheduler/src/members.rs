@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_api::{AgentStatus, Seat};
+use rollcall_api::{AgentStatus, Seat, push_bounded};
 use rollcall_net::{
     AgentName,
     message::{AgentAddr, AgentId, Step, Task},
@@ -151,10 +151,7 @@ impl Members {
     }
 
     pub fn note_dropped(&mut self, name: AgentName, now: Instant) {
-        if self.dropped.len() == DROPPED_LIMIT {
-            self.dropped.pop_front();
-        }
-        self.dropped.push_back((name, now));
+        push_bounded(&mut self.dropped, DROPPED_LIMIT, (name, now));
     }
 
     pub fn dropped(&self, now: Instant) -> Vec<AgentName> {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use rollcall_api::ContactsView;
+use rollcall_api::{ContactsView, push_bounded};
 use rollcall_contacts::{Contacts, Description, Meetings, RollCall, Series};
 use rollcall_net::AgentName;
 use rollcall_proto::{Draw, FleetSize, Rules, Seed};
@@ -73,8 +73,8 @@ impl Pairing {
     pub fn draw(&mut self) -> Option<Draw> {
         let draw = self.series.draw()?;
         if self.contacts.is_some() {
-            self.recent.drain(..self.recent.len().saturating_sub(RECENT_LIMIT - 1));
-            self.recent.push_back([draw.initiator, draw.responder].map(|seat| seat as u16));
+            let pair = [draw.initiator, draw.responder].map(|seat| seat as u16);
+            push_bounded(&mut self.recent, RECENT_LIMIT, pair);
             self.drawn += 1;
         }
         Some(draw)

@@ -6,9 +6,10 @@ use std::{
     io,
     os::unix::process::ExitStatusExt,
     process::{ChildStdin, Command, ExitStatus},
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::Mutex,
 };
 
+use rollcall_net::lock;
 use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, wait};
 use tokio::{
     signal::unix::{SignalKind, signal},
@@ -33,7 +34,7 @@ impl Child {
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
         start_reaper()?;
         // Locked first, so that the child is listed before it can be reaped.
-        let mut children = lock();
+        let mut children = lock(&CHILDREN);
         #[allow(clippy::zombie_processes, reason = "the reaper waits for it")]
         let mut child = command.spawn()?;
         let (id, (sender, status)) = (Pid::from_child(&child), watch::channel(None));
@@ -61,7 +62,7 @@ pub fn reap_if_init() -> io::Result<()> {
 }
 
 fn start_reaper() -> io::Result<()> {
-    let mut children = lock();
+    let mut children = lock(&CHILDREN);
     if children.has_reaper {
         return Ok(());
     }
@@ -80,7 +81,7 @@ fn start_reaper() -> io::Result<()> {
 }
 
 fn reap() {
-    let running = &mut lock().running;
+    let running = &mut lock(&CHILDREN).running;
     while let Ok(Some((pid, status))) = wait(WaitOptions::NOHANG | WaitOptions::UNTRACED) {
         let Some(at) = running.iter().position(|(id, _)| *id == pid) else { continue };
         if let Some(signal) = status.stopping_signal() {
@@ -90,8 +91,4 @@ fn reap() {
             running.swap_remove(at).1.send_replace(Some(ExitStatus::from_raw(status.as_raw())));
         }
     }
-}
-
-fn lock() -> MutexGuard<'static, Children> {
-    CHILDREN.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -4,12 +4,13 @@ use std::{
     collections::VecDeque,
     io::{self, ErrorKind, Write},
     mem, panic,
-    sync::{Condvar, Mutex, MutexGuard, PoisonError},
+    sync::{Condvar, Mutex, PoisonError},
     thread,
     time::{Duration, Instant},
 };
 
 use nix::sys::signal::{SigSet, Signal};
+use rollcall_net::lock;
 
 const QUEUE_LIMIT_BYTES: usize = 128 << 10;
 
@@ -42,7 +43,7 @@ pub struct Stderr;
 
 impl Write for Stderr {
     fn write(&mut self, text: &[u8]) -> io::Result<usize> {
-        let mut queue = lock();
+        let mut queue = lock(&QUEUE);
         if !queue.has_writer {
             drop(queue);
             return io::stderr().write(text);
@@ -64,7 +65,7 @@ impl Write for Stderr {
 
 pub fn start_queue() -> io::Result<()> {
     thread::Builder::new().name("stderr".into()).spawn(write_queued)?;
-    lock().has_writer = true;
+    lock(&QUEUE).has_writer = true;
     // A panic is printed past the queue, and must not hang there with the process alive.
     let print = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
@@ -77,7 +78,7 @@ pub fn start_queue() -> io::Result<()> {
 
 /// Waits briefly for the queue to empty, and says whether it did.
 pub fn flush() -> bool {
-    let (start, mut queue) = (Instant::now(), lock());
+    let (start, mut queue) = (Instant::now(), lock(&QUEUE));
     while queue.writing_since.is_some() || !queue.texts.is_empty() {
         if queue.is_stalled() || start.elapsed() > FLUSH_LIMIT {
             return false;
@@ -89,7 +90,7 @@ pub fn flush() -> bool {
 
 /// Whether a writer that can wait should, since the reader is behind but catching up.
 pub(crate) fn is_busy() -> bool {
-    let queue = lock();
+    let queue = lock(&QUEUE);
     queue.is_backed_up() && !queue.is_stalled()
 }
 
@@ -116,7 +117,7 @@ fn write_queued() {
     loop {
         let text = take_next();
         let outcome = write_whole(&text);
-        let mut queue = lock();
+        let mut queue = lock(&QUEUE);
         if outcome.is_err() {
             queue.dropped_lines += count_lines(&text) + mem::take(&mut reported_lines);
         } else if queue.dropped_lines > 0 && !queue.is_backed_up() {
@@ -131,7 +132,7 @@ fn write_queued() {
 }
 
 fn take_next() -> Vec<u8> {
-    let mut queue = lock();
+    let mut queue = lock(&QUEUE);
     queue.writing_since = None;
     loop {
         if let Some(text) = queue.texts.pop_front() {
@@ -160,8 +161,4 @@ fn write_whole(mut text: &[u8]) -> io::Result<()> {
 
 fn count_lines(text: &[u8]) -> usize {
     text.iter().filter(|&&byte| byte == b'\n').count().max(1)
-}
-
-fn lock() -> MutexGuard<'static, Queue> {
-    QUEUE.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -4,7 +4,7 @@
 
 use std::{
     collections::HashMap,
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Mutex, MutexGuard},
     time::{Duration, Instant},
 };
 
@@ -12,6 +12,7 @@ use axum::http::HeaderMap;
 use rollcall_net::{
     Key,
     http::{Problem, bearer, require_operator},
+    lock,
 };
 use serde::{Deserialize, Serialize};
 
@@ -60,7 +61,7 @@ impl Access {
     }
 
     fn tickets(&self, now: Instant) -> MutexGuard<'_, HashMap<String, (Key, Instant)>> {
-        let mut tickets = self.tickets.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut tickets = lock(&self.tickets);
         tickets.retain(|_, (_, issued)| now.duration_since(*issued) < TICKET_LIFE);
         tickets
     }

@@ -108,12 +108,12 @@ impl History {
             self.samples.pop_back();
         }
         let sample = tally.sample(now.counters.meetings);
-        push(&mut self.samples, SAMPLES_LIMIT, TimedSample { at_ms, n: tally.n(), sample });
+        push_bounded(&mut self.samples, SAMPLES_LIMIT, TimedSample { at_ms, n: tally.n(), sample });
     }
 
     pub fn strike(&mut self, fault: Fault, targets: usize, now: Moment) {
         let (at_ms, meetings) = (self.milliseconds(now.at), now.counters.meetings);
-        push(&mut self.faults, EVENTS_LIMIT, Struck { at_ms, meetings, fault, targets });
+        push_bounded(&mut self.faults, EVENTS_LIMIT, Struck { at_ms, meetings, fault, targets });
         self.recovery = Some((now, Some(fault)));
     }
 
@@ -138,7 +138,7 @@ impl History {
         self.leader_changes += u64::from(self.leader.is_some() && !recovered.leader_kept);
         self.leader = leader;
         self.recovery_seconds.observe(recovered.seconds);
-        push(&mut self.recoveries, EVENTS_LIMIT, recovered);
+        push_bounded(&mut self.recoveries, EVENTS_LIMIT, recovered);
     }
 
     pub fn last_recovery(&self) -> Option<Recovered> {
@@ -168,7 +168,8 @@ pub fn recovery_histogram(name: &'static str, help: &'static str) -> Histogram {
         .expect("the name and buckets are valid constants")
 }
 
-fn push<T>(ring: &mut VecDeque<T>, limit: usize, item: T) {
+/// The oldest item makes room, if need be.
+pub fn push_bounded<T>(ring: &mut VecDeque<T>, limit: usize, item: T) {
     if ring.len() == limit {
         ring.pop_front();
     }

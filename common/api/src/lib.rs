@@ -36,7 +36,7 @@ pub use counters::Counters;
 pub use error::ApiError;
 pub use fleet::{Fleet, Reseed, Snapshot};
 pub use hand_over::{HandOverRequest, HandedOver};
-pub use history::{Recovered, recovery_histogram};
+pub use history::{Recovered, push_bounded, recovery_histogram};
 pub use metrics::Metrics;
 pub use monitor::{Ending, Monitor, Verdict};
 pub use operate::Operator;

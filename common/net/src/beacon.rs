@@ -81,14 +81,9 @@ pub(crate) fn send(
         };
         let contents = &sign(SocketAddr::new(ip, bound.port()));
         let src_ip = Some(ip);
+        let transmit = Transmit { destination, ecn: None, contents, segment_size: None, src_ip };
         // A link that is down, or an address that is still being checked, is tried again next time.
-        _ = socket.try_send(&Transmit {
-            destination,
-            ecn: None,
-            contents,
-            segment_size: None,
-            src_ip,
-        });
+        _ = socket.try_send(&transmit);
     }
 }
 

@@ -65,13 +65,10 @@ impl Endpoint {
         let addr = socket.local_addr().map_err(failed)?;
         let mut config = config_across_restarts(key, name, addr.port());
         config.rng_seed(Some(runtime.rng().random()));
-        let quic = quinn::Endpoint::new_with_abstract_socket(
-            config,
-            Some(server),
-            socket.clone(),
-            runtime.system(),
-        )
-        .map_err(failed)?;
+        let system = runtime.system();
+        let quic =
+            quinn::Endpoint::new_with_abstract_socket(config, Some(server), socket.clone(), system)
+                .map_err(failed)?;
         let (client, key) = (client_config(key), Arc::new(key.clone()));
         Ok(Self {
             quic,
@@ -126,9 +123,8 @@ impl Endpoint {
     /// Tells every host on each of this one's links that the agent `id` is at this socket.
     pub fn send_beacons(&self, id: AgentId) {
         let key = BeaconKey::new(&self.key);
-        beacon::send(&*self.socket, self.addr, self.runtime.interfaces(), |from| {
-            key.sign(id, from)
-        });
+        let sign = |from| key.sign(id, from);
+        beacon::send(&*self.socket, self.addr, self.runtime.interfaces(), sign);
     }
 
     /// Keeps those of `addrs` whose address family this endpoint's socket can send to. If there are

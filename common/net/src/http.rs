@@ -194,12 +194,9 @@ pub fn bearer(headers: &HeaderMap) -> Option<&str> {
 
 /// The operator's key of `key`'s fleet, if the request carries it.
 pub fn require_operator(key: &Key, headers: &HeaderMap) -> Result<Key, Problem> {
-    bearer(headers).and_then(|token| key.operator_from(token)).ok_or_else(|| {
-        Problem::new(
-            StatusCode::UNAUTHORIZED,
-            "this needs the fleet's own operator.key, sent as `Authorization: Bearer <key>`",
-        )
-    })
+    let advice = "this needs the fleet's own operator.key, sent as `Authorization: Bearer <key>`";
+    let operator = bearer(headers).and_then(|token| key.operator_from(token));
+    operator.ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, advice))
 }
 
 impl Caller {

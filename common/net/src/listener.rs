@@ -2,7 +2,7 @@
 
 use std::{
     net::SocketAddr,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
@@ -13,6 +13,7 @@ use crate::{
     Channel, Closing, Endpoint, LinkError, LinkId, Revision, Runtime, Throttle,
     address::canonical,
     channel::EMPTY_FRAME,
+    lock,
     message::Hello,
     tls,
     transport::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
@@ -113,8 +114,7 @@ impl Endpoint {
 }
 
 fn log_refusal(refusals: &Mutex<Throttle>, runtime: &Runtime, from: SocketAddr, why: &LinkError) {
-    let mut refusals = refusals.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(suppressed) = refusals.admit(runtime.now()) {
+    if let Some(suppressed) = lock(refusals).admit(runtime.now()) {
         tracing::warn!(%from, suppressed, "refused a caller: {why}");
     }
 }

@@ -84,8 +84,13 @@ impl System for Os {
     }
 
     fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool> {
+        let any = if addr.is_ipv4() {
+            Ipv4Addr::UNSPECIFIED.into()
+        } else {
+            Ipv6Addr::UNSPECIFIED.into()
+        };
         Box::pin(async move {
-            let error = tokio::time::timeout(ICMP_WAIT, provoke_error(addr)).await;
+            let error = tokio::time::timeout(ICMP_WAIT, provoke_error(any, addr)).await;
             matches!(error, Ok(Ok(Some(error))) if error.kind() == io::ErrorKind::ConnectionRefused)
         })
     }
@@ -101,10 +106,8 @@ impl System for Os {
 
 /// Sends `addr` a byte that QUIC ignores, and waits for an ICMP error. It uses a new socket, since
 /// only a connected one is told of such errors, and a forger would have to guess its port.
-async fn provoke_error(addr: SocketAddr) -> io::Result<Option<io::Error>> {
-    let any: IpAddr =
-        if addr.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-    let socket = UdpSocket::bind((any, 0)).await?;
+pub async fn provoke_error(from: IpAddr, addr: SocketAddr) -> io::Result<Option<io::Error>> {
+    let socket = UdpSocket::bind((from, 0)).await?;
     socket.connect(addr).await?;
     socket.send(&[0]).await?;
     socket.ready(Interest::ERROR).await?;

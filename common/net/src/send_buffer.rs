@@ -11,7 +11,7 @@ use std::{
     net::{IpAddr, SocketAddr},
     os::fd::OwnedFd,
     pin::Pin,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
     task::{Context, Poll, ready},
     time::{Duration, Instant},
 };
@@ -21,6 +21,8 @@ use quinn::{
     udp::{RecvMeta, Transmit},
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use crate::lock;
 
 /// How long the kernel holds packets for a neighbour that does not answer.
 const ARP_WAIT: Duration = Duration::from_secs(3);
@@ -42,10 +44,6 @@ pub struct Guarded {
 impl Guarded {
     pub fn new(socket: Arc<dyn AsyncUdpSocket>, descriptor: OwnedFd) -> Self {
         Self { socket, descriptor, hosts: Mutex::default() }
-    }
-
-    fn hosts(&self) -> MutexGuard<'_, Hosts> {
-        self.hosts.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The kernel calls a socket writable only while its buffer is less than half full.
@@ -101,7 +99,7 @@ fn other_host(addr: SocketAddr) -> Option<IpAddr> {
 impl AsyncUdpSocket for Guarded {
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
         let host = other_host(transmit.destination);
-        if host.is_some_and(|host| self.hosts().is_expendable(host, Instant::now()))
+        if host.is_some_and(|host| lock(&self.hosts).is_expendable(host, Instant::now()))
             && self.is_half_full()
         {
             return Ok(());
@@ -117,7 +115,7 @@ impl AsyncUdpSocket for Guarded {
     ) -> Poll<io::Result<usize>> {
         let received = ready!(self.socket.poll_recv(cx, buffers, meta))?;
         for host in meta.iter().take(received).filter_map(|packet| other_host(packet.addr)) {
-            self.hosts().hear(host, Instant::now());
+            lock(&self.hosts).hear(host, Instant::now());
         }
         Poll::Ready(Ok(received))
     }

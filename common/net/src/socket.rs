@@ -5,7 +5,7 @@ use std::{
     net::SocketAddr,
     pin::Pin,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
     task::{Context, Poll, ready},
@@ -20,7 +20,7 @@ use rand::{RngExt, rngs::StdRng};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
-use crate::Runtime;
+use crate::{Runtime, lock};
 
 /// Like a router's queue, the delay line drops what does not fit.
 const DELAYED_PACKETS_LIMIT: usize = 4096;
@@ -73,22 +73,18 @@ impl Socket {
     /// Replaces any earlier impairment.
     pub fn impair(&self, impairment: Impairment) {
         let until = self.runtime.now() + impairment.duration.min(Impairment::DURATION_LIMIT);
-        *self.slot() = Some((impairment, until));
+        *lock(&self.impairment) = Some((impairment, until));
     }
 
     fn impairment(&self) -> Option<Impairment> {
-        let mut slot = self.slot();
+        let mut slot = lock(&self.impairment);
         slot.take_if(|(_, until)| *until <= self.runtime.now());
         slot.map(|(impairment, _)| impairment)
     }
 
-    fn slot(&self) -> MutexGuard<'_, Option<(Impairment, Instant)>> {
-        self.impairment.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Uniform, from 0 to 1.
     fn draw(&self) -> f64 {
-        self.rng.lock().unwrap_or_else(PoisonError::into_inner).random()
+        lock(&self.rng).random()
     }
 
     fn send_later(&self, transmit: &Transmit, mean_delay: Duration) {

@@ -37,9 +37,8 @@ impl Core {
         if self.members.get(id).is_some_and(|member| member.seat.name != name) {
             return Admission::Refused("it has joined under another name".into());
         }
-        if let Some(names) =
-            self.pairing.names().filter(|names| names.binary_search(&name).is_err())
-        {
+        let names = self.pairing.names();
+        if let Some(names) = names.filter(|names| names.binary_search(&name).is_err()) {
             let known = listed(names);
             return Admission::Refused(format!("--contacts names {known}; give one with --name"));
         }
