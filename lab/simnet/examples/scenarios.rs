@@ -79,11 +79,8 @@ fn run_many(count: u64, first: u64) -> bool {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     thread::scope(|scope| (0..cores).for_each(|_| _ = scope.spawn(run)));
     let (failed, hours) = (failed.into_inner(), seconds.into_inner() / 3600);
-    println!(
-        "{} passed, {failed} failed: {hours} simulated hours in {:.0?}",
-        count - failed,
-        start.elapsed()
-    );
+    let (passed, time) = (count - failed, start.elapsed());
+    println!("{passed} passed, {failed} failed: {hours} simulated hours in {time:.0?}");
     failed == 0
 }
 
@@ -166,8 +163,8 @@ fn compare(comparison: Result<Comparison, String>, trials: u64) -> bool {
             Err(failure) => return report(Err(failure)),
         }
     }
-    let ([real, simulated], ratio) =
-        ([real, simulated].map(|sum| sum / trials.max(1) as u32), real.div_duration_f64(simulated));
+    let ratio = real.div_duration_f64(simulated);
+    let [real, simulated] = [real, simulated].map(|sum| sum / trials.max(1) as u32);
     println!("on average {real:.0?} against {simulated:.0?}, {ratio:.2}x (at most 1.5)");
     ratio <= 1.5
 }

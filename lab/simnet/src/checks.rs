@@ -4,7 +4,7 @@ use std::{fmt, time::Duration};
 
 use rollcall_daemon::Profile;
 
-use crate::{Host, Sim, list, lock, sim::Program};
+use crate::{Host, Sim, list, lock, sim::Program, timeline::rank_and_n};
 
 /// A failure shows no more than the last lines of the timeline, unless `SIMNET_LOG` is set.
 const LINES_SHOWN: usize = 200;
@@ -136,7 +136,7 @@ impl Sim {
                     Program::Scheduler(scheduler) => scheduler.sizes().await,
                 }
             });
-            sizes.push(("pairs of tasks", self.executor.tasks_of(process.id) / 2));
+            sizes.push(("pairs of tasks", self.executor.tasks_of(process.machine.process) / 2));
             for (table, size) in sizes {
                 let limit = limit + if table == "members, dead or alive" { made_up } else { 0 };
                 if size > limit {
@@ -193,11 +193,7 @@ impl Sim {
     }
 
     fn summary(&self) -> String {
-        let number = |number: Option<u16>| number.map_or("-".into(), |it| it.to_string());
-        let say = |host| {
-            let standing = self.standing(host);
-            format!("{host}:{}/{}", number(standing.rank), number(standing.n))
-        };
+        let say = |host| format!("{host}:{}", rank_and_n(&self.standing(host), "/"));
         format!("the agents say {}", list(self.agents().into_iter().map(say)))
     }
 }

@@ -16,17 +16,19 @@ impl Sim {
     pub fn kill(&mut self, host: Host) {
         self.tell(format_args!("{host} is killed"));
         if let Some(left) = self.agent(host).and_then(|agent| agent.lease_left()) {
-            let end = self.now() + left.div_f64(self.processes[&host].rate);
-            lock(&self.exclusion).note_promise(host, end);
+            let rate = self.processes[&host].machine.micros_per_second as f64 / 1e6;
+            lock(&self.exclusion).note_promise(host, self.now() + left.div_f64(rate));
         }
-        self.processes.remove(&host).inspect(|process| self.executor.kill(process.id));
+        if let Some(Process { machine, .. }) = self.processes.remove(&host) {
+            self.executor.kill(machine.process);
+        }
     }
 
     /// SIGTERM. It returns when the process has said goodbye and ended.
     pub fn stop(&mut self, host: Host) {
         self.tell(format_args!("{host} is stopped"));
-        let Some(Process { id, program, .. }) = self.processes.remove(&host) else { return };
-        self.executor.thaw(id);
+        let Some(Process { machine, program }) = self.processes.remove(&host) else { return };
+        self.executor.thaw(machine.process);
         // A request to a frozen process may still hold it.
         self.run(0.0);
         const SOLE: &str = "no request is under way";
@@ -36,19 +38,23 @@ impl Sim {
                 Program::Scheduler(it) => Arc::into_inner(it).expect(SOLE).leave().await,
             }
         });
-        self.executor.kill(id);
+        self.executor.kill(machine.process);
     }
 
     /// SIGSTOP: its clock runs on, and its socket fills.
     pub fn freeze(&self, host: Host) {
         self.tell(format_args!("{host} is frozen"));
         lock(&self.exclusion).paused.insert(host);
-        self.processes.get(&host).inspect(|process| self.executor.freeze(process.id));
+        if let Some(Process { machine, .. }) = self.processes.get(&host) {
+            self.executor.freeze(machine.process);
+        }
     }
 
     pub fn thaw(&self, host: Host) {
         self.tell(format_args!("{host} thaws"));
-        self.processes.get(&host).inspect(|process| self.executor.thaw(process.id));
+        if let Some(Process { machine, .. }) = self.processes.get(&host) {
+            self.executor.thaw(machine.process);
+        }
     }
 
     /// The host sleeps while so many `seconds` pass. It hears nothing, and its clock stands still.
@@ -57,7 +63,9 @@ impl Sim {
         self.freeze(host);
         self.unplug(host);
         self.run(seconds);
-        self.processes.get(&host).inspect(|it| *lock(&it.suspended) += self.now() - began);
+        if let Some(Process { machine, .. }) = self.processes.get(&host) {
+            *lock(&machine.suspended) += self.now() - began;
+        }
         self.plug(host);
         self.thaw(host);
     }
@@ -114,10 +122,8 @@ impl Sim {
 
     /// From now on, packets pass between these pairs only.
     pub fn set_in_range(&self, pairs: &[(Host, Host)]) {
-        self.tell(format_args!(
-            "in range: {}",
-            list(pairs.iter().map(|(a, b)| format!("{a}/{b}")))
-        ));
+        let names = list(pairs.iter().map(|(a, b)| format!("{a}/{b}")));
+        self.tell(format_args!("in range: {names}"));
         let mut topology = self.network.topology();
         let hosts = (0..topology.hosts.len()).map(Host);
         let all = hosts.clone().flat_map(|from| hosts.clone().map(move |to| (from, to)));

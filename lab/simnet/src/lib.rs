@@ -25,7 +25,8 @@ mod socket;
 mod story;
 mod timeline;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+// There is one thread. The locks are there because quinn wants its runtime to be `Sync`.
+use rollcall_net::lock;
 
 pub use checks::{Failure, Outcome};
 pub use following::{Comparison, Recoveries};
@@ -37,11 +38,6 @@ pub use random_quorum::random_quorum_scenario;
 pub use settings::{Settings, WayIn};
 pub use sim::Sim;
 pub use timeline::Change;
-
-/// There is one thread. The locks are there because quinn wants its runtime to be `Sync`.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
     Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(" ")

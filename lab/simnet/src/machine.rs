@@ -26,39 +26,26 @@ use crate::{
 pub struct Machine {
     pub host: Host,
     pub process: ProcessId,
-    pub clock: Clock,
+    pub executor: Arc<Executor>,
     pub network: Arc<Network>,
     pub names: Arc<Mutex<Names>>,
     pub rng: Arc<Mutex<StdRng>>,
-}
-
-#[derive(Clone)]
-pub struct Clock {
-    pub executor: Arc<Executor>,
-    /// What it showed at the start of the simulation. Only differences from it mean anything.
+    /// What its clock showed at the start of the simulation. Only differences from it mean anything.
     pub zero: Instant,
-    /// How far it moves in a true second.
+    /// How far its clock moves in a true second.
     pub micros_per_second: u128,
-    /// The true time for which it has stood still.
+    /// The true time for which its clock has stood still.
     pub suspended: Arc<Mutex<Duration>>,
 }
 
-impl Clock {
-    fn now(&self) -> Instant {
-        let awake = self.executor.now() - *lock(&self.suspended);
-        let nanos = awake.as_nanos() * self.micros_per_second / 1_000_000;
-        self.zero + Duration::from_nanos(nanos as u64)
-    }
-
-    /// The first true time at which it shows `at` or later.
+impl Machine {
+    /// The first true time at which its clock shows `at` or later.
     fn true_time(&self, at: Instant) -> Duration {
         let nanos =
             (at.duration_since(self.zero).as_nanos() * 1_000_000).div_ceil(self.micros_per_second);
         Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX)) + *lock(&self.suspended)
     }
-}
 
-impl Machine {
     pub fn runtime(&self) -> Runtime {
         Runtime::new(Arc::new(self.clone()))
     }
@@ -74,15 +61,16 @@ impl System for Machine {
     }
 
     fn suspended(&self) -> Duration {
-        *lock(&self.clock.suspended)
+        *lock(&self.suspended)
     }
 
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
-        let (delay, addrs) = lock(&self.names).look_up(self.host, &name, self.clock.executor.now());
+        let name = name.to_string();
+        let (delay, addr) = lock(&self.names).look_up(self.host, &name, self.executor.now());
         let delay = self.runtime().sleep(delay);
         Box::pin(async move {
             delay.await;
-            addrs.ok_or_else(|| LinkError::Unresolved(name.to_string()))
+            addr.map(|addr| vec![addr]).ok_or(LinkError::Unresolved(name))
         })
     }
 
@@ -112,11 +100,11 @@ impl System for Machine {
 
 impl quinn::Runtime for Machine {
     fn new_timer(&self, at: Instant) -> Pin<Box<dyn AsyncTimer>> {
-        Box::pin(Timer { clock: self.clock.clone(), at, slot: None })
+        Box::pin(Timer { machine: self.clone(), at, slot: None })
     }
 
     fn spawn(&self, work: BoxFuture<'static, ()>) {
-        self.clock.executor.spawn(self.process, work);
+        self.executor.spawn(self.process, work);
     }
 
     fn wrap_udp_socket(&self, _: std::net::UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
@@ -124,7 +112,9 @@ impl quinn::Runtime for Machine {
     }
 
     fn now(&self) -> Instant {
-        self.clock.now()
+        let awake = self.executor.now() - *lock(&self.suspended);
+        let nanos = awake.as_nanos() * self.micros_per_second / 1_000_000;
+        self.zero + Duration::from_nanos(nanos as u64)
     }
 }
 
@@ -134,8 +124,9 @@ impl fmt::Debug for Machine {
     }
 }
 
+#[derive(Debug)]
 struct Timer {
-    clock: Clock,
+    machine: Machine,
     at: Instant,
     /// Once it has been polled, always by the same task.
     slot: Option<Slot>,
@@ -143,7 +134,9 @@ struct Timer {
 
 impl Timer {
     fn cancel(&mut self) {
-        self.slot.take().inspect(|&slot| self.clock.executor.cancel(slot));
+        if let Some(slot) = self.slot.take() {
+            self.machine.executor.cancel(slot);
+        }
     }
 }
 
@@ -155,14 +148,14 @@ impl AsyncTimer for Timer {
 
     /// Even a timer that is due yields once, so that the executor can tell a task that spins.
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<()> {
-        let due = self.clock.true_time(self.at);
+        let due = self.machine.true_time(self.at);
         match self.slot {
-            Some(_) if self.clock.executor.now() >= due => return Poll::Ready(()),
+            Some(_) if self.machine.executor.now() >= due => return Poll::Ready(()),
             // A suspend moves it on.
             Some((at, _)) if at >= due => {}
             _ => {
                 self.cancel();
-                self.slot = Some(self.clock.executor.wake_at(due, cx.waker().clone()));
+                self.slot = Some(self.machine.executor.wake_at(due, cx.waker().clone()));
             }
         }
         Poll::Pending
@@ -172,11 +165,5 @@ impl AsyncTimer for Timer {
 impl Drop for Timer {
     fn drop(&mut self) {
         self.cancel();
-    }
-}
-
-impl fmt::Debug for Timer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "a timer for {:?}", self.at)
     }
 }

@@ -79,11 +79,8 @@ async fn run(
                     registered = Some((role, port));
                 }
                 if let Some((role, port)) = registered {
-                    network.multicast(host, |ip| Message::Answer {
-                        instance,
-                        role,
-                        addr: (ip, port).into(),
-                    });
+                    let answer = |ip| Message::Answer { instance, role, addr: (ip, port).into() };
+                    network.multicast(host, answer);
                 }
             }
             None => {

@@ -6,8 +6,6 @@ use std::{
     time::Duration,
 };
 
-use rollcall_net::HostPort;
-
 use crate::network::Host;
 
 /// What Debian's hosts file gives for the host's own name.
@@ -28,19 +26,13 @@ impl Names {
         history.push((if history.is_empty() { now } else { now + self.cache_time }, ip));
     }
 
-    /// How long the answer takes, and what it is.
-    pub fn look_up(
-        &self,
-        asker: Host,
-        name: &HostPort,
-        now: Duration,
-    ) -> (Duration, Option<Vec<SocketAddr>>) {
-        let name = name.to_string();
+    /// How long the answer takes when it is asked for `by` that host, and what it is.
+    pub fn look_up(&self, by: Host, name: &str, now: Duration) -> (Duration, Option<SocketAddr>) {
         let Some((host, port)) = name.rsplit_once(':') else { return (Duration::ZERO, None) };
         let served = || self.records.get(host)?.iter().rfind(|(from, _)| *from <= now);
         let known =
-            || if host == asker.to_string() { Some(OWN_NAME) } else { served().map(|it| it.1) };
+            || if host == by.to_string() { Some(OWN_NAME) } else { served().map(|it| it.1) };
         let addr = host.parse().ok().or_else(known).zip(port.parse::<u16>().ok());
-        (self.delays.get(host).copied().unwrap_or_default(), addr.map(|addr| vec![addr.into()]))
+        (self.delays.get(host).copied().unwrap_or_default(), addr.map(SocketAddr::from))
     }
 }

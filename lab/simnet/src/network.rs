@@ -233,11 +233,8 @@ impl Network {
         for receiver in (0..topology.hosts.len()).map(Host) {
             let (ours, theirs) = (&topology.hosts[host.0], &topology.hosts[receiver.0]);
             let is_near = |ip: &&Ipv4Addr| theirs.ips.iter().any(|&it| share_a_network(**ip, it));
-            let (Some(&ip), Some(queue)) =
-                (ours.ips.iter().find(is_near), theirs.multicast.clone())
-            else {
-                continue;
-            };
+            let Some(&ip) = ours.ips.iter().find(is_near) else { continue };
+            let Some(queue) = theirs.multicast.clone() else { continue };
             if topology.is_open(host, receiver) {
                 for delay in topology.draw_delays() {
                     let (queue, message) = (queue.clone(), message(ip));

@@ -21,7 +21,7 @@ use crate::{
     exclusion::Exclusion,
     executor::{Executor, ProcessId},
     lock,
-    machine::{Clock, Machine},
+    machine::Machine,
     names::Names,
     network::{Attachment, Host, Network},
     settings::PORT,
@@ -52,24 +52,14 @@ pub struct Sim {
 }
 
 pub(crate) struct Process {
-    pub id: ProcessId,
+    pub machine: Machine,
     pub program: Program,
-    pub suspended: Arc<Mutex<Duration>>,
-    /// How fast its clock runs.
-    pub rate: f64,
 }
 
 #[derive(Clone)]
 pub(crate) enum Program {
     Agent(Arc<Agent>),
     Scheduler(Arc<Scheduler>),
-}
-
-impl Process {
-    fn on(machine: Machine, program: Program) -> Self {
-        let Clock { suspended, micros_per_second, .. } = machine.clock;
-        Self { id: machine.process, program, suspended, rate: micros_per_second as f64 / 1e6 }
-    }
 }
 
 impl Sim {
@@ -124,7 +114,7 @@ impl Sim {
             }
         });
         let program = Program::Agent(Arc::new(agent));
-        self.processes.insert(host, Process::on(machine, program));
+        self.processes.insert(host, Process { machine, program });
     }
 
     pub fn start_all(&mut self, hosts: &[Host]) {
@@ -139,23 +129,20 @@ impl Sim {
         let mdns = matches!(self.settings.way_in, WayIn::Mdns);
         let scheduler = Scheduler::start(machine.runtime(), config, key, listen, mdns);
         let program = Program::Scheduler(Arc::new(scheduler.expect("its port is free")));
-        self.processes.insert(host, Process::on(machine, program));
+        self.processes.insert(host, Process { machine, program });
     }
 
     fn boot(&mut self, host: Host) -> Machine {
         assert!(!self.is_running(host), "{host} runs a process already");
         let process = self.executor.new_process();
         lock(&self.timeline).hosts.insert(process, host);
-        let micros_per_second = (self.clock_rates.get(&host).unwrap_or(&1.0) * 1e6) as u128;
         Machine {
             host,
             process,
-            clock: Clock {
-                executor: self.executor.clone(),
-                zero: self.zero,
-                micros_per_second,
-                suspended: Arc::default(),
-            },
+            executor: self.executor.clone(),
+            zero: self.zero,
+            micros_per_second: (self.clock_rates.get(&host).unwrap_or(&1.0) * 1e6) as u128,
+            suspended: Arc::default(),
             network: self.network.clone(),
             names: self.names.clone(),
             rng: Arc::new(Mutex::new(StdRng::from_rng(&mut self.rng))),

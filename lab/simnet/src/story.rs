@@ -79,14 +79,9 @@ impl Story {
 
     /// Packets are lost and duplicated, and take up to so many more `delays`.
     pub fn spoil_network(&mut self, delays: u32) {
-        let (loss, jitter) =
-            (self.rng.random_range(0.0..0.4), delays * self.usual_conditions.delay);
-        self.sim.set_conditions(Conditions {
-            loss,
-            jitter,
-            duplication: 0.1,
-            ..self.usual_conditions
-        });
+        let usual = self.usual_conditions;
+        let (loss, jitter) = (self.rng.random_range(0.0..0.4), delays * usual.delay);
+        self.sim.set_conditions(Conditions { loss, jitter, duplication: 0.1, ..usual });
     }
 
     pub fn mend_network(&self) {

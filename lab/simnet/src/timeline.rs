@@ -26,6 +26,7 @@ pub struct Change {
     pub standing: Standing,
 }
 
+#[derive(Default)]
 pub struct Timeline {
     executor: Arc<Executor>,
     pub hosts: BTreeMap<ProcessId, Host>,
@@ -37,8 +38,7 @@ pub struct Timeline {
 
 impl Timeline {
     pub fn new(executor: Arc<Executor>) -> Self {
-        let (hosts, changes, warnings, lines, membership_faults) = Default::default();
-        Self { executor, hosts, changes, warnings, lines, membership_faults }
+        Self { executor, ..Self::default() }
     }
 
     pub fn write(&mut self, line: impl fmt::Display) {
@@ -46,15 +46,15 @@ impl Timeline {
     }
 
     pub fn note_change(&mut self, host: Host, standing: Standing) {
-        let number = |number: Option<u16>| number.map_or("-".into(), |it| it.to_string());
         let stale = if standing.stale { ", stale" } else { "" };
-        self.write(format_args!(
-            "  {host} says rank {} of {}{stale}",
-            number(standing.rank),
-            number(standing.n)
-        ));
+        self.write(format_args!("  {host} says rank {}{stale}", rank_and_n(&standing, " of ")));
         self.changes.push(Change { at: self.executor.now(), host, standing });
     }
+}
+
+pub fn rank_and_n(standing: &Standing, separator: &str) -> String {
+    let number = |number: Option<u16>| number.map_or("-".into(), |it| it.to_string());
+    [standing.rank, standing.n].map(number).join(separator)
 }
 
 thread_local! {
