@@ -9,7 +9,8 @@ use rollcall_net::{HostPort, Role, file};
 use rollcall_text::listed;
 
 use super::{
-    AgentSettings, Findings, Prober, Problem, Trouble, ports::Port, running::read_state_file,
+    AgentSettings, Findings, Prober, Problem, Trouble, ports::Port, probe::AgentProber,
+    running::read_state_file,
 };
 
 impl Prober<'_> {
@@ -17,6 +18,7 @@ impl Prober<'_> {
     pub async fn agent(&self, agent: &AgentSettings, findings: &mut Findings) {
         let [mut advertised, mut host, mut way_in, mut in_range, mut running]: [Findings; 5] =
             Default::default();
+        let checks = AgentProber { prober: self, agent };
         let on_this_host = async {
             let udp = self.udp_port(agent.listen, Role::Agent).await;
             let is_running = matches!(udp, Ok(Port::Ours));
@@ -27,7 +29,7 @@ impl Prober<'_> {
             match (agent.http, &agent.state_file) {
                 (Some(http), _) => {
                     if let Some(url) = self.http_port(http, &mut host).await {
-                        self.ask_running_agent(url, agent, &mut running).await;
+                        checks.ask_running_agent(url, &mut running).await;
                     }
                 }
                 (None, Some(path)) if is_running => read_state_file(path, agent, &mut running),
@@ -41,8 +43,8 @@ impl Prober<'_> {
         tokio::join!(
             self.advertised(agent.advertise.as_ref(), &mut advertised),
             on_this_host,
-            self.way_in(agent, &mut way_in),
-            async { self.in_range(agent, agent.beacon_interval?, &mut in_range).await },
+            checks.way_in(&mut way_in),
+            async { checks.in_range(agent.beacon_interval?, &mut in_range).await },
         );
         for part in [advertised, host, way_in, in_range, running] {
             findings.append(part);

@@ -118,6 +118,20 @@ impl Findings {
         self.require(check, outcome).map(|detail| self.pass(check, detail))
     }
 
+    /// An agent tries every address, so one that works is enough, unless the fleet is split by its
+    /// protocol. Of failures, the one at which somebody answered says the most.
+    pub fn conclude(&mut self, check: &'static str, outcomes: Vec<Outcome>) -> Option<()> {
+        let vagueness = |outcome: &Outcome| match outcome {
+            Err(Trouble { problem: Problem::OtherProtocol, .. }) => 0,
+            Ok(_) => 1,
+            Err(Trouble { problem: Problem::NoAnswer, .. }) => 3,
+            Err(Trouble { problem: Problem::NothingListening, .. }) => 4,
+            Err(Trouble { problem: Problem::NoRoute, .. }) => 5,
+            Err(_) => 2,
+        };
+        self.note(check, outcomes.into_iter().min_by_key(vagueness)?)
+    }
+
     pub fn append(&mut self, later: Self) {
         self.checks.extend(later.checks);
     }

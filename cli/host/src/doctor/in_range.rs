@@ -8,25 +8,21 @@ use rollcall_text::{listed, time_span};
 use tokio::{sync::mpsc, time::timeout};
 
 use super::{
-    AgentSettings, Findings, Prober, Problem, Trouble,
-    way_in::{ADDRESSES_LIMIT, conclude, is_own},
+    Findings, Problem, Trouble,
+    probe::AgentProber,
+    way_in::{ADDRESSES_LIMIT, is_own},
 };
 
-impl Prober<'_> {
-    pub(super) async fn in_range(
-        &self,
-        agent: &AgentSettings,
-        beacon_interval: Duration,
-        findings: &mut Findings,
-    ) -> Option<()> {
-        if agent.listen.ip().is_loopback() {
+impl AgentProber<'_> {
+    pub async fn in_range(&self, beacon_interval: Duration, findings: &mut Findings) -> Option<()> {
+        if self.agent.listen.ip().is_loopback() {
             return findings.skip("beacons", "an agent that listens on loopback has none");
         }
         let time = beacon_interval.mul_f64(1.2).max(Duration::from_secs(1));
-        let addrs = findings.require("beacons", self.hear_beacons(agent, time).await)?;
+        let addrs = findings.require("beacons", self.hear_beacons(time).await)?;
         let silence =
             format!("no other agent of this fleet was heard in {}", time_span(time.as_secs_f64()));
-        if addrs.is_empty() && !agent.seeds.is_empty() {
+        if addrs.is_empty() && !self.agent.seeds.is_empty() {
             return findings.skip("beacons", &silence);
         } else if addrs.is_empty() {
             let advice = format!(
@@ -36,16 +32,12 @@ impl Prober<'_> {
             return findings.note("beacons", Err(Problem::OnlyItself.with(advice)));
         }
         findings.pass("beacons", format!("heard from {}", listed(&addrs)));
-        conclude("neighbours", self.try_addresses(agent, Role::Agent, &addrs).await, findings)
+        findings.conclude("neighbours", self.try_addresses(Role::Agent, &addrs).await)
     }
 
     /// One address of each other agent. It must not listen on loopback, where there is no socket.
-    async fn hear_beacons(
-        &self,
-        agent: &AgentSettings,
-        time: Duration,
-    ) -> Result<Vec<SocketAddr>, Trouble> {
-        let sockets = BeaconSocket::bind(&Runtime::os(), self.key, agent.listen.ip())
+    async fn hear_beacons(&self, time: Duration) -> Result<Vec<SocketAddr>, Trouble> {
+        let sockets = BeaconSocket::bind(&Runtime::os(), self.prober.key, self.agent.listen.ip())
             .map_err(|error| Problem::CannotListen.with(error))?;
         let (sender, mut beacons) = mpsc::channel(ADDRESSES_LIMIT);
         let hear = |id, addr| _ = sender.try_send((id, addr));
@@ -62,6 +54,6 @@ impl Prober<'_> {
             (error, ..) = listen => return Err(Problem::CannotListen.with(error)),
             _ = timeout(time, gather) => {}
         }
-        Ok(heard.into_values().filter(|&addr| !is_own(agent, addr)).collect())
+        Ok(heard.into_values().filter(|&addr| !is_own(self.agent, addr)).collect())
     }
 }

@@ -9,9 +9,10 @@ use std::{
 
 use rollcall_net::{
     AgentName, Endpoint, HostPort, Key, LinkError, Role, WIRE_VERSION, message::Hello,
+    provoke_error,
 };
 use rollcall_proto::Spec;
-use tokio::{io::Interest, net::UdpSocket, time::timeout};
+use tokio::time::timeout;
 
 use super::finding::{Outcome, Problem, Trouble};
 
@@ -37,6 +38,12 @@ pub struct Prober<'a> {
     pub patience: Duration,
 }
 
+/// The checks that depend on an agent's settings.
+pub struct AgentProber<'a> {
+    pub prober: &'a Prober<'a>,
+    pub agent: &'a AgentSettings,
+}
+
 impl Prober<'_> {
     pub(super) async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, Trouble> {
         let addrs = timeout(self.patience, name.resolve()).await;
@@ -50,9 +57,12 @@ impl Prober<'_> {
             Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;
         let greeting =
             async { endpoint.greet(endpoint.connect(addr, needed).await?, &hello).await.map(drop) };
+        // Only a connected socket hears that a port is closed, and QUIC's is not one.
         let outcome = tokio::select! {
             ended = timeout(self.patience, greeting) => ended.unwrap_or(Err(LinkError::NoAnswer)),
-            Err(error) = knock(local, addr) => return Err(closed(addr, needed, &error)),
+            Err(error) | Ok(Some(error)) = provoke_error(local.ip(), addr) => {
+                return Err(closed(addr, needed, &error));
+            }
         };
         endpoint.leave().await;
         outcome
@@ -62,16 +72,6 @@ impl Prober<'_> {
             "the {needed} at {addr} admits this key, and speaks wire version {WIRE_VERSION}"
         ))
     }
-}
-
-/// Fails if the network says that `addr` is closed. Only a connected socket hears of that, and
-/// QUIC's is not one. A listener ignores the byte.
-async fn knock(local: SocketAddr, addr: SocketAddr) -> io::Result<()> {
-    let socket = UdpSocket::bind(local).await?;
-    socket.connect(addr).await?;
-    socket.send(&[0]).await?;
-    socket.ready(Interest::ERROR).await?;
-    socket.take_error()?.map_or(Ok(()), Err)
 }
 
 pub fn source_for(target: SocketAddr) -> SocketAddr {

@@ -7,22 +7,17 @@ use rollcall_daemon::Standing;
 use rollcall_net::AgentName;
 use rollcall_text::counted;
 
-use super::{AgentSettings, Findings, Prober, Problem, finding::Outcome};
+use super::{AgentSettings, Findings, Problem, finding::Outcome, probe::AgentProber};
 
 const UNREACHABLE_GAUGE: &str = "rollcall_agent_unreachable_members";
 const STATE_FILE_LIMIT_BYTES: u64 = 4 << 10;
 
-impl Prober<'_> {
-    pub(super) async fn ask_running_agent(
-        &self,
-        url: ApiUrl,
-        agent: &AgentSettings,
-        findings: &mut Findings,
-    ) -> Option<()> {
+impl AgentProber<'_> {
+    pub async fn ask_running_agent(&self, url: ApiUrl, findings: &mut Findings) -> Option<()> {
         let taken = |by: &str| {
             Problem::CannotListen.with(format!("{url} is {by}; give another address with --http"))
         };
-        let standing = Client::without_key(url.clone()).get("/v1/self", self.patience).await;
+        let standing = Client::without_key(url.clone()).get("/v1/self", self.prober.patience).await;
         let standing: Result<Standing, _> = match standing {
             Ok(standing) => Ok(standing),
             Err(ClientError::Invalid(why)) if why.contains("operator.key") => {
@@ -32,15 +27,15 @@ impl Prober<'_> {
             Err(_) => Err(taken("not an agent's")),
         };
         let standing = findings.require("agent", standing)?;
-        if agent.name.as_ref().is_some_and(|name| !is_called(&standing, name)) {
+        if self.agent.name.as_ref().is_some_and(|name| !is_called(&standing, name)) {
             return findings.note("agent", Err(taken(&format!("held by {}", standing.name))));
         }
-        findings.note("agent", judge(&standing, agent));
-        if agent.beacon_interval.is_some() {
+        findings.note("agent", judge(&standing, self.agent));
+        if self.agent.beacon_interval.is_some() {
             return Some(());
         }
 
-        let metrics = Client::metrics(url, self.patience).await;
+        let metrics = Client::metrics(url, self.prober.patience).await;
         let metrics =
             findings.require("members", metrics.map_err(|e| Problem::NoAnswer.with(e)))?;
         match gauge(&metrics, UNREACHABLE_GAUGE) {

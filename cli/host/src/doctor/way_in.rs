@@ -15,7 +15,9 @@ use rollcall_text::listed;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{
-    AgentSettings, Findings, Prober, Problem, Trouble, finding::Outcome, probe::source_for,
+    AgentSettings, Findings, Problem, Trouble,
+    finding::Outcome,
+    probe::{AgentProber, source_for},
 };
 
 /// Of one name, or of what is announced. Each takes two sockets.
@@ -31,45 +33,43 @@ struct Attempt {
     outcomes: Vec<Outcome>,
 }
 
-impl Prober<'_> {
-    pub(super) async fn way_in(
-        &self,
-        agent: &AgentSettings,
-        findings: &mut Findings,
-    ) -> Option<()> {
-        if let Some(name) = &agent.scheduler {
+impl AgentProber<'_> {
+    pub async fn way_in(&self, findings: &mut Findings) -> Option<()> {
+        if let Some(name) = &self.agent.scheduler {
             let names = slice::from_ref(name);
-            let attempts = self.try_all(agent, Role::Scheduler, names).await;
-            return conclude("scheduler", note_names(names, attempts, findings), findings);
+            let attempts = self.try_all(Role::Scheduler, names).await;
+            let outcomes = note_names(names, attempts, findings);
+            return findings.conclude("scheduler", outcomes);
         }
-        if !agent.seeds.is_empty() {
-            let attempts = self.try_all(agent, Role::Agent, &agent.seeds).await;
+        if !self.agent.seeds.is_empty() {
+            let attempts = self.try_all(Role::Agent, &self.agent.seeds).await;
             let has_others = attempts.iter().any(|attempt| !attempt.is_only_this_agent);
-            let outcomes = note_names(&agent.seeds, attempts, findings);
+            let outcomes = note_names(&self.agent.seeds, attempts, findings);
             if has_others {
-                return conclude("join", outcomes, findings);
-            } else if !agent.mdns && agent.beacon_interval.is_none() {
+                return findings.conclude("join", outcomes);
+            } else if !self.agent.mdns && self.agent.beacon_interval.is_none() {
                 let advice = "every seed is this agent itself, so it can find no fleet when it \
                               starts; add another host to --join";
                 return findings.note("join", Err(Problem::OnlyItself.with(advice)));
             }
         }
-        if agent.beacon_interval.is_some() {
+        if self.agent.beacon_interval.is_some() {
             return Some(());
-        } else if !agent.mdns {
+        } else if !self.agent.mdns {
             return findings.skip("join", "this agent waits for others to join it");
         }
-        let (role, addrs) = findings.require("mdns", self.browse(agent).await)?;
+        let (role, addrs) = findings.require("mdns", self.browse().await)?;
         findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
-        let outcomes = self.try_addresses(agent, role, &addrs).await;
-        conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes, findings)
+        let outcomes = self.try_addresses(role, &addrs).await;
+        findings.conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes)
     }
 
     /// Finds a scheduler if one is wanted and announced, and else other agents.
-    async fn browse(&self, agent: &AgentSettings) -> Result<(Role, Vec<SocketAddr>), Trouble> {
-        let mdns = Runtime::os().start_mdns(self.key).map_err(|e| Problem::Unresolved.with(e))?;
+    async fn browse(&self) -> Result<(Role, Vec<SocketAddr>), Trouble> {
+        let Self { prober, agent } = *self;
+        let mdns = Runtime::os().start_mdns(prober.key).map_err(|e| Problem::Unresolved.with(e))?;
         let wants_scheduler = !agent.no_scheduler && agent.seeds.is_empty();
-        let end = Instant::now() + self.patience;
+        let end = Instant::now() + prober.patience;
         loop {
             let (schedulers, agents) = (mdns.found(Role::Scheduler), mdns.found(Role::Agent));
             let others = Vec::from_iter(agents.iter().copied().filter(|&at| !is_own(agent, at)));
@@ -90,37 +90,32 @@ impl Prober<'_> {
         }
     }
 
-    pub(super) async fn try_addresses(
-        &self,
-        agent: &AgentSettings,
-        role: Role,
-        addrs: &[SocketAddr],
-    ) -> Vec<Outcome> {
+    pub async fn try_addresses(&self, role: Role, addrs: &[SocketAddr]) -> Vec<Outcome> {
         let names = Vec::from_iter(addrs.iter().take(ADDRESSES_LIMIT).map(|&it| it.into()));
-        self.try_all(agent, role, &names).await.into_iter().flat_map(|it| it.outcomes).collect()
+        self.try_all(role, &names).await.into_iter().flat_map(|it| it.outcomes).collect()
     }
 
     /// Tries each address as soon as it is known. The result is in the order of `names`.
-    async fn try_all(&self, agent: &AgentSettings, role: Role, names: &[HostPort]) -> Vec<Attempt> {
-        let look_up = |(at, name)| async move { (at, self.resolve(name).await) };
+    async fn try_all(&self, role: Role, names: &[HostPort]) -> Vec<Attempt> {
+        let look_up = |(at, name)| async move { (at, self.prober.resolve(name).await) };
         let mut look_ups = FuturesUnordered::from_iter(names.iter().enumerate().map(look_up));
         let mut probes = FuturesUnordered::new();
         let mut attempts = Vec::from_iter(names.iter().map(|_| Attempt::default()));
         // Once one has answered, the silent are not waited out; the rest get time to object.
-        let grace = if role == Role::Agent { self.patience / 4 } else { Duration::ZERO };
+        let grace = if role == Role::Agent { self.prober.patience / 4 } else { Duration::ZERO };
         let mut end = None;
         while !(look_ups.is_empty() && probes.is_empty()) {
             tokio::select! {
                 Some((at, resolved)) = look_ups.next() => {
-                    let is_advertised = agent.advertise.as_ref() == Some(&names[at]);
+                    let is_advertised = self.agent.advertise.as_ref() == Some(&names[at]);
                     let is_other = |addr: &SocketAddr| {
-                        role == Role::Scheduler || !is_advertised && !is_own(agent, *addr)
+                        role == Role::Scheduler || !is_advertised && !is_own(self.agent, *addr)
                     };
                     let others = Vec::from_iter(resolved.iter().flatten().copied().filter(is_other));
                     attempts[at].is_only_this_agent = resolved.is_ok() && others.is_empty();
                     attempts[at].resolved = Some(resolved);
                     probes.extend(others.into_iter().take(ADDRESSES_LIMIT).map(|addr| async move {
-                        (at, self.probe(addr, role, greeting(agent, role, addr)).await)
+                        (at, self.prober.probe(addr, role, greeting(self.agent, role, addr)).await)
                     }));
                     end = end.map(|_| Instant::now() + grace);
                 }
@@ -179,22 +174,4 @@ fn note_names(names: &[HostPort], attempts: Vec<Attempt>, findings: &mut Finding
         outcomes.extend(attempt.outcomes);
     }
     outcomes
-}
-
-/// An agent tries every address, so one that works is enough, unless the fleet is split by its
-/// protocol. Of failures, the one at which somebody answered says the most.
-pub fn conclude(
-    check: &'static str,
-    outcomes: Vec<Outcome>,
-    findings: &mut Findings,
-) -> Option<()> {
-    let vagueness = |outcome: &Outcome| match outcome {
-        Err(Trouble { problem: Problem::OtherProtocol, .. }) => 0,
-        Ok(_) => 1,
-        Err(Trouble { problem: Problem::NoAnswer, .. }) => 3,
-        Err(Trouble { problem: Problem::NothingListening, .. }) => 4,
-        Err(Trouble { problem: Problem::NoRoute, .. }) => 5,
-        Err(_) => 2,
-    };
-    findings.note(check, outcomes.into_iter().min_by_key(vagueness)?)
 }
