@@ -8,7 +8,7 @@ use std::{
 use rollcall_api::ApiError;
 use rollcall_client::ClientError;
 use rollcall_contacts::ContactsError;
-use rollcall_host::{RunError, stderr::Stderr};
+use rollcall_host::{RunError, signals::Stop, stderr::Stderr};
 use rollcall_lab::{LaunchError, MeasureError, ReadError};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
@@ -40,6 +40,17 @@ impl Failure {
             self.message.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
         _ = Stderr.write_all(format!("error: {line}\n").as_bytes());
         self.code.into()
+    }
+}
+
+/// The outcome of `work`, unless a signal comes first.
+pub async fn unless_stopped<T, E: Into<Failure>>(
+    stop: &mut Stop,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, Failure> {
+    tokio::select! {
+        outcome = work => outcome.map_err(Into::into),
+        () = stop.requested() => Err(Failure::failed("interrupted")),
     }
 }
 

@@ -4,7 +4,6 @@ mod board;
 mod command;
 mod failure;
 mod flags;
-mod interrupt;
 mod local;
 mod map;
 mod out_files;

@@ -11,8 +11,7 @@ use tokio::{
 };
 
 use crate::{
-    Failure, flags::Outputs, interrupt::unless_stopped, out_files, output::counted,
-    summary::summary,
+    Failure, failure::unless_stopped, flags::Outputs, out_files, output::counted, summary::summary,
 };
 
 const QUEUE_LIMIT: usize = 256;

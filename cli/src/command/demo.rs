@@ -13,8 +13,8 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     board::{self, Live},
+    failure::unless_stopped,
     flags::{ContactFlags, LogFlags, PaceFlags, ProtocolFlags, one_of, sizes, usual_size},
-    interrupt::unless_stopped,
     local::recipe,
     map,
     output::{Format, counted, listed, print},

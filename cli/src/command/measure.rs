@@ -7,8 +7,8 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
+    failure::unless_stopped,
     flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags, sizes},
-    interrupt::unless_stopped,
     local::recipe,
     recorder::Recorder,
 };

@@ -13,12 +13,8 @@ Examples:
   rollcall run --agent http://127.0.0.1:7481 --grace 1s -- sh -c 'exec ./collect >> readings'")]
 pub struct Args {
     /// The agent's --http
-    #[arg(
-        long,
-        value_name = "URL",
-        env = "ROLLCALL_AGENT",
-        default_value = "http://127.0.0.1:7481"
-    )]
+    #[arg(long, value_name = "URL", env = "ROLLCALL_AGENT")]
+    #[arg(default_value = "http://127.0.0.1:7481")]
     agent: ApiUrl,
 
     /// An agent that gives no answer for this long is lost

@@ -12,8 +12,8 @@ use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
+    failure::unless_stopped,
     flags::{ContactFlags, FleetFlags, LogFlags, PaceFlags, ProtocolFlags, sizes},
-    interrupt::unless_stopped,
     local::recipe,
     output::{Format, announce, counted},
 };

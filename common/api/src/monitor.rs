@@ -152,7 +152,9 @@ impl Monitor {
         }
         let (counters, end) = (self.counters, confirmed.unwrap_or(self.moment(now)));
         let over = self.trial.take_if(|it| confirmed.is_some() || it.is_overdue(counters, now));
-        over.map(|trial| trial.close(seats, end, counters)).is_some()
+        let Some(trial) = over else { return false };
+        trial.close(&Vec::from_iter(seats), end, counters);
+        true
     }
 
     fn hold(&self) -> u64 {

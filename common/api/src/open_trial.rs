@@ -45,13 +45,9 @@ impl OpenTrial {
     }
 
     /// Gives the verdict. `end` is when the fleet became ranked, or else the present.
-    pub fn close<'a>(
-        self,
-        seats: impl Iterator<Item = &'a Seat> + Clone,
-        end: Moment,
-        counters: Counters,
-    ) {
+    pub fn close(self, seats: &[&Seat], end: Moment, counters: Counters) {
         let Self { start, began, recovery, last_changes, verdict } = self;
+        let seats = seats.iter().copied();
         let (before, after) = (began.counters, end.counters);
         let trial = recovery.finish(counters.meetings - before.meetings);
         let leader = Seat::leader(seats.clone()).map(|seat| &seat.name);

@@ -17,6 +17,8 @@ use crate::{
     Snapshot, Verdict, open_trial::TrialStart,
 };
 
+type Result<T, E = ApiError> = std::result::Result<T, E>;
+
 /// An agent that falls silent is given up sooner; this is for one that only fails to answer.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -45,7 +47,7 @@ impl Operator {
         Self { fleet, runtime, turn: Arc::default() }
     }
 
-    pub async fn inject(&self, injection: Injection) -> Result<Injected, ApiError> {
+    pub async fn inject(&self, injection: Injection) -> Result<Injected> {
         let (operator, waits) = (self.clone(), injection.wait.is_some());
         let struck = self.in_turn(async move { operator.strike_halted(injection).await });
         let (mut injected, verdict) = struck.await?;
@@ -58,8 +60,8 @@ impl Operator {
     /// In a task of its own, so that a client who hangs up cannot leave the `work` half done.
     pub(crate) async fn in_turn<T: Send + 'static>(
         &self,
-        work: impl Future<Output = Result<T, ApiError>> + Send + 'static,
-    ) -> Result<T, ApiError> {
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
         let turn = self.turn.clone().lock_owned().await;
         let (done, outcome) = oneshot::channel();
         self.runtime.spawn(async move {
@@ -69,7 +71,7 @@ impl Operator {
         outcome.await.map_err(|_| ApiError::ShuttingDown)?
     }
 
-    async fn strike_halted(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
+    async fn strike_halted(&self, injection: Injection) -> Result<(Injected, Verdict)> {
         self.fleet.once(|fleet, _| fleet.halt()).await?;
         let struck = self.strike(injection).await;
         self.fleet.once(|fleet, _| fleet.resume()).await?;
@@ -77,7 +79,7 @@ impl Operator {
     }
 
     /// Overwrites the memories of a halted fleet, and opens the trial.
-    async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict), ApiError> {
+    async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict)> {
         let Injection { fault, targets, state, seed, wait, then_pause, uniform } = injection;
         let seed = seed.unwrap_or_else(|| Seed(self.runtime.rng().random::<u32>().into()));
         let Snapshot { rules, seats } = self.drained().await?;
@@ -130,11 +132,7 @@ impl Operator {
     }
 
     /// In slices, so that the event loop goes on answering its agents.
-    async fn baseline(
-        &self,
-        reseed: Reseed,
-        limit: Duration,
-    ) -> Result<Option<Baseline>, ApiError> {
+    async fn baseline(&self, reseed: Reseed, limit: Duration) -> Result<Option<Baseline>> {
         let roll_call = self.fleet.once(move |fleet, _| fleet.roll_call(reseed)).await?;
         let Some(mut roll_call) = roll_call else { return Ok(None) };
         let deadline = self.runtime.now() + limit.clamp(ROLL_CALL_TIME.0, ROLL_CALL_TIME.1);
@@ -147,7 +145,7 @@ impl Operator {
         Err(ApiError::SlowRollCall)
     }
 
-    pub async fn impair(&self, impair: Impair) -> Result<Impaired, ApiError> {
+    pub async fn impair(&self, impair: Impair) -> Result<Impaired> {
         let impairment = impair.impairment()?;
         let seats = self.snapshot().await?.seats;
         let targets = impair.targets.unwrap_or_else(Targets::all);
@@ -159,7 +157,7 @@ impl Operator {
     }
 
     /// `name` may also be `leader` or `follower`.
-    pub async fn dump(&self, name: String) -> Result<StateDump, ApiError> {
+    pub async fn dump(&self, name: String) -> Result<StateDump> {
         if name == "all" {
             return Err(PlanError::UnknownAgent(name).into());
         }
@@ -169,24 +167,24 @@ impl Operator {
         Ok(Memory::read(&rules, self.read(&seats[chosen[0]]).await?).dump())
     }
 
-    pub(crate) async fn snapshot(&self) -> Result<Snapshot, ApiError> {
+    pub(crate) async fn snapshot(&self) -> Result<Snapshot> {
         self.fleet.once(|fleet, _| fleet.snapshot()).await?
     }
 
-    async fn drained(&self) -> Result<Snapshot, ApiError> {
+    async fn drained(&self) -> Result<Snapshot> {
         let drained = self.fleet.until(|fleet, _| fleet.is_drained().then(|| fleet.snapshot()));
         let stuck = || ApiError::NotRunning("a meeting does not end; see the logs".into());
         self.runtime.timeout(DRAIN_TIMEOUT, drained).await.ok_or_else(stuck)??
     }
 
-    async fn read(&self, seat: &Seat) -> Result<Vec<u8>, ApiError> {
+    async fn read(&self, seat: &Seat) -> Result<Vec<u8>> {
         match self.ask_one(seat, Control::Dump).await? {
             Answer::State(bytes) => Ok(bytes.into()),
             _ => Err(ApiError::Refused(seat.name.clone(), "it sent no state".into())),
         }
     }
 
-    pub(crate) async fn ask_one(&self, seat: &Seat, control: Control) -> Result<Answer, ApiError> {
+    pub(crate) async fn ask_one(&self, seat: &Seat, control: Control) -> Result<Answer> {
         let answer = self.ask(vec![(seat, control)]).await?.pop().and_then(|(_, answer)| answer);
         answer.ok_or_else(|| ApiError::OutOfRange(seat.name.clone()))
     }
@@ -196,7 +194,7 @@ impl Operator {
     async fn disturb(
         &self,
         orders: Vec<(&Seat, Control)>,
-    ) -> Result<(Vec<AgentName>, Vec<AgentName>), ApiError> {
+    ) -> Result<(Vec<AgentName>, Vec<AgentName>)> {
         orders.iter().try_for_each(|&(seat, _)| match seat {
             Seat { allows_faults: false, .. } => Err(ApiError::FaultsNotAllowed(seat.name.clone())),
             Seat { reachable: false, .. } => Err(ApiError::Unreachable(seat.name.clone())),
@@ -213,10 +211,7 @@ impl Operator {
     }
 
     /// An agent that moves may give no answer. Any other must.
-    async fn ask(
-        &self,
-        orders: Vec<(&Seat, Control)>,
-    ) -> Result<Vec<(AgentName, Option<Answer>)>, ApiError> {
+    async fn ask(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<(AgentName, Option<Answer>)>> {
         let (mut requests, mut pending) = (Vec::new(), Vec::new());
         for (seat, control) in orders {
             let (reply, answer) = oneshot::channel();

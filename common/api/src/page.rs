@@ -23,14 +23,12 @@ const POLICY: &str =
 
 pub fn routes() -> Router {
     FILES.into_iter().fold(Router::new(), |routes, (path, kind, contents)| {
-        let headers = move || {
-            [
-                (header::CONTENT_TYPE, kind),
-                (header::CONTENT_SECURITY_POLICY, POLICY),
-                (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-                (header::CACHE_CONTROL, "no-cache"),
-            ]
-        };
-        routes.route(path, get(move || async move { (headers(), contents) }))
+        let headers = [
+            (header::CONTENT_TYPE, kind),
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::CACHE_CONTROL, "no-cache"),
+        ];
+        routes.route(path, get((headers, contents)))
     })
 }

@@ -6,7 +6,7 @@ use std::{fmt, io, net::SocketAddr, str::FromStr, time::Duration};
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full, Limited};
-use hyper::{Method, Request, StatusCode, client::conn::http1, header};
+use hyper::{Request, StatusCode, client::conn::http1, header, http::request::Builder};
 use hyper_util::rt::TokioIo;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use rollcall_api::{
@@ -95,6 +95,7 @@ pub struct Client {
     key: Option<Key>,
 }
 
+type Result<T, E = ClientError> = std::result::Result<T, E>;
 type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
 impl Client {
@@ -108,98 +109,91 @@ impl Client {
     }
 
     /// Passes if the scheduler or agent at `url` says within `limit` that it runs.
-    pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health, ClientError> {
+    pub async fn check_health(url: ApiUrl, limit: Duration) -> Result<Health> {
         Self::without_key(url).get("/healthz", limit).await
     }
 
     /// The text of `/metrics`, which needs no key on loopback.
-    pub async fn metrics(url: ApiUrl, limit: Duration) -> Result<String, ClientError> {
-        let body = Self::without_key(url).fetch(Method::GET, "/metrics", Vec::new(), limit).await?;
+    pub async fn metrics(url: ApiUrl, limit: Duration) -> Result<String> {
+        let client = Self::without_key(url);
+        let body = client.fetch(Request::get("/metrics"), Bytes::new(), limit).await?;
         Ok(String::from_utf8_lossy(&body).into())
     }
 
-    pub async fn status(&self) -> Result<Status, ClientError> {
+    pub async fn status(&self) -> Result<Status> {
         self.get("/v1/status", QUICK).await
     }
 
-    pub async fn contacts(&self) -> Result<Option<ContactsView>, ClientError> {
+    pub async fn contacts(&self) -> Result<Option<ContactsView>> {
         self.get("/v1/contacts", QUICK).await
     }
 
     /// The status once the fleet is ranked, or after `wait`.
-    pub async fn ranked(&self, wait: Seconds) -> Result<Status, ClientError> {
+    pub async fn ranked(&self, wait: Seconds) -> Result<Status> {
         self.get(&format!("/v1/status?wait={wait}"), wait.get() + QUICK).await
     }
 
     /// As [`Self::ranked`], but the fleet must have stayed so for the protocol's hold.
-    pub async fn confirmed(&self, wait: Seconds) -> Result<Status, ClientError> {
+    pub async fn confirmed(&self, wait: Seconds) -> Result<Status> {
         self.get(&format!("/v1/status?wait={wait}&confirmed=true"), wait.get() + QUICK).await
     }
 
-    pub async fn inject(&self, injection: &Injection) -> Result<Injected, ClientError> {
+    pub async fn inject(&self, injection: &Injection) -> Result<Injected> {
         let wait = injection.wait.map_or(Duration::ZERO, Seconds::get);
-        self.send(Method::POST, "/v1/inject", injection, wait + SLOW).await
+        self.send(Request::post("/v1/inject"), injection, wait + SLOW).await
     }
 
-    pub async fn impair(&self, impair: &Impair) -> Result<Impaired, ClientError> {
-        self.send(Method::POST, "/v1/impair", impair, SLOW).await
+    pub async fn impair(&self, impair: &Impair) -> Result<Impaired> {
+        self.send(Request::post("/v1/impair"), impair, SLOW).await
     }
 
-    pub async fn hand_over(&self, request: &HandOverRequest) -> Result<HandedOver, ClientError> {
-        self.send(Method::POST, "/v1/hand-over", request, SLOW).await
+    pub async fn hand_over(&self, request: &HandOverRequest) -> Result<HandedOver> {
+        self.send(Request::post("/v1/hand-over"), request, SLOW).await
     }
 
     /// An agent's `/v1/members`: at once, or at the next change within `wait`.
-    pub async fn members<T: DeserializeOwned>(
-        &self,
-        wait: Option<Seconds>,
-    ) -> Result<T, ClientError> {
+    pub async fn members<T: DeserializeOwned>(&self, wait: Option<Seconds>) -> Result<T> {
         match wait {
             Some(wait) => self.get(&format!("/v1/members?wait={wait}"), wait.get() + QUICK).await,
             None => self.get("/v1/members", QUICK).await,
         }
     }
 
-    pub async fn set_priority(&self, priority: Priority) -> Result<Priority, ClientError> {
-        self.send(Method::PUT, "/v1/priority", &priority, QUICK).await
+    pub async fn set_priority(&self, priority: Priority) -> Result<Priority> {
+        self.send(Request::put("/v1/priority"), &priority, QUICK).await
     }
 
-    pub async fn set_rate(&self, rate: RateChoice) -> Result<Status, ClientError> {
-        self.send(Method::POST, "/v1/pace", &Steer { rate: Some(rate), ..Steer::default() }, QUICK)
-            .await
+    pub async fn set_rate(&self, rate: RateChoice) -> Result<Status> {
+        let steer = Steer { rate: Some(rate), ..Steer::default() };
+        self.send(Request::post("/v1/pace"), &steer, QUICK).await
     }
 
     /// The ticket is in the fragment, which a browser sends to nobody.
-    pub async fn page_link(&self) -> Result<String, ClientError> {
-        let Ticket { ticket } = self.send(Method::POST, "/v1/tickets", &(), QUICK).await?;
+    pub async fn page_link(&self) -> Result<String> {
+        let Ticket { ticket } = self.send(Request::post("/v1/tickets"), &(), QUICK).await?;
         Ok(format!("{}/#ticket={}", self.url, utf8_percent_encode(&ticket, NON_ALPHANUMERIC)))
     }
 
-    pub async fn dump(&self, name: &str) -> Result<StateDump, ClientError> {
+    pub async fn dump(&self, name: &str) -> Result<StateDump> {
         let name = utf8_percent_encode(name, NON_ALPHANUMERIC);
         self.get(&format!("/v1/agents/{name}/state"), SLOW).await
     }
 
-    pub async fn get<T: DeserializeOwned>(
-        &self,
-        path: &str,
-        limit: Duration,
-    ) -> Result<T, ClientError> {
-        self.parse(&self.fetch(Method::GET, path, Vec::new(), limit).await?)
+    pub async fn get<T: DeserializeOwned>(&self, path: &str, limit: Duration) -> Result<T> {
+        self.parse(&self.fetch(Request::get(path), Bytes::new(), limit).await?)
     }
 
     async fn send<T: DeserializeOwned>(
         &self,
-        method: Method,
-        path: &str,
+        head: Builder,
         body: &impl Serialize,
         limit: Duration,
-    ) -> Result<T, ClientError> {
+    ) -> Result<T> {
         let body = serde_json::to_vec(body).map_err(|why| ClientError::Invalid(why.to_string()))?;
-        self.parse(&self.fetch(method, path, body, limit).await?)
+        self.parse(&self.fetch(head, body.into(), limit).await?)
     }
 
-    fn parse<T: DeserializeOwned>(&self, body: &[u8]) -> Result<T, ClientError> {
+    fn parse<T: DeserializeOwned>(&self, body: &[u8]) -> Result<T> {
         serde_json::from_slice(body).map_err(|error| self.foreign(error))
     }
 
@@ -208,14 +202,8 @@ impl Client {
     }
 
     /// The body of a success.
-    async fn fetch(
-        &self,
-        method: Method,
-        path: &str,
-        body: Vec<u8>,
-        limit: Duration,
-    ) -> Result<Bytes, ClientError> {
-        let answer = timeout(limit, self.exchange(method, path, body)).await;
+    async fn fetch(&self, head: Builder, body: Bytes, limit: Duration) -> Result<Bytes> {
+        let answer = timeout(limit, self.exchange(head, body)).await;
         let (status, body) = answer
             .unwrap_or_else(|_| Err("timed out".into()))
             .map_err(|error| ClientError::Unreachable(self.url.clone(), error.to_string()))?;
@@ -229,28 +217,20 @@ impl Client {
         })
     }
 
-    async fn exchange(
-        &self,
-        method: Method,
-        path: &str,
-        body: Vec<u8>,
-    ) -> Result<(StatusCode, Bytes), AnyError> {
-        let host = self.url.0.to_string();
+    async fn exchange(&self, head: Builder, body: Bytes) -> Result<(StatusCode, Bytes), AnyError> {
         let stream = timeout(CONNECT_TIMEOUT, connect(&self.url.0)).await??;
         stream.set_nodelay(true)?;
         let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
         // It ends with the exchange, also when that is dropped.
         tokio::spawn(connection);
-        let mut request = Request::builder();
+        let mut request = head;
         if let Some(key) = &self.key {
             request = request.header(header::AUTHORIZATION, format!("Bearer {}", key.reveal()));
         }
         let request = request
-            .method(method)
-            .uri(path)
-            .header(header::HOST, host)
+            .header(header::HOST, self.url.0.to_string())
             .header(header::CONTENT_TYPE, "application/json")
-            .body(Full::new(Bytes::from(body)))?;
+            .body(Full::new(body))?;
         let (head, body) = sender.send_request(request).await?.into_parts();
         Ok((head.status, Limited::new(body, StateDump::LIMIT_BYTES).collect().await?.to_bytes()))
     }

@@ -214,9 +214,8 @@ fn daemon(recipe: &Recipe, role: Role, keys: &Path) -> Command {
         .process_group(0)
         .kill_on_drop(true);
     // Settings meant for the user's own daemons.
-    for (name, _) in
-        env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"ROLLCALL_"))
-    {
+    let is_ours = |name: &OsString| name.as_encoded_bytes().starts_with(b"ROLLCALL_");
+    for name in env::vars_os().map(|(name, _)| name).filter(is_ours) {
         command.env_remove(name);
     }
     command

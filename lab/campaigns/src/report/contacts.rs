@@ -115,10 +115,8 @@ impl<'a> Comparison<'a> {
             let words = [mean(row.recovery), ratio, caveat].into_iter().flatten();
             let bar = |spread: Option<Spread>, text| Bar { value: spread.map(|it| it.mean), text };
             let recovery = bar(row.recovery, Vec::from_iter(words).join("; "));
-            (
-                label.as_str(),
-                [recovery, bar(row.roll_call, mean(row.roll_call).unwrap_or_default())],
-            )
+            let roll_call = bar(row.roll_call, mean(row.roll_call).unwrap_or_default());
+            (label.as_str(), [recovery, roll_call])
         });
         rows.collect()
     }
