@@ -4,7 +4,10 @@
 //! arranged to leave it no other source than an agent of the other release.
 
 use super::fleet::{BOTH, EITHER_WAY, ENDLESS_PATIENCE, Mixed, Mode};
-use crate::support::{Daemon, assert_recovered, cores, eventually};
+use crate::{
+    support::{Daemon, assert_recovered, cores, eventually},
+    version::Version::{New, Second},
+};
 
 #[track_caller]
 fn wait_for_n(agent: &Daemon, n: usize) {
@@ -117,10 +120,12 @@ fn the_two_sides_of_a_cut_drop_each_other_and_merge_again() {
 
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
-fn watchers_of_both_releases_agree_that_the_leader_is_dead() {
-    // A suspicion then lasts longer than a test waits, so only the watchers can drop the leader.
-    let mut fleet = Mixed::of(Mode::Join, &BOTH.repeat(3), "--patience 46s");
-    for _ in BOTH {
+fn watchers_of_either_release_or_of_both_agree_that_the_leader_is_dead() {
+    for versions in
+        [[Second, New, New, New], [New, Second, Second, Second], [New, New, Second, New]]
+    {
+        // A suspicion then lasts longer than a test waits, so only the watchers can drop the leader.
+        let mut fleet = Mixed::of(Mode::Join, &versions, "--patience 46s");
         fleet.kill(0);
         fleet.wait_until_led_by(0);
     }
