@@ -121,6 +121,14 @@ impl Config {
         Ok(self.rules.spec.check_for_some_size()?)
     }
 
+    pub(crate) fn seeds(&self) -> &[HostPort] {
+        if let Rendezvous::Agents { seeds, .. } = &self.rendezvous { seeds } else { &[] }
+    }
+
+    pub(crate) fn has_mdns(&self) -> bool {
+        matches!(self.rendezvous, Rendezvous::Mdns | Rendezvous::Agents { mdns: true, .. })
+    }
+
     /// Whether the agent runs [`Self::rules`] for good, since it follows no scheduler.
     #[doc(hidden)]
     pub fn chooses_protocol(&self) -> bool {

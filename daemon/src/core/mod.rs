@@ -36,6 +36,7 @@ use self::{
     lead::{Publisher, lead_report, list_members},
     modes::Mode,
     participant::Participant,
+    timers::Due,
 };
 use crate::{Config, Members, NeedsMuster, Standing};
 
@@ -43,6 +44,8 @@ pub struct Core {
     agent: Participant,
     mode: Box<dyn Mode>,
     publisher: Publisher,
+    /// The lease that the agent holds, as of the last turn.
+    pub term: Option<Term>,
     /// The protocol that the agent's settings were last checked against.
     checked_protocol: Option<ProtocolName>,
 }
@@ -52,7 +55,8 @@ impl Core {
     pub fn new(config: &Config, addr: SocketAddr, rng: SmallRng, now: Instant) -> Self {
         let mut agent = Participant::new(config, addr, rng, now);
         let mode = modes::start(config, &mut agent, now);
-        Self { agent, mode, publisher: Publisher::new(config, now), checked_protocol: None }
+        let publisher = Publisher::new(config, now);
+        Self { agent, mode, publisher, term: None, checked_protocol: None }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) {
@@ -64,12 +68,7 @@ impl Core {
     /// Does all that is due, and returns when more will be. Call it after each batch of events.
     ///
     /// `sent_bytes` is the socket's count.
-    pub fn advance(
-        &mut self,
-        queries: &mut Queries,
-        sent_bytes: u64,
-        now: Instant,
-    ) -> Option<Instant> {
+    pub fn advance(&mut self, queries: &mut Queries, sent_bytes: u64, now: Instant) -> Due {
         let agent = &mut self.agent;
         if let Some(successor) = self.mode.successor() {
             agent.start_anew();
@@ -87,22 +86,22 @@ impl Core {
         earliest([due, self.publish(now)])
     }
 
-    fn publish(&mut self, now: Instant) -> Option<Instant> {
+    fn publish(&mut self, now: Instant) -> Due {
         let Self { agent, mode, publisher, .. } = self;
-        let (place, addr) = (mode.place(agent), mode.address(agent));
+        let outlook = mode.outlook(agent);
         let Participant { candidacy, meetings, suspended, .. } = agent;
         let card = &mut meetings.directory.own;
-        card.addr = addr;
+        card.addr = outlook.addr;
         card.priority = Some(candidacy.own_priority()).filter(|&own| own != candidacy.priority());
 
         let before = (candidacy.report, candidacy.says_leader);
-        candidacy.report = lead_report(candidacy, mode.holding(), now + *suspended);
-        let due = publisher.publish(place, mode.is_stale(), candidacy, now);
+        candidacy.report = lead_report(candidacy, outlook.holding, now + *suspended);
+        let due = publisher.publish(outlook, candidacy, now);
         candidacy.says_leader = publisher.standing().leader;
         // If either has changed, the mode needs another turn to tell other agents and operators.
         let is_news = before != (candidacy.report, candidacy.says_leader);
-        let term = mode.holding().and_then(|holding| holding.term);
-        let lapse = term.map(|term| term.leads_until - *suspended).filter(|&at| at > now);
+        self.term = outlook.holding.and_then(|holding| holding.term);
+        let lapse = self.term.map(|term| term.leads_until - *suspended).filter(|&at| at > now);
         earliest([due, lapse, is_news.then_some(now)])
     }
 
@@ -148,10 +147,6 @@ impl Core {
     /// Before each batch of events: for how long the host has been suspended in all.
     pub fn set_suspended(&mut self, total: Duration) {
         self.agent.suspended = total;
-    }
-
-    pub fn term(&self) -> Option<Term> {
-        self.mode.holding()?.term
     }
 
     /// The agent is about to end.

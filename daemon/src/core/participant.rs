@@ -11,14 +11,15 @@ use rollcall_net::{
     message::{AgentId, Answer, Control, Hello, ToPeer},
 };
 use rollcall_pace::Rate;
-use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rules, Seed};
+use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
     event::{Action, Event, Purpose, Sizes},
-    lead::Candidacy,
+    lead::{Candidacy, Outlook},
     links::{Links, OwnAddresses},
     meeting::{Agenda, Meetings},
     operator::Operators,
+    timers::Due,
 };
 use crate::Config;
 
@@ -73,7 +74,7 @@ impl Participant {
 
     /// Does what every mode would do with `event`, and returns it if the mode may want it too.
     pub fn handle(&mut self, event: Event, now: Instant) -> Option<Event> {
-        let Self { links, meetings, own, .. } = self;
+        let Self { links, meetings, .. } = self;
         match event {
             Event::Greeted(link, Hello::Meet { from, to }) if to == links.me => {
                 links.act(Action::Accept(link.id, Purpose::Peer(from)));
@@ -93,15 +94,23 @@ impl Participant {
             }
             Event::Closed(Purpose::Operator, link, _) => self.operators.remove(link),
             shared => {
-                note(&shared, own, meetings, links, now);
+                self.note(&shared, now);
                 return Some(shared);
             }
         }
         None
     }
 
+    /// The place that the memory has, and the likeliest address. A mode may know better.
+    pub fn outlook(&self, is_stale: bool) -> Outlook {
+        let agenda = &self.meetings.agenda;
+        let rank = agenda.output().and_then(|output| output.rank);
+        let place = (agenda.n().map(FleetSize::get), rank.map(Rank::get));
+        Outlook { place, is_stale, addr: self.own.likeliest(), holding: None }
+    }
+
     /// Tells the operators how the agent is, which calls at this `rate`. Returns when more is due.
-    pub fn report(&mut self, rate: Rate, now: Instant) -> Option<Instant> {
+    pub fn report(&mut self, rate: Rate, now: Instant) -> Due {
         self.operators.report(rate, self.candidacy.report, &self.meetings, &mut self.links, now)
     }
 
@@ -148,6 +157,37 @@ impl Participant {
         ]
     }
 
+    /// The common part of the events that a mode sees too.
+    fn note(&mut self, event: &Event, now: Instant) {
+        let Self { links, meetings, own, .. } = self;
+        match event {
+            Event::Dialled(Purpose::Peer(peer), addr, outcome) => {
+                links.end_dial(*addr, outcome);
+                if let Ok(link) = outcome {
+                    links.adopt(*peer, links.me, *link, now);
+                }
+            }
+            // What was sent on a link that has ended in good order has arrived, so a meeting waits on.
+            Event::Closed(Purpose::Peer(peer), link, why) => {
+                let was_in_use = links.lose(*peer, *link, why);
+                if was_in_use && *why != LinkError::Finished {
+                    meetings.work(links, now);
+                    meetings.stop_awaiting(*peer, links, now);
+                }
+            }
+            Event::Resolved(name, outcome) => {
+                own.resolved(name, outcome, now);
+                links.set_own_addrs(own.all());
+            }
+            Event::Interfaces(ips) => {
+                own.set_interfaces(ips, now);
+                links.set_own_addrs(own.all());
+            }
+            Event::Woke(suspended) => meetings.stopwatch.add(*suspended),
+            _ => {}
+        }
+    }
+
     fn corrupt_membership(&mut self, rules: &Rules, seed: Seed) {
         tracing::info!("an operator overwrites the members, their addresses and n");
         let rng = &mut seed.derive("n").rng();
@@ -167,40 +207,4 @@ fn new_member(name: &AgentName, own: &OwnAddresses, rng: &mut SmallRng) -> (Link
     let mut links = Links::new(AgentId(rng.random()));
     links.set_own_addrs(own.all());
     (links, Agenda::new(Owner::named(name.as_str()), Seed(rng.random())))
-}
-
-/// The common part of the events that a mode sees too.
-fn note(
-    event: &Event,
-    own: &mut OwnAddresses,
-    meetings: &mut Meetings,
-    links: &mut Links,
-    now: Instant,
-) {
-    match event {
-        Event::Dialled(Purpose::Peer(peer), addr, outcome) => {
-            links.end_dial(*addr, outcome);
-            if let Ok(link) = outcome {
-                links.adopt(*peer, links.me, *link, now);
-            }
-        }
-        // What was sent on a link that has ended in good order has arrived, so a meeting waits on.
-        Event::Closed(Purpose::Peer(peer), link, why) => {
-            let was_in_use = links.lose(*peer, *link, why);
-            if was_in_use && *why != LinkError::Finished {
-                meetings.work(links, now);
-                meetings.stop_awaiting(*peer, links, now);
-            }
-        }
-        Event::Resolved(name, outcome) => {
-            own.resolved(name, outcome, now);
-            links.set_own_addrs(own.all());
-        }
-        Event::Interfaces(ips) => {
-            own.set_interfaces(ips, now);
-            links.set_own_addrs(own.all());
-        }
-        Event::Woke(suspended) => meetings.stopwatch.add(*suspended),
-        _ => {}
-    }
 }

@@ -4,7 +4,10 @@ use std::time::{Duration, Instant};
 
 use rand::{Rng, RngExt};
 
-pub fn earliest(times: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
+/// When a part needs its next turn, even if nothing happens before. None if it needs none.
+pub type Due = Option<Instant>;
+
+pub fn earliest(times: impl IntoIterator<Item = Due>) -> Due {
     times.into_iter().flatten().min()
 }
 
@@ -21,7 +24,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    pub fn steady(pause: Duration) -> Self {
+    pub const fn steady(pause: Duration) -> Self {
         Self { first: pause, longest: pause }
     }
 

@@ -39,8 +39,8 @@ impl Outputs {
 
     /// Publishes what the core says now. Returns when the users of the lead need another turn.
     pub fn show(&mut self, core: &mut Core, now: Instant) -> Option<Instant> {
-        if *self.term.borrow() != core.term() {
-            self.term.send_replace(core.term());
+        if *self.term.borrow() != core.term {
+            self.term.send_replace(core.term);
         }
         if *self.standing.borrow() != *core.standing() {
             self.standing.send_replace(core.standing().clone());
@@ -72,7 +72,7 @@ impl Outputs {
             Some((lost_at, Some(end))) if lost_at < end => (Usage::Overdue, None),
             Some(_) => (Usage::Free, None),
         };
-        if usage == Usage::Free || usage == Usage::Overdue && core.term().is_none() {
+        if usage == Usage::Free || usage == Usage::Overdue && core.term.is_none() {
             self.await_free_lead.drain(..).for_each(|waiter| _ = waiter.send(()));
         }
         if core.set_usage(usage) { Some(now) } else { due }

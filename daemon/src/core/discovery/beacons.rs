@@ -12,7 +12,7 @@ use rollcall_net::{LinkError, Throttle, message::AgentId};
 use crate::core::{
     event::{Action, NewLink},
     links::{IN_RANGE_HEAD_START, Links},
-    timers::{Backoff, earliest},
+    timers::{Backoff, Due, earliest},
 };
 
 /// The pause between beacons begins at this whenever the host's addresses change.
@@ -121,7 +121,7 @@ impl Beacons {
 
     /// Sends a beacon if one is due, and if the agent `may_dial`, dials those in range to which it
     /// has no link. Returns when more is due.
-    pub fn advance(&mut self, may_dial: bool, links: &mut Links, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, may_dial: bool, links: &mut Links, now: Instant) -> Due {
         if now >= self.next_beacon {
             links.act(Action::SendBeacons(links.me));
             // Up to a fifth early, so that agents do not stay in step.
@@ -145,7 +145,7 @@ impl Beacons {
 
 impl Sender {
     /// Returns when it may be dialled next.
-    fn dial(&self, id: AgentId, links: &mut Links, now: Instant) -> Option<Instant> {
+    fn dial(&self, id: AgentId, links: &mut Links, now: Instant) -> Due {
         if now < self.paused_until {
             return Some(self.paused_until);
         }

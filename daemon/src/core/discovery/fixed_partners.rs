@@ -16,7 +16,7 @@ use super::search::{Effort, Search};
 use crate::core::{
     event::{NewLink, Purpose},
     links::Links,
-    timers::Backoff,
+    timers::{Backoff, Due},
 };
 
 pub struct FixedPartners(Vec<Partner>);
@@ -48,7 +48,7 @@ impl FixedPartners {
         }
     }
 
-    pub fn advance(&mut self, ours: &Approach, links: &mut Links, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, ours: &Approach, links: &mut Links, now: Instant) -> Due {
         let first = links.timing.search_interval();
         let backoff = Backoff { first, longest: 8 * first + links.timing.search_timeout() };
         let effort =

@@ -1,10 +1,6 @@
 //! Looks for the scheduler whenever there is no link to it, however long that takes.
 
-use std::{
-    fmt,
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use rand::rngs::SmallRng;
 use rollcall_net::{
@@ -22,26 +18,19 @@ const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(5);
 const LONGEST_PAUSE_AFTER_LOSS: Duration = Duration::from_millis(500);
 
 pub struct SchedulerSearch {
-    /// None if the scheduler is found by mDNS.
-    name: Option<HostPort>,
+    /// Where the scheduler is looked for, as in "the scheduler at pi-1:7400".
+    pub place: String,
+    has_mdns: bool,
     pub search: Search,
     complaints: Throttle,
 }
 
-/// Where the scheduler is looked for, as in "the scheduler at pi-1:7400".
-impl fmt::Display for SchedulerSearch {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.name {
-            Some(name) => write!(f, "at {name}"),
-            None => f.pad("on the local network"),
-        }
-    }
-}
-
 impl SchedulerSearch {
-    pub fn new(name: Option<HostPort>, rng: SmallRng, now: Instant) -> Self {
-        let search = Search::new(Vec::from_iter(name.clone()), rng, now);
-        Self { name, search, complaints: Throttle::default() }
+    /// Without a `name`, the scheduler is found by mDNS.
+    pub fn new(name: Option<&HostPort>, rng: SmallRng, now: Instant) -> Self {
+        let place = name.map_or("on the local network".into(), |name| format!("at {name}"));
+        let search = Search::new(Vec::from_iter(name.cloned()), rng, now);
+        Self { place, has_mdns: name.is_none(), search, complaints: Throttle::default() }
     }
 
     /// The link has ended, or has been refused.
@@ -54,17 +43,12 @@ impl SchedulerSearch {
         self.complaints = Throttle::default();
     }
 
-    /// The scheduler has answered there, so that address is always tried from now on.
-    pub fn note_answer(&mut self, addr: SocketAddr) {
-        self.search.remembered = vec![addr];
-    }
-
     pub fn advance(&mut self, join: &Join, links: &mut Links, now: Instant) -> Instant {
         let effort = Effort {
             backoff: Backoff::steady(links.timing.search_interval()),
             named: 2,
             others: 2,
-            question_spacing: self.name.is_none().then_some(QUESTION_SPACING),
+            question_spacing: self.has_mdns.then_some(QUESTION_SPACING),
             overlaps: true,
         };
         let greeting = |_| (Purpose::Scheduler, Hello::Join(join.clone()));
@@ -77,7 +61,7 @@ impl SchedulerSearch {
 
     pub fn complain(&mut self, error: &LinkError, now: Instant) {
         if self.complaints.admit(now).is_some() {
-            tracing::warn!("still trying the scheduler {self}: {error}");
+            tracing::warn!("still trying the scheduler {}: {error}", self.place);
         }
     }
 }

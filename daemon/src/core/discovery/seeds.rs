@@ -15,7 +15,10 @@ use rollcall_net::{
 use rollcall_proto::Spec;
 
 use super::search::{Effort, Search};
-use crate::core::{event::Purpose, links::Links, membership::View, timers::Backoff};
+use crate::{
+    Config,
+    core::{event::Purpose, links::Links, membership::View, timers::Backoff},
+};
 
 /// How often a lone agent asks by mDNS.
 const LONE_QUESTION: Duration = Duration::from_secs(3);
@@ -25,6 +28,7 @@ const FLEET_QUESTION: Duration = Duration::from_secs(10);
 
 pub struct Seeds {
     pub search: Search,
+    spec: Spec,
     has_mdns: bool,
     /// The version of the view that the search last took its missed members from.
     view_version: u64,
@@ -33,23 +37,18 @@ pub struct Seeds {
 }
 
 impl Seeds {
-    pub fn new(names: Vec<HostPort>, has_mdns: bool, rng: SmallRng, now: Instant) -> Self {
+    pub fn new(config: &Config, rng: SmallRng, now: Instant) -> Self {
         Self {
-            search: Search::new(names, rng, now),
-            has_mdns,
+            search: Search::new(config.seeds().to_vec(), rng, now),
+            spec: config.rules.spec.clone(),
+            has_mdns: config.has_mdns(),
             view_version: 0,
             silences: Throttle::default(),
             refusals: Throttle::default(),
         }
     }
 
-    pub fn advance(
-        &mut self,
-        spec: &Spec,
-        view: &View,
-        links: &mut Links,
-        now: Instant,
-    ) -> Instant {
+    pub fn advance(&mut self, view: &View, links: &mut Links, now: Instant) -> Instant {
         if self.view_version != view.version {
             self.view_version = view.version;
             self.search.remembered = view.missed.iter().map(|(member, _)| member.addr).collect();
@@ -66,7 +65,7 @@ impl Seeds {
                 || view.others.iter().any(|it| it.addr == without_zone(addr) || host == Some(it.id))
         };
         let greeting = |addr| {
-            let us = Introduction { spec: spec.clone(), from: view.me.id, dialled: addr };
+            let us = Introduction { spec: self.spec.clone(), from: view.me.id, dialled: addr };
             (Purpose::Introduction(addr), Hello::Introduce(us))
         };
         self.search.advance(self.effort(view, links), is_member, greeting, links, now)
@@ -106,12 +105,7 @@ impl Seeds {
             (16 * first, 2, 1, FLEET_QUESTION * view.n() as u32)
         };
         let question_spacing = self.has_mdns.then_some(question_spacing);
-        Effort {
-            backoff: Backoff { first, longest },
-            named,
-            others,
-            question_spacing,
-            overlaps: false,
-        }
+        let backoff = Backoff { first, longest };
+        Effort { backoff, named, others, question_spacing, overlaps: false }
     }
 }

@@ -12,7 +12,7 @@ use rollcall_net::{
 use rollcall_pace::Timing;
 use rollcall_proto::{Coin, Output, RosterEntry, Side};
 
-use crate::core::meeting::Agenda;
+use crate::core::{meeting::Agenda, timers::Due};
 
 /// A leader that is handing over takes it for called off once the operator has been silent for this
 /// long and four patiences.
@@ -76,7 +76,7 @@ impl Candidacy {
     }
 
     /// Brings the `agenda` up to date, and returns when to call again.
-    pub fn advance(&mut self, agenda: &mut Agenda, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, agenda: &mut Agenda, now: Instant) -> Due {
         if self.yields_until.take_if(|until| *until <= now).is_some() {
             tracing::warn!("a hand-over was not concluded, so the protocol decides who leads");
             (agenda.gives_up_lead, self.has_news) = (false, true);

@@ -7,7 +7,7 @@ mod publisher;
 
 pub use self::{
     candidacy::{Candidacy, Usage},
-    lease::{Holding, Leases, Term},
+    lease::{Leases, Term},
     member_list::{NewsTimes, list_members},
-    publisher::{Publisher, lead_report},
+    publisher::{Outlook, Publisher, lead_report},
 };

@@ -1,14 +1,32 @@
 //! Decides what applications are told of the agent's standing, and when.
 
-use std::time::{Duration, Instant};
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
 
 use rollcall_net::message::{LeadReport, Obstacle};
 
 use super::{candidacy::Candidacy, lease::Holding};
-use crate::{Config, HeldBack, Standing, core::meeting::Place};
+use crate::{
+    Config, HeldBack, Standing,
+    core::{meeting::Place, timers::Due},
+};
 
 /// A longer `--settle` is cut to this, since it could not be added to an instant.
 const FOR_EVER: Duration = Duration::from_secs(u32::MAX as u64);
+
+/// How the agent stands in its fleet, as its mode sees it.
+#[derive(Clone, Copy, Default)]
+pub struct Outlook {
+    pub place: Place,
+    /// The agent is cut off, so that nothing would correct its rank.
+    pub is_stale: bool,
+    /// Where the agent tells all members that it is.
+    pub addr: Option<SocketAddr>,
+    /// None unless the agent needs a lease to lead.
+    pub holding: Option<Holding>,
+}
 
 /// What keeps an agent from saying `leader`, whatever its rank.
 pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>, now: Instant) -> LeadReport {
@@ -45,13 +63,8 @@ impl Publisher {
     }
 
     /// Takes the facts, and returns when to call again even if they stay the same.
-    pub fn publish(
-        &mut self,
-        (n, rank): Place,
-        stale: bool,
-        candidacy: &Candidacy,
-        now: Instant,
-    ) -> Option<Instant> {
+    pub fn publish(&mut self, outlook: Outlook, candidacy: &Candidacy, now: Instant) -> Due {
+        let Outlook { place: (n, rank), is_stale: stale, .. } = outlook;
         self.stale_since = stale.then(|| self.stale_since.unwrap_or(now));
         let steps_down_at = self.stale_since.zip(self.step_down_after);
         let steps_down_at = steps_down_at.and_then(|(at, wait)| at.checked_add(wait));
@@ -95,12 +108,8 @@ mod tests {
         let start = Instant::now();
         let mut publisher = Publisher::new(&config, start);
         for &(second, rank, stale, expected) in script {
-            publisher.publish(
-                (Some(4), rank),
-                stale,
-                &Candidacy::new(100),
-                start + Duration::from_secs(second),
-            );
+            let outlook = Outlook { place: (Some(4), rank), is_stale: stale, ..Outlook::default() };
+            publisher.publish(outlook, &Candidacy::new(100), start + Duration::from_secs(second));
             let told = publisher.standing();
             assert_eq!((told.rank, told.stale), (expected, stale), "at second {second}");
             assert_eq!(told.leader, expected == Some(1));

@@ -10,7 +10,7 @@ use rollcall_net::{
 use rollcall_text::listed;
 
 use super::{address_book::ADDRESSES_LIMIT, pool::Links};
-use crate::core::event::NewLink;
+use crate::core::{event::NewLink, timers::Due};
 
 /// The most dials under way. Peers that have failed to answer before may take half of them.
 const DIALS_LIMIT: usize = 32;
@@ -53,12 +53,7 @@ impl Links {
     }
 
     /// As [`Self::connect`], with several addresses. Returns when the next round may begin.
-    pub fn connect_at(
-        &mut self,
-        id: AgentId,
-        addrs: &[SocketAddr],
-        now: Instant,
-    ) -> Option<Instant> {
+    pub fn connect_at(&mut self, id: AgentId, addrs: &[SocketAddr], now: Instant) -> Due {
         self.entry(id, now).book.add_told(addrs);
         self.connect(AgentAddr { id, addr: *addrs.first()? }, now);
         self.entry(id, now).book.next_round()
@@ -80,7 +75,7 @@ impl Links {
     }
 
     /// Ends the head starts that are over, and returns when the next will be.
-    pub fn advance(&mut self, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, now: Instant) -> Due {
         while let Some(&(at, id)) = self.seeks.first() {
             if at > now {
                 return Some(at);

@@ -14,7 +14,10 @@ use rollcall_net::{
 };
 
 use super::{manner::PEERS_LIMIT, partners::MEETING_DEADLINE, pool::Links};
-use crate::core::event::{Action, NewLink};
+use crate::core::{
+    event::{Action, NewLink},
+    timers::Due,
+};
 
 /// A neighbour is probed once it has been silent for so many intervals between beacons.
 const SILENT_INTERVALS: u32 = 3;
@@ -87,7 +90,7 @@ impl Neighbours {
     }
 
     /// Has the silent probed, and returns when the next will have been silent for long enough.
-    pub fn advance(&mut self, links: &mut Links, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, links: &mut Links, now: Instant) -> Due {
         self.unwelcomed.retain(|&link, &mut (_, since)| {
             let is_overdue = now - since >= MEETING_DEADLINE;
             links.actions.extend(is_overdue.then_some(Action::Close(link)));

@@ -8,7 +8,10 @@ use std::{
 
 use rollcall_net::{HostPort, LinkError, is_link_local_v6, without_zone};
 
-use crate::core::{event::Action, timers::earliest};
+use crate::core::{
+    event::Action,
+    timers::{Due, earliest},
+};
 
 /// Joining waits no longer than this for the first look-up of `--advertise`.
 const FIRST_LOOK_UP: Duration = Duration::from_secs(1);
@@ -112,7 +115,7 @@ impl OwnAddresses {
         self.next_look_up = self.next_look_up.map(|_| now);
     }
 
-    pub fn advance(&mut self, actions: &mut Vec<Action>, now: Instant) -> Option<Instant> {
+    pub fn advance(&mut self, actions: &mut Vec<Action>, now: Instant) -> Due {
         if self.next_look_up.take_if(|at| *at <= now).is_some() {
             actions.extend(self.name.clone().map(Action::Resolve));
         }

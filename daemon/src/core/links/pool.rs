@@ -99,6 +99,10 @@ impl Links {
         self.act(Action::Send(link, message));
     }
 
+    pub fn refuse(&mut self, caller: NewLink, reason: &str) {
+        self.act(Action::Refuse(caller.id, reason.into()));
+    }
+
     /// Sends if there is a link, and otherwise does nothing.
     pub fn tell(&mut self, to: AgentId, message: impl Into<Message>) {
         if let Some(link) = self.to(to) {

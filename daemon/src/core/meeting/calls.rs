@@ -25,6 +25,7 @@ use crate::{
     core::{
         links::{Links, Partners, Reach},
         membership::View,
+        timers::Due,
     },
 };
 
@@ -163,7 +164,7 @@ impl Calls {
         meetings: &mut Meetings,
         links: &mut Links,
         now: Instant,
-    ) -> Option<Instant> {
+    ) -> Due {
         self.timer.set_pace(orders.rate.map_or(self.own_pace, Pace::Fixed), now);
         self.next_partner.take_if(|(partner, _)| view.get(partner.id).is_none());
         let n = view.agreeing(meetings.agenda.n());

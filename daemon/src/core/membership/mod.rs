@@ -29,7 +29,7 @@ pub use self::{table::MEMBERS_LIMIT, view::View};
 use super::{
     event::Sizes,
     links::{Links, OwnAddresses},
-    timers::earliest,
+    timers::{Due, earliest},
 };
 use crate::FleetRules;
 
@@ -161,13 +161,7 @@ impl Membership {
         }
     }
 
-    pub fn note_closed_link(
-        &mut self,
-        peer: AgentId,
-        why: &LinkError,
-        links: &mut Links,
-        now: Instant,
-    ) {
+    pub fn lose_link(&mut self, peer: AgentId, why: &LinkError, links: &mut Links, now: Instant) {
         if *why == LinkError::NoAnswer && links.to(peer).is_none() {
             self.detector.watchers.note_dead_link(peer, &self.view, links, now);
         }
@@ -235,7 +229,7 @@ impl Membership {
         gone
     }
 
-    pub fn due(&self) -> Option<Instant> {
+    pub fn due(&self) -> Due {
         earliest([self.founds_at, self.swim.due(), self.detector.due(&self.view)])
     }
 

@@ -10,6 +10,7 @@ use super::{
     timeouts::Timeouts,
     view::View,
 };
+use crate::core::timers::Due;
 
 /// Each round of gossip goes to so many neighbours.
 const FANOUT: usize = 3;
@@ -114,7 +115,7 @@ impl Swim {
     }
 
     /// None while there is no news, so that an idle agent is not woken.
-    pub fn due(&self) -> Option<Instant> {
+    pub fn due(&self) -> Due {
         self.table.has_news().then_some(self.next_gossip)
     }
 

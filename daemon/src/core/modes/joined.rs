@@ -1,30 +1,27 @@
 //! An agent without a scheduler: it learns n from the members, and calls meetings on its own timer.
 
-use std::{
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use rollcall_api::Queries;
 use rollcall_net::{
-    HostPort, LinkError, Throttle,
-    message::{AgentId, Call, Hello, Identity, IntroductionReply, Seniority, ToPeer},
+    LinkError, Throttle,
+    message::{AgentId, Call, Hello, Identity, Introduction, IntroductionReply, Seniority, ToPeer},
     without_zone,
 };
 use rollcall_proto::{FleetSize, Parting, Rules, Spec};
 
-use super::mode::{Mode, WRONG_AGENT, check_spec, warn_of_wait};
+use super::mode::{Mode, WRONG_AGENT, other_spec, warn_of_wait};
 use crate::{
     Config,
     core::{
         discovery::Seeds,
         event::{Action, Event, Message, NewLink, Purpose, Sizes},
-        lead::{Holding, Leases},
+        lead::{Leases, Outlook},
         meeting::{Calls, Meetings},
         membership::{Gone, MEMBERS_LIMIT, Membership},
         operator::Readings,
         participant::Participant,
-        timers::earliest,
+        timers::{Due, earliest},
     },
 };
 
@@ -44,21 +41,15 @@ pub struct Joined {
 }
 
 impl Joined {
-    pub fn new(
-        config: &Config,
-        seeds: Vec<HostPort>,
-        has_mdns: bool,
-        agent: &mut Participant,
-        now: Instant,
-    ) -> Self {
+    pub fn new(config: &Config, agent: &mut Participant, now: Instant) -> Self {
         let rules = &config.rules;
         agent.links.timing = rules.timing;
         let addr = without_zone(agent.own.bound);
         let me = Identity { name: agent.name.clone(), id: agent.links.me, addr, life: 0 };
-        let searches = !seeds.is_empty() || has_mdns;
+        let searches = !config.seeds().is_empty() || config.has_mdns();
         Self {
             spec: rules.spec.clone(),
-            seeds: Seeds::new(seeds, has_mdns, agent.new_rng(), now),
+            seeds: Seeds::new(config, agent.new_rng(), now),
             membership: Membership::new(me, rules, searches, agent.new_rng(), now),
             calls: Calls::new(rules, config.seed.derive(agent.name.as_str()), agent.new_rng(), now),
             leases: Leases::new(config, agent.suspended, now),
@@ -108,34 +99,21 @@ impl Joined {
         self.calls.hear_call(from, call, view, &mut agent.meetings, &mut agent.links, now);
     }
 
-    fn admit(
-        &mut self,
-        agent: &mut Participant,
-        link: NewLink,
-        hello: Hello,
-    ) -> Result<(), String> {
-        let Participant { links, operators, own, .. } = agent;
-        match hello {
-            Hello::Operate { to } if to == links.me => operators.accept(link.id, links),
-            Hello::Introduce(theirs) => {
-                let flags = "--protocol, --depth, --constants, --constant and --coins";
-                check_spec(&theirs.spec, &self.spec, flags)?;
-                if self.membership.view.n() >= MEMBERS_LIMIT {
-                    return Err("the fleet has reached its limit of agents".into());
-                }
-                if theirs.from != links.me {
-                    self.membership.locate(theirs.dialled, own);
-                }
-                let reply =
-                    IntroductionReply { host: self.membership.me().clone(), seen_at: link.remote };
-                links.act(Action::Accept(link.id, Purpose::Welcome));
-                links.send_on(link.id, Message::Stranger(reply));
-                links.act(Action::Release(link.id));
-            }
-            Hello::Approach(_) => return Err("this agent does not move; leave out --mobile".into()),
-            _ => return Err(WRONG_AGENT.into()),
+    fn welcome(&mut self, agent: &mut Participant, link: NewLink, theirs: Introduction) {
+        let Participant { links, own, .. } = agent;
+        if theirs.spec != self.spec {
+            let flags = "--protocol, --depth, --constants, --constant and --coins";
+            return links.refuse(link, &other_spec(&theirs.spec, &self.spec, flags));
+        } else if self.membership.view.n() >= MEMBERS_LIMIT {
+            return links.refuse(link, "the fleet has reached its limit of agents");
         }
-        Ok(())
+        if theirs.from != links.me {
+            self.membership.locate(theirs.dialled, own);
+        }
+        let reply = IntroductionReply { host: self.membership.me().clone(), seen_at: link.remote };
+        links.act(Action::Accept(link.id, Purpose::Welcome));
+        links.send_on(link.id, Message::Stranger(reply));
+        links.act(Action::Release(link.id));
     }
 
     /// Tells the memory who has gone, and puts it under the rules for the present n. This waits
@@ -176,7 +154,7 @@ impl Mode for Joined {
             Event::FromPeer(from, message) => self.hear(agent, from, message, now),
             Event::Unanswered(peer) => membership.detector.watchers.note_silence(peer, links),
             Event::Closed(Purpose::Peer(peer), _, why) => {
-                membership.note_closed_link(peer, &why, links, now);
+                membership.lose_link(peer, &why, links, now);
                 if why == LinkError::Left {
                     leases.hear_goodbye(peer, now);
                 }
@@ -216,21 +194,19 @@ impl Mode for Joined {
                 membership.join(addr, reply, own, links, now);
             }
 
-            Event::Greeted(link, hello) => {
-                if let Err(reason) = self.admit(agent, link, hello) {
-                    agent.links.act(Action::Refuse(link.id, reason));
+            Event::Greeted(link, hello) => match hello {
+                Hello::Operate { to } if to == links.me => agent.operators.accept(link.id, links),
+                Hello::Introduce(theirs) => self.welcome(agent, link, theirs),
+                Hello::Approach(_) => {
+                    links.refuse(link, "this agent does not move; leave out --mobile");
                 }
-            }
+                _ => links.refuse(link, WRONG_AGENT),
+            },
             other => self.readings.handle(other, links, now),
         }
     }
 
-    fn advance(
-        &mut self,
-        agent: &mut Participant,
-        queries: &mut Queries,
-        now: Instant,
-    ) -> Option<Instant> {
+    fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
         if agent.own.is_awaited() {
             return None;
         }
@@ -258,12 +234,8 @@ impl Mode for Joined {
         meetings.counts.strain = self.membership.detector.timeouts.factor;
         meetings.check_on_partner(links, now);
         meetings.work(links, now);
-        self.calls.finish(
-            meetings,
-            &self.membership.view,
-            self.membership.detector.doubts() > 0,
-            now,
-        );
+        let in_doubt = self.membership.detector.doubts() > 0;
+        self.calls.finish(meetings, &self.membership.view, in_doubt, now);
         self.follow_members(meetings, now);
 
         let view = &self.membership.view;
@@ -274,28 +246,21 @@ impl Mode for Joined {
         self.calls.timer.least_interval = self.membership.detector.call_spacing();
         let due = earliest([
             self.membership.due(),
-            Some(self.seeds.advance(&self.spec, view, links, now)),
+            Some(self.seeds.advance(view, links, now)),
             self.calls.advance(operators.orders(), view, meetings, links, now),
             self.leases.advance(meetings.leads(), candidacy, agent.suspended, view, links, now),
             agent.report(self.calls.timer.rate(now), now),
         ]);
         self.due = due.map(|due| due.max(now));
-        earliest([
-            self.due,
-            self.readings.serve(queries, view, agent.own.bound, &mut agent.links, now),
-        ])
+        let tick = self.readings.serve(queries, view, agent.own.bound, &mut agent.links, now);
+        earliest([self.due, tick])
     }
 
-    fn is_stale(&self) -> bool {
-        self.membership.is_stale(|| !self.seeds.search.names_only(self.membership.me().id))
-    }
-
-    fn address(&self, _: &Participant) -> Option<SocketAddr> {
-        Some(self.membership.view.me.addr).filter(|addr| !addr.ip().is_unspecified())
-    }
-
-    fn holding(&self) -> Option<Holding> {
-        self.leases.holding()
+    fn outlook(&self, agent: &Participant) -> Outlook {
+        let has_other_seeds = || !self.seeds.search.names_only(agent.links.me);
+        let is_stale = self.membership.is_stale(has_other_seeds);
+        let addr = Some(self.membership.view.me.addr).filter(|addr| !addr.ip().is_unspecified());
+        Outlook { addr, holding: self.leases.holding, ..agent.outlook(is_stale) }
     }
 
     fn may_lead(&self, name: &str, now: Instant) -> bool {

@@ -4,25 +4,25 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::Queries;
-use rollcall_api::contact_log as log;
+use rollcall_api::{Queries, contact_log as log};
 use rollcall_net::{
     LinkError, LinkId,
     message::{AgentId, Approach, Exchange, Hello, Neighbour, ToNeighbour},
 };
 use rollcall_proto::{Parting, Side};
 
-use super::mode::{Mode, WRONG_AGENT, check_spec};
+use super::mode::{Mode, WRONG_AGENT, other_spec};
 use crate::{
     Config, Mobility,
     core::{
         discovery::{Beacons, FixedPartners},
-        event::{Action, Event, Message, NewLink, Purpose, Sizes},
+        event::{Action, Event, NewLink, Purpose, Sizes},
+        lead::Outlook,
         links::{InRange, Manner, Neighbours},
-        meeting::{Exchanges, Place, Recorder},
+        meeting::{Exchanges, Recorder},
         operator::Recollection,
         participant::Participant,
-        timers::earliest,
+        timers::{Due, earliest},
     },
 };
 
@@ -77,28 +77,15 @@ impl Mobile {
         }
     }
 
-    fn admit(
-        &mut self,
-        agent: &mut Participant,
-        link: NewLink,
-        hello: Hello,
-        now: Instant,
-    ) -> Result<(), String> {
-        let Participant { links, operators, .. } = agent;
-        match hello {
-            Hello::Operate { to } if to == links.me => operators.accept(link.id, links),
-            Hello::Approach(theirs) => {
-                let flags = "--profile, --forget-after, -n and --constant";
-                check_spec(&theirs.spec, &self.approach.spec, flags)?;
-                let welcome = ToNeighbour::Welcome(self.approach.caller.clone());
-                links.act(Action::Accept(link.id, Purpose::Neighbour(theirs.caller.id)));
-                links.send_on(link.id, Message::Neighbour(welcome));
-                self.link_up(agent, theirs.caller.id, theirs.caller, link, now);
-            }
-            Hello::Introduce(_) => return Err("this agent moves; use --mobile".into()),
-            _ => return Err(WRONG_AGENT.into()),
+    fn welcome(&mut self, agent: &mut Participant, link: NewLink, theirs: Approach, now: Instant) {
+        let Participant { links, .. } = agent;
+        if theirs.spec != self.approach.spec {
+            let flags = "--profile, --forget-after, -n and --constant";
+            return links.refuse(link, &other_spec(&theirs.spec, &self.approach.spec, flags));
         }
-        Ok(())
+        links.act(Action::Accept(link.id, Purpose::Neighbour(theirs.caller.id)));
+        links.send_on(link.id, ToNeighbour::Welcome(self.approach.caller.clone()).into());
+        self.link_up(agent, theirs.caller.id, theirs.caller, link, now);
     }
 
     /// `who` is at the other end of a new link, which `dialler` opened.
@@ -238,21 +225,17 @@ impl Mode for Mobile {
                 self.beacons.hurry(now);
                 self.exchanges.review(meetings, now);
             }
-            Event::Greeted(link, hello) => {
-                if let Err(reason) = self.admit(agent, link, hello, now) {
-                    agent.links.act(Action::Refuse(link.id, reason));
-                }
-            }
+            Event::Greeted(link, hello) => match hello {
+                Hello::Operate { to } if to == links.me => agent.operators.accept(link.id, links),
+                Hello::Approach(theirs) => self.welcome(agent, link, *theirs, now),
+                Hello::Introduce(_) => links.refuse(link, "this agent moves; use --mobile"),
+                _ => links.refuse(link, WRONG_AGENT),
+            },
             other => self.recollection.handle(other, links, now),
         }
     }
 
-    fn advance(
-        &mut self,
-        agent: &mut Participant,
-        queries: &mut Queries,
-        now: Instant,
-    ) -> Option<Instant> {
+    fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
         let mut to_drop = self.neighbours.overdue(now);
         if agent.membership_fault.take().is_some() {
             self.beacons.forget_senders(&mut agent.links);
@@ -278,7 +261,7 @@ impl Mode for Mobile {
             agent.report(self.exchanges.rate(now), now),
         ]);
         agent.meetings.counts.neighbours = self.neighbours.in_range.len();
-        self.recorder.advance(self.place(agent), &agent.meetings, now);
+        self.recorder.advance(self.exchanges.place(&agent.meetings.agenda), &agent.meetings, now);
         self.write_log(agent);
 
         let Self { recollection, exchanges, neighbours, .. } = self;
@@ -288,12 +271,9 @@ impl Mode for Mobile {
         if recollection.answer_own(|control| agent.obey(control, now)) { Some(now) } else { due }
     }
 
-    fn place(&self, agent: &Participant) -> Place {
-        self.exchanges.place(&agent.meetings.agenda)
-    }
-
-    fn is_stale(&self) -> bool {
-        self.exchanges.is_stale()
+    fn outlook(&self, agent: &Participant) -> Outlook {
+        let place = self.exchanges.place(&agent.meetings.agenda);
+        Outlook { place, ..agent.outlook(self.exchanges.is_stale()) }
     }
 
     fn stop(&mut self, agent: &mut Participant, now: Instant) {

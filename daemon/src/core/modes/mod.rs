@@ -10,20 +10,19 @@ use std::time::Instant;
 
 pub use self::mode::Mode;
 use self::{joined::Joined, mobile::Mobile, scheduled::Scheduled, undecided::Undecided};
-use super::participant::Participant;
+use super::{discovery::SchedulerSearch, participant::Participant};
 use crate::{Config, Rendezvous};
 
 pub fn start(config: &Config, agent: &mut Participant, now: Instant) -> Box<dyn Mode> {
-    match config.rendezvous.clone() {
-        Rendezvous::Scheduler(name) => Box::new(Scheduled::named(name, agent.new_rng(), now)),
-        Rendezvous::Agents { seeds, mdns } => {
-            Box::new(Joined::new(config, seeds, mdns, agent, now))
+    match &config.rendezvous {
+        Rendezvous::Scheduler(name) => {
+            Box::new(Scheduled::new(SchedulerSearch::new(Some(name), agent.new_rng(), now)))
         }
-        Rendezvous::Mobile(mobility) => Box::new(Mobile::new(config, &mobility, agent, now)),
+        Rendezvous::Mobile(mobility) => Box::new(Mobile::new(config, mobility, agent, now)),
         // A scheduler tells its agents of no members whom they could ask for a lease.
-        Rendezvous::Mdns if config.quorum.is_some() => {
-            Box::new(Joined::new(config, Vec::new(), true, agent, now))
+        Rendezvous::Mdns if config.quorum.is_none() => {
+            Box::new(Undecided::new(config.clone(), agent.new_rng(), now))
         }
-        Rendezvous::Mdns => Box::new(Undecided::new(config.clone(), agent.new_rng(), now)),
+        Rendezvous::Mdns | Rendezvous::Agents { .. } => Box::new(Joined::new(config, agent, now)),
     }
 }

@@ -1,18 +1,15 @@
 //! The seam between an agent and its way of finding partners.
 
-use std::{
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use rollcall_api::{Queries, Setup};
-use rollcall_proto::{FleetSize, Rank, RosterEntry, Spec};
+use rollcall_proto::{RosterEntry, Spec};
 
 use crate::core::{
     event::{Event, Sizes},
-    lead::Holding,
-    meeting::Place,
+    lead::Outlook,
     participant::Participant,
+    timers::Due,
 };
 
 /// The refusal for a caller that is looking for another agent than this one.
@@ -24,36 +21,13 @@ pub trait Mode: Send {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant);
 
     /// Does all that is due, answers the operator's queries, and returns when more will be due.
-    fn advance(
-        &mut self,
-        agent: &mut Participant,
-        queries: &mut Queries,
-        now: Instant,
-    ) -> Option<Instant>;
+    fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due;
 
-    /// The fleet's size, and the agent's rank in it.
-    fn place(&self, agent: &Participant) -> Place {
-        let agenda = &agent.meetings.agenda;
-        let rank = agenda.output().and_then(|output| output.rank);
-        (agenda.n().map(FleetSize::get), rank.map(Rank::get))
-    }
-
-    /// Whether the agent is cut off, so that nothing would correct its rank.
-    fn is_stale(&self) -> bool;
-
-    /// Where the agent tells all members that it is.
-    fn address(&self, agent: &Participant) -> Option<SocketAddr> {
-        agent.own.likeliest()
-    }
+    fn outlook(&self, agent: &Participant) -> Outlook;
 
     /// How long ago a member in the agent's memory was last heard of.
     fn age_ms(&self, agent: &Participant, member: &RosterEntry, now: Instant) -> u64 {
         member.age_ms.saturating_add(agent.meetings.stopwatch.lap(now).as_millis() as u64)
-    }
-
-    /// None unless the agent needs a lease to lead.
-    fn holding(&self) -> Option<Holding> {
-        None
     }
 
     /// Whether another member, which has rank 1, can be taken to lead.
@@ -72,18 +46,15 @@ pub trait Mode: Send {
     fn sizes(&self) -> Sizes;
 }
 
-/// Refuses a caller that runs another protocol, and names the `flags` that decide it.
-pub fn check_spec(theirs: &Spec, ours: &Spec, flags: &str) -> Result<(), String> {
-    if theirs == ours {
-        return Ok(());
-    }
+/// The refusal for a caller that runs another protocol. It names the `flags` that decide that.
+pub fn other_spec(theirs: &Spec, ours: &Spec, flags: &str) -> String {
     let [theirs, ours] = [theirs, ours].map(|spec| {
         let overrides = spec.overrides.iter().map(|(letter, value)| format!(", {letter}={value}"));
         format!("({}{})", Setup::new(spec, None), String::from_iter(overrides))
     });
-    Err(format!(
+    format!(
         "the caller runs {theirs} and the listener {ours}; start every agent with the same {flags}"
-    ))
+    )
 }
 
 /// The fleet has told this agent to wait before it is taken in.

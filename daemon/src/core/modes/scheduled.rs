@@ -5,10 +5,9 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rand::rngs::SmallRng;
 use rollcall_api::Queries;
 use rollcall_net::{
-    HostPort, LinkError, LinkId,
+    LinkError, LinkId,
     message::{Hello, Join, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
 use rollcall_proto::{FleetSize, Output, Overwrite, Parting, RosterEntry};
@@ -17,10 +16,10 @@ use super::mode::{Mode, WRONG_AGENT, warn_of_wait};
 use crate::core::{
     discovery::SchedulerSearch,
     event::{Action, Event, Message, NewLink, Purpose, Sizes},
-    lead::NewsTimes,
+    lead::{NewsTimes, Outlook},
     meeting::Done,
     participant::Participant,
-    timers::earliest,
+    timers::{Due, earliest},
 };
 
 /// Reports that carry no news are held back to be sent together: this long for each member.
@@ -73,7 +72,7 @@ impl Mode for Scheduled {
                 match (outcome, self.link) {
                     (Ok(link), None) => {
                         self.link = Some(link);
-                        self.scheduler.note_answer(addr);
+                        self.scheduler.search.remembered = vec![addr];
                     }
                     (Ok(link), Some(_)) => agent.links.act(Action::Close(link.id)),
                     (Err(error @ LinkError::Refused(_)), None) => {
@@ -91,25 +90,15 @@ impl Mode for Scheduled {
             Event::Announced(announced) => {
                 self.scheduler.search.set_announced(&announced.schedulers)
             }
-            Event::Greeted(link, hello) => {
-                let reason = match hello {
-                    Hello::Introduce(_) | Hello::Approach(_) => {
-                        "this agent has a scheduler; use --scheduler"
-                    }
-                    _ => WRONG_AGENT,
-                };
-                agent.links.act(Action::Refuse(link.id, reason.into()));
+            Event::Greeted(link, Hello::Introduce(_) | Hello::Approach(_)) => {
+                agent.links.refuse(link, "this agent has a scheduler; use --scheduler");
             }
+            Event::Greeted(link, _) => agent.links.refuse(link, WRONG_AGENT),
             _ => {}
         }
     }
 
-    fn advance(
-        &mut self,
-        agent: &mut Participant,
-        queries: &mut Queries,
-        now: Instant,
-    ) -> Option<Instant> {
+    fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
         // The scheduler shows the fleet, and its agents do not.
         queries.refuse();
         let advertised = agent.own.advertised();
@@ -149,8 +138,8 @@ impl Mode for Scheduled {
         earliest([self.next_tick, size_due])
     }
 
-    fn is_stale(&self) -> bool {
-        self.session.is_none()
+    fn outlook(&self, agent: &Participant) -> Outlook {
+        agent.outlook(self.session.is_none())
     }
 
     fn age_ms(&self, _: &Participant, member: &RosterEntry, now: Instant) -> u64 {
@@ -164,18 +153,7 @@ impl Mode for Scheduled {
 }
 
 impl Scheduled {
-    pub fn named(name: HostPort, rng: SmallRng, now: Instant) -> Self {
-        Self::new(SchedulerSearch::new(Some(name), rng, now))
-    }
-
-    /// For a scheduler that is announced by mDNS, and has answered at `addr`.
-    pub fn announced(addr: SocketAddr, rng: SmallRng, now: Instant) -> Self {
-        let mut scheduler = SchedulerSearch::new(None, rng, now);
-        scheduler.note_answer(addr);
-        Self::new(scheduler)
-    }
-
-    fn new(scheduler: SchedulerSearch) -> Self {
+    pub fn new(scheduler: SchedulerSearch) -> Self {
         Self {
             scheduler,
             link: None,
@@ -192,7 +170,7 @@ impl Scheduled {
         self.link.is_some_and(|current| current.id == link)
     }
 
-    fn search(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+    fn search(&mut self, agent: &mut Participant, now: Instant) -> Due {
         if agent.own.is_awaited() {
             return None;
         }
@@ -210,7 +188,7 @@ impl Scheduled {
         let agenda = &mut agent.meetings.agenda;
         match (message, self.session) {
             (ToAgent::Welcome { session, timing }, _) => {
-                tracing::info!("joined the fleet of the scheduler {}", self.scheduler);
+                tracing::info!("joined the fleet of the scheduler {}", self.scheduler.place);
                 (self.session, agent.links.timing) = (Some(session), timing.bounded());
                 self.told.lead = LeadReport::default();
             }
@@ -267,7 +245,7 @@ impl Scheduled {
 
     /// Tells our n now and then, since nothing else would mend a corrupted one. Returns when it is
     /// next due at the latest.
-    fn tell_size(&mut self, agent: &mut Participant, now: Instant) -> Option<Instant> {
+    fn tell_size(&mut self, agent: &mut Participant, now: Instant) -> Due {
         let n = agent.meetings.agenda.n().filter(|_| self.session.is_some())?;
         let interval = SIZE_HEARTBEATS * agent.links.timing.heartbeat_among(n.count());
         let wait = if agent.meetings.done.is_empty() { 2 * interval } else { interval };
@@ -316,7 +294,7 @@ impl Scheduled {
     }
 
     fn lose_scheduler(&mut self, agent: &mut Participant, error: &LinkError, now: Instant) {
-        tracing::warn!("no link to the scheduler {}: {error}", self.scheduler);
+        tracing::warn!("no link to the scheduler {}: {error}", self.scheduler.place);
         agent.links.actions.extend(self.link.take().map(|link| Action::Close(link.id)));
         self.session = None;
         self.told.unsent.clear();

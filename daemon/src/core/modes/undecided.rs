@@ -1,9 +1,6 @@
 //! `--mdns` alone: without a scheduler, until one is announced and proves its key.
 
-use std::{
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use rand::rngs::SmallRng;
 use rollcall_api::Queries;
@@ -13,10 +10,11 @@ use super::{joined::Joined, mode::Mode, scheduled::Scheduled};
 use crate::{
     Config,
     core::{
-        discovery::{Effort, Search},
+        discovery::{Effort, SchedulerSearch, Search},
         event::{Action, Event, Purpose, Sizes},
+        lead::Outlook,
         participant::Participant,
-        timers::{Backoff, earliest},
+        timers::{Backoff, Due, earliest},
     },
 };
 
@@ -24,7 +22,7 @@ use crate::{
 const BROWSING: Duration = Duration::from_secs(3);
 
 const EFFORT: Effort = Effort {
-    backoff: Backoff { first: BROWSING, longest: BROWSING },
+    backoff: Backoff::steady(BROWSING),
     named: 0,
     others: 8,
     question_spacing: None,
@@ -34,28 +32,26 @@ const EFFORT: Effort = Effort {
 const EARLY_CALLERS_LIMIT: usize = 64;
 
 pub struct Undecided {
-    meanwhile: Meanwhile,
+    config: Config,
+    browses_until: Instant,
+    /// The last announcements and the first callers, which are kept for `joined`.
+    announced: Option<Event>,
+    callers: Vec<Event>,
+    /// None while the agent browses.
+    joined: Option<Joined>,
     /// Anyone can announce a scheduler, so only a handshake counts.
     checks: Search,
     successor: Option<Box<dyn Mode>>,
 }
 
-enum Meanwhile {
-    /// The last announcements and the first callers are kept for the mode that follows.
-    Browsing {
-        config: Box<Config>,
-        until: Instant,
-        announced: Option<Event>,
-        callers: Vec<Event>,
-    },
-    Running(Box<Joined>),
-}
-
 impl Undecided {
     pub fn new(config: Config, rng: SmallRng, now: Instant) -> Self {
-        let (config, until) = (Box::new(config), now + BROWSING);
         Self {
-            meanwhile: Meanwhile::Browsing { config, until, announced: None, callers: Vec::new() },
+            config,
+            browses_until: now + BROWSING,
+            announced: None,
+            callers: Vec::new(),
+            joined: None,
             checks: Search::new(Vec::new(), rng, now),
             successor: None,
         }
@@ -66,62 +62,45 @@ impl Mode for Undecided {
     fn handle(&mut self, agent: &mut Participant, event: Event, now: Instant) {
         match &event {
             Event::Dialled(Purpose::SchedulerCheck, addr, Ok(_)) => {
-                self.successor = Some(Box::new(Scheduled::announced(*addr, agent.new_rng(), now)));
+                let mut scheduler = SchedulerSearch::new(None, agent.new_rng(), now);
+                scheduler.search.remembered = vec![*addr];
+                self.successor = Some(Box::new(Scheduled::new(scheduler)));
             }
-            Event::Dialled(Purpose::SchedulerCheck, addr, Err(_)) => {
-                _ = self.checks.end_dial(*addr)
-            }
+            Event::Dialled(Purpose::SchedulerCheck, addr, _) => _ = self.checks.end_dial(*addr),
             Event::Announced(announced) => self.checks.set_announced(&announced.schedulers),
             _ => {}
         }
-        match (&mut self.meanwhile, &event) {
-            (Meanwhile::Running(mode), _) => mode.handle(agent, event, now),
-            (Meanwhile::Browsing { announced, .. }, Event::Announced(_)) => {
-                *announced = Some(event)
+        match (&mut self.joined, &event) {
+            (Some(joined), _) => joined.handle(agent, event, now),
+            (None, Event::Announced(_)) => self.announced = Some(event),
+            (None, Event::Greeted(link, _)) if self.callers.len() >= EARLY_CALLERS_LIMIT => {
+                agent.links.act(Action::Close(link.id));
             }
-            (Meanwhile::Browsing { callers, .. }, Event::Greeted(link, _)) => {
-                if callers.len() < EARLY_CALLERS_LIMIT {
-                    callers.push(event);
-                } else {
-                    agent.links.act(Action::Close(link.id));
-                }
-            }
+            (None, Event::Greeted(..)) => self.callers.push(event),
             _ => {}
         }
     }
 
-    fn advance(
-        &mut self,
-        agent: &mut Participant,
-        queries: &mut Queries,
-        now: Instant,
-    ) -> Option<Instant> {
-        if let Meanwhile::Browsing { config, until, announced, callers } = &mut self.meanwhile
-            && now >= *until
-        {
+    fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
+        if self.joined.is_none() && now >= self.browses_until {
             tracing::info!("no scheduler is announced, so this agent runs without one");
-            let mut mode = Joined::new(config, Vec::new(), true, agent, now);
-            for event in announced.take().into_iter().chain(callers.drain(..)) {
-                mode.handle(agent, event, now);
+            let joined = self.joined.insert(Joined::new(&self.config, agent, now));
+            for event in self.announced.take().into_iter().chain(self.callers.drain(..)) {
+                joined.handle(agent, event, now);
             }
-            self.meanwhile = Meanwhile::Running(Box::new(mode));
         }
-        let due = match &mut self.meanwhile {
-            Meanwhile::Browsing { until, .. } => Some(*until),
-            Meanwhile::Running(mode) => mode.advance(agent, queries, now),
+        let due = match &mut self.joined {
+            Some(joined) => joined.advance(agent, queries, now),
+            None => Some(self.browses_until),
         };
         let greeting = |_| (Purpose::SchedulerCheck, Hello::Check);
         let next_check = self.checks.advance(EFFORT, |_, _| false, greeting, &mut agent.links, now);
         earliest([due, Some(next_check)])
     }
 
-    fn is_stale(&self) -> bool {
-        !matches!(&self.meanwhile, Meanwhile::Running(mode) if !mode.is_stale())
-    }
-
-    fn address(&self, agent: &Participant) -> Option<SocketAddr> {
-        let Meanwhile::Running(mode) = &self.meanwhile else { return None };
-        mode.address(agent)
+    fn outlook(&self, agent: &Participant) -> Outlook {
+        let browsing = Outlook { is_stale: true, ..Outlook::default() };
+        self.joined.as_ref().map_or(browsing, |joined| joined.outlook(agent))
     }
 
     fn successor(&mut self) -> Option<Box<dyn Mode>> {
@@ -129,9 +108,6 @@ impl Mode for Undecided {
     }
 
     fn sizes(&self) -> Sizes {
-        match &self.meanwhile {
-            Meanwhile::Browsing { callers, .. } => vec![("callers", callers.len())],
-            Meanwhile::Running(mode) => mode.sizes(),
-        }
+        self.joined.as_ref().map_or(vec![("callers", self.callers.len())], Joined::sizes)
     }
 }

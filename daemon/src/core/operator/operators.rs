@@ -13,6 +13,7 @@ use crate::core::{
     event::{Action, Message, Purpose},
     links::Links,
     meeting::{Meetings, Orders},
+    timers::Due,
 };
 
 /// Past this many, the oldest is let go.
@@ -91,7 +92,7 @@ impl Operators {
         meetings: &Meetings,
         links: &mut Links,
         now: Instant,
-    ) -> Option<Instant> {
+    ) -> Due {
         let totals = Totals { rate: rate.get(), ..meetings.counts.totals };
         let is_idle = meetings.agenda.awaited().is_none() && self.orders.steps == 0;
         let report = |operator: &mut Operator| {
@@ -124,7 +125,7 @@ impl Operator {
         totals: Totals,
         links: &mut Links,
         now: Instant,
-    ) -> Option<Instant> {
+    ) -> Due {
         let counts = |totals: &Totals| [totals.applied, totals.torn, totals.skipped, totals.busy];
         let sampling = Totals::sampling(condition.n.map_or(1, FleetSize::count));
         match &self.told {

@@ -20,6 +20,7 @@ use crate::{
         event::{Event, Sizes},
         links::Links,
         membership::{MEMBERS_LIMIT, View},
+        timers::Due,
     },
 };
 
@@ -91,7 +92,7 @@ impl Readings {
         bound: SocketAddr,
         links: &mut Links,
         now: Instant,
-    ) -> Option<Instant> {
+    ) -> Due {
         if !self.observer.is_awake(queries, links, now) {
             if self.awake_since.take().is_some() {
                 self.rest();

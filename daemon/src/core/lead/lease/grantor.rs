@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use rollcall_net::message::{AgentId, AskedAt, LeaseAsk};
 
+use crate::core::timers::Due;
+
 /// To whom, for which request, and for how long.
 pub type Grant = (AgentId, AskedAt, Duration);
 
@@ -51,7 +53,7 @@ impl Grantor {
         self.ask(asker, ask, now)
     }
 
-    pub fn due(&self) -> Option<Instant> {
+    pub fn due(&self) -> Due {
         self.waiting.map(|_| self.free_at)
     }
 }

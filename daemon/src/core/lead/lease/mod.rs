@@ -25,7 +25,11 @@ use self::{
 use super::candidacy::{Candidacy, Usage};
 use crate::{
     Config, LeaseFlaw,
-    core::{links::Links, membership::View, timers::earliest},
+    core::{
+        links::Links,
+        membership::View,
+        timers::{Due, earliest},
+    },
 };
 
 /// How an agent with `--quorum` stands with its lease.
@@ -41,7 +45,8 @@ pub struct Leases {
     grantor: Grantor,
     /// None without `--quorum`. Such an agent still grants, so a fleet can take it up in turns.
     holder: Option<Holder>,
-    holding: Option<Holding>,
+    /// As of the last turn.
+    pub holding: Option<Holding>,
     /// Whether our last request said that we lead.
     has_told_of_lead: bool,
     /// The member that has last said that it leads, and until when that is believed.
@@ -70,11 +75,6 @@ impl Leases {
             most_members: 0,
             mismatches: Throttle::default(),
         }
-    }
-
-    /// None without `--quorum`.
-    pub fn holding(&self) -> Option<Holding> {
-        self.holding
     }
 
     /// Whether the member of this `name` can be taken to lead, given that it has rank 1.
@@ -120,7 +120,7 @@ impl Leases {
         view: &View,
         links: &mut Links,
         now: Instant,
-    ) -> Option<Instant> {
+    ) -> Due {
         self.compare_quorum(view);
         let (message, due) = self.ask_or_release(has_rank_1, candidacy, now + suspended);
         if let Some(message) = message {
@@ -150,7 +150,7 @@ impl Leases {
         has_rank_1: bool,
         candidacy: &Candidacy,
         now: Instant,
-    ) -> (Option<Lease>, Option<Instant>) {
+    ) -> (Option<Lease>, Due) {
         let Some(holder) = &mut self.holder else { return (None, None) };
         let should_lead = has_rank_1 && candidacy.is_willing();
         // While commands are being ended, renewals give them their whole grace.

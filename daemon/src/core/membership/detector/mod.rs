@@ -18,7 +18,11 @@ use rollcall_net::message::{AgentId, Gossip, GossipKind, Identity, Liveness, Rec
 
 use self::{probes::Probes, strain::Strain, watchers::Watchers};
 use super::{swim::Swim, table::Departure, timeouts::Timeouts, view::View};
-use crate::core::{event::Action, links::Links, timers::earliest};
+use crate::core::{
+    event::Action,
+    links::Links,
+    timers::{Due, earliest},
+};
 
 /// A suspect that is neither cleared nor dead after so many times its allowance is asked directly.
 const OVERDUE_SUSPICION: u32 = 3;
@@ -181,7 +185,7 @@ impl Detector {
         self.review(Vec::new(), swim, now);
     }
 
-    pub fn due(&self, view: &View) -> Option<Instant> {
+    pub fn due(&self, view: &View) -> Due {
         let ends = self.doubts.iter().map(|(&key, doubt)| doubt.since + self.allowance(key, view));
         earliest([ends.min(), self.probes.due(view, self.timeouts)])
     }

@@ -8,6 +8,7 @@ use rollcall_net::message::{AgentId, GossipKind, Identity};
 use crate::core::{
     links::Links,
     membership::{swim::Swim, timeouts::Timeouts, view::View},
+    timers::Due,
 };
 
 /// So many are asked to probe a member that does not answer.
@@ -70,7 +71,7 @@ impl Probes {
         None
     }
 
-    pub fn due(&self, view: &View, timeouts: Timeouts) -> Option<Instant> {
+    pub fn due(&self, view: &View, timeouts: Timeouts) -> Due {
         let needs_helpers = self.target.is_some() && !self.has_asked_helpers;
         let wait = if needs_helpers { timeouts.direct_answer() } else { timeouts.probe_period() };
         (!view.others.is_empty()).then_some(self.probed_at + wait)
