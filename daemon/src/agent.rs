@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use rand::{SeedableRng, rngs::SmallRng};
 use rollcall_api::{Operator, Queries};
 use rollcall_net::{
-    BeaconSocket, Endpoint, Mdns, MdnsError, Role, Runtime, Task,
+    BeaconSocket, Endpoint, Role, Runtime, Task,
     http::Server,
     message::{Answer, Control},
 };
@@ -14,7 +14,7 @@ use tokio::sync::{mpsc, watch};
 use crate::{
     Config, Rendezvous, Standing, StartError,
     contact_log::ContactLog,
-    core::{Core, Counts, Sizes},
+    core::{Core, Sizes},
     event_loop::{EventLoop, Extras, INPUTS_LIMIT, Input, Outputs},
     handle::Handle,
     http,
@@ -28,7 +28,6 @@ pub struct Agent {
     endpoint: Endpoint,
     http: Option<SocketAddr>,
     pub(crate) handle: Handle,
-    counts: watch::Receiver<Counts>,
     operator: Operator,
     pub(crate) fleet_id: String,
     pub(crate) has_scheduler: bool,
@@ -86,8 +85,7 @@ impl Agent {
     }
 
     fn serve(&mut self, server: Server, Config { key, .. }: &Config) {
-        let metrics =
-            metrics::route(key.clone(), self.counts.clone(), self.watch(), &self.endpoint);
+        let metrics = metrics::route(key.clone(), self.handle.clone(), self.endpoint.clone());
         let mut routes = http::routes(key.clone(), self.handle.clone()).merge(metrics);
         if !self.has_scheduler {
             routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
@@ -116,16 +114,15 @@ impl Agent {
             runtime: runtime.clone(),
             inputs: inputs.clone(),
             standing: outputs.standing.subscribe(),
+            counts: outputs.counts.subscribe(),
             term: config.quorum.map(|_| outputs.term.subscribe()),
             users,
         };
-        let counts = outputs.counts.subscribe();
         let event_loop = EventLoop::new(core, endpoint.clone(), extras, queries, inputs, outputs);
         Ok(Self {
             endpoint,
             http: None,
             handle,
-            counts,
             fleet_id: config.key.fleet_id(),
             has_scheduler: matches!(config.rendezvous, Rendezvous::Scheduler(_)),
             tasks: vec![runtime.spawn_owned(event_loop.run(inbound))],
@@ -168,24 +165,15 @@ impl Agent {
 
 /// Opens whatever else the agent's mode needs.
 fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartError> {
-    let Rendezvous::Mobile(mobility) = &config.rendezvous else {
-        let mdns = start_mdns(config, endpoint)?;
-        return Ok(Extras { mdns, beacons: Vec::new(), contact_log: None });
-    };
-    let beacons = BeaconSocket::bind(endpoint.runtime(), &config.key, endpoint.addr().ip())?;
-    let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
-    Ok(Extras {
-        mdns: None,
-        beacons,
-        contact_log: mobility.contact_log.as_deref().map(open).transpose()?,
-    })
-}
-
-fn start_mdns(config: &Config, endpoint: &Endpoint) -> Result<Option<Mdns>, MdnsError> {
-    if !matches!(config.rendezvous, Rendezvous::Mdns | Rendezvous::Agents { mdns: true, .. }) {
-        return Ok(None);
+    let (runtime, mut extras) = (endpoint.runtime(), Extras::default());
+    if let Rendezvous::Mobile(mobility) = &config.rendezvous {
+        extras.beacons = BeaconSocket::bind(runtime, &config.key, endpoint.addr().ip())?;
+        let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
+        extras.contact_log = mobility.contact_log.as_deref().map(open).transpose()?;
+    } else if config.has_mdns() {
+        let mdns = runtime.start_mdns(&config.key)?;
+        mdns.announce(Role::Agent, endpoint.addr())?;
+        extras.mdns = Some(mdns);
     }
-    let mdns = endpoint.runtime().start_mdns(&config.key)?;
-    mdns.announce(Role::Agent, endpoint.addr())?;
-    Ok(Some(mdns))
+    Ok(extras)
 }

@@ -7,7 +7,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::{
     HeldBack, Members, RequestError, Standing,
-    core::{Core, Term},
+    core::{Core, Counts, Term},
     event_loop::Input,
     lead_users::LeadUsers,
 };
@@ -17,6 +17,7 @@ pub struct Handle {
     pub runtime: Runtime,
     pub inputs: mpsc::Sender<Input>,
     pub standing: watch::Receiver<Standing>,
+    pub counts: watch::Receiver<Counts>,
     /// None without a quorum.
     pub term: Option<watch::Receiver<Option<Term>>>,
     pub users: LeadUsers,

@@ -212,8 +212,6 @@ fn malformed(rejection: QueryRejection) -> Problem {
 
 fn refused(error: RequestError) -> Problem {
     let is_stopped = error == RequestError::Stopped;
-    Problem::new(
-        if is_stopped { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::CONFLICT },
-        error,
-    )
+    let status = if is_stopped { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::CONFLICT };
+    Problem::new(status, error)
 }

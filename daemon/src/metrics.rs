@@ -2,27 +2,22 @@
 
 use axum::{Extension, Router, http::HeaderMap, routing::get};
 use rollcall_api::Metrics;
-use rollcall_net::{Endpoint, Key, http::Caller};
-use tokio::sync::watch;
+use rollcall_net::{Endpoint, Key, http::Caller, message::Totals};
 
-use crate::{Standing, core::Counts};
+use crate::{Standing, core::Counts, handle::Handle};
 
-pub fn route(
-    key: Key,
-    counts: watch::Receiver<Counts>,
-    standing: watch::Receiver<Standing>,
-    endpoint: &Endpoint,
-) -> Router {
-    let endpoint = endpoint.clone();
+pub fn route(key: Key, agent: Handle, endpoint: Endpoint) -> Router {
     let scrape = move |Extension(caller): Extension<Caller>, headers: HeaderMap| async move {
         let admitted = caller.require_local_or_operator(&key, &headers);
-        admitted.map(|()| metrics(&counts.borrow(), &standing.borrow(), &endpoint))
+        admitted.map(|()| metrics(&agent.counts.borrow(), &agent.standing.borrow(), &endpoint))
     };
     Router::new().route("/metrics", get(scrape))
 }
 
 fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics {
     let (connections, bytes) = (endpoint.connections() as u32, endpoint.sent_bytes());
+    let Counts { unreachable, neighbours, strain, .. } = *counts;
+    let Totals { applied, torn, skipped, busy, .. } = counts.totals;
     Metrics::default()
         .gauge("rollcall_agent_fleet_size", "The n that it knows.", standing.n.unwrap_or(0))
         .gauge("rollcall_agent_rank", "Its rank, or 0 if none.", standing.rank.unwrap_or(0))
@@ -32,38 +27,18 @@ fn metrics(counts: &Counts, standing: &Standing, endpoint: &Endpoint) -> Metrics
         .gauge(
             "rollcall_agent_unreachable_members",
             "Members that it keeps dialling in vain.",
-            counts.unreachable as u32,
+            unreachable,
         )
-        .gauge(
-            "rollcall_agent_neighbours",
-            "With --mobile, the agents in range.",
-            counts.neighbours as u32,
-        )
-        .gauge(
-            "rollcall_agent_strain",
-            "By what factor overload stretches its timeouts.",
-            counts.strain,
-        )
-        .counter(
-            "rollcall_agent_meetings_total",
-            "Meetings that it applied.",
-            counts.totals.applied,
-        )
+        .gauge("rollcall_agent_neighbours", "With --mobile, the agents in range.", neighbours)
+        .gauge("rollcall_agent_strain", "By what factor overload stretches its timeouts.", strain)
+        .counter("rollcall_agent_meetings_total", "Meetings that it applied.", applied)
         .counter(
             "rollcall_agent_torn_meetings_total",
             "Meetings that it gave up after sending its state.",
-            counts.totals.torn,
+            torn,
         )
-        .counter(
-            "rollcall_agent_skipped_meetings_total",
-            "Others that failed.",
-            counts.totals.skipped,
-        )
-        .counter(
-            "rollcall_agent_busy_refusals_total",
-            "Calls that found it in a meeting.",
-            counts.totals.busy,
-        )
+        .counter("rollcall_agent_skipped_meetings_total", "Others that failed.", skipped)
+        .counter("rollcall_agent_busy_refusals_total", "Calls that found it in a meeting.", busy)
         .counter("rollcall_agent_dials_total", "Handshakes that it began.", endpoint.dials())
         .counter("rollcall_agent_sent_bytes_total", "UDP payload that it sent.", bytes)
         .counter("rollcall_agent_resets_total", "Resets that it took part in.", counts.resets)

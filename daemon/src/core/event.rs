@@ -58,12 +58,20 @@ pub struct NewLink {
     pub revision: Revision,
 }
 
+pub type DialResult = Result<NewLink, LinkError>;
+
+#[derive(Debug)]
+pub struct Lookup {
+    pub name: HostPort,
+    pub outcome: Result<Vec<SocketAddr>, LinkError>,
+}
+
 #[derive(Debug)]
 pub enum Event {
     /// A caller waits for [`Action::Accept`] or [`Action::Refuse`].
     Greeted(NewLink, Hello),
     /// Each [`Action::Dial`] ends in one of these.
-    Dialled(Purpose, SocketAddr, Result<NewLink, LinkError>),
+    Dialled(Purpose, SocketAddr, DialResult),
     Closed(Purpose, LinkId, LinkError),
     /// A link to this peer, which is watched all the time, has left a few probes unanswered.
     Unanswered(AgentId),
@@ -76,7 +84,7 @@ pub enum Event {
     Introduced(SocketAddr, LinkId, IntroductionReply),
 
     /// Each [`Action::Resolve`] ends in one of these.
-    Resolved(HostPort, Result<Vec<SocketAddr>, LinkError>),
+    Resolved(Lookup),
     /// What mDNS knows has changed.
     Announced(Announcements),
     /// An agent of this fleet says that it is there.

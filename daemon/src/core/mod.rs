@@ -26,7 +26,7 @@ use rollcall_net::message::{Answer, Control};
 use rollcall_proto::{Owner, ProtocolName};
 
 pub use self::{
-    event::{Action, Announcements, Dial, Event, Message, NewLink, Purpose, Sizes, Watch},
+    event::{Action, Announcements, Dial, Event, Lookup, Message, NewLink, Purpose, Sizes, Watch},
     lead::{Term, Usage},
     links::PEERS_LIMIT,
     meeting::Counts,
@@ -81,7 +81,7 @@ impl Core {
             self.mode.advance(agent, queries, now),
             agent.links.advance(now),
         ]);
-        agent.meetings.counts.unreachable = agent.links.unreachable();
+        agent.meetings.counts.unreachable = agent.links.unreachable() as u32;
         self.check_protocol();
         earliest([due, self.publish(now)])
     }
@@ -97,7 +97,7 @@ impl Core {
         let before = (candidacy.report, candidacy.says_leader);
         candidacy.report = lead_report(candidacy, outlook.holding, now + *suspended);
         let due = publisher.publish(outlook, candidacy, now);
-        candidacy.says_leader = publisher.standing().leader;
+        candidacy.says_leader = publisher.told.leader;
         // If either has changed, the mode needs another turn to tell other agents and operators.
         let is_news = before != (candidacy.report, candidacy.says_leader);
         self.term = outlook.holding.and_then(|holding| holding.term);
@@ -160,7 +160,7 @@ impl Core {
     }
 
     pub fn standing(&self) -> &Standing {
-        self.publisher.standing()
+        &self.publisher.told
     }
 
     pub fn counts(&self) -> &Counts {

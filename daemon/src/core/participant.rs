@@ -175,8 +175,8 @@ impl Participant {
                     meetings.stop_awaiting(*peer, links, now);
                 }
             }
-            Event::Resolved(name, outcome) => {
-                own.resolved(name, outcome, now);
+            Event::Resolved(lookup) => {
+                own.resolved(lookup, now);
                 links.set_own_addrs(own.all());
             }
             Event::Interfaces(ips) => {

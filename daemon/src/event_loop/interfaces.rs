@@ -13,7 +13,7 @@ const SHORTEST_INTERVAL: Duration = Duration::from_millis(100);
 pub struct Interfaces {
     ips: Vec<IpAddr>,
     looked_at: Instant,
-    next_look: Instant,
+    pub next_look: Instant,
 }
 
 impl Interfaces {
@@ -23,10 +23,6 @@ impl Interfaces {
 
     pub fn hurry(&mut self) {
         self.next_look = self.next_look.min(self.looked_at + SHORTEST_INTERVAL);
-    }
-
-    pub fn due(&self) -> Instant {
-        self.next_look
     }
 
     /// Looks if that is due, and returns the addresses if they have changed.

@@ -27,7 +27,7 @@ pub struct OpenLinks<Input> {
     links: BTreeMap<LinkId, (Purpose, Link<Message>)>,
     watched: BTreeMap<LinkId, Watched>,
     /// No watched link is to be looked at before this.
-    due: Option<Instant>,
+    pub due: Option<Instant>,
     /// How many of the links are held for an operator. The listener's task reads this.
     observed: Arc<AtomicUsize>,
 }
@@ -243,10 +243,6 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
         events.extend(self.close_all(dead, &LinkError::NoAnswer));
         self.due = self.watched.values().map(|watched| watched.next_look).min();
         events
-    }
-
-    pub fn due(&self) -> Option<Instant> {
-        self.due
     }
 
     /// Counts the links that are held for an operator.

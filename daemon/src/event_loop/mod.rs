@@ -7,8 +7,7 @@ mod outputs;
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::Queries;
-use rollcall_api::contact_log::Line;
+use rollcall_api::{Queries, contact_log::Line};
 use rollcall_net::{
     BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
 };
@@ -23,7 +22,7 @@ use self::{
 };
 use crate::{
     contact_log::ContactLog,
-    core::{Action, Announcements, Core, Event, PEERS_LIMIT, Purpose, Sizes, earliest},
+    core::{Action, Announcements, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
@@ -55,6 +54,7 @@ pub enum Input {
 }
 
 /// What only some modes need of the machine.
+#[derive(Default)]
 pub struct Extras {
     pub mdns: Option<Mdns>,
     pub beacons: Vec<BeaconSocket>,
@@ -175,9 +175,8 @@ impl EventLoop {
         for action in self.core.take_actions() {
             self.perform(action, now);
         }
-        let interfaces_due = self.interfaces.as_ref().map(Interfaces::due);
-        earliest([due, outputs_due, self.links.due(), interfaces_due])
-            .unwrap_or(now + LONGEST_SLEEP)
+        let interfaces_due = self.interfaces.as_ref().map(|it| it.next_look);
+        earliest([due, outputs_due, self.links.due, interfaces_due]).unwrap_or(now + LONGEST_SLEEP)
     }
 
     fn perform(&mut self, action: Action, now: Instant) {
@@ -222,7 +221,8 @@ impl EventLoop {
                     let found = runtime.timeout(RESOLVE_TIMEOUT, runtime.resolve(&name)).await;
                     let found =
                         found.unwrap_or_else(|| Err(LinkError::Unresolved(name.to_string())));
-                    Input::Event(Event::Resolved(name, found.map(|it| endpoint.dialable(it))))
+                    Event::Resolved(Lookup { name, outcome: found.map(|it| endpoint.dialable(it)) })
+                        .into()
                 });
             }
             Action::Impair(impairment) => {

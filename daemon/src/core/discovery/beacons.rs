@@ -10,7 +10,7 @@ use rand::{RngExt, rngs::SmallRng};
 use rollcall_net::{LinkError, Throttle, message::AgentId};
 
 use crate::core::{
-    event::{Action, NewLink},
+    event::{Action, DialResult},
     links::{IN_RANGE_HEAD_START, Links},
     timers::{Backoff, Due, earliest},
 };
@@ -98,13 +98,7 @@ impl Beacons {
         is_arrival
     }
 
-    pub fn end_dial(
-        &mut self,
-        id: AgentId,
-        addr: SocketAddr,
-        outcome: &Result<NewLink, LinkError>,
-        now: Instant,
-    ) {
+    pub fn end_dial(&mut self, id: AgentId, addr: SocketAddr, outcome: &DialResult, now: Instant) {
         let Some(sender) = self.senders.get_mut(&id) else { return };
         match outcome {
             // If the link ends at once, the next dial must not follow at once.

@@ -14,7 +14,7 @@ use rollcall_net::{
 
 use super::search::{Effort, Search};
 use crate::core::{
-    event::{NewLink, Purpose},
+    event::{DialResult, Lookup, Purpose},
     links::Links,
     timers::{Backoff, Due},
 };
@@ -62,9 +62,9 @@ impl FixedPartners {
         self.0.iter_mut().enumerate().filter_map(search).min()
     }
 
-    pub fn resolved(&mut self, name: &HostPort, outcome: &Result<Vec<SocketAddr>, LinkError>) {
+    pub fn resolved(&mut self, lookup: &Lookup) {
         for partner in &mut self.0 {
-            if let Err(error) = partner.search.resolved(name, outcome) {
+            if let Err(error) = partner.search.resolved(lookup) {
                 partner.complain(&error);
             }
         }
@@ -74,7 +74,7 @@ impl FixedPartners {
         &mut self,
         index: usize,
         addr: SocketAddr,
-        outcome: &Result<NewLink, LinkError>,
+        outcome: &DialResult,
         links: &Links,
         now: Instant,
     ) {

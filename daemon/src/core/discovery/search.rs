@@ -16,7 +16,7 @@ use rollcall_net::{
 };
 
 use crate::core::{
-    event::{Action, Purpose},
+    event::{Action, Lookup, Purpose},
     links::Links,
     timers::{Backoff, jittered},
 };
@@ -66,7 +66,7 @@ pub struct Search {
     /// Addresses to dial at once, whoever is known to be there.
     urgent: Vec<SocketAddr>,
     round: u64,
-    next_round: Instant,
+    pub next_round: Instant,
     /// Rounds since the last change. The pause grows with them.
     quiet_rounds: u32,
     asked_at: Instant,
@@ -112,10 +112,6 @@ impl Search {
         self.tried.len()
     }
 
-    pub fn due(&self) -> Instant {
-        self.next_round
-    }
-
     /// Something has changed, so what was silent may now answer.
     pub fn hurry(&mut self) {
         self.quiet_rounds = 0;
@@ -134,11 +130,7 @@ impl Search {
     }
 
     /// Fails if the name is one of this search's, and has not resolved.
-    pub fn resolved(
-        &mut self,
-        name: &HostPort,
-        outcome: &Result<Vec<SocketAddr>, LinkError>,
-    ) -> Result<(), LinkError> {
+    pub fn resolved(&mut self, Lookup { name, outcome }: &Lookup) -> Result<(), LinkError> {
         let Some(awaited) = self.names.iter_mut().find(|it| it.is_resolving && it.name == *name)
         else {
             return Ok(());

@@ -8,7 +8,7 @@ use std::{
 
 use rand::rngs::SmallRng;
 use rollcall_net::{
-    HostPort, LinkError, Throttle,
+    LinkError, Throttle,
     message::{AgentId, Hello, Introduction},
     without_zone,
 };
@@ -17,7 +17,12 @@ use rollcall_proto::Spec;
 use super::search::{Effort, Search};
 use crate::{
     Config,
-    core::{event::Purpose, links::Links, membership::View, timers::Backoff},
+    core::{
+        event::{Lookup, Purpose},
+        links::Links,
+        membership::View,
+        timers::Backoff,
+    },
 };
 
 /// How often a lone agent asks by mDNS.
@@ -54,7 +59,7 @@ impl Seeds {
             self.search.remembered = view.missed.iter().map(|(member, _)| member.addr).collect();
             self.search.hurry();
         }
-        if now >= self.search.due() {
+        if now >= self.search.next_round {
             // An agent that is linked to us and is no member has been missed by gossip.
             for addr in links.release_strangers(|id| view.get(id).is_none(), now) {
                 self.search.dial_at_once(addr);
@@ -72,14 +77,8 @@ impl Seeds {
     }
 
     /// A member has no need of its seeds, so only a lone agent warns that one does not resolve.
-    pub fn resolved(
-        &mut self,
-        name: &HostPort,
-        outcome: &Result<Vec<SocketAddr>, LinkError>,
-        view: &View,
-        now: Instant,
-    ) {
-        if let Err(error) = self.search.resolved(name, outcome)
+    pub fn resolved(&mut self, lookup: &Lookup, view: &View, now: Instant) {
+        if let Err(error) = self.search.resolved(lookup)
             && view.others.is_empty()
             && self.silences.admit(now).is_some()
         {

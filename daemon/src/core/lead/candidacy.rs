@@ -84,7 +84,7 @@ impl Candidacy {
         if self.yields_until.is_none() && !agenda.output().is_some_and(Output::leads) {
             self.borrowed_priority = None;
         }
-        agenda.set_priority(self.priority());
+        agenda.owner.priority = self.priority();
         self.yields_until
     }
 
@@ -142,7 +142,7 @@ impl Candidacy {
         self.borrowed_priority = agenda.members().iter().map(|member| member.priority).max();
         (self.yields_until, self.has_news) = (None, true);
         agenda.gives_up_lead = false;
-        agenda.set_priority(self.priority());
+        agenda.owner.priority = self.priority();
         if let Some(memory) = agenda.signed_memory() {
             memory.take_lead();
         }
@@ -154,7 +154,7 @@ impl Candidacy {
         (self.yields_until, self.has_news) = (None, true);
         if let Some(state) = successor {
             self.borrowed_priority = None;
-            agenda.set_priority(self.priority());
+            agenda.owner.priority = self.priority();
             hear_state(state, agenda);
         } else if has_given_up && let Some(memory) = agenda.memory() {
             memory.take_lead();

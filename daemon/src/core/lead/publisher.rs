@@ -39,7 +39,7 @@ pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>, now: Instant
 }
 
 pub struct Publisher {
-    told: Standing,
+    pub told: Standing,
     settle: Duration,
     step_down_after: Option<Duration>,
     /// The agent's true place, and since when.
@@ -56,10 +56,6 @@ impl Publisher {
             place: ((None, None), now),
             stale_since: Some(now),
         }
-    }
-
-    pub fn standing(&self) -> &Standing {
-        &self.told
     }
 
     /// Takes the facts, and returns when to call again even if they stay the same.
@@ -110,7 +106,7 @@ mod tests {
         for &(second, rank, stale, expected) in script {
             let outlook = Outlook { place: (Some(4), rank), is_stale: stale, ..Outlook::default() };
             publisher.publish(outlook, &Candidacy::new(100), start + Duration::from_secs(second));
-            let told = publisher.standing();
+            let told = &publisher.told;
             assert_eq!((told.rank, told.stale), (expected, stale), "at second {second}");
             assert_eq!(told.leader, expected == Some(1));
         }

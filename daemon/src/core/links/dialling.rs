@@ -2,15 +2,11 @@
 
 use std::{cmp::Reverse, net::SocketAddr, time::Instant};
 
-use rollcall_net::{
-    LinkError,
-    message::{Addresses, AgentAddr, AgentId, ToPeer},
-};
-
+use rollcall_net::message::{Addresses, AgentAddr, AgentId, ToPeer};
 use rollcall_text::listed;
 
 use super::{address_book::ADDRESSES_LIMIT, pool::Links};
-use crate::core::{event::NewLink, timers::Due};
+use crate::core::{event::DialResult, timers::Due};
 
 /// The most dials under way. Peers that have failed to answer before may take half of them.
 const DIALS_LIMIT: usize = 32;
@@ -67,7 +63,7 @@ impl Links {
     }
 
     /// One of the pool's dials is over. The caller has any new link adopted.
-    pub fn end_dial(&mut self, addr: SocketAddr, outcome: &Result<NewLink, LinkError>) {
+    pub fn end_dial(&mut self, addr: SocketAddr, outcome: &DialResult) {
         self.dials_under_way = self.dials_under_way.saturating_sub(1);
         if let Err(error) = outcome {
             tracing::debug!(%addr, "cannot reach a partner: {error}");

@@ -70,15 +70,9 @@ impl Neighbours {
         self.unwelcomed.remove(&link).map(|(link, _)| link)
     }
 
-    /// The agent that has dialled makes the first call.
-    pub fn add(&mut self, who: Neighbour, have_we_dialled: bool, now: Instant) {
-        let neighbour = InRange {
-            who,
-            heard_at: now,
-            is_due: have_we_dialled,
-            called_at: None,
-            clocks_ms: None,
-        };
+    /// The neighbour `is_due` if we have dialled it, since the dialler makes the first call.
+    pub fn add(&mut self, who: Neighbour, is_due: bool, now: Instant) {
+        let neighbour = InRange { who, heard_at: now, is_due, called_at: None, clocks_ms: None };
         self.in_range.insert(neighbour.who.id, neighbour);
     }
 

@@ -6,10 +6,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::{HostPort, LinkError, is_link_local_v6, without_zone};
+use rollcall_net::{HostPort, is_link_local_v6, without_zone};
 
 use crate::core::{
-    event::Action,
+    event::{Action, Lookup},
     timers::{Due, earliest},
 };
 
@@ -33,7 +33,7 @@ pub struct OwnAddresses {
 
     /// `--advertise`, and what it last resolved to.
     name: Option<HostPort>,
-    advertised: Option<SocketAddr>,
+    pub advertised: Option<SocketAddr>,
     /// None while a look-up is under way, or none is wanted.
     next_look_up: Option<Instant>,
     awaited_until: Option<Instant>,
@@ -53,10 +53,6 @@ impl OwnAddresses {
             advertised: None,
             complaint: None,
         }
-    }
-
-    pub fn advertised(&self) -> Option<SocketAddr> {
-        self.advertised
     }
 
     /// The address that the agent is known by. None if it has to learn that from others.
@@ -123,12 +119,7 @@ impl OwnAddresses {
         earliest([self.next_look_up, self.awaited_until])
     }
 
-    pub fn resolved(
-        &mut self,
-        name: &HostPort,
-        outcome: &Result<Vec<SocketAddr>, LinkError>,
-        now: Instant,
-    ) {
+    pub fn resolved(&mut self, Lookup { name, outcome }: &Lookup, now: Instant) {
         if self.name.as_ref() != Some(name) {
             return;
         }

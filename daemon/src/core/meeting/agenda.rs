@@ -59,7 +59,7 @@ pub struct Agenda {
     inbox: Inbox,
     /// The seed that the last fresh state was drawn from.
     seed: Seed,
-    owner: Owner,
+    pub owner: Owner,
     /// How long a partner's offer is taken to have been under way.
     pub under_way_ms: u64,
     /// The agent is handing over, and claims no lead.
@@ -103,10 +103,6 @@ impl Agenda {
     /// As [`Self::signed_memory`], encoded. It is empty until the first rules arrive.
     pub fn signed_state(&mut self) -> Bytes {
         self.signed_memory().map(|memory| memory.encode()).unwrap_or_default().into()
-    }
-
-    pub fn set_priority(&mut self, priority: u8) {
-        self.owner.priority = priority;
     }
 
     /// Empty under any protocol but `muster`. See [`Memory::members`].
@@ -159,7 +155,7 @@ impl Agenda {
     }
 
     pub fn is_idle(&self) -> bool {
-        self.entries.is_empty() && self.inbox.is_empty()
+        self.count() == 0
     }
 
     pub fn hear(&mut self, from: AgentId, word: Word, partners: &mut impl Partners, now: Instant) {

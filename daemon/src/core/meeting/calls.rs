@@ -24,7 +24,7 @@ use crate::{
     FleetRules,
     core::{
         links::{Links, Partners, Reach},
-        membership::View,
+        membership::{Membership, View},
         timers::Due,
     },
 };
@@ -75,7 +75,7 @@ impl Calls {
         &mut self,
         from: AgentId,
         (call, seniority): (Call, Option<Seniority>),
-        view: &View,
+        membership: &mut Membership,
         meetings: &mut Meetings,
         links: &mut Links,
         now: Instant,
@@ -85,12 +85,11 @@ impl Calls {
         let agenda = &mut meetings.agenda;
         let may_meet =
             seniority.is_none_or(|theirs| self.compare(from, theirs, agenda, links, now));
-        if view.agreeing(agenda.n()) != Some(call.n) {
-            return;
-        }
-        if agenda.awaited().is_some() {
+        if membership.view.agreeing(agenda.n()) != Some(call.n) {
+            membership.compare_with(from, now);
+        } else if agenda.awaited().is_some() {
             meetings.counts.totals.busy += 1;
-        } else if let Some(caller) = view.get(from).filter(|_| may_meet) {
+        } else if let Some(caller) = membership.view.get(from).filter(|_| may_meet) {
             let order =
                 Order { partner: caller.agent_addr(), side: Side::Responder, coin: call.coin };
             agenda.push(call.meeting, Task::Meet(order));

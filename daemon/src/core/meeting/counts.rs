@@ -15,9 +15,9 @@ pub struct Counts {
     pub resets: u64,
     pub leader_changes: u64,
     /// Members that it has dialled in vain, again and again.
-    pub unreachable: usize,
+    pub unreachable: u32,
     /// With `--mobile`, how many agents are in range.
-    pub neighbours: usize,
+    pub neighbours: u32,
     /// By what factor its timeouts are stretched.
     pub strain: u32,
     output: Option<Output>,

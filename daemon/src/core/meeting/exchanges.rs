@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 
 use rand::{RngExt, rngs::SmallRng};
 use rollcall_net::message::{Exchange, Session, ToNeighbour};
-use rollcall_pace::Rate;
 use rollcall_proto::{Coin, Constant, FleetSize, Rank, RosterEntry, Rules, Seed, Side, Spec};
 
 use super::{agenda::Agenda, call_timer::CallTimer, meetings::Meetings};
@@ -22,7 +21,7 @@ pub type Place = (Option<u16>, Option<u16>);
 
 pub struct Exchanges {
     spec: Spec,
-    timer: CallTimer,
+    pub timer: CallTimer,
     /// An agent that has met nobody for this long reviews its memory alone.
     review_interval: Duration,
     /// The members in the memory, the agent itself first. Their ages are as of `read_at`.
@@ -44,10 +43,6 @@ impl Exchanges {
             readings: 0,
             rng,
         }
-    }
-
-    pub fn rate(&self, now: Instant) -> Rate {
-        self.timer.rate(now)
     }
 
     /// The members, each with how long ago it was last heard of.

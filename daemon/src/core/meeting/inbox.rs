@@ -71,10 +71,6 @@ impl Inbox {
         self.words.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.words.is_empty()
-    }
-
     /// The topics that have lain here for `age`, and whether each is an offer.
     pub fn older_than(&self, age: Duration, now: Instant) -> Vec<(Topic, bool)> {
         let old = self.words.iter().filter(|(_, word)| now.duration_since(word.since) >= age);

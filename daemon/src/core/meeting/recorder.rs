@@ -37,11 +37,8 @@ impl Recorder {
 
     pub fn write(&mut self, event: Event, meetings: &Meetings, now: Instant) {
         self.written_ms = meetings.stopwatch.total_ms(now);
-        self.lines.push(Line {
-            ms: self.written_ms,
-            meetings: meetings.counts.totals.applied,
-            event,
-        });
+        let meetings = meetings.counts.totals.applied;
+        self.lines.push(Line { ms: self.written_ms, meetings, event });
     }
 
     /// A contact is written at its first meeting, and then once in a while.

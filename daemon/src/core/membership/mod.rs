@@ -56,13 +56,6 @@ pub struct Membership {
     rng: SmallRng,
 }
 
-/// A member that has left the view.
-pub struct Gone {
-    pub member: Identity,
-    /// It led, and its watchers have found it dead.
-    pub is_dead_leader: bool,
-}
-
 /// How long a new agent looks for a fleet before it makes one of its own, and leads that.
 fn search_time(timing: Timing) -> Duration {
     (3 * timing.patience).min(Duration::from_secs(5))
@@ -156,7 +149,7 @@ impl Membership {
                 _ => tracing::debug!("membership: malformed gossip"),
             },
             ToPeer::LeaderWatch(message) => self.detector.watchers.hear(from, message, links, now),
-            ToPeer::Late(late) => self.detector.note_delay(late, now),
+            ToPeer::Late(late) => self.detector.strain.note_delay(late, now),
             _ => {}
         }
     }
@@ -211,7 +204,7 @@ impl Membership {
         own: &OwnAddresses,
         links: &mut Links,
         now: Instant,
-    ) -> Vec<Gone> {
+    ) -> Vec<Identity> {
         let addr = self.swim.me().addr;
         if let Some(moved) = own.fixed().or_else(|| own.successor_of(addr)).filter(|&it| it != addr)
         {
@@ -272,11 +265,11 @@ impl Membership {
         let table = &mut self.swim.table;
         table.has_changed = false;
         self.detector.timeouts.n = table.n();
-        self.view.replace(table.me().clone(), table.living().map(|it| it.member.clone()).collect())
+        self.view.replace(table.me.clone(), table.living().map(|it| it.member.clone()).collect())
     }
 
     /// Brings the view up to date with the table, and logs what has changed.
-    fn review(&mut self, links: &mut Links, now: Instant) -> Vec<Gone> {
+    fn review(&mut self, links: &mut Links, now: Instant) -> Vec<Identity> {
         if self.swim.table.has_changed && self.swim.table.n() == 1 {
             self.swim.start_alone(now);
         } else if !self.swim.table.has_changed && *self.swim.me() == self.view.me {
@@ -295,9 +288,7 @@ impl Membership {
                 tracing::warn!(addr = %new.addr, "another member has this name; {advice}");
             }
         }
-        let dead_leader = self.detector.dead_leader.take();
-        let gone = gone.into_iter();
-        gone.map(|member| Gone { is_dead_leader: dead_leader == Some(member.id), member }).collect()
+        gone
     }
 
     fn note_departure(&mut self, member: &Identity, now: Instant) {

@@ -31,9 +31,8 @@ pub struct Swim {
 
 impl Swim {
     pub fn new(me: Identity, rng: SmallRng, now: Instant) -> Self {
-        let table = Table::new(me);
         Self {
-            table,
+            table: Table::new(me),
             incarnation: 0,
             must_gossip: false,
             next_gossip: now,
@@ -43,7 +42,7 @@ impl Swim {
     }
 
     pub fn me(&self) -> &Identity {
-        self.table.me()
+        &self.table.me
     }
 
     /// See [`Table::renew`].

@@ -49,7 +49,7 @@ impl Departure {
 }
 
 pub struct Table {
-    me: Identity,
+    pub me: Identity,
     records: BTreeMap<AgentId, Record>,
     /// How many of the records are of the living. A suspect counts as living.
     living: usize,
@@ -71,10 +71,6 @@ impl Table {
             news: BTreeMap::new(),
             has_changed: false,
         }
-    }
-
-    pub fn me(&self) -> &Identity {
-        &self.me
     }
 
     /// The size of the fleet, this agent included.

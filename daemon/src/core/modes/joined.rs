@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rollcall_api::Queries;
 use rollcall_net::{
     LinkError, Throttle,
-    message::{AgentId, Call, Hello, Identity, Introduction, IntroductionReply, Seniority, ToPeer},
+    message::{AgentId, Hello, Identity, Introduction, IntroductionReply, ToPeer},
     without_zone,
 };
 use rollcall_proto::{FleetSize, Parting, Rules, Spec};
@@ -18,7 +18,7 @@ use crate::{
         event::{Action, Event, Message, NewLink, Purpose, Sizes},
         lead::{Leases, Outlook},
         meeting::{Calls, Meetings},
-        membership::{Gone, MEMBERS_LIMIT, Membership},
+        membership::{MEMBERS_LIMIT, Membership},
         operator::Readings,
         participant::Participant,
         timers::{Due, earliest},
@@ -66,9 +66,11 @@ impl Joined {
         let Participant { meetings, links, .. } = agent;
         links.note_use(from, now);
         match message {
-            ToPeer::Call(call) => self.hear_call(agent, from, (call, None), now),
+            ToPeer::Call(call) => {
+                calls.hear_call(from, (call, None), membership, meetings, links, now)
+            }
             ToPeer::CallWithSeniority(call) => {
-                self.hear_call(agent, from, (call.0, Some(call.1)), now)
+                calls.hear_call(from, (call.0, Some(call.1)), membership, meetings, links, now)
             }
             ToPeer::Word(word) => calls.hear_word(from, word, meetings, links, now),
             ToPeer::GoBehind(senior) if meetings.awaits(from) => {
@@ -83,20 +85,6 @@ impl Joined {
             }
             other => membership.hear(from, other, links, now),
         }
-    }
-
-    fn hear_call(
-        &mut self,
-        agent: &mut Participant,
-        from: AgentId,
-        call: (Call, Option<Seniority>),
-        now: Instant,
-    ) {
-        if self.membership.view.agreeing(agent.meetings.agenda.n()) != Some(call.0.n) {
-            self.membership.compare_with(from, now);
-        }
-        let view = &self.membership.view;
-        self.calls.hear_call(from, call, view, &mut agent.meetings, &mut agent.links, now);
     }
 
     fn welcome(&mut self, agent: &mut Participant, link: NewLink, theirs: Introduction) {
@@ -165,9 +153,7 @@ impl Mode for Joined {
                 seeds.search.dial_at_once(addr);
             }
 
-            Event::Resolved(name, outcome) => {
-                seeds.resolved(&name, &outcome, &membership.view, now)
-            }
+            Event::Resolved(lookup) => seeds.resolved(&lookup, &membership.view, now),
             Event::Announced(announced) => seeds.search.set_announced(&announced.agents),
             // Another host may have taken an address that was ours.
             Event::Interfaces(_) => {
@@ -223,11 +209,11 @@ impl Mode for Joined {
         if std::mem::take(&mut candidacy.has_news) {
             self.calls.timer.hurry(now);
         }
-        for Gone { member, is_dead_leader } in
-            self.membership.advance(meetings.leads(), own, links, now)
-        {
+        let gone = self.membership.advance(meetings.leads(), own, links, now);
+        let dead_leader = self.membership.detector.dead_leader.take();
+        for member in gone {
             meetings.stop_awaiting(member.id, links, now);
-            if is_dead_leader {
+            if dead_leader == Some(member.id) {
                 meetings.agenda.note_parting(member.name, Parting::LeaderDied);
             }
         }
@@ -243,7 +229,7 @@ impl Mode for Joined {
         if self.spec.protocol.keeps_order() {
             links.release_spare(|id| !view.is_neighbour(id), now);
         }
-        self.calls.timer.least_interval = self.membership.detector.call_spacing();
+        self.calls.timer.least_interval = self.membership.detector.strain.call_spacing(view.n());
         let due = earliest([
             self.membership.due(),
             Some(self.seeds.advance(view, links, now)),
@@ -269,6 +255,6 @@ impl Mode for Joined {
 
     fn sizes(&self) -> Sizes {
         let search = vec![("search", self.seeds.search.count())];
-        [self.membership.sizes(), self.readings.sizes(), search].concat()
+        [self.membership.sizes(), self.readings.observer.sizes(), search].concat()
     }
 }

@@ -199,7 +199,7 @@ impl Mode for Mobile {
                     }
                 }
             }
-            Event::Resolved(name, outcome) => self.partners.resolved(&name, &outcome),
+            Event::Resolved(lookup) => self.partners.resolved(&lookup),
             Event::Dialled(Purpose::Neighbour(id), addr, outcome) => {
                 links.end_dial(addr, &outcome);
                 self.beacons.end_dial(id, addr, &outcome, now);
@@ -231,7 +231,7 @@ impl Mode for Mobile {
                 Hello::Introduce(_) => links.refuse(link, "this agent moves; use --mobile"),
                 _ => links.refuse(link, WRONG_AGENT),
             },
-            other => self.recollection.handle(other, links, now),
+            other => _ = self.recollection.observer.handle(other, links, now),
         }
     }
 
@@ -258,9 +258,9 @@ impl Mode for Mobile {
             self.partners.advance(&self.approach, links, now),
             self.neighbours.advance(links, now),
             Some(self.exchanges.advance(&mut self.neighbours, meetings, links, now)),
-            agent.report(self.exchanges.rate(now), now),
+            agent.report(self.exchanges.timer.rate(now), now),
         ]);
-        agent.meetings.counts.neighbours = self.neighbours.in_range.len();
+        agent.meetings.counts.neighbours = self.neighbours.in_range.len() as u32;
         self.recorder.advance(self.exchanges.place(&agent.meetings.agenda), &agent.meetings, now);
         self.write_log(agent);
 
@@ -287,6 +287,6 @@ impl Mode for Mobile {
             ("senders of beacons", self.beacons.count()),
             ("contacts to log", self.recorder.count()),
         ];
-        [own, self.recollection.sizes()].concat()
+        [own, self.recollection.observer.sizes()].concat()
     }
 }

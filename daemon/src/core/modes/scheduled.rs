@@ -82,8 +82,8 @@ impl Mode for Scheduled {
                     (Err(_), Some(_)) => {}
                 }
             }
-            Event::Resolved(name, outcome) => {
-                if let Err(error) = self.scheduler.search.resolved(&name, &outcome) {
+            Event::Resolved(lookup) => {
+                if let Err(error) = self.scheduler.search.resolved(&lookup) {
                     self.scheduler.complain(&error, now);
                 }
             }
@@ -101,7 +101,7 @@ impl Mode for Scheduled {
     fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
         // The scheduler shows the fleet, and its agents do not.
         queries.refuse();
-        let advertised = agent.own.advertised();
+        let advertised = agent.own.advertised;
         if std::mem::replace(&mut self.advertised, advertised) != advertised && self.link.is_some()
         {
             let why = LinkError::Lost("--advertise stands for a new address".into());
@@ -177,7 +177,7 @@ impl Scheduled {
         let join = Join {
             name: agent.name.clone(),
             id: agent.links.me,
-            advertise: agent.own.advertised(),
+            advertise: agent.own.advertised,
             last_n: agent.meetings.agenda.n(),
             allows_faults: agent.operators.allows_faults,
         };

@@ -150,11 +150,8 @@ impl FleetView {
 
     pub fn steering(&self) -> FromOperator {
         let paused = self.is_halted || self.is_paused;
-        FromOperator::Steer(Steering {
-            serial: self.serial,
-            paused,
-            rate: self.rate.map(Rate::get),
-        })
+        let rate = self.rate.map(Rate::get);
+        FromOperator::Steer(Steering { serial: self.serial, paused, rate })
     }
 
     /// In a fleet that moves, not all could be told. So a fault strikes it while all go on meeting.
@@ -234,11 +231,9 @@ impl Fleet for FleetView {
     }
 
     fn snapshot(&self) -> Result<Snapshot, ApiError> {
+        let seats = self.rows.iter().map(|row| row.seat.clone());
         match (self.obstacle(), self.rules.clone()) {
-            (None, Ok(rules)) => Ok(Snapshot {
-                rules,
-                seats: self.rows.iter().map(|row| row.seat.clone()).collect(),
-            }),
+            (None, Ok(rules)) => Ok(Snapshot { rules, seats: seats.collect() }),
             (obstacle, _) => Err(ApiError::NotRunning(obstacle.unwrap_or_default())),
         }
     }

@@ -16,7 +16,7 @@ use rollcall_net::{
 
 use super::fleet_view::FleetView;
 use crate::core::{
-    event::{Action, Dial, Event, Message, NewLink, Purpose, Sizes},
+    event::{Action, Dial, DialResult, Event, Message, NewLink, Purpose, Sizes},
     links::Links,
 };
 
@@ -49,13 +49,6 @@ enum Connection {
     FailedAt(Instant),
 }
 
-/// What has become of the link to a member.
-pub enum Tidings {
-    Linked,
-    Said(ToOperator),
-    Lost,
-}
-
 impl Observer {
     pub fn new(fleet: FleetView) -> Self {
         Self { fleet, connections: BTreeMap::new(), asked_at: None }
@@ -71,29 +64,27 @@ impl Observer {
         self.asked_at.is_some()
     }
 
-    /// Deals with answers and lost requests, and returns whatever else `event` tells of a member.
-    pub fn handle(
-        &mut self,
-        event: Event,
-        links: &mut Links,
-        now: Instant,
-    ) -> Option<(AgentId, Tidings)> {
+    /// Deals with answers and lost requests. Returns `event` if it tells more of a member: that its
+    /// link has come up or has ended, or what it has said there.
+    pub fn handle(&mut self, event: Event, links: &mut Links, now: Instant) -> Option<Event> {
         match event {
-            Event::Dialled(Purpose::Observed(id), _, outcome) => {
-                self.end_dial(id, outcome.ok(), links, now).then_some((id, Tidings::Linked))
+            Event::Dialled(Purpose::Observed(id), _, ref outcome) => {
+                self.end_dial(id, outcome, links, now).then_some(event)
             }
-            Event::FromObserved(id, link, message) if self.link_to(id)?.id == link => match message
+            Event::FromObserved(id, link, _) | Event::Closed(Purpose::Observed(id), link, _)
+                if self.link_to(id)?.id != link =>
             {
-                ToOperator::Answer { request, answer } => {
-                    self.fleet.answer(id, request, answer);
-                    None
-                }
-                message => Some((id, Tidings::Said(message))),
-            },
-            Event::Closed(Purpose::Observed(id), link, _) if self.link_to(id)?.id == link => {
+                None
+            }
+            Event::FromObserved(id, _, ToOperator::Answer { request, answer }) => {
+                self.fleet.answer(id, request, answer);
+                None
+            }
+            Event::FromObserved(..) => Some(event),
+            Event::Closed(Purpose::Observed(id), ..) => {
                 self.connections.remove(&id);
                 self.fleet.abandon(id);
-                Some((id, Tidings::Lost))
+                Some(event)
             }
             _ => None,
         }
@@ -193,23 +184,23 @@ impl Observer {
     fn end_dial(
         &mut self,
         id: AgentId,
-        link: Option<NewLink>,
+        link: &DialResult,
         links: &mut Links,
         now: Instant,
     ) -> bool {
         let is_wanted = self.connections.contains_key(&id) && self.link_to(id).is_none();
         match link {
-            Some(link) if is_wanted => {
-                self.connections.insert(id, Connection::Linked(link));
+            Ok(link) if is_wanted => {
+                self.connections.insert(id, Connection::Linked(*link));
                 links.watch(link.id, links.timing.heartbeat_among(self.fleet.rows.len()));
             }
-            Some(link) => links.act(Action::Close(link.id)),
-            None if is_wanted => {
+            Ok(link) => links.act(Action::Close(link.id)),
+            Err(_) if is_wanted => {
                 self.connections.insert(id, Connection::FailedAt(now));
                 self.fleet.abandon(id);
             }
-            None => {}
+            Err(_) => {}
         }
-        is_wanted && link.is_some()
+        is_wanted && link.is_ok()
     }
 }

@@ -12,12 +12,12 @@ use rollcall_net::message::{AgentAddr, AgentId, Condition, LeadReport, ToOperato
 
 use super::{
     fleet_view::{DistinctNames, FleetView, Row},
-    observer::{Observer, Tidings},
+    observer::Observer,
 };
 use crate::{
     FleetRules,
     core::{
-        event::{Event, Sizes},
+        event::{Event, Purpose},
         links::Links,
         membership::{MEMBERS_LIMIT, View},
         timers::Due,
@@ -30,7 +30,7 @@ const GATHERING: Duration = Duration::from_secs(3);
 const LONGEST_TICK: Duration = Duration::from_millis(250);
 
 pub struct Readings {
-    observer: Observer,
+    pub observer: Observer,
     /// None while the observer sleeps.
     awake_since: Option<Instant>,
     /// Until all have been heard, or waited for, the monitor is told nothing.
@@ -58,29 +58,25 @@ impl Readings {
         }
     }
 
-    pub fn sizes(&self) -> Sizes {
-        self.observer.sizes()
-    }
-
     pub fn handle(&mut self, event: Event, links: &mut Links, now: Instant) {
-        let Some((id, tidings)) = self.observer.handle(event, links, now) else { return };
+        let Some(event) = self.observer.handle(event, links, now) else { return };
         let fleet = &mut self.observer.fleet;
-        match tidings {
-            Tidings::Linked => {
+        match event {
+            Event::Dialled(Purpose::Observed(id), ..) => {
                 fleet.outbox.push((id, fleet.steering()));
                 self.next_tick = now;
             }
-            Tidings::Said(ToOperator::Reading(condition, totals)) => {
+            Event::FromObserved(id, _, ToOperator::Reading(condition, totals)) => {
                 self.count(id, totals);
                 self.update(id, Some(condition), now);
             }
-            Tidings::Said(ToOperator::Lead(lead)) => {
+            Event::FromObserved(id, _, ToOperator::Lead(lead)) => {
                 if let Some(row) = fleet.row_mut(id) {
                     row.seat.lead = lead;
                 }
             }
-            Tidings::Said(ToOperator::Answer { .. }) => {}
-            Tidings::Lost => self.update(id, None, now),
+            Event::Closed(Purpose::Observed(id), ..) => self.update(id, None, now),
+            _ => {}
         }
     }
 
@@ -108,11 +104,8 @@ impl Readings {
         }
         if now >= self.next_tick {
             let me = AgentAddr { id: links.me, addr: on_this_host(bound) };
-            self.observer.dial(
-                view.others.iter().map(|it| it.agent_addr()).chain([me]),
-                links,
-                now,
-            );
+            let members = view.others.iter().map(|it| it.agent_addr()).chain([me]);
+            self.observer.dial(members, links, now);
             self.next_tick = now + links.timing.heartbeat.min(LONGEST_TICK);
         }
         let fleet = &mut self.observer.fleet;

@@ -19,13 +19,13 @@ use super::{
     observer::Observer,
 };
 use crate::core::{
-    event::{Event, Sizes},
     links::{Links, Neighbours},
     meeting::Exchanges,
 };
 
 pub struct Recollection {
-    observer: Observer,
+    /// A neighbour's readings would add little to the memory, so only its answers count.
+    pub observer: Observer,
     me: Neighbour,
     /// How often the memory had been read, and how many were in range, when the rows were made.
     shown: Option<(u64, usize)>,
@@ -35,15 +35,6 @@ impl Recollection {
     pub fn new(ours: &Approach, pace: Pace, rng: SmallRng, now: Instant) -> Self {
         let observer = Observer::new(FleetView::new(ours.spec.clone(), pace, rng, now));
         Self { observer, me: ours.caller.clone(), shown: None }
-    }
-
-    pub fn sizes(&self) -> Sizes {
-        self.observer.sizes()
-    }
-
-    /// A neighbour's readings would add little to the memory, so only its answers count.
-    pub fn handle(&mut self, event: Event, links: &mut Links, now: Instant) {
-        self.observer.handle(event, links, now);
     }
 
     /// Answers the queries, and passes their requests on to the neighbours.
@@ -59,7 +50,7 @@ impl Recollection {
         if !self.observer.is_awake(queries, links, now) {
             return;
         }
-        let totals = Totals { rate: exchanges.rate(now).get(), ..totals };
+        let totals = Totals { rate: exchanges.timer.rate(now).get(), ..totals };
         let (name, is_alone) = (self.me.name.clone(), neighbours.in_range.is_empty());
         self.observer.fleet.onlooker = Some(Onlooker { name, totals, is_alone });
         self.follow_memory(exchanges, neighbours, now);

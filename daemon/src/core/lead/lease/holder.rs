@@ -28,14 +28,14 @@ pub struct Term {
 }
 
 pub struct Holder {
-    quorum: NonZeroU16,
+    pub quorum: NonZeroU16,
     length: Duration,
     trusted_share: f64,
     began: Instant,
     /// The last request, and the last that has been released.
     asked_at: AskedAt,
     released: AskedAt,
-    next_request: Instant,
+    pub next_request: Instant,
     /// Each grantor's latest grant: when it was asked for, and its length.
     grants: BTreeMap<AgentId, (Instant, Duration)>,
 }
@@ -54,20 +54,12 @@ impl Holder {
         }
     }
 
-    pub fn quorum(&self) -> NonZeroU16 {
-        self.quorum
-    }
-
     pub fn grants(&self) -> usize {
         self.grants.len()
     }
 
     pub fn is_asking(&self) -> bool {
         self.asked_at > self.released
-    }
-
-    pub fn next_request(&self) -> Instant {
-        self.next_request
     }
 
     /// The request to make, if one is due or `is_urgent`.

@@ -132,7 +132,7 @@ impl Leases {
         let grant = self.grantor.advance(now);
         self.pass_on(grant, links);
         self.holding = self.holder.as_mut().map(|holder| Holding {
-            quorum: holder.quorum(),
+            quorum: holder.quorum,
             term: holder.term(now + suspended),
             grants: holder.grants() as u16,
         });
@@ -157,7 +157,7 @@ impl Leases {
         if should_lead || holder.is_asking() && candidacy.usage == Usage::InUse {
             let leads = candidacy.says_leader;
             let is_news = std::mem::replace(&mut self.has_told_of_lead, leads) != leads;
-            (holder.ask(leads, is_news, now).map(Lease::Ask), Some(holder.next_request()))
+            (holder.ask(leads, is_news, now).map(Lease::Ask), Some(holder.next_request))
         } else if candidacy.usage == Usage::Overdue
             && let Some(term) = holder.term(now)
         {
@@ -185,7 +185,7 @@ impl Leases {
     }
 
     fn quorum(&self) -> Option<NonZeroU16> {
-        self.holder.as_ref().map(Holder::quorum)
+        self.holder.as_ref().map(|holder| holder.quorum)
     }
 
     fn compare_quorum(&mut self, view: &View) {

@@ -50,11 +50,11 @@ struct Doubt {
 pub struct Detector {
     pub timeouts: Timeouts,
     pub watchers: Watchers,
+    pub strain: Strain,
     /// The last leader that its watchers have found dead, for the reader to take.
     pub dead_leader: Option<AgentId>,
     doubts: BTreeMap<(AgentId, Ground), Doubt>,
     probes: Probes,
-    strain: Strain,
     rng: SmallRng,
 }
 
@@ -109,7 +109,7 @@ impl Detector {
             delay = Some(self.timeouts.probe_period());
         }
         if let Some(delay) = delay.filter(|_| speaker == gossip.from.id) {
-            self.note_delay(delay, now);
+            self.strain.note_delay(delay, now);
         }
     }
 
@@ -140,16 +140,6 @@ impl Detector {
                 links.tell(neighbour.id, ToPeer::Late(late));
             }
         }
-    }
-
-    /// An answer, or a neighbour's timer, has been so late.
-    pub fn note_delay(&mut self, delay: Duration, now: Instant) {
-        self.strain.note_delay(delay, now);
-    }
-
-    /// See [`Strain::call_spacing`].
-    pub fn call_spacing(&self) -> Duration {
-        self.strain.call_spacing(self.timeouts.n)
     }
 
     /// Probes, and declares dead whoever has run out of time. `leads` is whether we have rank 1.
