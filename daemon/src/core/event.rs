@@ -86,19 +86,16 @@ pub enum Event {
     /// Each [`Action::Resolve`] ends in one of these.
     Resolved(Lookup),
     /// What mDNS knows has changed.
-    Announced(Announcements),
+    Announced {
+        agents: Vec<SocketAddr>,
+        schedulers: Vec<SocketAddr>,
+    },
     /// An agent of this fleet says that it is there.
     Beacon(AgentId, SocketAddr),
     /// All addresses of the host, at the start and whenever they change.
     Interfaces(Vec<IpAddr>),
     /// The host has just been suspended for so long. The core's instants leave that time out.
     Woke(Duration),
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Announcements {
-    pub agents: Vec<SocketAddr>,
-    pub schedulers: Vec<SocketAddr>,
 }
 
 #[derive(Debug)]

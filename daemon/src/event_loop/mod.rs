@@ -22,7 +22,7 @@ use self::{
 };
 use crate::{
     contact_log::ContactLog,
-    core::{Action, Announcements, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
+    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
@@ -219,10 +219,9 @@ impl EventLoop {
                 let (runtime, endpoint) = (self.runtime.clone(), self.endpoint.clone());
                 self.spawn(async move {
                     let found = runtime.timeout(RESOLVE_TIMEOUT, runtime.resolve(&name)).await;
-                    let found =
-                        found.unwrap_or_else(|| Err(LinkError::Unresolved(name.to_string())));
-                    Event::Resolved(Lookup { name, outcome: found.map(|it| endpoint.dialable(it)) })
-                        .into()
+                    let found = found.unwrap_or(Err(LinkError::Unresolved(name.to_string())));
+                    let outcome = found.map(|addrs| endpoint.dialable(addrs));
+                    Input::Event(Event::Resolved(Lookup { name, outcome }))
                 });
             }
             Action::Impair(impairment) => {
@@ -294,7 +293,7 @@ async fn announcements(mdns: Option<&mut Mdns>) -> Option<Input> {
     let mdns = mdns?;
     mdns.changed().await;
     let [agents, schedulers] = [Role::Agent, Role::Scheduler].map(|role| mdns.found(role));
-    Some(Input::Event(Event::Announced(Announcements { agents, schedulers })))
+    Some(Input::Event(Event::Announced { agents, schedulers }))
 }
 
 impl From<Event> for Input {

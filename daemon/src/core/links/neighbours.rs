@@ -15,7 +15,7 @@ use rollcall_net::{
 
 use super::{manner::PEERS_LIMIT, partners::MEETING_DEADLINE, pool::Links};
 use crate::core::{
-    event::{Action, NewLink},
+    event::{Action, DialResult, NewLink},
     timers::Due,
 };
 
@@ -62,8 +62,10 @@ impl Neighbours {
         self.in_range.len() + self.unwelcomed.len() < PEERS_LIMIT
     }
 
-    pub fn await_welcome(&mut self, link: NewLink, now: Instant) {
-        self.unwelcomed.insert(link.id, (link, now));
+    pub fn end_dial(&mut self, outcome: DialResult, now: Instant) {
+        if let Ok(link) = outcome {
+            self.unwelcomed.insert(link.id, (link, now));
+        }
     }
 
     pub fn take_unwelcomed(&mut self, link: LinkId) -> Option<NewLink> {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
-use rollcall_net::message::{MeetingId, Outcome, Session};
+use rollcall_net::message::{MeetingId, Session};
 use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{Coin, Output, Seed, Side};
 
@@ -25,7 +25,7 @@ pub struct CallTimer {
     n: usize,
     rng: SmallRng,
     last_meeting: MeetingId,
-    due: Instant,
+    pub due: Instant,
     /// When a change was last known of, here or at a caller.
     news_at: Instant,
     /// The output after the last meeting. An overwrite is no news until a meeting shows it.
@@ -51,10 +51,6 @@ impl CallTimer {
             called_at: now,
             meeting_length: Duration::ZERO,
         }
-    }
-
-    pub fn due(&self) -> Instant {
-        self.due
     }
 
     /// How long ago the last news was.
@@ -118,10 +114,8 @@ impl CallTimer {
         (self.last_meeting, Coin(self.rng.random()))
     }
 
+    /// For a meeting that was applied.
     pub fn finish(&mut self, done: &Done, now: Instant) {
-        if done.side.is_none() || done.outcome != Outcome::Applied {
-            return;
-        }
         if done.side == Some(Side::Initiator) {
             self.note_length(now - self.called_at);
         }
@@ -166,12 +160,12 @@ mod tests {
             CallTimer::new(Pace::Fixed("10".parse().unwrap()), Seed(1), Session(0), start);
         let (mut chosen, mut long_waits) = ([0; 4], 0);
         for _ in 0..10_000 {
-            let now = timer.due();
+            let now = timer.due;
             chosen[*timer.choose(&others, now).unwrap()] += 1;
-            long_waits += u32::from(timer.due() - now > Duration::from_millis(100));
+            long_waits += u32::from(timer.due - now > Duration::from_millis(100));
         }
         // Each within four standard errors: of 1,000 s, of 10,000 / e, and of 2,500.
-        assert!((960..1040).contains(&(timer.due() - start).as_secs()));
+        assert!((960..1040).contains(&(timer.due - start).as_secs()));
         assert!((3486..3872).contains(&long_waits), "{long_waits}");
         assert!(chosen.iter().all(|count| (2327..2673).contains(count)), "{chosen:?}");
     }

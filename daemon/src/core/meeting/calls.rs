@@ -148,8 +148,8 @@ impl Calls {
     pub fn finish(&mut self, meetings: &mut Meetings, view: &View, in_doubt: bool, now: Instant) {
         let has_fleets_size = view.agreeing(meetings.agenda.n()).is_some();
         for done in meetings.done.drain(..) {
-            self.timer.finish(&done, now);
             if done.outcome == Outcome::Applied {
+                self.timer.finish(&done, now);
                 self.tenure.note_meeting(done.output.filter(|_| has_fleets_size), view, in_doubt);
             }
         }
@@ -178,7 +178,7 @@ impl Calls {
             return meetings.agenda.awaited().map(|_| next_look);
         };
         if meetings.agenda.awaited().is_none() {
-            if self.next_partner.is_none() && (orders.steps > 0 || now >= self.timer.due()) {
+            if self.next_partner.is_none() && (orders.steps > 0 || now >= self.timer.due) {
                 self.next_partner = self.choose_partner(view, now).map(|partner| (partner, now));
             }
             if self.call(n, view, meetings, links, now) {
@@ -190,7 +190,7 @@ impl Calls {
         } else if orders.steps > 0 {
             now
         } else {
-            self.timer.due()
+            self.timer.due
         })
     }
 

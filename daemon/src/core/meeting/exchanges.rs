@@ -122,7 +122,7 @@ impl Exchanges {
         }
         let is_free = |it: &&InRange| it.called_at.is_none() && !it.is_due && it.has_met();
         let free = Vec::from_iter(neighbours.in_range.values().filter(is_free).map(|it| it.who.id));
-        let is_paced_call_due = now >= self.timer.due() && !free.is_empty();
+        let is_paced_call_due = now >= self.timer.due && !free.is_empty();
         let drawn = if is_paced_call_due { self.timer.choose(&free, now) } else { None };
         for (id, neighbour) in &mut neighbours.in_range {
             if neighbour.called_at.is_none() && (neighbour.is_due || drawn == Some(id)) {
@@ -133,7 +133,7 @@ impl Exchanges {
             }
         }
         let next_review = self.read_at + self.review_interval;
-        if free.is_empty() { next_review } else { next_review.min(self.timer.due()) }
+        if free.is_empty() { next_review } else { next_review.min(self.timer.due) }
     }
 
     /// Reads the members anew. What an operator has changed is no news until a meeting shows it.

@@ -36,7 +36,6 @@ pub struct Joined {
     unworkable: Option<FleetSize>,
     /// When the agent last asked to be woken. If it is woken a patience later, it has stood still.
     due: Option<Instant>,
-    usual_patience: Duration,
     waits: Throttle,
 }
 
@@ -56,7 +55,6 @@ impl Joined {
             readings: Readings::new(rules, agent.new_rng(), now),
             unworkable: None,
             due: None,
-            usual_patience: rules.timing.patience,
             waits: Throttle::default(),
         }
     }
@@ -154,7 +152,7 @@ impl Mode for Joined {
             }
 
             Event::Resolved(lookup) => seeds.resolved(&lookup, &membership.view, now),
-            Event::Announced(announced) => seeds.search.set_announced(&announced.agents),
+            Event::Announced { agents, .. } => seeds.search.set_announced(&agents),
             // Another host may have taken an address that was ours.
             Event::Interfaces(_) => {
                 seeds.search.forget_hosts(|addr| own.successor_of(addr).is_some());
@@ -201,7 +199,7 @@ impl Mode for Joined {
             self.membership.corrupt(seed, now);
         }
         if let Some(late) = self.due.and_then(|due| now.checked_duration_since(due)) {
-            if late > self.usual_patience {
+            if late > self.membership.detector.timeouts.usual.patience {
                 self.calls.tenure.note_stall();
             }
             self.membership.detector.note_lateness(late, &self.membership.view, links, now);

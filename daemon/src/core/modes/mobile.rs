@@ -203,15 +203,11 @@ impl Mode for Mobile {
             Event::Dialled(Purpose::Neighbour(id), addr, outcome) => {
                 links.end_dial(addr, &outcome);
                 self.beacons.end_dial(id, addr, &outcome, now);
-                if let Ok(link) = outcome {
-                    self.neighbours.await_welcome(link, now);
-                }
+                self.neighbours.end_dial(outcome, now);
             }
             Event::Dialled(Purpose::Partner(index), addr, outcome) => {
                 self.partners.end_dial(index, addr, &outcome, links, now);
-                if let Ok(link) = outcome {
-                    self.neighbours.await_welcome(link, now);
-                }
+                self.neighbours.end_dial(outcome, now);
             }
             Event::FromNeighbour(link, message) => self.hear(agent, link, message, now),
             Event::Closed(Purpose::Neighbour(_) | Purpose::Partner(_), link, why) => {

@@ -72,6 +72,7 @@ impl Mode for Scheduled {
                 match (outcome, self.link) {
                     (Ok(link), None) => {
                         self.link = Some(link);
+                        // The scheduler has answered there, so that address is always tried.
                         self.scheduler.search.remembered = vec![addr];
                     }
                     (Ok(link), Some(_)) => agent.links.act(Action::Close(link.id)),
@@ -87,9 +88,7 @@ impl Mode for Scheduled {
                     self.scheduler.complain(&error, now);
                 }
             }
-            Event::Announced(announced) => {
-                self.scheduler.search.set_announced(&announced.schedulers)
-            }
+            Event::Announced { schedulers, .. } => self.scheduler.search.set_announced(&schedulers),
             Event::Greeted(link, Hello::Introduce(_) | Hello::Approach(_)) => {
                 agent.links.refuse(link, "this agent has a scheduler; use --scheduler");
             }

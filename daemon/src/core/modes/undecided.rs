@@ -67,12 +67,12 @@ impl Mode for Undecided {
                 self.successor = Some(Box::new(Scheduled::new(scheduler)));
             }
             Event::Dialled(Purpose::SchedulerCheck, addr, _) => _ = self.checks.end_dial(*addr),
-            Event::Announced(announced) => self.checks.set_announced(&announced.schedulers),
+            Event::Announced { schedulers, .. } => self.checks.set_announced(schedulers),
             _ => {}
         }
         match (&mut self.joined, &event) {
             (Some(joined), _) => joined.handle(agent, event, now),
-            (None, Event::Announced(_)) => self.announced = Some(event),
+            (None, Event::Announced { .. }) => self.announced = Some(event),
             (None, Event::Greeted(link, _)) if self.callers.len() >= EARLY_CALLERS_LIMIT => {
                 agent.links.act(Action::Close(link.id));
             }

@@ -184,12 +184,12 @@ impl Observer {
     fn end_dial(
         &mut self,
         id: AgentId,
-        link: &DialResult,
+        outcome: &DialResult,
         links: &mut Links,
         now: Instant,
     ) -> bool {
         let is_wanted = self.connections.contains_key(&id) && self.link_to(id).is_none();
-        match link {
+        match outcome {
             Ok(link) if is_wanted => {
                 self.connections.insert(id, Connection::Linked(*link));
                 links.watch(link.id, links.timing.heartbeat_among(self.fleet.rows.len()));
@@ -201,6 +201,6 @@ impl Observer {
             }
             Err(_) => {}
         }
-        is_wanted && link.is_ok()
+        is_wanted && outcome.is_ok()
     }
 }
