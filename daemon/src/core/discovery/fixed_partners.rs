@@ -41,18 +41,24 @@ impl FixedPartners {
     }
 
     /// The host has other addresses now, so what was silent may answer.
-    pub fn hurry(&mut self, now: Instant) {
+    pub fn hurry(&mut self, links: &Links, now: Instant) {
         for partner in &mut self.0 {
             partner.search.restart_after(Duration::ZERO, now);
-            partner.id = None;
+            partner.id.take_if(|id| links.to(*id).is_none());
         }
     }
 
     pub fn advance(&mut self, ours: &Approach, links: &mut Links, now: Instant) -> Due {
         let first = links.timing.search_interval();
         let backoff = Backoff { first, longest: 8 * first + links.timing.search_timeout() };
-        let effort =
-            Effort { backoff, named: 8, others: 0, question_spacing: None, overlaps: false };
+        let effort = Effort {
+            backoff,
+            named: 8,
+            others: 0,
+            question_spacing: None,
+            overlaps: false,
+            is_eager: false,
+        };
         let search = |(index, partner): (usize, &mut Partner)| {
             let is_met = partner.id.is_some_and(|id| id == links.me || links.to(id).is_some());
             let greeting = |_| (Purpose::Partner(index), Hello::Approach(Box::new(ours.clone())));

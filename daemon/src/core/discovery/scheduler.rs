@@ -50,6 +50,7 @@ impl SchedulerSearch {
             others: 2,
             question_spacing: self.has_mdns.then_some(QUESTION_SPACING),
             overlaps: true,
+            is_eager: true,
         };
         let greeting = |_| (Purpose::Scheduler, Hello::Join(join.clone()));
         let due = self.search.advance(effort, |_, _| false, greeting, links, now);

@@ -43,6 +43,9 @@ pub struct Effort {
     /// Whether to dial an address again while an earlier dial is under way. That one then gets all
     /// the time that a slow path needs, and yet a host that has come back is found within a round.
     pub overlaps: bool,
+    /// Whether an announcement is dialled at once, or in the next round. If every member of a fleet
+    /// were eager, a newcomer would have to shake hands with all of them.
+    pub is_eager: bool,
 }
 
 /// Where an address comes from.
@@ -67,6 +70,8 @@ pub struct Search {
     urgent: Vec<SocketAddr>,
     round: u64,
     pub next_round: Instant,
+    /// No hurry brings a round forward to before this.
+    paused_until: Instant,
     /// Rounds since the last change. The pause grows with them.
     quiet_rounds: u32,
     asked_at: Instant,
@@ -102,6 +107,7 @@ impl Search {
             urgent: Vec::new(),
             round: 0,
             next_round: now,
+            paused_until: now,
             quiet_rounds: 0,
             asked_at: now,
             rng,
@@ -120,9 +126,9 @@ impl Search {
     /// Dials nothing for about so long, and then begins anew.
     pub fn restart_after(&mut self, pause: Duration, now: Instant) {
         self.next_round = now + jittered(pause, &mut self.rng);
+        self.paused_until = self.next_round;
         self.dials_left = [0; 3];
-        // With 0, the pause would be cut short as after a change.
-        self.quiet_rounds = 1;
+        self.hurry();
     }
 
     pub fn dial_at_once(&mut self, addr: SocketAddr) {
@@ -202,7 +208,8 @@ impl Search {
         if candidates.iter().any(is_announced_stranger) {
             self.hurry();
         }
-        if self.quiet_rounds == 0 {
+        candidates.retain(|&(source, _)| effort.is_eager || source != Source::Announced);
+        if self.quiet_rounds == 0 && now >= self.paused_until {
             self.next_round = self.next_round.min(now + effort.backoff.pause_after(0));
         }
         if now >= self.next_round {

@@ -97,14 +97,14 @@ impl Seeds {
 
     /// A lone agent tries hard. In a fleet, each member does a small share.
     fn effort(&self, view: &View, links: &Links) -> Effort {
-        let first = 3 * links.timing.heartbeat;
-        let (longest, named, others, question_spacing) = if view.others.is_empty() {
+        let (first, is_alone) = (3 * links.timing.heartbeat, view.others.is_empty());
+        let (longest, named, others, question_spacing) = if is_alone {
             (3 * links.timing.search_interval() / 2, 8, 3, LONE_QUESTION)
         } else {
             (16 * first, 2, 1, FLEET_QUESTION * view.n() as u32)
         };
         let question_spacing = self.has_mdns.then_some(question_spacing);
         let backoff = Backoff { first, longest };
-        Effort { backoff, named, others, question_spacing, overlaps: false }
+        Effort { backoff, named, others, question_spacing, overlaps: false, is_eager: is_alone }
     }
 }

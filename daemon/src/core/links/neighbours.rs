@@ -88,7 +88,8 @@ impl Neighbours {
     /// Has the silent probed, and returns when the next will have been silent for long enough.
     pub fn advance(&mut self, links: &mut Links, now: Instant) -> Due {
         self.unwelcomed.retain(|&link, &mut (_, since)| {
-            let is_overdue = now - since >= MEETING_DEADLINE;
+            // A welcome comes with the acceptance, so an end that still owes it is dead.
+            let is_overdue = now - since >= self.longest_silence + links.timing.patience;
             links.actions.extend(is_overdue.then_some(Action::Close(link)));
             !is_overdue
         });

@@ -215,7 +215,7 @@ impl Mode for Mobile {
             }
             Event::Interfaces(_) => {
                 self.beacons.hurry(now);
-                self.partners.hurry(now);
+                self.partners.hurry(links, now);
             }
             Event::Woke(_) => {
                 self.beacons.hurry(now);

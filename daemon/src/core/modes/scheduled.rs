@@ -123,10 +123,12 @@ impl Mode for Scheduled {
         }
         self.next_tick = earliest([self.next_tick, self.tick_interval(agent).map(|t| now + t)]);
 
+        if let Some(scheduler) = self.scheduler.search.remembered.first() {
+            agent.own.face(scheduler.ip());
+        }
         let Some(link) = self.link else {
             return earliest([self.next_tick, self.search(agent, now)]);
         };
-        agent.own.face(link.remote.ip());
         // The scheduler sends the heartbeats, and we probe it only when they stop.
         let timing = agent.links.timing;
         let quiet = 2 * timing.heartbeat_among(n(agent).count());

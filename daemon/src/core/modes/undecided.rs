@@ -27,6 +27,7 @@ const EFFORT: Effort = Effort {
     others: 8,
     question_spacing: None,
     overlaps: false,
+    is_eager: true,
 };
 
 const EARLY_CALLERS_LIMIT: usize = 64;
