@@ -136,7 +136,9 @@ impl Tenure {
         self.counted_version = Some(view.version);
         let Seniority { size, left_behind, .. } = &mut self.seniority;
         *size = view.n() as u16;
-        let missed = view.missed.iter().map(|(member, _)| member.id);
+        // A member that we missed before we yielded may have been on the senior's side all along.
+        let missed = view.missed.iter().filter(|(_, since)| *since >= self.noted_at);
+        let missed = missed.map(|(member, _)| member.id);
         left_behind.retain(|&id| view.get(id).is_none() && missed.clone().all(|it| it != id));
         left_behind.extend(missed);
         left_behind.drain(..left_behind.len().saturating_sub(LEFT_BEHIND_LIMIT));
