@@ -2,18 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use rand::{Rng, RngExt};
-
 /// When a part needs its next turn, even if nothing happens before. None if it needs none.
 pub type Due = Option<Instant>;
 
 pub fn earliest(times: impl IntoIterator<Item = Due>) -> Due {
     times.into_iter().flatten().min()
-}
-
-/// Half to one and a half times `mean`, so that agents do not stay in step.
-pub fn jittered(mean: Duration, rng: &mut impl Rng) -> Duration {
-    mean.mul_f64(rng.random_range(0.5..1.5))
 }
 
 /// A pause that doubles each time that nothing comes of it, up to a limit.

@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rand::{rngs::SmallRng, seq::SliceRandom};
+use rand::{RngExt, rngs::SmallRng, seq::SliceRandom};
 use rollcall_net::{
     HostPort, LinkError,
     message::{AgentId, Hello},
@@ -18,7 +18,7 @@ use rollcall_net::{
 use crate::core::{
     event::{Action, Lookup, Purpose},
     links::Links,
-    timers::{Backoff, jittered},
+    timers::Backoff,
 };
 
 const DIALS_LIMIT: usize = 32;
@@ -125,7 +125,7 @@ impl Search {
 
     /// Dials nothing for about so long, and then begins anew.
     pub fn restart_after(&mut self, pause: Duration, now: Instant) {
-        self.next_round = now + jittered(pause, &mut self.rng);
+        self.put_off_round(pause, now);
         self.paused_until = self.next_round;
         self.dials_left = [0; 3];
         self.hurry();
@@ -248,8 +248,7 @@ impl Search {
         now: Instant,
     ) -> Vec<(Source, SocketAddr)> {
         self.round += 1;
-        self.next_round =
-            now + jittered(effort.backoff.pause_after(self.quiet_rounds), &mut self.rng);
+        self.put_off_round(effort.backoff.pause_after(self.quiet_rounds), now);
         self.quiet_rounds = self.quiet_rounds.saturating_add(1);
         self.dials_left = [effort.others, effort.named, effort.others];
         for name in self.names.iter_mut().filter(|name| !name.is_resolving) {
@@ -290,6 +289,11 @@ impl Search {
         let (purpose, hello) = greeting(addr);
         links.act(Action::dial(purpose, addr, hello, timeout));
         true
+    }
+
+    /// By half to one and a half times `pause`, so that agents do not stay in step.
+    fn put_off_round(&mut self, pause: Duration, now: Instant) {
+        self.next_round = now + pause.mul_f64(self.rng.random_range(0.5..1.5));
     }
 
     fn host_at(&self, addr: SocketAddr) -> Option<AgentId> {

@@ -18,7 +18,7 @@ pub struct Counts {
     pub unreachable: u32,
     /// With `--mobile`, how many agents are in range.
     pub neighbours: u32,
-    /// By what factor its timeouts are stretched.
+    /// By what factor its timeouts are stretched, from 1.
     pub strain: u32,
     output: Option<Output>,
     unranked_since: Option<Instant>,

@@ -188,16 +188,17 @@ mod tests {
         Seniority { founding, age, size, left_behind, ..Seniority::default() }
     }
 
+    fn member(id: u16) -> rollcall_net::message::Identity {
+        let (name, addr) = (format!("a{id}").parse().unwrap(), ([127, 0, 0, 1], id).into());
+        rollcall_net::message::Identity { name, id: AgentId(id.into()), addr, life: 0 }
+    }
+
     fn unaware(size: u16) -> Seniority {
         Seniority { counts_partner: true, ..part(0, 900, size, &[]) }
     }
 
     #[test]
     fn one_that_is_back_leaves_the_list_even_while_members_are_in_doubt() {
-        let member = |id| {
-            let (name, addr) = ("a".parse().unwrap(), ([127, 0, 0, 1], 1).into());
-            rollcall_net::message::Identity { name, id: AgentId(id), addr, life: 0 }
-        };
         let (now, mut view) = (Instant::now(), View::alone(member(1)));
         view.replace(member(1), vec![member(2)]);
         let mut tenure = Tenure::new(0, now);
@@ -207,6 +208,20 @@ mod tests {
             tenure.note_meeting(Some(Output::settled(1)), &view, true);
         }
         assert_eq!(tenure.seniority.left_behind, []);
+    }
+
+    #[test]
+    fn a_junior_does_not_leave_behind_those_that_it_missed_before_it_yielded() {
+        let start = Instant::now();
+        let [yielded, later] = [1, 2].map(|seconds| start + Duration::from_secs(seconds));
+        let (mut tenure, mut view) = (Tenure::new(0, start), View::alone(member(1)));
+        view.miss(member(2), start);
+        tenure.yield_to(part(0, 900, 3, &[]), AgentId(1), yielded);
+        view.miss(member(3), later);
+
+        tenure.record(&view);
+
+        assert_eq!(tenure.seniority.left_behind, [AgentId(3)]);
     }
 
     #[test]

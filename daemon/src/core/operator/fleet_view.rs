@@ -77,13 +77,8 @@ impl Row {
 }
 
 /// Tells namesakes apart. The first to ask for a name keeps it.
-#[derive(Default)]
-pub struct DistinctNames(BTreeSet<AgentName>);
-
-impl DistinctNames {
-    pub fn take(&mut self, name: AgentName, id: u64) -> AgentName {
-        if self.0.insert(name.clone()) { name } else { name.set_apart(id as u16) }
-    }
+pub fn distinct(name: AgentName, id: u64, taken: &mut BTreeSet<AgentName>) -> AgentName {
+    if taken.insert(name.clone()) { name } else { name.set_apart(id as u16) }
 }
 
 impl FleetView {

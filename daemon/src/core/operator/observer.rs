@@ -38,13 +38,10 @@ pub struct Observer {
     asked_at: Option<Instant>,
 }
 
+/// A dial is made `beside` the agent's own link to the member, if it has one.
 #[derive(Clone, Copy)]
 enum Connection {
-    /// `beside` is the agent's own link to the member, if it had one.
-    Dialling {
-        since: Instant,
-        beside: Option<LinkId>,
-    },
+    Dialling { since: Instant, beside: Option<LinkId> },
     Linked(NewLink),
     FailedAt(Instant),
 }

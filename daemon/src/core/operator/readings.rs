@@ -1,7 +1,7 @@
 //! Shows a fleet whose members can all be reached: each is dialled, and reports on itself.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     net::{Ipv4Addr, SocketAddr},
     time::{Duration, Instant},
 };
@@ -11,7 +11,7 @@ use rollcall_api::{Ending, Queries, Seat};
 use rollcall_net::message::{AgentAddr, AgentId, Condition, LeadReport, ToOperator, Totals};
 
 use super::{
-    fleet_view::{DistinctNames, FleetView, Row},
+    fleet_view::{FleetView, Row, distinct},
     observer::Observer,
 };
 use crate::{
@@ -131,7 +131,7 @@ impl Readings {
             known.len() == view.n() && view.everyone().all(|it| known.contains_key(&it.id));
         let mut members = Vec::from_iter(view.everyone());
         members.sort_by_key(|member| member.id);
-        let (mut rows, mut names) = (Vec::new(), DistinctNames::default());
+        let (mut rows, mut names) = (Vec::new(), BTreeSet::new());
         for member in members {
             let mut row = known.remove(&member.id).unwrap_or_else(|| {
                 let seat = Seat {
@@ -145,7 +145,7 @@ impl Readings {
                 };
                 Row { totals: self.take_past_totals(member.id), ..Row::new(seat) }
             });
-            row.seat.name = names.take(member.name.clone(), member.id.0);
+            row.seat.name = distinct(member.name.clone(), member.id.0, &mut names);
             rows.push(row);
         }
         self.past_totals.extend(known.into_iter().map(|(gone, row)| (gone, row.totals)));

@@ -1,6 +1,9 @@
 //! Shows a fleet that moves, as this agent's memory has it. Only those in range can be asked more.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Instant,
+};
 
 use rand::rngs::SmallRng;
 use rollcall_api::{Ending, Queries, Seat};
@@ -15,7 +18,7 @@ use rollcall_pace::Pace;
 use rollcall_proto::{Output, Phase};
 
 use super::{
-    fleet_view::{DistinctNames, FleetView, Onlooker, Row},
+    fleet_view::{FleetView, Onlooker, Row, distinct},
     observer::Observer,
 };
 use crate::core::{
@@ -110,11 +113,11 @@ impl Recollection {
         let near = BTreeMap::from_iter(near.map(|who| (&who.name, who)));
         let mut members = Vec::from_iter(exchanges.members(now));
         members.sort_by_key(|(member, age)| (!member.is_self, *age));
-        let (mut rows, mut names) = (Vec::new(), DistinctNames::default());
+        let (mut rows, mut names) = (Vec::new(), BTreeSet::new());
         for (member, age) in members {
             // A fault may have written any label.
             let label = member.label.parse().unwrap_or_else(|_| AgentName::unknown());
-            let name = names.take(label, member.id);
+            let name = distinct(label, member.id, &mut names);
             let who = near.get(&name);
             let phase = if member.rank.is_some() { Phase::Settled } else { Phase::Collecting };
             let obstacle = (member.priority == 0).then_some(Obstacle::PriorityZero);
