@@ -1,6 +1,7 @@
 //! Keys, handshakes and links, over real sockets on loopback.
 
 mod fuzz;
+mod gossip;
 mod handshake;
 mod keys;
 mod link;
