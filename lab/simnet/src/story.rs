@@ -14,7 +14,7 @@ use rollcall_proto::{Overwrite, ProtocolName, Seed};
 use crate::{Conditions, Host, Sim};
 
 /// One seed in so many has a large fleet, in which not all members are neighbours.
-const LARGE_EVERY: u64 = 16;
+const LARGE_EVERY: u64 = 64;
 const LARGE_SIZES: RangeInclusive<usize> = 33..=40;
 
 pub struct Story {
@@ -29,7 +29,7 @@ impl Story {
     pub fn draw(seed: u64, small_sizes: RangeInclusive<usize>, field: f64) -> Self {
         let mut sim = Sim::new(seed);
         let mut rng = StdRng::seed_from_u64(Seed(seed).derive("story").0);
-        let sizes = if seed % LARGE_EVERY == LARGE_EVERY - 1 { LARGE_SIZES } else { small_sizes };
+        let sizes = if seed % LARGE_EVERY == 0 { LARGE_SIZES } else { small_sizes };
         let agents = (0..rng.random_range(sizes)).map(|_| sim.host()).collect();
         let (profile, slowest_ms) =
             if rng.random_bool(field) { (Profile::Field, 80.0) } else { (Profile::Lan, 4.0) };
