@@ -122,11 +122,14 @@ fn the_two_sides_of_a_cut_drop_each_other_and_merge_again() {
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn watchers_of_either_release_or_of_both_agree_that_the_leader_is_dead() {
     for versions in
-        [[Second, New, New, New], [New, Second, Second, Second], [New, New, Second, New]]
+        [[New, New, New, Second], [Second, Second, Second, New], [New, Second, New, New]]
     {
         // A suspicion then lasts longer than a test waits, so only the watchers can drop the leader.
         let mut fleet = Mixed::of(Mode::Join, &versions, "--patience 46s");
-        fleet.kill(0);
+        // An agent may miss an appointment that comes while it joins, so a new leader makes them.
+        fleet.run("hand-over --to agent-4").succeeds();
+        fleet.wait_until_led_by(3);
+        fleet.kill(3);
         fleet.wait_until_led_by(0);
     }
 }
