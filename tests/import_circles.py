@@ -2,7 +2,8 @@
 """Fails if modules of one crate import each other, directly or through others.
 
 An import through a re-export counts as one of the module that defines the name. Folders are held
-to the same rule, so that each can be understood from those below it.
+to the same rule, so that each can be understood from those below it. A module that declares or
+re-exports its own children does not thereby import them, so they may use its items.
 """
 
 import graphlib
@@ -71,7 +72,9 @@ class Crate:
         for module, uses in self.uses.items():
             for other in {self.home(path) for path, public in uses if not public} - {module}:
                 files.setdefault(module, set()).add(other)
-                depth = next((n for n, (a, b) in enumerate(zip(module, other), 1) if a != b), 0)
+                depth = next(
+                    (n for n, (a, b) in enumerate(zip(module, other, strict=False), 1) if a != b), 0
+                )
                 if depth:
                     folders.setdefault(module[:depth], set()).add(other[:depth])
         return files, folders
@@ -92,7 +95,10 @@ def main():
     tracked = subprocess.check_output(["git", "ls-files", "*src/lib.rs", "*src/main.rs"], text=True)
     roots = [Path(line).parent for line in tracked.splitlines()]
     found = {
-        f"{src}: {circle}" for src in roots for graph in Crate(src).graphs() for circle in circles(graph)
+        f"{src}: {circle}"
+        for src in roots
+        for graph in Crate(src).graphs()
+        for circle in circles(graph)
     }
     print(*sorted(found), f"{len(found)} import circles in {len(roots)} crates", sep="\n")
     return bool(found) or not roots

@@ -8,15 +8,15 @@ mod mutations;
 mod packing;
 mod spelling;
 
-use std::fs;
+use std::io::Write;
 
 use rollcall_contact_files::{ContactFile, Options};
 use rollcall_contacts::{Links, Pair};
 
 /// The error comes without the file's name.
 fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Result<ContactFile, String> {
-    let file = tempfile::NamedTempFile::new().expect("a temporary file");
-    fs::write(file.path(), bytes).expect("room for it");
+    let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
+    file.write_all(bytes.as_ref()).expect("room for it");
     rollcall_contact_files::read(file.path(), options).map_err(|error| {
         let text = error.to_string();
         let rest = text.strip_prefix(&*file.path().to_string_lossy()).expect("the file's name");

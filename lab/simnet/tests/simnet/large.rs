@@ -15,13 +15,11 @@ use crate::{
 /// Just large enough that not all are neighbours.
 const N: usize = 40;
 
-fn in_each(story: impl Fn(Sim) -> Outcome) -> Outcome {
-    [ProtocolName::Census, ProtocolName::Muster].into_iter().try_for_each(|protocol| {
-        let mut sim = new_sim();
-        sim.start_large_fleet(N, protocol)?;
-        sim.run(15.0);
-        story(sim)
-    })
+fn at_rest(protocol: ProtocolName) -> Outcome<Sim> {
+    let mut sim = new_sim();
+    sim.start_large_fleet(N, protocol)?;
+    sim.run(15.0);
+    Ok(sim)
 }
 
 #[test]
@@ -39,9 +37,7 @@ fn an_idle_agent_sends_no_more_in_a_larger_fleet_and_shakes_no_hands() -> Outcom
 
 #[test]
 fn a_dead_leader_is_forgotten_at_once() -> Outcome {
-    let mut sim = new_sim();
-    sim.start_large_fleet(N, ProtocolName::Muster)?;
-    sim.run(15.0);
+    let mut sim = at_rest(ProtocolName::Muster)?;
     let (leader, follower) = (sim.leaders()[0], |sim: &Sim| sim.agents()[0]);
     let name = sim.members(follower(&sim)).unwrap().leader.unwrap();
     sim.kill(leader);
@@ -53,32 +49,40 @@ fn a_dead_leader_is_forgotten_at_once() -> Outcome {
 }
 
 #[test]
-fn it_outlives_deaths_and_corrupted_states_and_members() -> Outcome {
-    in_each(|mut sim| {
-        let (leader, hosts) = (sim.leaders()[0], sim.agents());
-        sim.kill(leader);
-        sim.run_until_ranked(&sim.agents(), 1.0)?;
-        hosts[5..15].iter().for_each(|&host| sim.kill(host));
-        sim.run_until_ranked(&sim.agents(), 10.0)?;
-        hosts[5..15].iter().for_each(|&host| sim.start(host));
-        sim.run_until_ranked(&sim.agents(), 10.0)?;
-        for fault in [Overwrite::Random, Overwrite::Membership] {
-            for (host, seed) in sim.agents().into_iter().zip(0..) {
-                sim.corrupt(host, Control::Overwrite(fault(Seed(seed))));
-            }
-            sim.run(2.0);
-            sim.run_until_ranked(&sim.agents(), 45.0)?;
+fn census_outlives_deaths_and_corrupted_states_and_members() -> Outcome {
+    outlives_deaths_and_corruption(at_rest(ProtocolName::Census)?)
+}
+
+#[test]
+fn muster_outlives_deaths_and_corrupted_states_and_members() -> Outcome {
+    outlives_deaths_and_corruption(at_rest(ProtocolName::Muster)?)
+}
+
+fn outlives_deaths_and_corruption(mut sim: Sim) -> Outcome {
+    let (leader, hosts) = (sim.leaders()[0], sim.agents());
+    sim.kill(leader);
+    sim.run_until_ranked(&sim.agents(), 1.0)?;
+    hosts[5..15].iter().for_each(|&host| sim.kill(host));
+    sim.run_until_ranked(&sim.agents(), 10.0)?;
+    hosts[5..15].iter().for_each(|&host| sim.start(host));
+    sim.run_until_ranked(&sim.agents(), 10.0)?;
+    for fault in [Overwrite::Random, Overwrite::Membership] {
+        for (host, seed) in sim.agents().into_iter().zip(0..) {
+            sim.corrupt(host, Control::Overwrite(fault(Seed(seed))));
         }
-        sim.run(10.0);
-        sim.run_until_ranked(&sim.agents(), 30.0)?;
-        sim.expect_no_change_for(5.0)?;
-        sim.expect_small_tables()
-    })
+        sim.run(2.0);
+        sim.run_until_ranked(&sim.agents(), 45.0)?;
+    }
+    sim.run(10.0);
+    sim.run_until_ranked(&sim.agents(), 30.0)?;
+    sim.expect_no_change_for(5.0)?;
+    sim.expect_small_tables()
 }
 
 #[test]
 fn the_larger_side_of_a_partition_keeps_its_leader() -> Outcome {
-    in_each(|sim| {
+    [ProtocolName::Census, ProtocolName::Muster].into_iter().try_for_each(|protocol| {
+        let sim = at_rest(protocol)?;
         let hosts = sim.agents();
         let (minority, majority) = hosts.split_at(6);
         sim.cut(minority, majority);
