@@ -58,6 +58,6 @@ pub fn simulate_trial(
         seeds,
         timeout: campaign.timeout.get(),
     };
-    let (trial, meetings) = rules.visit(&simulation)?;
+    let (trial, meetings) = simulation.run()?;
     Ok((Trial { number, ..trial }, (meetings, began.elapsed().as_secs_f64())))
 }

@@ -1,6 +1,6 @@
 //! One trial in memory: the agents' own protocol code, on the scheduler's own series of meetings.
 //!
-//! It is a crate of its own so that it is built for speed, and the rest of the lab for size.
+//! It is a crate of its own so that it is built for speed, which the rest of the lab is not.
 //! It is a part of the `rollcall` binary, not an interface for other programs.
 
 use std::time::{Duration, Instant};
@@ -34,7 +34,6 @@ impl TrialSeeds {
     }
 }
 
-/// Run it with [`Rules::visit`].
 pub struct Simulation<'a> {
     pub rules: &'a Rules,
     /// If none, anybody meets anybody.
@@ -47,8 +46,14 @@ pub struct Simulation<'a> {
     pub timeout: Duration,
 }
 
+impl Simulation<'_> {
+    /// Returns the trial and all its meetings. Were this generic, it would be compiled as its caller is.
+    pub fn run(&self) -> Result<(Trial, u64), PlanError> {
+        self.rules.visit(self)
+    }
+}
+
 impl Visitor for &Simulation<'_> {
-    /// The trial, and the meetings that the whole of it took.
     type Result = Result<(Trial, u64), PlanError>;
 
     fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
@@ -165,7 +170,11 @@ impl<'a, P: Protocol> Fleet<'a, P> {
             }
         }
         self.meetings += meetings;
-        let trial = self.describe(recovery.finish(meetings), &last_changes);
+        let mut trial =
+            recovery.finish(meetings).with_ranks(&self.ranks_before_fault, self.ranks());
+        if trial.recovered {
+            trial.last_right = last_changes.agents().map(|seat| self.names[seat].clone()).collect();
+        }
         let end_ms = if trial.recovered { ended_ms } else { series.now_ms() };
         match baseline {
             Some(baseline) => baseline.complete(trial, end_ms),
@@ -200,15 +209,6 @@ impl<'a, P: Protocol> Fleet<'a, P> {
             }
         }
         (at_most, None)
-    }
-
-    /// Adds what has become of each agent.
-    fn describe(&self, trial: Trial, last_changes: &LastChanges<usize>) -> Trial {
-        let last_right = last_changes.agents().filter(|_| trial.recovered);
-        Trial {
-            last_right: last_right.map(|seat| self.names[seat].clone()).collect(),
-            ..trial.with_ranks(&self.ranks_before_fault, self.ranks())
-        }
     }
 
     fn outputs(&self) -> impl Iterator<Item = Output> {
