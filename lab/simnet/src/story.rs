@@ -29,7 +29,7 @@ impl Story {
     pub fn draw(seed: u64, small_sizes: RangeInclusive<usize>, field: f64) -> Self {
         let mut sim = Sim::new(seed);
         let mut rng = StdRng::seed_from_u64(Seed(seed).derive("story").0);
-        let sizes = if seed % LARGE_EVERY == 0 { LARGE_SIZES } else { small_sizes };
+        let sizes = if seed.is_multiple_of(LARGE_EVERY) { LARGE_SIZES } else { small_sizes };
         let agents = (0..rng.random_range(sizes)).map(|_| sim.host()).collect();
         let (profile, slowest_ms) =
             if rng.random_bool(field) { (Profile::Field, 80.0) } else { (Profile::Lan, 4.0) };
