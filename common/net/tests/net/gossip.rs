@@ -7,7 +7,8 @@ const ADDRESSING: &str = "02613101000a000001fbe81c010502613202000a000002fbe81c02
 const THIRD: &str = "02613303000a000003fbe81c03";
 
 fn member(k: u8) -> Identity {
-    let (name, addr) = (format!("a{k}").parse().unwrap(), ([10, 0, 0, k], 7400).into());
+    let (name, addr) =
+        (format!("a{k}").parse().expect("a plain name"), ([10, 0, 0, k], 7400).into());
     Identity { name, id: AgentId(k.into()), addr, life: k.into() }
 }
 
