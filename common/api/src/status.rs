@@ -90,6 +90,8 @@ pub struct AgentStatus {
     pub in_range: Option<bool>,
     /// With `--mobile`: the age of the last news of this agent.
     pub heard_seconds_ago: Option<f64>,
+    /// From the process that was asked to this agent and back. None while there is no link.
+    pub round_trip_ms: Option<f64>,
 }
 
 impl AgentStatus {
@@ -102,6 +104,7 @@ impl AgentStatus {
             cannot_reach,
             in_range: seat.in_range,
             heard_seconds_ago: None,
+            round_trip_ms: None,
         }
     }
 }

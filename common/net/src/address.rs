@@ -102,6 +102,11 @@ pub fn canonical(addr: SocketAddr) -> SocketAddr {
     }
 }
 
+/// Whether a socket that is bound to `bound` can send in the family of `ip`. `[::]` has both.
+pub(crate) fn has_family(bound: IpAddr, ip: IpAddr) -> bool {
+    bound == Ipv6Addr::UNSPECIFIED || ip.is_ipv4() == bound.is_ipv4()
+}
+
 enum Host<'a> {
     Name(&'a str),
     /// An address and its zone, if any, which is an interface's name or number.

@@ -17,7 +17,10 @@ use quinn::{
 };
 use ring::hmac;
 
-use crate::{InterfaceAddr, Key, Runtime, canonical, is_link_local_v6, message::AgentId};
+use crate::{
+    Endpoint, HostSocket, InterfaceAddr, Key, Runtime, address::has_family, canonical,
+    is_link_local_v6, message::AgentId,
+};
 
 pub const BEACON_PORT: u16 = 7402;
 
@@ -65,14 +68,22 @@ impl BeaconKey {
     }
 }
 
+impl Endpoint {
+    /// Tells every host on each of this one's links that the agent `id` is at this socket.
+    pub fn send_beacons(&self, id: AgentId) {
+        let key = BeaconKey::new(&self.key);
+        send(&*self.socket, self.addr(), self.runtime.interfaces(), |from| key.sign(id, from));
+    }
+}
+
 /// Sends a beacon on each link of a `socket` that is bound to `bound`.
-pub(crate) fn send(
-    socket: &dyn AsyncUdpSocket,
+fn send(
+    socket: &dyn HostSocket,
     bound: SocketAddr,
     interfaces: Vec<InterfaceAddr>,
     sign: impl Fn(SocketAddr) -> Vec<u8>,
 ) {
-    for InterfaceAddr { ip, index } in sources(bound.ip(), interfaces) {
+    for from @ InterfaceAddr { ip, index } in sources(bound.ip(), interfaces) {
         // Linux chooses the interface by the source in IPv4, and by the zone in IPv6.
         let destination = match ip {
             IpAddr::V6(_) => SocketAddrV6::new(ALL_HOSTS_V6, BEACON_PORT, 0, index).into(),
@@ -83,7 +94,7 @@ pub(crate) fn send(
         let src_ip = Some(ip);
         let transmit = Transmit { destination, ecn: None, contents, segment_size: None, src_ip };
         // A link that is down, or an address that is still being checked, is tried again next time.
-        _ = socket.try_send(&transmit);
+        _ = socket.send_on(from, &transmit);
     }
 }
 
@@ -115,11 +126,8 @@ impl BeaconSocket {
     /// Binds a socket for each address family in which a QUIC socket at `bound` can dial other
     /// hosts.
     pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> Result<Vec<Self>, BeaconError> {
-        let is_dual_stack = bound == Ipv6Addr::UNSPECIFIED;
         let wildcards: [IpAddr; 2] = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
-        let usable = |ip: &IpAddr| {
-            !bound.is_loopback() && (is_dual_stack || ip.is_ipv4() == bound.is_ipv4())
-        };
+        let usable = |ip: &IpAddr| !bound.is_loopback() && has_family(bound, *ip);
         let bind = |ip| {
             let socket =
                 runtime.bind_shared(SocketAddr::new(ip, BEACON_PORT)).map_err(BeaconError)?;

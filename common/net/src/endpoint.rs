@@ -6,7 +6,7 @@ use std::{
         Arc, Mutex,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use futures_util::future::select_ok;
@@ -14,12 +14,14 @@ use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConf
 use quinn_proto::HashedConnectionIdGenerator;
 use rand::RngExt;
 use ring::hmac;
+use rollcall_pace::Bandwidth;
 
 use crate::{
-    BeaconKey, BindError, Channel, Closing, Impairment, Key, LinkError, Revision, Role, Runtime,
-    Throttle, WIRE_VERSION, beacon,
+    BindError, Channel, Closing, HostSocket, Impairment, Key, LinkError, Revision, Role, Runtime,
+    Throttle, WIRE_VERSION,
+    address::has_family,
     interface::with_zones,
-    message::{AgentId, Hello},
+    message::Hello,
     socket::Socket,
     tls,
     transport::{self, HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
@@ -31,7 +33,7 @@ const GOODBYE_TIME: Duration = Duration::from_millis(100);
 #[derive(Clone, Debug)]
 pub struct Endpoint {
     pub(crate) quic: quinn::Endpoint,
-    socket: Arc<Socket>,
+    pub(crate) socket: Arc<Socket>,
     pub(crate) key: Arc<Key>,
     client: ClientConfig,
     addr: SocketAddr,
@@ -116,22 +118,20 @@ impl Endpoint {
         self.quic.open_connections()
     }
 
-    pub fn impair(&self, impairment: Impairment) {
-        self.socket.impair(impairment);
+    /// Plays a bad network, which is also narrow if it has a `bandwidth`.
+    pub fn impair(&self, impairment: Impairment, bandwidth: Option<Bandwidth>) {
+        self.socket.impair(impairment, bandwidth);
     }
 
-    /// Tells every host on each of this one's links that the agent `id` is at this socket.
-    pub fn send_beacons(&self, id: AgentId) {
-        let key = BeaconKey::new(&self.key);
-        let sign = |from| key.sign(id, from);
-        beacon::send(&*self.socket, self.addr, self.runtime.interfaces(), sign);
+    /// See [`HostSocket::refused_at`].
+    pub fn refused_at(&self, addr: SocketAddr) -> Option<Instant> {
+        self.socket.refused_at(addr)
     }
 
     /// Keeps those of `addrs` whose address family this endpoint's socket can send to. If there are
     /// none it keeps all, so that the dial fails with an error that says why.
     pub fn dialable(&self, mut addrs: Vec<SocketAddr>) -> Vec<SocketAddr> {
-        let is_dual_stack = self.addr.is_ipv6() && self.addr.ip().is_unspecified();
-        let fits = |addr: &SocketAddr| is_dual_stack || addr.is_ipv4() == self.addr.is_ipv4();
+        let fits = |addr: &SocketAddr| has_family(self.addr.ip(), addr.ip());
         if addrs.iter().any(fits) {
             addrs.retain(fits);
         }

@@ -9,6 +9,12 @@ pub struct InterfaceAddr {
     pub index: u32,
 }
 
+impl InterfaceAddr {
+    pub fn new(ip: IpAddr, index: u32) -> Self {
+        Self { ip, index }
+    }
+}
+
 pub fn is_link_local_v6(ip: IpAddr) -> bool {
     matches!(ip, IpAddr::V6(ip) if ip.is_unicast_link_local())
 }

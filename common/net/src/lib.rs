@@ -41,7 +41,7 @@ pub use mdns::{Mdns, MdnsError, Responder, Sightings};
 pub use os::provoke_error;
 pub use revision::Revision;
 pub use rollcall_proto::AgentName;
-pub use runtime::{Runtime, System, Task, Timer};
+pub use runtime::{HostSocket, Runtime, System, Task, Timer};
 pub use socket::Impairment;
 pub use tags::{TagError, Tags};
 pub use throttle::Throttle;

@@ -18,14 +18,12 @@ use socket2::{Domain, Type};
 use tokio::{io::Interest, net::UdpSocket};
 
 use crate::{
-    HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
+    HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
     send_buffer::Guarded,
 };
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
 const BUFFER_BYTES: usize = 2 << 20;
-
-const ICMP_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Debug)]
 struct Os;
@@ -39,7 +37,7 @@ impl Runtime {
 
 impl System for Os {
     /// `[::]` takes IPv4 as well, and only that on a host without IPv6.
-    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn HostSocket>> {
         let socket = match socket2::Socket::new(Domain::for_address(addr), Type::DGRAM, None) {
             Err(_) if addr.ip() == Ipv6Addr::UNSPECIFIED => {
                 return self.bind((Ipv4Addr::UNSPECIFIED, addr.port()).into());
@@ -76,23 +74,11 @@ impl System for Os {
 
     fn interfaces(&self) -> Vec<InterfaceAddr> {
         let found = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
-        found.map(|it| InterfaceAddr { ip: it.ip(), index: it.index.unwrap_or(0) }).collect()
+        found.map(|it| InterfaceAddr::new(it.ip(), it.index.unwrap_or(0))).collect()
     }
 
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
         Box::pin(async move { name.resolve().await })
-    }
-
-    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool> {
-        let any = if addr.is_ipv4() {
-            Ipv4Addr::UNSPECIFIED.into()
-        } else {
-            Ipv6Addr::UNSPECIFIED.into()
-        };
-        Box::pin(async move {
-            let error = tokio::time::timeout(ICMP_WAIT, provoke_error(any, addr)).await;
-            matches!(error, Ok(Ok(Some(error))) if error.kind() == io::ErrorKind::ConnectionRefused)
-        })
     }
 
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {

@@ -6,22 +6,25 @@
 use quinn::{Connection, crypto::rustls::HandshakeData};
 use rollcall_proto::{FleetSize, ProtocolName, Spec};
 
-/// The revisions that have been released. The numbers between them are not to be used.
+/// One revision for each release. The numbers between them are not to be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Revision {
     First,
     /// Adds `muster`, agents that move, seniority, leases, hand-overs and shared history trees.
     Sixth,
+    /// Adds narrow impairments, and what an agent with a limit on sending asks of its peers.
+    Seventh,
 }
 
 impl Revision {
     /// The most preferred first.
-    const ALL: [Self; 2] = [Self::Sixth, Self::First];
+    const ALL: [Self; 3] = [Self::Seventh, Self::Sixth, Self::First];
 
     fn alpn(self) -> &'static [u8] {
         match self {
             Self::First => b"rollcall",
             Self::Sixth => b"rollcall/6",
+            Self::Seventh => b"rollcall/7",
         }
     }
 

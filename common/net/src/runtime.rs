@@ -14,15 +14,28 @@ use std::{
 };
 
 use futures_util::future::{AbortHandle, BoxFuture, FutureExt, abortable};
-use quinn::{AsyncTimer, AsyncUdpSocket};
+use quinn::{AsyncTimer, AsyncUdpSocket, udp::Transmit};
 use rand::rngs::StdRng;
 use tokio::sync::oneshot;
 
 use crate::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError};
 
+/// The socket under QUIC, with what rollcall needs of it beyond datagrams.
+pub trait HostSocket: AsyncUdpSocket {
+    /// Sends a multicast on the interface of `from`, and with that source.
+    fn send_on(&self, from: InterfaceAddr, transmit: &Transmit) -> io::Result<()>;
+
+    /// When the host at `addr` last answered one of this socket's own packets by saying that no
+    /// process has that port.
+    ///
+    /// The answer is not authenticated. It may shorten the wait for a silent peer, but must never
+    /// be the only reason to take a peer for dead.
+    fn refused_at(&self, addr: SocketAddr) -> Option<Instant>;
+}
+
 /// A machine, real or simulated. The clock and the tasks are the ones that QUIC runs on.
 pub trait System: quinn::Runtime {
-    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn HostSocket>>;
 
     /// Binds a socket for IPv4 or IPv6 alone, on a port that other processes may bind too, so that
     /// all of them hear multicast.
@@ -30,12 +43,6 @@ pub trait System: quinn::Runtime {
 
     /// Returns at least one address, or an error.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
-
-    /// Whether the host at `addr` says that no process has that UDP port. Silence means no.
-    ///
-    /// The answer is not authenticated. It may shorten the wait for a silent peer, but must never
-    /// be the only reason to take a peer for dead.
-    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool>;
 
     /// The host's addresses now, or none if it will not tell.
     fn interfaces(&self) -> Vec<InterfaceAddr>;

@@ -22,7 +22,7 @@ use quinn::{
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::lock;
+use crate::{HostSocket, InterfaceAddr, lock};
 
 /// How long the kernel holds packets for a neighbour that does not answer.
 const ARP_WAIT: Duration = Duration::from_secs(3);
@@ -94,6 +94,16 @@ impl Hosts {
 /// The host at `addr`, or None for loopback, which needs no ARP.
 fn other_host(addr: SocketAddr) -> Option<IpAddr> {
     Some(addr.ip().to_canonical()).filter(|ip| !ip.is_loopback())
+}
+
+impl HostSocket for Guarded {
+    fn send_on(&self, _: InterfaceAddr, transmit: &Transmit) -> io::Result<()> {
+        self.socket.try_send(transmit)
+    }
+
+    fn refused_at(&self, _: SocketAddr) -> Option<Instant> {
+        None
+    }
 }
 
 impl AsyncUdpSocket for Guarded {

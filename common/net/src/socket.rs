@@ -5,7 +5,7 @@ use std::{
     net::SocketAddr,
     pin::Pin,
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, MutexGuard,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
     task::{Context, Poll, ready},
@@ -17,10 +17,11 @@ use quinn::{
     udp::{RecvMeta, Transmit},
 };
 use rand::{RngExt, rngs::StdRng};
+use rollcall_pace::{Bandwidth, Bottleneck};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
-use crate::{Runtime, lock};
+use crate::{HostSocket, InterfaceAddr, Runtime, lock};
 
 /// Like a router's queue, the delay line drops what does not fit.
 const DELAYED_PACKETS_LIMIT: usize = 4096;
@@ -44,13 +45,21 @@ impl Impairment {
     pub const DURATION_LIMIT: Duration = Duration::from_secs(24 * 3600);
 }
 
+/// An impairment that is in force.
+#[derive(Debug)]
+struct Impaired {
+    impairment: Impairment,
+    bottleneck: Option<Bottleneck>,
+    since: Instant,
+}
+
 #[derive(Debug)]
 pub struct Socket {
-    inner: Arc<dyn AsyncUdpSocket>,
+    inner: Arc<dyn HostSocket>,
     runtime: Runtime,
     rng: Mutex<StdRng>,
     sent_bytes: AtomicU64,
-    impairment: Mutex<Option<(Impairment, Instant)>>,
+    impaired: Mutex<Option<Impaired>>,
     delay_line: Arc<Semaphore>,
 }
 
@@ -61,7 +70,7 @@ impl Socket {
             rng: Mutex::new(runtime.rng()),
             runtime,
             sent_bytes: AtomicU64::new(0),
-            impairment: Mutex::new(None),
+            impaired: Mutex::new(None),
             delay_line: Arc::new(Semaphore::new(DELAYED_PACKETS_LIMIT)),
         })
     }
@@ -71,46 +80,85 @@ impl Socket {
     }
 
     /// Replaces any earlier impairment.
-    pub fn impair(&self, impairment: Impairment) {
-        let until = self.runtime.now() + impairment.duration.min(Impairment::DURATION_LIMIT);
-        *lock(&self.impairment) = Some((impairment, until));
+    pub fn impair(&self, impairment: Impairment, bandwidth: Option<Bandwidth>) {
+        let (bottleneck, since) = (bandwidth.map(Bottleneck::new), self.runtime.now());
+        *lock(&self.impaired) = Some(Impaired { impairment, bottleneck, since });
     }
 
-    fn impairment(&self) -> Option<Impairment> {
-        let mut slot = lock(&self.impairment);
-        slot.take_if(|(_, until)| *until <= self.runtime.now());
-        slot.map(|(impairment, _)| impairment)
+    fn impaired(&self) -> MutexGuard<'_, Option<Impaired>> {
+        let mut slot = lock(&self.impaired);
+        slot.take_if(|Impaired { impairment, since, .. }| {
+            self.runtime.now() - *since >= impairment.duration.min(Impairment::DURATION_LIMIT)
+        });
+        slot
     }
 
-    /// Uniform, from 0 to 1.
-    fn draw(&self) -> f64 {
-        lock(&self.rng).random()
+    /// How long the played network holds a packet up. None if it loses it.
+    fn hold_up(&self, transmit: &Transmit) -> Option<Duration> {
+        let mut impaired = self.impaired();
+        let Some(Impaired { impairment, bottleneck, since }) = &mut *impaired else {
+            return Some(Duration::ZERO);
+        };
+        let queueing = match bottleneck {
+            Some(link) => link.pass(with_headers(transmit), self.runtime.now() - *since)?,
+            None => Duration::ZERO,
+        };
+        let [chance, share] = lock(&self.rng).random::<[f64; 2]>();
+        let delay = impairment.delay.min(Impairment::DELAY_LIMIT).mul_f64(0.5 + share);
+        (!impairment.cut && chance >= impairment.loss).then_some(queueing + delay)
     }
 
-    fn send_later(&self, transmit: &Transmit, mean_delay: Duration) {
+    /// Sends on the interface of `from`, or else by the host's routes.
+    fn send(&self, from: Option<InterfaceAddr>, transmit: &Transmit) -> io::Result<()> {
+        match self.hold_up(transmit) {
+            Some(Duration::ZERO) => send_now(&*self.inner, from, transmit)?,
+            Some(delay) => self.send_later(from, transmit, delay),
+            None => {}
+        }
+        self.sent_bytes.fetch_add(transmit.contents.len() as u64, Relaxed);
+        Ok(())
+    }
+
+    fn send_later(&self, from: Option<InterfaceAddr>, transmit: &Transmit, delay: Duration) {
         let Ok(place) = self.delay_line.clone().try_acquire_owned() else { return };
-        let delay = mean_delay.min(Impairment::DELAY_LIMIT).mul_f64(0.5 + self.draw());
         let Transmit { destination, ecn, segment_size, src_ip, .. } = *transmit;
         let (socket, contents) = (self.inner.clone(), transmit.contents.to_vec());
         let delay = self.runtime.sleep(delay);
         self.runtime.spawn(async move {
             delay.await;
-            let contents = &contents;
-            _ = socket.try_send(&Transmit { destination, ecn, contents, segment_size, src_ip });
+            let transmit = Transmit { destination, ecn, contents: &contents, segment_size, src_ip };
+            _ = send_now(&*socket, from, &transmit);
             drop(place);
         });
     }
 }
 
+fn send_now(socket: &dyn HostSocket, from: Option<InterfaceAddr>, it: &Transmit) -> io::Result<()> {
+    match from {
+        Some(from) => socket.send_on(from, it),
+        None => socket.try_send(it),
+    }
+}
+
+/// The size of a packet with its headers of IP and UDP.
+fn with_headers(transmit: &Transmit) -> u64 {
+    let headers = if transmit.destination.ip().to_canonical().is_ipv4() { 28 } else { 48 };
+    headers + transmit.contents.len() as u64
+}
+
+impl HostSocket for Socket {
+    fn send_on(&self, from: InterfaceAddr, transmit: &Transmit) -> io::Result<()> {
+        self.send(Some(from), transmit)
+    }
+
+    fn refused_at(&self, addr: SocketAddr) -> Option<Instant> {
+        self.inner.refused_at(addr)
+    }
+}
+
 impl AsyncUdpSocket for Socket {
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        match self.impairment() {
-            Some(bad) if bad.cut || self.draw() < bad.loss => {}
-            Some(bad) if !bad.delay.is_zero() => self.send_later(transmit, bad.delay),
-            _ => self.inner.try_send(transmit)?,
-        }
-        self.sent_bytes.fetch_add(transmit.contents.len() as u64, Relaxed);
-        Ok(())
+        self.send(None, transmit)
     }
 
     fn poll_recv(
@@ -120,7 +168,8 @@ impl AsyncUdpSocket for Socket {
         meta: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
         let received = ready!(self.inner.poll_recv(cx, buffers, meta))?;
-        Poll::Ready(Ok(if self.impairment().is_some_and(|bad| bad.cut) { 0 } else { received }))
+        let is_cut = self.impaired().as_ref().is_some_and(|it| it.impairment.cut);
+        Poll::Ready(Ok(if is_cut { 0 } else { received }))
     }
 
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {

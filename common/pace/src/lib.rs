@@ -2,12 +2,18 @@
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
+mod bandwidth;
+mod bottleneck;
 mod crashes;
+mod path;
 mod profile;
 mod rate;
 mod timing;
 
+pub use bandwidth::Bandwidth;
+pub use bottleneck::Bottleneck;
 pub use crashes::Crashes;
+pub use path::Path;
 pub use profile::{Pace, Profile};
 pub use rate::Rate;
 pub use timing::Timing;

@@ -1,19 +1,16 @@
 //! What the core is told, and what it asks for.
 
-use std::{
-    net::{IpAddr, SocketAddr},
-    time::Duration,
-};
+use std::{net::SocketAddr, time::Duration};
 
 use rollcall_api::contact_log::Line;
 use rollcall_net::{
-    HostPort, Impairment, LinkError, LinkId, Revision, Role,
+    HostPort, Impairment, InterfaceAddr, LinkError, LinkId, Revision, Role,
     message::{
         AgentId, FromOperator, Hello, IntroductionReply, ToAgent, ToNeighbour, ToOperator, ToPeer,
         ToScheduler,
     },
 };
-use rollcall_pace::Timing;
+use rollcall_pace::{Bandwidth, Timing};
 use serde::Serialize;
 
 /// How many entries each table holds, for tests that none grows without bound.
@@ -92,8 +89,8 @@ pub enum Event {
     },
     /// An agent of this fleet says that it is there.
     Beacon(AgentId, SocketAddr),
-    /// All addresses of the host, at the start and whenever they change.
-    Interfaces(Vec<IpAddr>),
+    /// The host's addresses that the agent may use, at the start and whenever they change.
+    Interfaces(Vec<InterfaceAddr>),
     /// The host has just been suspended for so long. The core's instants leave that time out.
     Woke(Duration),
 }
@@ -111,8 +108,6 @@ pub enum Action {
     Retime(Timing),
     /// Probe a watched link without waiting for it to be quiet.
     ProbeNow(LinkId),
-    /// Close the link with [`LinkError::NoAnswer`] if its port is closed and it is still silent.
-    CheckPort(LinkId),
     /// End the link in good order: what either end has sent is still delivered.
     Release(LinkId),
     /// End the link at once.
@@ -126,7 +121,7 @@ pub enum Action {
     Log(Box<Line>),
     /// Look at the host's addresses sooner than usual, since they may have changed.
     LookAtInterfaces,
-    Impair(Impairment),
+    Impair(Impairment, Option<Bandwidth>),
 }
 
 /// Of the dials that are under way for one purpose, only the first to get through makes a link.
@@ -152,6 +147,8 @@ pub struct Watch {
     /// With Some, probe whenever the link has been quiet for that long. With None, probe it now
     /// and until it answers.
     pub after_quiet: Option<Duration>,
+    /// Whether a brief silence is enough, if the other host also says that the port is closed.
+    pub heeds_refusals: bool,
 }
 
 /// Only the inner message goes on the wire. It is not sent on a link whose revision lacks it.

@@ -7,10 +7,10 @@ use std::{
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IteratorRandom};
 use rollcall_net::{
-    AgentName, LinkError,
+    AgentName, Impairment, LinkError,
     message::{AgentId, Answer, Control, Hello, ToPeer},
 };
-use rollcall_pace::Rate;
+use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
@@ -41,7 +41,7 @@ pub struct Participant {
 
 impl Participant {
     pub fn new(config: &Config, addr: SocketAddr, mut rng: SmallRng, now: Instant) -> Self {
-        let own = OwnAddresses::new(addr, config.advertise.clone(), now);
+        let own = OwnAddresses::new(addr, config, now);
         let (links, agenda) = new_member(&config.name, &own, &mut rng);
         let mut meetings = Meetings::new(agenda, now);
         meetings.directory.own.tags = config.tags.clone();
@@ -122,14 +122,13 @@ impl Participant {
                 let answer = self.candidacy.hand_over(step, agenda, self.links.timing, now);
                 answer.unwrap_or_else(|refusal| Answer::Refused(refusal.into()))
             }
-            (Control::Overwrite(_) | Control::Impair(_), _) if !self.operators.allows_faults => {
+            (Control::Overwrite(_) | Control::Impair(_) | Control::ImpairAndNarrow(..), _)
+                if !self.operators.allows_faults =>
+            {
                 Answer::Refused("it was started without --allow-faults".into())
             }
-            (Control::Impair(impairment), _) => {
-                tracing::info!("an operator impairs the network: {impairment:?}");
-                self.links.act(Action::Impair(impairment));
-                Answer::Impaired
-            }
+            (Control::Impair(impairment), _) => self.impair(impairment, None),
+            (Control::ImpairAndNarrow(impairment, to), _) => self.impair(impairment, Some(to)),
             (_, None) => Answer::Refused("it has no state yet".into()),
             (Control::Dump, Some(memory)) => Answer::State(memory.encode().into()),
             (Control::Overwrite(Overwrite::Membership(seed)), Some(memory)) => {
@@ -186,6 +185,13 @@ impl Participant {
             Event::Woke(suspended) => meetings.stopwatch.add(*suspended),
             _ => {}
         }
+    }
+
+    fn impair(&mut self, impairment: Impairment, bandwidth: Option<Bandwidth>) -> Answer {
+        let narrowed = bandwidth.map(|it| format!(", at {it}")).unwrap_or_default();
+        tracing::info!("an operator impairs the network: {impairment:?}{narrowed}");
+        self.links.act(Action::Impair(impairment, bandwidth));
+        Answer::Impaired
     }
 
     fn corrupt_membership(&mut self, rules: &Rules, seed: Seed) {

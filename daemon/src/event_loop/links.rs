@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::{Channel, Closing, Greeting, Link, LinkError, LinkEvent, LinkId};
+use rollcall_net::{Channel, Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId};
 use rollcall_pace::Timing;
 use serde::{Deserialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
@@ -136,10 +136,10 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
         self.links.get(&link).map(|(_, link)| link.remote_addr())
     }
 
-    /// Closes the links that came in at an address which is not among `ips`. QUIC follows a change
+    /// Closes the links that came in at an address which the host no longer has. QUIC follows a change
     /// of address only for the end that dialled.
-    pub fn close_stranded(&mut self, ips: &[IpAddr]) -> Vec<Event> {
-        let is_gone = |ip: IpAddr| !ip.is_loopback() && !ips.contains(&ip);
+    pub fn close_stranded(&mut self, host_has: impl Fn(IpAddr) -> bool) -> Vec<Event> {
+        let is_gone = |ip: IpAddr| !ip.is_loopback() && !host_has(ip);
         let stranded =
             self.links.iter().filter(|(_, (_, link))| link.local_ip().is_some_and(is_gone));
         let stranded = Vec::from_iter(stranded.map(|(&link, &(purpose, _))| (purpose, link)));
@@ -201,17 +201,8 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
         }
     }
 
-    /// The other host says that the link's port is closed. That may be forged, so it counts only if
-    /// the link is still silent.
-    pub fn close_if_silent(&mut self, id: LinkId, now: Instant) -> Option<Event> {
-        let (purpose, link) = self.links.get_mut(&id)?;
-        link.note_traffic(now);
-        let dead = (link.unanswered() >= NOTABLE_SILENCE).then_some((*purpose, id))?;
-        self.close_all(vec![dead], &LinkError::NoAnswer).pop()
-    }
-
     /// Probes the watched links that are quiet, and closes those that are dead.
-    pub fn find_dead(&mut self, now: Instant) -> Vec<Event> {
+    pub fn find_dead(&mut self, endpoint: &Endpoint, now: Instant) -> Vec<Event> {
         if self.due.is_none_or(|due| now < due) {
             return Vec::new();
         }
@@ -224,10 +215,17 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
             let interval = watch.timing.probe_interval();
             let quiet = watch.after_quiet.unwrap_or(interval);
             let wait = if std::mem::take(is_urgent) { Duration::ZERO } else { quiet };
-            if link.watch(now, wait, watch.timing) {
+            let is_dead = link.watch(now, wait, watch.timing);
+            let is_silent = link.unanswered() >= NOTABLE_SILENCE;
+            // A refusal may be forged, so it counts only while the link is silent too.
+            let is_refused = watch.heeds_refusals
+                && is_silent
+                && endpoint
+                    .refused_at(link.remote_addr())
+                    .is_some_and(|at| now - at < watch.timing.patience);
+            if is_dead || is_refused {
                 dead.push((*purpose, *id));
             }
-            let is_silent = link.unanswered() >= NOTABLE_SILENCE;
             if is_silent
                 && !*is_reported
                 && watch.after_quiet.is_some()

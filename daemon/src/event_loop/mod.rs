@@ -8,9 +8,7 @@ mod outputs;
 use std::time::{Duration, Instant};
 
 use rollcall_api::{Queries, contact_log::Line};
-use rollcall_net::{
-    BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
-};
+use rollcall_net::{BeaconSocket, Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime};
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::outputs::Outputs;
@@ -42,8 +40,6 @@ pub enum Input {
     Event(Event),
     Greeting(Box<Greeting>),
     Dialled(Box<Dialled>),
-    /// The host at the other end of this link says that its port is closed.
-    PortClosed(LinkId),
     /// The program that holds the agent asks something of the core, or changes a setting.
     Call(Call),
     /// Answered once nothing acts on the lead.
@@ -141,10 +137,6 @@ impl EventLoop {
                 let (purpose, addr, channel) = self.dials.end(*dialled);
                 Event::Dialled(purpose, addr, channel.map(|it| self.links.start(purpose, it)))
             }
-            Input::PortClosed(link) => {
-                let Some(death) = self.links.close_if_silent(link, now) else { return };
-                death
-            }
             Input::Call(call) => return call(&mut self.core, now),
             Input::AwaitFreeLead(reply) => return self.outputs.await_free_lead.push(reply),
             Input::Members(seen, reply) => return self.outputs.await_members.push((seen, reply)),
@@ -159,13 +151,15 @@ impl EventLoop {
 
     /// Returns when the next turn is due, if nothing arrives before.
     fn turn(&mut self, now: Instant) -> Instant {
-        if let Some(ips) = self.interfaces.as_mut().and_then(|it| it.look(&self.runtime, now)) {
-            let stranded = self.links.close_stranded(&ips);
+        if let Some(interfaces) = &mut self.interfaces
+            && let Some(ips) = interfaces.look(&self.runtime, now)
+        {
+            let stranded = self.links.close_stranded(|ip| interfaces.has(ip));
             for event in [Event::Interfaces(ips)].into_iter().chain(stranded) {
                 self.core.handle(event, now);
             }
         }
-        for event in self.links.find_dead(now) {
+        for event in self.links.find_dead(&self.endpoint, now) {
             self.core.handle(event, now);
         }
         let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
@@ -188,7 +182,6 @@ impl EventLoop {
             Action::Unwatch(link) => self.links.unwatch(link),
             Action::Retime(timing) => self.links.retime(timing),
             Action::ProbeNow(link) => self.links.probe_now(link, now),
-            Action::CheckPort(link) => self.check_port(link),
             Action::Release(link) => self.links.release(link),
             Action::Close(link) => self.links.close(link),
             Action::ReleaseAll => {
@@ -224,27 +217,15 @@ impl EventLoop {
                     Input::Event(Event::Resolved(Lookup { name, outcome }))
                 });
             }
-            Action::Impair(impairment) => {
+            Action::Impair(impairment, bandwidth) => {
                 let (notice, endpoint) =
                     (self.runtime.sleep(Impairment::NOTICE), self.endpoint.clone());
                 self.runtime.spawn(async move {
                     notice.await;
-                    endpoint.impair(impairment);
+                    endpoint.impair(impairment, bandwidth);
                 });
             }
         }
-    }
-
-    /// Asks whether the link's port is closed. It asks twice, from new ports, so that a forger of
-    /// the answer has two ports to guess.
-    fn check_port(&self, link: LinkId) {
-        let Some(addr) = self.links.remote_addr(link) else { return };
-        let (runtime, inputs) = (self.runtime.clone(), self.inputs.clone());
-        self.runtime.spawn(async move {
-            if runtime.is_port_closed(addr).await && runtime.is_port_closed(addr).await {
-                _ = inputs.send(Input::PortClosed(link)).await;
-            }
-        });
     }
 
     fn log(&mut self, line: Line) {

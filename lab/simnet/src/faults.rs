@@ -3,11 +3,13 @@
 use std::{net::Ipv4Addr, sync::Arc, time::Duration};
 
 use rollcall_net::message::Control;
+use rollcall_pace::{Bandwidth, Bottleneck};
 use rollcall_proto::Overwrite;
 
 use crate::{
     Conditions, Host, NatKind, Sim, list, lock,
     nat::Nat,
+    refusals::Firewall,
     sim::{Process, Program},
 };
 
@@ -92,6 +94,38 @@ impl Sim {
         self.network.topology().conditions = conditions;
     }
 
+    /// All that `host` sends queues for a link of this speed. A `burst_bytes` is that of Linux's `tbf`.
+    pub fn narrow(&self, host: Host, bandwidth: Bandwidth, burst_bytes: u64) {
+        self.tell(format_args!("{host} sends at {bandwidth}, with bursts of {burst_bytes} bytes"));
+        let mut uplink = Bottleneck::new(bandwidth);
+        uplink.burst_bytes = burst_bytes;
+        self.network.topology().hosts[host.0].uplink = Some(uplink);
+    }
+
+    /// Hosts that are in range of each other take turns on one channel, in place of their own links.
+    pub fn share_channel(&self, bandwidth: Bandwidth) {
+        self.tell(format_args!("all share a channel of {bandwidth}"));
+        self.network.topology().channel = Some(bandwidth);
+    }
+
+    /// Each packet to or from `host` takes so much longer.
+    pub fn set_distance(&self, host: Host, delay: Duration) {
+        self.tell(format_args!("{host} is {delay:?} further away"));
+        self.network.topology().hosts[host.0].distance = delay;
+    }
+
+    /// All hear `host`, and it hears nobody.
+    pub fn deafen(&self, host: Host) {
+        let hosts = (0..self.network.topology().hosts.len()).map(Host);
+        self.cut_one_way(&Vec::from_iter(hosts.filter(|&other| other != host)), &[host]);
+    }
+
+    /// The host says "port unreachable" to whoever it has not lately sent to.
+    pub fn put_behind_firewall(&self, host: Host) {
+        self.tell(format_args!("{host} rejects new flows"));
+        self.network.topology().hosts[host.0].firewall = Some(Firewall::default());
+    }
+
     /// The host is not told, and keeps its addresses.
     pub fn unplug(&self, host: Host) {
         self.tell(format_args!("{host} is unplugged"));
@@ -103,7 +137,7 @@ impl Sim {
         self.network.topology().hosts[host.0].is_unplugged = false;
     }
 
-    /// From now on, whoever checks a port of `host` is told that it is closed.
+    /// From now on, whoever sends to `host` is told that the port is closed.
     pub fn forge_icmp(&self, host: Host) {
         self.tell(format_args!("ICMP errors are forged for {host}"));
         self.network.topology().hosts[host.0].forges_icmp = true;

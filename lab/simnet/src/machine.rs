@@ -12,7 +12,9 @@ use std::{
 use futures_util::future::BoxFuture;
 use quinn::{AsyncTimer, AsyncUdpSocket};
 use rand::{SeedableRng, rngs::StdRng};
-use rollcall_net::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System};
+use rollcall_net::{
+    HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System,
+};
 
 use crate::{
     executor::{Executor, ProcessId, Slot},
@@ -52,12 +54,12 @@ impl Machine {
 }
 
 impl System for Machine {
-    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
-        Ok(Socket::bind(self.network.clone(), self.host, addr)?)
+    fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn HostSocket>> {
+        Ok(Socket::bind(self.runtime(), self.network.clone(), self.host, addr)?)
     }
 
     fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
-        self.bind(addr)
+        Ok(self.bind(addr)?)
     }
 
     fn suspended(&self) -> Duration {
@@ -74,19 +76,10 @@ impl System for Machine {
         })
     }
 
-    fn is_port_closed(&self, addr: SocketAddr) -> BoxFuture<'static, bool> {
-        let answer = self.network.topology().time_to_refuse(self.host, addr);
-        let delay = self.runtime().sleep(answer.unwrap_or_default());
-        Box::pin(async move {
-            delay.await;
-            answer.is_some()
-        })
-    }
-
     fn interfaces(&self) -> Vec<InterfaceAddr> {
         let ips = self.network.topology().hosts[self.host.0].ips.clone();
         let ips = [Ipv4Addr::LOCALHOST].into_iter().chain(ips);
-        ips.zip(1..).map(|(ip, index)| InterfaceAddr { ip: ip.into(), index }).collect()
+        ips.zip(1..).map(|(ip, index)| InterfaceAddr::new(ip.into(), index)).collect()
     }
 
     fn start_mdns(&self, _: &Key) -> Result<Mdns, MdnsError> {

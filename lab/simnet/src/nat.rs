@@ -6,8 +6,7 @@ use std::{
     time::Duration,
 };
 
-/// Linux's, for UDP that has had an answer.
-const MAPPING_LIFE: Duration = Duration::from_secs(120);
+use crate::refusals::FLOW_LIFE;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NatKind {
@@ -35,7 +34,7 @@ impl Nat {
     }
 
     pub fn map_outgoing(&mut self, inner: u16, to: SocketAddrV4, now: Duration) -> SocketAddrV4 {
-        self.mappings.retain(|_, (_, used)| now - *used < MAPPING_LIFE);
+        self.mappings.retain(|_, (_, used)| now - *used < FLOW_LIFE);
         let fits = |key: &(u16, SocketAddrV4)| {
             key.0 == inner && (key.1 == to || self.kind == NatKind::OnePort)
         };
@@ -51,7 +50,7 @@ impl Nat {
     /// The inner port.
     pub fn map_incoming(&self, from: SocketAddrV4, to_port: u16, now: Duration) -> Option<u16> {
         self.mappings.iter().find_map(|(&(inner, peer), &(outer, used))| {
-            (peer == from && outer == to_port && now - used < MAPPING_LIFE).then_some(inner)
+            (peer == from && outer == to_port && now - used < FLOW_LIFE).then_some(inner)
         })
     }
 }

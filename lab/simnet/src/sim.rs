@@ -229,7 +229,11 @@ impl Sim {
 
     /// What all hosts have sent to others, with the headers of UDP and IP.
     pub fn sent_bytes(&self) -> u64 {
-        self.network.topology().sent_bytes
+        self.network.topology().hosts.iter().map(|host| host.sent_bytes).sum()
+    }
+
+    pub fn sent_bytes_of(&self, host: Host) -> u64 {
+        self.network.topology().hosts[host.0].sent_bytes
     }
 
     /// The handshakes that the running agents have begun.

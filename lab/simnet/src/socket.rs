@@ -7,12 +7,14 @@ use std::{
     pin::Pin,
     sync::{Arc, Mutex},
     task::{Context, Poll, ready},
+    time::Instant,
 };
 
 use quinn::{
     AsyncUdpSocket, UdpPoller,
     udp::{RecvMeta, Transmit},
 };
+use rollcall_net::{HostSocket, InterfaceAddr, Runtime};
 use tokio::sync::mpsc;
 
 use crate::{
@@ -24,6 +26,7 @@ const QUEUE_LIMIT: usize = 256;
 const FIRST_FREE_PORT: u16 = 32_768;
 
 pub struct Socket {
+    runtime: Runtime,
     network: Arc<Network>,
     host: Host,
     addr: SocketAddrV4,
@@ -31,7 +34,12 @@ pub struct Socket {
 }
 
 impl Socket {
-    pub fn bind(network: Arc<Network>, host: Host, addr: SocketAddr) -> io::Result<Arc<Self>> {
+    pub fn bind(
+        runtime: Runtime,
+        network: Arc<Network>,
+        host: Host,
+        addr: SocketAddr,
+    ) -> io::Result<Arc<Self>> {
         let ip = ipv4(addr.ip()).ok_or(ErrorKind::AddrNotAvailable)?;
         let (sender, queue) = mpsc::channel(QUEUE_LIMIT);
         let port = {
@@ -45,7 +53,13 @@ impl Socket {
             sockets.insert(port, (ip, sender));
             port
         };
-        Ok(Arc::new(Self { network, host, addr: SocketAddrV4::new(ip, port), queue: queue.into() }))
+        Ok(Arc::new(Self {
+            runtime,
+            network,
+            host,
+            addr: SocketAddrV4::new(ip, port),
+            queue: queue.into(),
+        }))
     }
 }
 
@@ -56,12 +70,27 @@ fn ipv4(ip: IpAddr) -> Option<Ipv4Addr> {
     }
 }
 
+impl HostSocket for Socket {
+    /// Each interface has an address of its own, so the source alone chooses it.
+    fn send_on(&self, _: InterfaceAddr, transmit: &Transmit) -> io::Result<()> {
+        self.try_send(transmit)
+    }
+
+    fn refused_at(&self, addr: SocketAddr) -> Option<Instant> {
+        let SocketAddr::V4(addr) = addr else { return None };
+        self.runtime
+            .now()
+            .checked_sub(self.network.refused_ago((self.host, self.addr.port()), addr)?)
+    }
+}
+
 impl AsyncUdpSocket for Socket {
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
         if let SocketAddr::V4(to) = transmit.destination {
             let source = transmit.src_ip.and_then(ipv4).unwrap_or(*self.addr.ip());
             let from = SocketAddrV4::new(source, self.addr.port());
-            self.network.send(self.host, Packet { from, to, payload: transmit.contents.to_vec() });
+            let (origin, payload) = ((self.host, from.port()), transmit.contents.to_vec());
+            self.network.send(Packet { origin, from, to, payload });
         }
         Ok(())
     }
@@ -72,7 +101,7 @@ impl AsyncUdpSocket for Socket {
         buffers: &mut [IoSliceMut<'_>],
         meta: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
-        let Packet { from, to, payload } =
+        let Packet { from, to, payload, .. } =
             ready!(lock(&self.queue).poll_recv(cx)).ok_or(ErrorKind::NotConnected)?;
         let (len, dst_ip) = (payload.len(), Some(IpAddr::V4(*to.ip())));
         buffers[0][..len].copy_from_slice(&payload);

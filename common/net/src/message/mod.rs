@@ -23,7 +23,7 @@ pub use self::unscheduled::{
     ToOperator, Totals,
 };
 use crate::{AgentName, Impairment, Revision, Role};
-use rollcall_pace::Timing;
+use rollcall_pace::{Bandwidth, Timing};
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
 /// takes many times its bytes, so the limit on bytes alone would be too loose.
@@ -178,12 +178,15 @@ pub enum Control {
     Overwrite(Overwrite),
     Impair(Impairment),
     HandOver(HandOver),
+    /// As [`Self::Impair`], and what the agent sends also queues for a link of this speed.
+    ImpairAndNarrow(Impairment, Bandwidth),
 }
 
 impl Control {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Overwrite(Overwrite::Membership(_)) | Self::HandOver(_) => Revision::Sixth,
+            Self::ImpairAndNarrow(..) => Revision::Seventh,
             _ => Revision::First,
         }
     }

@@ -24,7 +24,8 @@ impl End {
 
     fn cut(&self) {
         let duration = Impairment::DURATION_LIMIT;
-        self.endpoint.impair(Impairment { loss: 0.0, delay: Duration::ZERO, cut: true, duration });
+        self.endpoint
+            .impair(Impairment { loss: 0.0, delay: Duration::ZERO, cut: true, duration }, None);
     }
 }
 

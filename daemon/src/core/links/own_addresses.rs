@@ -6,11 +6,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::{HostPort, is_link_local_v6, without_zone};
+use rollcall_net::{HostPort, InterfaceAddr, is_link_local_v6, without_zone};
 
-use crate::core::{
-    event::{Action, Lookup},
-    timers::{Due, earliest},
+use crate::{
+    Config,
+    core::{
+        event::{Action, Lookup},
+        timers::{Due, earliest},
+    },
 };
 
 /// Joining waits no longer than this for the first look-up of `--advertise`.
@@ -41,7 +44,8 @@ pub struct OwnAddresses {
 }
 
 impl OwnAddresses {
-    pub fn new(bound: SocketAddr, name: Option<HostPort>, now: Instant) -> Self {
+    pub fn new(bound: SocketAddr, config: &Config, now: Instant) -> Self {
+        let name = config.advertise.clone();
         Self {
             bound,
             ips: Vec::new(),
@@ -72,6 +76,11 @@ impl OwnAddresses {
         self.fixed().or(on_interface)
     }
 
+    /// As [`Self::likeliest`], for an agent that the other members know at `addr`.
+    pub fn known_at(&self, addr: SocketAddr) -> Option<SocketAddr> {
+        Some(addr).filter(|addr| !addr.ip().is_unspecified())
+    }
+
     /// Chooses the host's address that is nearest to `remote`, where a part of the fleet is. The
     /// choice stays while the host has it, so that a host on several networks does not keep changing.
     pub fn face(&mut self, remote: IpAddr) {
@@ -95,9 +104,9 @@ impl OwnAddresses {
         self.awaited_until.is_some()
     }
 
-    pub fn set_interfaces(&mut self, ips: &[IpAddr], now: Instant) {
+    pub fn set_interfaces(&mut self, addrs: &[InterfaceAddr], now: Instant) {
         let is_usable = |ip: &IpAddr| !ip.is_loopback() && (ip.is_ipv4() || self.bound.is_ipv6());
-        let mut ips = Vec::from_iter(ips.iter().copied().filter(is_usable));
+        let mut ips = Vec::from_iter(addrs.iter().map(|it| it.ip).filter(is_usable));
         ips.sort_by_key(|&ip| (is_link_local_v6(ip), ip));
         let former = &mut self.former_ips;
         former.extend(std::mem::replace(&mut self.ips, ips));

@@ -91,6 +91,11 @@ impl Links {
         peers.find(|(_, peer)| peer.link.is_some_and(|it| it.id == link)).map(|(&id, _)| id)
     }
 
+    /// Where the links in use lead. A link-local address here has its zone.
+    pub fn remotes(&self) -> impl Iterator<Item = SocketAddr> {
+        self.peers.values().filter_map(|peer| Some(peer.link?.remote))
+    }
+
     pub fn act(&mut self, action: Action) {
         self.actions.push(action);
     }
@@ -112,13 +117,22 @@ impl Links {
 
     /// Has any link probed whenever it has been `quiet` for so long, and closed if it is dead.
     pub fn watch(&mut self, link: LinkId, quiet: Duration) {
-        self.act(Action::Watch(link, Watch { timing: self.timing, after_quiet: Some(quiet) }));
+        let watch = Watch { timing: self.timing, after_quiet: Some(quiet), heeds_refusals: false };
+        self.act(Action::Watch(link, watch));
+    }
+
+    /// As [`Self::watch`], at every heartbeat, and a closed port cuts the wait short.
+    pub fn watch_closely(&mut self, link: LinkId) {
+        let Self { timing, .. } = *self;
+        let watch = Watch { timing, after_quiet: Some(timing.heartbeat), heeds_refusals: true };
+        self.act(Action::Watch(link, watch));
     }
 
     /// Has the link to `id` probed now, and closed unless it answers.
     pub fn probe(&mut self, id: AgentId) {
         if let Some(link) = self.to(id) {
-            let watch = Watch { timing: self.timing_with(id), after_quiet: None };
+            let watch =
+                Watch { timing: self.timing_with(id), after_quiet: None, heeds_refusals: false };
             self.act(Action::Watch(link.id, watch));
         }
     }

@@ -243,7 +243,7 @@ impl Mode for Joined {
     fn outlook(&self, agent: &Participant) -> Outlook {
         let has_other_seeds = || !self.seeds.search.names_only(agent.links.me);
         let is_stale = self.membership.is_stale(has_other_seeds);
-        let addr = Some(self.membership.view.me.addr).filter(|addr| !addr.ip().is_unspecified());
+        let addr = agent.own.known_at(self.membership.view.me.addr);
         Outlook { addr, holding: self.leases.holding, ..agent.outlook(is_stale) }
     }
 

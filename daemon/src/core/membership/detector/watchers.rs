@@ -93,8 +93,6 @@ impl Watchers {
             // We are the leader, and our own address may be gone. If so, we have only a patience
             // in which to dial our watchers from the new one.
             links.act(Action::LookAtInterfaces);
-        } else if let Some(link) = links.to(peer) {
-            links.act(Action::CheckPort(link.id));
         }
     }
 
@@ -127,7 +125,7 @@ impl Watchers {
         let link = links.to(post.leader).map(|link| link.id);
         if let Some(new) = link.filter(|_| link != post.link) {
             post.findings.remove(&links.me);
-            links.watch(new, links.timing.heartbeat);
+            links.watch_closely(new);
         }
         post.link = link;
         post.findings.retain(|_, at| now - *at < 2 * links.timing.patience);

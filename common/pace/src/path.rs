@@ -1,0 +1,75 @@
+//! How slow the way to a peer is, measured as TCP does it (RFC 6298).
+
+use std::time::Duration;
+
+/// No wait follows a path further than this, so a wild measurement holds nothing up for long.
+const LONGEST_ANSWER: Duration = Duration::from_secs(30);
+
+/// A holder says `leader` for 0.7 of a lease from its request, and asks anew every seventh of it.
+/// So it needs a lease of 1.8 round trips if nothing is lost, and this many if something is.
+const ROUND_TRIPS_PER_LEASE: u32 = 4;
+
+/// The default is a path that takes no time, on which every wait is the least that was set.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Path {
+    /// A running mean of the time until a packet is answered, queues included.
+    pub round_trip: Duration,
+    /// A running mean of how far single round trips stray from that.
+    pub scatter: Duration,
+    /// The shortest round trip. This much is distance, and the rest is the link's narrowness.
+    pub least: Duration,
+}
+
+impl Path {
+    /// A path of which only one round trip is known.
+    pub fn new(round_trip: Duration) -> Self {
+        Self { round_trip, scatter: round_trip / 4, least: round_trip }
+    }
+
+    pub fn note(&mut self, round_trip: Duration) {
+        let round_trip = round_trip.min(LONGEST_ANSWER);
+        self.scatter = (3 * self.scatter + self.round_trip.abs_diff(round_trip)) / 4;
+        self.round_trip = (7 * self.round_trip + round_trip) / 8;
+        self.least = self.least.min(round_trip);
+    }
+
+    /// An answer that is not lost comes within this time.
+    pub fn answer_time(self) -> Duration {
+        (self.round_trip + 4 * self.scatter).min(LONGEST_ANSWER)
+    }
+
+    /// What to tell the user if a lease of this length cannot be kept up over the path.
+    pub fn lease_advice(self, lease: Duration) -> Option<String> {
+        let round_trip = self.round_trip;
+        (lease < 2 * round_trip).then(|| {
+            let seconds = (ROUND_TRIPS_PER_LEASE * round_trip).as_secs_f64().ceil();
+            format!(
+                "the lease of {lease:.0?} is too short for a round trip of {round_trip:.0?}, so no \
+                 agent can keep the lead; give every agent --lease {seconds}s"
+            )
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_slow_answer_lengthens_the_wait_at_once_and_steady_ones_take_it_back() {
+        let ms = Duration::from_millis;
+        let mut path = Path::new(ms(100));
+        path.note(ms(900));
+        assert_eq!((path.round_trip, path.answer_time(), path.least), (ms(200), ms(1075), ms(100)));
+        (0..64).for_each(|_| path.note(ms(100)));
+        assert_eq!(path.answer_time().as_millis(), 100);
+    }
+
+    #[test]
+    fn a_lease_needs_two_round_trips_and_four_are_advised() {
+        let advice =
+            |ms| Path::new(Duration::from_millis(600)).lease_advice(Duration::from_millis(ms));
+        assert!(advice(700).unwrap().ends_with("--lease 3s"));
+        assert_eq!(advice(1200), None);
+    }
+}
