@@ -7,7 +7,7 @@ use std::{
 };
 
 use rollcall_net::{AgentName, HostPort, Key, Tags};
-use rollcall_pace::Profile;
+use rollcall_pace::{Bandwidth, Profile};
 use rollcall_proto::{FleetSize, Owner, Rules, Seed};
 
 use crate::{FleetRules, Mobility, NeedsMuster, ProtocolName, StartError, error::LEASE_LENGTHS};
@@ -43,6 +43,9 @@ pub struct Config {
     pub quorum: Option<NonZeroU16>,
     /// How long a lease lasts, from 50 ms to a minute. By default two patiences and a heartbeat.
     pub lease: Option<Duration>,
+    /// The most that the agent sends in the long run, headers and beacons included. It meets and
+    /// probes more rarely to keep to that, and so do its peers with it.
+    pub send_limit: Option<Bandwidth>,
     #[doc(hidden)]
     pub lease_flaw: Option<LeaseFlaw>,
     #[doc(hidden)]
@@ -93,6 +96,7 @@ impl Config {
             tags: Tags::default(),
             quorum: None,
             lease: None,
+            send_limit: None,
             lease_flaw: None,
             #[expect(clippy::disallowed_methods, reason = "a simulation sets its own")]
             seed: Seed(rand::random()),

@@ -11,6 +11,7 @@ use rollcall_net::{
     Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId, Revision, Throttle,
     message::{AgentId, Answer, Hello, Join, Step, Task, ToAgent, ToScheduler},
 };
+use rollcall_pace::{Path, Timing};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
@@ -70,6 +71,7 @@ pub async fn run(
     (events, mut inbound): (mpsc::Sender<Event>, mpsc::Receiver<Event>),
 ) {
     let runtime = endpoint.runtime().clone();
+    endpoint.set_timing(core.timing());
     let greeted = |greeting| Event::Greeted(Box::new(greeting));
     let _listener =
         runtime.spawn_owned(endpoint.listen(|| 2 * FLEET_LIMIT, events.clone(), greeted));
@@ -132,6 +134,7 @@ impl EventLoop {
                 let id = join.id;
                 let wrap = move |link, event| Event::Agent(id, link, event);
                 let link = Link::start(greeting.accept(), self.events.clone(), wrap);
+                self.core.slowest = self.core.slowest.slower(link.path());
                 self.admit(Caller { join, link, since: now, is_told_to_wait: false }, now);
             }
             Event::CountEntries(reply) => {
@@ -187,7 +190,7 @@ impl EventLoop {
             }
             Admission::Contested(holder) => {
                 // What the holder said just before it died may be noticed a little after.
-                let proof = caller.since + self.core.timing().patience;
+                let proof = caller.since + self.core.timing().over(self.core.slowest).patience;
                 match self.seated.get(&holder) {
                     // Two processes cannot have one address.
                     Some(old) if old.link.remote_addr() == caller.link.remote_addr() => {
@@ -226,10 +229,13 @@ impl EventLoop {
 
     fn tick(&mut self, now: Instant) {
         let timing = self.core.timing();
-        let quiet = timing.heartbeat_among(self.seated.len());
-        let mut dead = Vec::new();
+        let (mut dead, mut slowest, mut longest_quiet) =
+            (Vec::new(), Path::default(), Duration::ZERO);
         for (&id, caller) in &mut self.seated {
-            self.core.moved(id, caller.addr());
+            let quiet = self.core.quiet_for(id);
+            (slowest, longest_quiet) =
+                (slowest.slower(caller.link.path()), longest_quiet.max(quiet));
+            self.core.locate(id, caller.addr(), caller.link.path());
             let is_contested = self.contenders.iter().any(|it| it.join.name == caller.join.name);
             let (quiet, timing) =
                 if is_contested { (Duration::ZERO, timing.hurried()) } else { (quiet, timing) };
@@ -237,12 +243,14 @@ impl EventLoop {
                 dead.push(id);
             }
         }
+        self.core.follow_links(slowest);
+        let timing = Timing { heartbeat: longest_quiet, ..timing }.over(slowest);
         // If nobody is heard, the fault is likely ours, and the agents may still hear us. To lose
         // them one by one would tell the rest of a smaller n, so all are lost together or none.
         let last_heard = self.seated.values().map(|caller| caller.link.heard_at()).max();
         let silence = last_heard.map_or(Duration::ZERO, |at| now.duration_since(at));
         if !dead.is_empty() && silence >= timing.patience / 2 {
-            let is_over = silence >= quiet + timing.patience;
+            let is_over = silence >= timing.heartbeat + timing.patience;
             dead = self.seated.keys().copied().filter(|_| is_over).collect();
         }
         for id in dead {

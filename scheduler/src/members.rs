@@ -11,6 +11,7 @@ use rollcall_net::{
     AgentName,
     message::{AgentAddr, AgentId, Step, Task},
 };
+use rollcall_pace::{Path, Spacing};
 use rollcall_proto::Output;
 
 /// Status goes on naming so many dropped agents, for so long.
@@ -32,6 +33,9 @@ pub struct SeatedAgent {
     pub unanswered: BTreeSet<AgentId>,
     /// The schedule's time that it has been told of.
     pub told_ms: u64,
+    /// The way to it, and how rarely its limit on sending lets it meet.
+    pub path: Path,
+    pub spacing: Spacing,
     /// Tasks not yet sent.
     pub outbox: Vec<(Step, Task)>,
 }
@@ -46,6 +50,8 @@ impl SeatedAgent {
             is_newcomer: false,
             unanswered: BTreeSet::new(),
             told_ms,
+            path: Path::default(),
+            spacing: Spacing::default(),
             outbox: Vec::new(),
         }
     }
@@ -90,6 +96,12 @@ impl Members {
 
     pub fn reachable(&self) -> impl Iterator<Item = AgentId> {
         self.seats().filter(|seat| seat.reachable).map(|seat| seat.id)
+    }
+
+    /// What satisfies every agent that can be reached.
+    pub fn widest_spacing(&self) -> Spacing {
+        let reachable = self.members.iter().filter(|member| member.seat.reachable);
+        reachable.map(|member| member.spacing).fold(Spacing::default(), Spacing::widest)
     }
 
     pub fn is_newcomer(&self, seat: usize) -> bool {
@@ -168,7 +180,14 @@ impl Members {
         let status = |member: &SeatedAgent| {
             let partners = member.unanswered.iter().filter_map(|&id| self.get(id));
             let live = partners.filter(|partner| partner.seat.reachable);
-            AgentStatus::new(&member.seat, live.map(|partner| partner.seat.name.clone()).collect())
+            let round_trip = member.seat.reachable.then_some(member.path.round_trip);
+            AgentStatus {
+                round_trip_ms: round_trip.map(|time| time.as_micros() as f64 / 1e3),
+                ..AgentStatus::new(
+                    &member.seat,
+                    live.map(|partner| partner.seat.name.clone()).collect(),
+                )
+            }
         };
         self.members.iter().map(status).collect()
     }

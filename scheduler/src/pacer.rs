@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_pace::{Pace, Rate};
+use rollcall_pace::{Pace, Rate, Spacing};
 
 /// About this much work is kept out with the agents: enough that none runs dry and that orders
 /// travel in batches, and little enough that a halt is quick. A larger fleet needs more to fill
@@ -18,9 +18,16 @@ const WINDOW_LIMIT: u64 = 12_000;
 /// A stall is made up for only this far, so that no burst follows it.
 const CATCH_UP: Duration = Duration::from_millis(50);
 
+/// At rest, an agent starts a meeting no more often than once in so many times the queueing.
+const IDLE_QUEUEING_FACTOR: u32 = 16;
+
 #[derive(Debug)]
 pub struct Pacer {
     pub pace: Pace,
+    /// Pairs are drawn evenly, so the agent with the lowest limit on sending slows all.
+    pub spacing: Spacing,
+    /// For how long packets to the slowest agent queue.
+    pub queueing: Duration,
     /// When the agents last told of a change.
     news_at: Instant,
     /// Meetings that the rate allowed at `credited_at`, and that were not ordered.
@@ -35,6 +42,8 @@ impl Pacer {
     pub fn new(pace: Pace, now: Instant) -> Self {
         Self {
             pace,
+            spacing: Spacing::default(),
+            queueing: Duration::ZERO,
             news_at: now,
             credit: 0.0,
             credited_at: now,
@@ -48,7 +57,15 @@ impl Pacer {
     }
 
     pub fn rate(&self, n: usize, now: Instant) -> Rate {
-        self.pace.rate(n, now.saturating_duration_since(self.news_at))
+        let calm = now.saturating_duration_since(self.news_at);
+        let rate = self.pace.rate(n, calm);
+        // An agent takes part in two meetings for each that it starts.
+        let limited = 2 * self.spacing.after(calm / 4);
+        // In a hurry, the window alone keeps the queues short. At rest they are to be empty.
+        let narrowed = (IDLE_QUEUEING_FACTOR * self.queueing).min(calm / 4);
+        let least_interval = if self.pace.is_adaptive() { limited.max(narrowed) } else { limited };
+        let affordable = least_interval.as_secs_f64().recip();
+        if affordable < rate.get() { Rate::slow(affordable) } else { rate }
     }
 
     pub fn finished_one(&mut self) {

@@ -4,7 +4,7 @@ use std::{
     net::SocketAddr,
     sync::{
         Arc, Mutex,
-        atomic::{AtomicU64, Ordering::Relaxed},
+        atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
@@ -14,17 +14,18 @@ use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConf
 use quinn_proto::HashedConnectionIdGenerator;
 use rand::RngExt;
 use ring::hmac;
-use rollcall_pace::Bandwidth;
+use rollcall_pace::{Bandwidth, Timing};
 
 use crate::{
     BindError, Channel, Closing, HostSocket, Impairment, Key, LinkError, Revision, Role, Runtime,
     Throttle, WIRE_VERSION,
     address::has_family,
+    handshakes::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
     interface::with_zones,
+    lock,
     message::Hello,
     socket::Socket,
-    tls,
-    transport::{self, HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
+    tls, transport,
 };
 
 /// Time for the goodbye to leave the socket, and to be repeated if a peer missed it.
@@ -36,6 +37,8 @@ pub struct Endpoint {
     pub(crate) socket: Arc<Socket>,
     pub(crate) key: Arc<Key>,
     client: ClientConfig,
+    pub(crate) server: ServerConfig,
+    pub(crate) callers: Arc<AtomicUsize>,
     addr: SocketAddr,
     pub(crate) accepted_version: u16,
     dials: Arc<AtomicU64>,
@@ -58,25 +61,28 @@ impl Endpoint {
     ) -> Result<Self, BindError> {
         let failed = |cause| BindError { addr, flag: "--listen", cause };
         let mut server = ServerConfig::with_crypto(Arc::new(tls::configs(key).0));
-        server
-            .transport_config(transport::config())
-            .max_incoming(PENDING_HANDSHAKES_LIMIT)
-            .incoming_buffer_size(16 << 10);
+        server.max_incoming(PENDING_HANDSHAKES_LIMIT).incoming_buffer_size(16 << 10);
 
         let socket = Arc::new(Socket::bind(runtime.clone(), addr).map_err(failed)?);
         let addr = socket.local_addr().map_err(failed)?;
         let mut config = config_across_restarts(key, name, addr.port());
         config.rng_seed(Some(runtime.rng().random()));
         let system = runtime.system();
-        let quic =
-            quinn::Endpoint::new_with_abstract_socket(config, Some(server), socket.clone(), system)
-                .map_err(failed)?;
+        let quic = quinn::Endpoint::new_with_abstract_socket(
+            config,
+            Some(server.clone()),
+            socket.clone(),
+            system,
+        )
+        .map_err(failed)?;
         let (client, key) = (client_config(key), Arc::new(key.clone()));
         Ok(Self {
             quic,
             socket,
             key,
             client,
+            server,
+            callers: Arc::default(),
             addr,
             accepted_version: WIRE_VERSION,
             dials: Arc::default(),
@@ -114,6 +120,11 @@ impl Endpoint {
         self.dials.load(Relaxed)
     }
 
+    /// How many others are shaking hands with this endpoint.
+    pub fn callers(&self) -> usize {
+        self.callers.load(Relaxed)
+    }
+
     pub fn connections(&self) -> usize {
         self.quic.open_connections()
     }
@@ -121,6 +132,26 @@ impl Endpoint {
     /// Plays a bad network, which is also narrow if it has a `bandwidth`.
     pub fn impair(&self, impairment: Impairment, bandwidth: Option<Bandwidth>) {
         self.socket.impair(impairment, bandwidth);
+    }
+
+    /// From now on, packets that would pass this limit in the long run are dropped.
+    pub fn limit_sending(&self, limit: Bandwidth) {
+        self.socket.limit(limit);
+    }
+
+    /// The share that is left of what the limit lets this endpoint send at once. None without one.
+    pub fn reserve(&self) -> Option<f64> {
+        self.socket.reserve()
+    }
+
+    /// Has handshakes expect paths as slow as this timing is meant for.
+    pub fn set_timing(&self, timing: Timing) {
+        lock(&self.socket.handshakes).set_timing(timing);
+    }
+
+    /// How long the answer to a handshake is likely to take.
+    pub fn expected_round_trip(&self) -> Duration {
+        lock(&self.socket.handshakes).round_trip(self.callers().min(3))
     }
 
     /// See [`HostSocket::refused_at`].
@@ -140,18 +171,36 @@ impl Endpoint {
 
     /// Shakes hands with whoever is at `addr`, and checks that it holds the key of `needed`.
     pub async fn connect(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
-        let addrs = with_zones(addr, || self.runtime.interfaces());
-        let attempts = addrs.into_iter().map(|addr| Box::pin(self.shake_hands(addr, needed)));
-        select_ok(attempts).await.map(|(connection, _)| connection)
+        self.connect_expecting(addr, needed, self.expected_round_trip()).await
     }
 
-    async fn shake_hands(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
+    /// As [`Self::connect`], but nothing is repeated before three such round trips are over.
+    pub async fn connect_expecting(
+        &self,
+        addr: SocketAddr,
+        needed: Role,
+        round_trip: Duration,
+    ) -> Result<Connection, LinkError> {
+        let mut client = self.client.clone();
+        client.transport_config(transport::config(round_trip));
+        let addrs = with_zones(addr, || self.runtime.interfaces());
+        let attempt = |addr| Box::pin(self.shake_hands(client.clone(), addr, needed));
+        select_ok(addrs.into_iter().map(attempt)).await.map(|(connection, _)| connection)
+    }
+
+    async fn shake_hands(
+        &self,
+        client: ClientConfig,
+        addr: SocketAddr,
+        needed: Role,
+    ) -> Result<Connection, LinkError> {
         self.dials.fetch_add(1, Relaxed);
         // TLS wants a name; ours is never checked, since the key is.
-        let connecting = self.quic.connect_with(self.client.clone(), addr, "rollcall");
+        let connecting = self.quic.connect_with(client, addr, "rollcall");
         let connecting = connecting.map_err(|error| LinkError::Lost(error.to_string()))?;
         let connection = self.runtime.timeout(HANDSHAKE_TIMEOUT, connecting).await;
         let connection = connection.ok_or(LinkError::NoAnswer)??;
+        lock(&self.socket.handshakes).note(connection.rtt());
         match tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)? {
             found if found == needed => Ok(connection),
             found => Err(LinkError::WrongRole { found, needed }),
@@ -165,7 +214,11 @@ impl Endpoint {
             return Err(LinkError::Refused(why.into()));
         }
         let greeting = Channel::open(connection, hello, self.runtime.clone());
-        self.runtime.timeout(HANDSHAKE_TIMEOUT, greeting).await.ok_or(LinkError::NoAnswer)?
+        let channel = self.runtime.timeout(HANDSHAKE_TIMEOUT, greeting).await;
+        let channel = channel.ok_or(LinkError::NoAnswer)??;
+        lock(&self.socket.handshakes)
+            .note(transport::path_of(&channel.connection).answer_time() / 2);
+        Ok(channel)
     }
 
     /// Tells every peer that this process is going.
@@ -189,7 +242,5 @@ fn config_across_restarts(key: &Key, name: &str, port: u16) -> EndpointConfig {
 }
 
 fn client_config(key: &Key) -> ClientConfig {
-    let mut client = ClientConfig::new(Arc::new(tls::configs(key).1));
-    client.transport_config(transport::config());
-    client
+    ClientConfig::new(Arc::new(tls::configs(key).1))
 }

@@ -15,13 +15,14 @@ use crate::{
     Channel, Closing, LinkError, LinkId, Revision,
     address::canonical,
     channel::{EMPTY_FRAME, close_if_violated, decode, frame, read_frame},
+    path_of,
 };
-use rollcall_pace::Timing;
+use rollcall_pace::{Path, Timing};
 
 /// A peer that leaves this many messages unread is given up.
 const OUTBOX_LIMIT: usize = 4096;
 
-/// How long a dropped link goes on delivering what is on its way.
+/// How long a dropped link goes on delivering what is on its way, on a path that takes no time.
 const LINGER: Duration = Duration::from_secs(10);
 
 #[derive(Debug)]
@@ -41,6 +42,8 @@ pub struct Link<Out> {
     _in_use: oneshot::Sender<()>,
     /// How many frames had come when we last looked, and since when that has been so.
     heard: (u64, Instant),
+    /// As of then.
+    path: Path,
     /// While probes go unanswered: when the last was sent, and for how long we have tried.
     probing: Option<(Instant, Duration)>,
     message: PhantomData<fn(Out)>,
@@ -70,7 +73,7 @@ impl<Out: Serialize> Link<Out> {
             };
             let overdue = async {
                 _ = dropped.await;
-                clock.sleep(LINGER).await;
+                clock.sleep(LINGER + 8 * path_of(&ours).answer_time()).await;
             };
             tokio::select! {
                 biased;
@@ -82,6 +85,7 @@ impl<Out: Serialize> Link<Out> {
         let link = Self {
             id,
             revision,
+            path: path_of(&connection),
             connection,
             outbox,
             _in_use,
@@ -110,26 +114,34 @@ impl<Out: Serialize> Link<Out> {
         self.connection.close(why.into(), reason.as_bytes());
     }
 
-    /// Probes the other end if it has been quiet for `quiet`, and says whether it is dead.
+    /// Probes the other end if it has been quiet for `quiet`, and says whether it is dead. Both that
+    /// time and the `timing` are the least: a slow path lengthens them.
     /// While [`Self::is_probing`], call this every [`Timing::probe_interval`].
     ///
     /// The peer's QUIC stack acknowledges probes however far behind its messages are. Many quick
     /// probes tell a lossy path, where some get through, from a frozen or cut-off peer.
     pub fn watch(&mut self, now: Instant, quiet: Duration, timing: Timing) -> bool {
         self.note_traffic(now);
-        if !self.is_probing() && now.duration_since(self.heard.1) < quiet {
+        let timing = Timing { heartbeat: quiet, ..timing }.over(self.path);
+        if !self.is_probing() && !quiet.is_zero() && now - self.heard.1 < timing.heartbeat {
             return false;
         }
-        let interval = timing.probe_interval();
         let unanswered = match self.probing {
             None => Duration::ZERO,
-            Some((last, _)) if now.duration_since(last) < interval * 3 / 4 => return false,
-            // If this process has stalled, that time is not the peer's silence.
-            Some((last, tried)) => tried + now.duration_since(last).min(2 * interval),
+            Some((last, tried)) => {
+                // A second probe is of no use before the first can have been answered.
+                let interval =
+                    timing.probe_interval().max(self.path.round_trip.saturating_sub(tried));
+                if now - last < interval - timing.probe_interval() / 4 {
+                    return false;
+                }
+                // If this process has stalled, that time is not the peer's silence.
+                tried + (now - last).min(2 * interval)
+            }
         };
         self.probing = Some((now, unanswered));
         self.enqueue(EMPTY_FRAME.into());
-        unanswered >= timing.patience + (3 * self.connection.rtt()).min(4 * timing.patience)
+        unanswered >= timing.patience
     }
 
     /// Takes whatever has arrived since the last look to have arrived `now`.
@@ -138,7 +150,18 @@ impl<Out: Serialize> Link<Out> {
         let frames = received.acks + received.stream;
         if frames != self.heard.0 {
             (self.heard, self.probing) = ((frames, now), None);
+            self.measure();
         }
+    }
+
+    /// Brings [`Self::path`] up to date.
+    pub fn measure(&mut self) -> Path {
+        self.path = path_of(&self.connection);
+        self.path
+    }
+
+    pub fn path(&self) -> Path {
+        self.path
     }
 
     /// For how long probes have gone unanswered.

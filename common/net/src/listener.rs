@@ -2,21 +2,22 @@
 
 use std::{
     net::SocketAddr,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, atomic::Ordering::Relaxed},
 };
 
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use quinn::Incoming;
+use rollcall_pace::Path;
 use tokio::sync::mpsc;
 
 use crate::{
     Channel, Closing, Endpoint, LinkError, LinkId, Revision, Runtime, Throttle,
     address::canonical,
     channel::EMPTY_FRAME,
+    handshakes::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
     lock,
     message::Hello,
-    tls,
-    transport::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
+    tls, transport,
 };
 
 /// A caller that holds the right key for its greeting, and waits for an answer.
@@ -35,6 +36,10 @@ impl Greeting {
 
     pub fn revision(&self) -> Revision {
         Revision::of(&self.channel.connection)
+    }
+
+    pub fn path(&self) -> Path {
+        transport::path_of(&self.channel.connection)
     }
 
     pub fn remote_addr(&self) -> SocketAddr {
@@ -63,10 +68,14 @@ impl Endpoint {
     ) {
         let mut handshakes = FuturesUnordered::new();
         loop {
+            self.callers.store(handshakes.len(), Relaxed);
             tokio::select! {
                 biased;
                 Some((from, outcome)) = handshakes.next() => match outcome {
-                    Some(Ok(Some(greeting))) => _ = events.send(wrap(greeting)).await,
+                    Some(Ok(Some(greeting))) => {
+                        self.callers.store(handshakes.len(), Relaxed);
+                        _ = events.send(wrap(greeting)).await;
+                    }
                     // A caller that only checked, that was refused, or that has given up.
                     None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left | LinkError::Reset)) => {}
                     Some(Err(error)) => log_refusal(&self.refusals, &self.runtime, from, &error),
@@ -85,7 +94,9 @@ impl Endpoint {
                         // The remaining places go to callers who prove their address.
                         _ = incoming.retry();
                     } else {
-                        let greeting = self.runtime.timeout(HANDSHAKE_TIMEOUT, self.hear(incoming));
+                        // The fuller the places, the sooner a caller that says nothing loses its own.
+                        let timeout = HANDSHAKE_TIMEOUT / (1 + handshakes.len() as u32 / 16).min(6);
+                        let greeting = self.runtime.timeout(timeout, self.hear(incoming));
                         handshakes.push(async move { (from, greeting.await) });
                     }
                 }
@@ -94,8 +105,11 @@ impl Endpoint {
     }
 
     async fn hear(&self, incoming: Incoming) -> Result<Option<Greeting>, LinkError> {
-        let connection = incoming.await?;
+        let mut server = self.server.clone();
+        server.transport_config(transport::config(self.expected_round_trip()));
+        let connection = incoming.accept_with(Arc::new(server))?.await?;
         let role = tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)?;
+        lock(&self.socket.handshakes).note(transport::path_of(&connection).round_trip);
         let (mut channel, hello) =
             Channel::hear(connection, self.accepted_version, self.runtime.clone()).await?;
         if hello == Hello::Check {

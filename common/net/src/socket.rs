@@ -1,4 +1,4 @@
-//! The UDP socket under QUIC. It counts what it sends, and can play a bad network.
+//! The UDP socket under QUIC. It counts and limits what it sends, and can play a bad network.
 
 use std::{
     io::{self, IoSliceMut},
@@ -17,11 +17,11 @@ use quinn::{
     udp::{RecvMeta, Transmit},
 };
 use rand::{RngExt, rngs::StdRng};
-use rollcall_pace::{Bandwidth, Bottleneck};
+use rollcall_pace::{Allowance, Bandwidth, Bottleneck};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
-use crate::{HostSocket, InterfaceAddr, Runtime, lock};
+use crate::{HostSocket, InterfaceAddr, Runtime, handshakes::Handshakes, lock};
 
 /// Like a router's queue, the delay line drops what does not fit.
 const DELAYED_PACKETS_LIMIT: usize = 4096;
@@ -59,6 +59,8 @@ pub struct Socket {
     runtime: Runtime,
     rng: Mutex<StdRng>,
     sent_bytes: AtomicU64,
+    pub handshakes: Mutex<Handshakes>,
+    allowance: Mutex<Option<Allowance>>,
     impaired: Mutex<Option<Impaired>>,
     delay_line: Arc<Semaphore>,
 }
@@ -70,6 +72,8 @@ impl Socket {
             rng: Mutex::new(runtime.rng()),
             runtime,
             sent_bytes: AtomicU64::new(0),
+            handshakes: Mutex::default(),
+            allowance: Mutex::new(None),
             impaired: Mutex::new(None),
             delay_line: Arc::new(Semaphore::new(DELAYED_PACKETS_LIMIT)),
         })
@@ -77,6 +81,24 @@ impl Socket {
 
     pub fn sent_bytes(&self) -> u64 {
         self.sent_bytes.load(Relaxed)
+    }
+
+    pub fn limit(&self, limit: Bandwidth) {
+        lock(&self.allowance).get_or_insert(Allowance::new(limit, self.runtime.now()));
+    }
+
+    pub fn reserve(&self) -> Option<f64> {
+        lock(&self.allowance).map(|allowance| allowance.share_left(self.runtime.now()))
+    }
+
+    /// Pays for a packet, unless that would pass the limit. One to this very socket is free.
+    fn can_afford(&self, transmit: &Transmit) -> bool {
+        lock(&self.allowance).as_mut().is_none_or(|allowance| {
+            let to = transmit.destination;
+            let is_own_port = || self.local_addr().is_ok_and(|own| own.port() == to.port());
+            to.ip().to_canonical().is_loopback() && is_own_port()
+                || allowance.spend(with_headers(transmit), self.runtime.now())
+        })
     }
 
     /// Replaces any earlier impairment.
@@ -110,6 +132,11 @@ impl Socket {
 
     /// Sends on the interface of `from`, or else by the host's routes.
     fn send(&self, from: Option<InterfaceAddr>, transmit: &Transmit) -> io::Result<()> {
+        let is_needless =
+            lock(&self.handshakes).is_needless(transmit.contents, || self.runtime.now());
+        if is_needless || !self.can_afford(transmit) {
+            return Ok(());
+        }
         match self.hold_up(transmit) {
             Some(Duration::ZERO) => send_now(&*self.inner, from, transmit)?,
             Some(delay) => self.send_later(from, transmit, delay),

@@ -7,10 +7,11 @@ use std::{
 };
 
 use quinn::{
-    AckFrequencyConfig, TransportConfig, VarInt,
+    AckFrequencyConfig, Connection, TransportConfig, VarInt,
     congestion::{Controller, ControllerFactory, NewRenoConfig},
 };
 use quinn_proto::RttEstimator;
+use rollcall_pace::Path;
 
 /// What a peer may have in flight to us, and we to it.
 const WINDOW_BYTES: u32 = 256 << 10;
@@ -18,10 +19,11 @@ const WINDOW_BYTES: u32 = 256 << 10;
 /// QUIC's idle timeout only clears away forgotten links. Dead peers are found by our own probes.
 const IDLE_TIMEOUT_MS: u32 = 600_000;
 
-pub const PENDING_HANDSHAKES_LIMIT: usize = 256;
-pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// A peer holds an acknowledgement back for up to 25 ms, and its timer may fire a little late.
+const LONGEST_ACK_DELAY: Duration = Duration::from_millis(30);
 
-pub fn config() -> Arc<TransportConfig> {
+/// Until a round trip has been measured, QUIC repeats itself after three times the `guessed` one.
+pub fn config(guessed: Duration) -> Arc<TransportConfig> {
     // An answer usually follows within the 25 ms that an acknowledgement may wait, and carries it.
     let mut acknowledgements = AckFrequencyConfig::default();
     acknowledgements.ack_eliciting_threshold(8u8.into()).reordering_threshold(1u8.into());
@@ -36,13 +38,18 @@ pub fn config() -> Arc<TransportConfig> {
         .receive_window(WINDOW_BYTES.into())
         .send_window(WINDOW_BYTES.into())
         .max_idle_timeout(Some(VarInt::from_u32(IDLE_TIMEOUT_MS).into()))
-        // Until a round trip has been measured, QUIC retransmits after three times this guess.
-        .initial_rtt(Duration::from_millis(50))
+        .initial_rtt(guessed)
         // Single packets of 1,200 bytes pass every path and every network card.
         .mtu_discovery_config(None)
         .enable_segmentation_offload(false)
         .congestion_controller_factory(Arc::new(FlooredReno));
     Arc::new(config)
+}
+
+/// How slow the connection's path is, as of now.
+pub fn path_of(connection: &Connection) -> Path {
+    let controller = connection.congestion_state().into_any().downcast::<Floored>();
+    controller.ok().and_then(|it| it.path).unwrap_or_else(|| Path::new(connection.rtt()))
 }
 
 /// NewReno, with a window of at least [`WINDOW_FLOOR_BYTES`] in place of its own two packets.
@@ -55,15 +62,22 @@ const WINDOW_FLOOR_BYTES: u64 = 32 << 10;
 
 impl ControllerFactory for FlooredReno {
     fn build(self: Arc<Self>, now: Instant, mtu: u16) -> Box<dyn Controller> {
-        Box::new(Floored(Arc::new(NewRenoConfig::default()).build(now, mtu)))
+        let reno = Arc::new(NewRenoConfig::default()).build(now, mtu);
+        Box::new(Floored { reno, path: None, newest: None })
     }
 }
 
-struct Floored(Box<dyn Controller>);
+/// It also measures the path, since quinn does not tell how much its round trips scatter.
+struct Floored {
+    reno: Box<dyn Controller>,
+    path: Option<Path>,
+    /// The round trip of the newest packet in the acknowledgement that is being read.
+    newest: Option<Duration>,
+}
 
 impl Controller for Floored {
     fn window(&self) -> u64 {
-        self.0.window().max(WINDOW_FLOOR_BYTES)
+        self.reno.window().max(WINDOW_FLOOR_BYTES)
     }
 
     fn initial_window(&self) -> u64 {
@@ -71,19 +85,27 @@ impl Controller for Floored {
     }
 
     fn on_ack(&mut self, now: Instant, sent: Instant, bytes: u64, idle: bool, rtt: &RttEstimator) {
-        self.0.on_ack(now, sent, bytes, idle, rtt);
+        self.newest = Some(now.saturating_duration_since(sent));
+        self.reno.on_ack(now, sent, bytes, idle, rtt);
+    }
+
+    fn on_end_acks(&mut self, _: Instant, _: u64, _: bool, _: Option<u64>) {
+        if let Some(round_trip) = self.newest.take() {
+            let path = self.path.get_or_insert(Path::new(round_trip));
+            path.note(round_trip.saturating_sub(LONGEST_ACK_DELAY).max(path.least.min(round_trip)));
+        }
     }
 
     fn on_congestion_event(&mut self, now: Instant, sent: Instant, persistent: bool, lost: u64) {
-        self.0.on_congestion_event(now, sent, persistent, lost);
+        self.reno.on_congestion_event(now, sent, persistent, lost);
     }
 
     fn on_mtu_update(&mut self, mtu: u16) {
-        self.0.on_mtu_update(mtu);
+        self.reno.on_mtu_update(mtu);
     }
 
     fn clone_box(&self) -> Box<dyn Controller> {
-        Box::new(Self(self.0.clone_box()))
+        Box::new(Self { reno: self.reno.clone_box(), ..*self })
     }
 
     fn into_any(self: Box<Self>) -> Box<dyn Any> {

@@ -2,6 +2,7 @@
 //!
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
+mod allowance;
 mod bandwidth;
 mod bottleneck;
 mod crashes;
@@ -10,6 +11,7 @@ mod profile;
 mod rate;
 mod timing;
 
+pub use allowance::{Allowance, Spacing};
 pub use bandwidth::Bandwidth;
 pub use bottleneck::Bottleneck;
 pub use crashes::Crashes;

@@ -28,7 +28,10 @@ impl Path {
 
     pub fn note(&mut self, round_trip: Duration) {
         let round_trip = round_trip.min(LONGEST_ANSWER);
-        self.scatter = (3 * self.scatter + self.round_trip.abs_diff(round_trip)) / 4;
+        // A queue that has once built up will do so again, so the scatter falls slower than it rises.
+        let stray = self.round_trip.abs_diff(round_trip);
+        let inertia = if stray > self.scatter { 4 } else { 16 };
+        self.scatter = ((inertia - 1) * self.scatter + stray) / inertia;
         self.round_trip = (7 * self.round_trip + round_trip) / 8;
         self.least = self.least.min(round_trip);
     }
@@ -36,6 +39,33 @@ impl Path {
     /// An answer that is not lost comes within this time.
     pub fn answer_time(self) -> Duration {
         (self.round_trip + 4 * self.scatter).min(LONGEST_ANSWER)
+    }
+
+    /// How much of the round trip is spent in queues, and on sending the bytes.
+    pub fn queueing(self) -> Duration {
+        self.round_trip.saturating_sub(self.least)
+    }
+
+    /// Whether the two differ by no more than an eighth in any way.
+    pub fn is_much_like(self, other: Self) -> bool {
+        let measures = |it: Self| [it.round_trip, it.answer_time(), it.least].into_iter();
+        measures(self).zip(measures(other)).all(|(a, b)| a.abs_diff(b) <= a / 8)
+    }
+
+    pub fn slower(self, other: Self) -> Self {
+        std::cmp::max_by_key(self, other, |path| path.answer_time())
+    }
+
+    /// None if there are no `paths`.
+    pub fn mean(paths: impl Iterator<Item = Self> + Clone) -> Option<Self> {
+        let count = paths.clone().count() as u32;
+        let mean =
+            |of: fn(Self) -> Duration| paths.clone().map(of).sum::<Duration>().checked_div(count);
+        Some(Self {
+            round_trip: mean(|it| it.round_trip)?,
+            scatter: mean(|it| it.scatter)?,
+            least: mean(|it| it.least)?,
+        })
     }
 
     /// What to tell the user if a lease of this length cannot be kept up over the path.
@@ -61,7 +91,7 @@ mod tests {
         let mut path = Path::new(ms(100));
         path.note(ms(900));
         assert_eq!((path.round_trip, path.answer_time(), path.least), (ms(200), ms(1075), ms(100)));
-        (0..64).for_each(|_| path.note(ms(100)));
+        (0..200).for_each(|_| path.note(ms(100)));
         assert_eq!(path.answer_time().as_millis(), 100);
     }
 

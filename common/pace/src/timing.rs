@@ -4,11 +4,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Path;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timing {
     /// The scheduler probes an agent that has been quiet for this long.
     pub heartbeat: Duration,
-    /// A link is dead once probes have gone unanswered for this long, plus a few round trips.
+    /// A link is dead once probes have gone unanswered for this long. See [`Self::over`].
     pub patience: Duration,
 }
 
@@ -22,6 +24,30 @@ impl Timing {
     pub fn with_patience(self, patience: Duration) -> Self {
         let heartbeat = (patience / 5).min(self.heartbeat.max(Duration::from_secs(1)));
         Self { heartbeat, patience }.bounded()
+    }
+
+    /// The timing on this path. That which the user sets is the least, for a path that takes no time.
+    pub fn over(self, path: Path) -> Self {
+        let answer = path.answer_time();
+        Self { heartbeat: self.heartbeat.max(2 * answer), patience: self.patience + 4 * answer }
+    }
+
+    /// What to expect of a path until one has been measured. Great patience is a sign of slow links.
+    pub fn guessed_round_trip(self) -> Duration {
+        (self.patience / 3)
+            .saturating_sub(Duration::from_millis(50))
+            .clamp(self.least_round_trip(), Duration::from_secs(2))
+    }
+
+    /// The least to expect of a new path, however quick others are. A link that lets a burst through
+    /// looks quick until it is used.
+    pub fn least_round_trip(self) -> Duration {
+        (self.patience / 15).clamp(Duration::from_millis(50), Duration::from_millis(333))
+    }
+
+    /// How long to wait for the first answer of an agent that should be there.
+    pub fn dial_timeout(self) -> Duration {
+        4 * self.patience
     }
 
     /// For an agent that there is other reason to think dead.
@@ -40,9 +66,9 @@ impl Timing {
     }
 
     /// How long it waits for an address that may well be dead. QUIC repeats itself ever more
-    /// rarely, so a new attempt notices a host that is back sooner than an old one would.
+    /// rarely, so a new dial notices a host that is back sooner than an old one would.
     pub fn search_timeout(self) -> Duration {
-        self.patience.clamp(Duration::from_secs(3), Duration::from_secs(10))
+        (3 * self.patience).clamp(Duration::from_secs(3), Duration::from_secs(15))
     }
 
     /// Sixteen probes fit the patience. With 20% loss each way, all fail once in ten million times.

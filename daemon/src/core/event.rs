@@ -10,7 +10,7 @@ use rollcall_net::{
         ToScheduler,
     },
 };
-use rollcall_pace::{Bandwidth, Timing};
+use rollcall_pace::{Bandwidth, Path, Timing};
 use serde::Serialize;
 
 /// How many entries each table holds, for tests that none grows without bound.
@@ -53,6 +53,30 @@ pub struct NewLink {
     pub id: LinkId,
     pub remote: SocketAddr,
     pub revision: Revision,
+    /// As its handshake has measured it.
+    pub path: Path,
+}
+
+/// How much is left of what `--send-limit` lets the agent send at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Reserve {
+    /// Enough to hurry and to search. An agent without a limit always has that.
+    #[default]
+    Ample,
+    Low,
+    /// What is left is kept for the links that there are.
+    Spent,
+}
+
+impl Reserve {
+    /// With this `share` left. The way back up is longer, so that peers are not told of each packet.
+    pub fn with_share(self, share: f64) -> Self {
+        match (self, share) {
+            (Self::Ample, 0.4..) | (_, 0.6..) => Self::Ample,
+            (Self::Ample | Self::Low, 0.1..) | (_, 0.2..) => Self::Low,
+            _ => Self::Spent,
+        }
+    }
 }
 
 pub type DialResult = Result<NewLink, LinkError>;
@@ -69,6 +93,13 @@ pub enum Event {
     Greeted(NewLink, Hello),
     /// Each [`Action::Dial`] ends in one of these.
     Dialled(Purpose, SocketAddr, DialResult),
+    /// A dial has had its first answer, over this path.
+    Answered(Path),
+    /// The path of a link is much slower or quicker than the core was last told.
+    Measured(Purpose, LinkId, Path),
+    Reserve(Reserve),
+    /// Whether others are shaking hands with this agent now. They may be anybody.
+    BeingDialled(bool),
     Closed(Purpose, LinkId, LinkError),
     /// A link to this peer, which is watched all the time, has left a few probes unanswered.
     Unanswered(AgentId),
@@ -104,7 +135,7 @@ pub enum Action {
     /// Probe the link, and close it with [`LinkError::NoAnswer`] if it is dead.
     Watch(LinkId, Watch),
     Unwatch(LinkId),
-    /// Go by this timing for every link that is being watched.
+    /// Go by this timing for every link that is being watched, and for handshakes.
     Retime(Timing),
     /// Probe a watched link without waiting for it to be quiet.
     ProbeNow(LinkId),
@@ -121,6 +152,7 @@ pub enum Action {
     Log(Box<Line>),
     /// Look at the host's addresses sooner than usual, since they may have changed.
     LookAtInterfaces,
+    LimitSending(Bandwidth),
     Impair(Impairment, Option<Bandwidth>),
 }
 
@@ -130,6 +162,7 @@ pub struct Dial {
     pub purpose: Purpose,
     pub addr: SocketAddr,
     pub hello: Hello,
+    /// The least wait for the first answer, and then again to be accepted.
     pub timeout: Duration,
     /// While this link lasts, its other end is dialled in place of `addr`.
     pub beside: Option<LinkId>,
@@ -181,7 +214,8 @@ impl Message {
             Self::Peer(message) => message.revision(),
             Self::Scheduler(message) => message.revision(),
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
-            Self::Neighbour(_) | Self::Operator(ToOperator::Lead(_)) => Revision::Sixth,
+            Self::Neighbour(message) => message.revision(),
+            Self::Operator(ToOperator::Lead(_)) => Revision::Sixth,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }
     }

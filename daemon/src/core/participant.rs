@@ -14,7 +14,7 @@ use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
-    event::{Action, Event, Purpose, Sizes},
+    event::{Action, Event, Purpose, Reserve, Sizes},
     lead::{Candidacy, Outlook},
     links::{Links, OwnAddresses},
     meeting::{Agenda, Meetings},
@@ -42,7 +42,10 @@ pub struct Participant {
 impl Participant {
     pub fn new(config: &Config, addr: SocketAddr, mut rng: SmallRng, now: Instant) -> Self {
         let own = OwnAddresses::new(addr, config, now);
-        let (links, agenda) = new_member(&config.name, &own, &mut rng);
+        let (mut links, agenda) = new_member(&config.name, &own, &mut rng);
+        links.set_timing(config.rules.timing);
+        links.budget.limit = config.send_limit;
+        links.actions.extend(config.send_limit.map(Action::LimitSending));
         let mut meetings = Meetings::new(agenda, now);
         meetings.directory.own.tags = config.tags.clone();
         Self {
@@ -61,7 +64,9 @@ impl Participant {
 
     /// Becomes a new member, with no memory and no links.
     pub fn start_anew(&mut self) {
+        let budget = std::mem::take(&mut self.links.budget);
         (self.links, self.meetings.agenda) = new_member(&self.name, &self.own, &mut self.rng);
+        self.links.budget = budget;
         self.operators = Operators::new(self.operators.allows_faults);
         self.meetings.done.clear();
         self.links.act(Action::ReleaseAll);
@@ -81,6 +86,16 @@ impl Participant {
                 links.adopt(from, from, link, now);
             }
             Event::FromPeer(from, ToPeer::Addresses(told)) => links.hear_addresses(from, told, now),
+            Event::FromPeer(from, ToPeer::Spacing(spacing)) => links.hear_spacing(from, spacing),
+            Event::Reserve(reserve) => {
+                links.budget.reserve = reserve;
+                if reserve == Reserve::Spent {
+                    tracing::warn!(
+                        "the agent has used up what --send-limit allows, and may drop packets; raise \
+                         the limit, or upgrade any peer that runs an older rollcall"
+                    );
+                }
+            }
             Event::FromPeer(from, ToPeer::Seek(sought)) => links.help(from, sought),
             Event::FromPeer(from, ToPeer::Cards(message)) => {
                 if let Some(reply) = meetings.hear_cards(from, message) {
@@ -119,7 +134,7 @@ impl Participant {
         let agenda = &mut self.meetings.agenda;
         match (control, agenda.memory()) {
             (Control::HandOver(step), _) => {
-                let answer = self.candidacy.hand_over(step, agenda, self.links.timing, now);
+                let answer = self.candidacy.hand_over(step, agenda, self.links.usual_timing(), now);
                 answer.unwrap_or_else(|refusal| Answer::Refused(refusal.into()))
             }
             (Control::Overwrite(_) | Control::Impair(_) | Control::ImpairAndNarrow(..), _)
@@ -174,6 +189,10 @@ impl Participant {
                     meetings.stop_awaiting(*peer, links, now);
                 }
             }
+            Event::Answered(path) => links.last_path = *path,
+            // An operator's links are of no account for the agent's own.
+            Event::Measured(Purpose::Operator | Purpose::Observed(_), ..) => {}
+            Event::Measured(_, link, path) => links.note_path(*link, *path),
             Event::Resolved(lookup) => {
                 own.resolved(lookup, now);
                 links.set_own_addrs(own.all());

@@ -11,7 +11,7 @@ use std::{
 };
 
 use rollcall_net::{Channel, Closing, Endpoint, Greeting, Link, LinkError, LinkEvent, LinkId};
-use rollcall_pace::Timing;
+use rollcall_pace::{Path, Timing};
 use serde::{Deserialize, de::DeserializeOwned};
 use tokio::sync::mpsc;
 
@@ -20,12 +20,17 @@ use crate::core::{Event, Message, NewLink, Purpose, Watch};
 /// A shorter silence means nothing, since a live peer may hold an acknowledgement back for 25 ms.
 const NOTABLE_SILENCE: Duration = Duration::from_millis(35);
 
+/// A busy link's path is looked at no more often than this.
+const MEASURING_INTERVAL: Duration = Duration::from_millis(50);
+
 pub struct OpenLinks<Input> {
     inputs: mpsc::Sender<Input>,
     /// Callers that the core has yet to accept or refuse.
     greetings: BTreeMap<LinkId, Greeting>,
     links: BTreeMap<LinkId, (Purpose, Link<Message>)>,
     watched: BTreeMap<LinkId, Watched>,
+    /// The path of each link as the core was last told of it, and when it was last looked at.
+    measured: BTreeMap<LinkId, (Path, Instant)>,
     /// No watched link is to be looked at before this.
     pub due: Option<Instant>,
     /// How many of the links are held for an operator. The listener's task reads this.
@@ -45,13 +50,14 @@ struct Watched {
     is_reported: bool,
 }
 
-impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
+impl<Input: From<(LinkId, Event)> + Send + 'static> OpenLinks<Input> {
     pub fn new(inputs: mpsc::Sender<Input>) -> Self {
         Self {
             inputs,
             greetings: BTreeMap::new(),
             links: BTreeMap::new(),
             watched: BTreeMap::new(),
+            measured: BTreeMap::new(),
             due: None,
             observed: Arc::default(),
         }
@@ -62,6 +68,7 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
             id: greeting.link_id(),
             remote: greeting.remote_addr(),
             revision: greeting.revision(),
+            path: greeting.path(),
         };
         let event = Event::Greeted(link, greeting.hello.clone());
         self.greetings.insert(link.id, greeting);
@@ -99,7 +106,12 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
                 self.read(purpose, channel, move |link, it| Event::FromObserved(id, link, it))
             }
         };
-        let new = NewLink { id: link.id(), remote: link.remote_addr(), revision: link.revision() };
+        let new = NewLink {
+            id: link.id(),
+            remote: link.remote_addr(),
+            revision: link.revision(),
+            path: link.path(),
+        };
         self.links.insert(new.id, (purpose, link));
         new
     }
@@ -111,17 +123,25 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
         wrap: impl Fn(LinkId, In) -> Event + Send + Sync + 'static,
     ) -> Link<Message> {
         Link::start(channel, self.inputs.clone(), move |link, event| match event {
-            LinkEvent::Message(message) => wrap(link, message).into(),
-            LinkEvent::Closed(error) => Event::Closed(purpose, link, error).into(),
+            LinkEvent::Message(message) => (link, wrap(link, message)).into(),
+            LinkEvent::Closed(error) => (link, Event::Closed(purpose, link, error)).into(),
         })
     }
 
-    /// Lets go of a link that `event` says has ended.
-    pub fn note(&mut self, event: Event) -> Event {
-        if let Event::Closed(_, link, _) = event {
-            self.release(link);
+    /// Lets go of a link that `event` says has ended. Of any other, returns news of its path.
+    pub fn note(&mut self, id: LinkId, event: &Event, now: Instant) -> Option<Event> {
+        if let Event::Closed(..) = event {
+            self.release(id);
         }
-        event
+        let (purpose, link) = self.links.get_mut(&id)?;
+        let before = self.measured.get(&id).copied();
+        if before.is_some_and(|(_, at)| now - at < MEASURING_INTERVAL) {
+            return None;
+        }
+        let path = link.measure();
+        let told = before.map(|(told, _)| told).filter(|told| told.is_much_like(path));
+        self.measured.insert(id, (told.unwrap_or(path), now));
+        told.is_none().then_some(Event::Measured(*purpose, id, path))
     }
 
     pub fn send(&self, link: LinkId, message: &Message) {
@@ -155,6 +175,7 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
     pub fn release(&mut self, link: LinkId) {
         self.greetings.remove(&link);
         self.watched.remove(&link);
+        self.measured.remove(&link);
         if let Some((Purpose::Observed(_), _)) = self.links.remove(&link) {
             self.observed.fetch_sub(1, Relaxed);
         }
@@ -216,13 +237,13 @@ impl<Input: From<Event> + Send + 'static> OpenLinks<Input> {
             let quiet = watch.after_quiet.unwrap_or(interval);
             let wait = if std::mem::take(is_urgent) { Duration::ZERO } else { quiet };
             let is_dead = link.watch(now, wait, watch.timing);
-            let is_silent = link.unanswered() >= NOTABLE_SILENCE;
+            let is_silent = link.unanswered() >= NOTABLE_SILENCE + link.path().answer_time();
             // A refusal may be forged, so it counts only while the link is silent too.
             let is_refused = watch.heeds_refusals
                 && is_silent
                 && endpoint
                     .refused_at(link.remote_addr())
-                    .is_some_and(|at| now - at < watch.timing.patience);
+                    .is_some_and(|at| now - at < watch.timing.over(link.path()).patience);
             if is_dead || is_refused {
                 dead.push((*purpose, *id));
             }

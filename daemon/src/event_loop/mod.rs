@@ -8,7 +8,9 @@ mod outputs;
 use std::time::{Duration, Instant};
 
 use rollcall_api::{Queries, contact_log::Line};
-use rollcall_net::{BeaconSocket, Endpoint, Greeting, Impairment, LinkError, Mdns, Role, Runtime};
+use rollcall_net::{
+    BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
+};
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::outputs::Outputs;
@@ -20,7 +22,7 @@ use self::{
 };
 use crate::{
     contact_log::ContactLog,
-    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
+    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Reserve, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
@@ -38,6 +40,8 @@ type Call = Box<dyn FnOnce(&mut Core, Instant) + Send>;
 
 pub enum Input {
     Event(Event),
+    /// An event that has come on this link.
+    OnLink(LinkId, Event),
     Greeting(Box<Greeting>),
     Dialled(Box<Dialled>),
     /// The program that holds the agent asks something of the core, or changes a setting.
@@ -67,6 +71,9 @@ pub struct EventLoop {
     outputs: Outputs,
     links: OpenLinks<Input>,
     dials: Dials,
+    /// These two are as the core was last told.
+    reserve: Reserve,
+    is_being_dialled: bool,
     /// None unless the socket is bound to a wildcard.
     interfaces: Option<Interfaces>,
 }
@@ -84,7 +91,20 @@ impl EventLoop {
         let links = OpenLinks::new(inputs.clone());
         let interfaces =
             endpoint.addr().ip().is_unspecified().then(|| Interfaces::new(runtime.now()));
-        Self { core, runtime, endpoint, extras, queries, inputs, outputs, links, dials, interfaces }
+        Self {
+            core,
+            runtime,
+            endpoint,
+            extras,
+            queries,
+            inputs,
+            outputs,
+            links,
+            dials,
+            reserve: Reserve::Ample,
+            is_being_dialled: false,
+            interfaces,
+        }
     }
 
     pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
@@ -131,7 +151,13 @@ impl EventLoop {
 
     fn take(&mut self, input: Input, now: Instant) {
         let event = match input {
-            Input::Event(event) => self.links.note(event),
+            Input::Event(event) => event,
+            Input::OnLink(link, event) => {
+                if let Some(measured) = self.links.note(link, &event, now) {
+                    self.core.handle(measured, now);
+                }
+                event
+            }
             Input::Greeting(greeting) => self.links.hold(*greeting),
             Input::Dialled(dialled) => {
                 let (purpose, addr, channel) = self.dials.end(*dialled);
@@ -162,6 +188,8 @@ impl EventLoop {
         for event in self.links.find_dead(&self.endpoint, now) {
             self.core.handle(event, now);
         }
+        self.dials.tidy(now);
+        self.tell_of_endpoint(now);
         let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
 
         // Applications hear first: once an operator calls the fleet ranked, every agent does.
@@ -170,17 +198,37 @@ impl EventLoop {
             self.perform(action, now);
         }
         let interfaces_due = self.interfaces.as_ref().map(|it| it.next_look);
-        earliest([due, outputs_due, self.links.due, interfaces_due]).unwrap_or(now + LONGEST_SLEEP)
+        earliest([due, outputs_due, self.links.due, self.dials.due, interfaces_due])
+            .unwrap_or(now + LONGEST_SLEEP)
+    }
+
+    fn tell_of_endpoint(&mut self, now: Instant) {
+        let reserve =
+            self.endpoint.reserve().map_or(self.reserve, |it| self.reserve.with_share(it));
+        if std::mem::replace(&mut self.reserve, reserve) != reserve {
+            self.core.handle(Event::Reserve(reserve), now);
+        }
+        let has_callers = self.endpoint.callers() > 0;
+        if std::mem::replace(&mut self.is_being_dialled, has_callers) != has_callers {
+            self.core.handle(Event::BeingDialled(has_callers), now);
+        }
     }
 
     fn perform(&mut self, action: Action, now: Instant) {
         match action {
             Action::Send(link, message) => self.links.send(link, &message),
-            Action::Accept(link, purpose) => self.links.accept(link, purpose),
+            Action::Accept(link, purpose) => {
+                self.dials.forget(purpose);
+                self.links.accept(link, purpose);
+            }
             Action::Refuse(link, reason) => self.links.refuse(link, &reason),
             Action::Watch(link, watch) => self.links.watch(link, watch, now),
             Action::Unwatch(link) => self.links.unwatch(link),
-            Action::Retime(timing) => self.links.retime(timing),
+            Action::Retime(timing) => {
+                self.links.retime(timing);
+                self.endpoint.set_timing(timing);
+            }
+            Action::LimitSending(limit) => self.endpoint.limit_sending(limit),
             Action::ProbeNow(link) => self.links.probe_now(link, now),
             Action::Release(link) => self.links.release(link),
             Action::Close(link) => self.links.close(link),
@@ -204,8 +252,14 @@ impl EventLoop {
                 let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
                 dial.addr = beside.unwrap_or(dial.addr);
                 let is_for_operator = matches!(dial.purpose, Purpose::Observed(_));
+                let (operator, inputs) = (self.queries.operator(), self.inputs.clone());
+                let on_answer = move |path| {
+                    if !is_for_operator {
+                        _ = inputs.try_send(Event::Answered(path).into());
+                    }
+                };
                 let dial =
-                    self.dials.begin(*dial, self.queries.operator().filter(|_| is_for_operator));
+                    self.dials.begin(*dial, operator.filter(|_| is_for_operator), on_answer, now);
                 self.spawn(async { Input::Dialled(Box::new(dial.await)) });
             }
             Action::Resolve(name) => {
@@ -275,6 +329,12 @@ async fn announcements(mdns: Option<&mut Mdns>) -> Option<Input> {
     mdns.changed().await;
     let [agents, schedulers] = [Role::Agent, Role::Scheduler].map(|role| mdns.found(role));
     Some(Input::Event(Event::Announced { agents, schedulers }))
+}
+
+impl From<(LinkId, Event)> for Input {
+    fn from((link, event): (LinkId, Event)) -> Self {
+        Self::OnLink(link, event)
+    }
 }
 
 impl From<Event> for Input {

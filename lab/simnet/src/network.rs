@@ -246,7 +246,9 @@ impl Network {
             return self.executor.call_after(LOOPBACK_DELAY, move || network.arrive(host, packet));
         }
         let bytes = HEADER_BYTES + packet.payload.len() as u64;
-        let Some(queueing) = topology.emit(host, bytes, now) else { return };
+        let queueing = topology.emit(host, bytes, now);
+        tracing::trace!("sends {bytes} bytes to {target}, which queue for {queueing:.2?}");
+        let Some(queueing) = queueing else { return };
         let receivers = if target.is_multicast() {
             let is_near =
                 |it: &Attachment| it.ips.iter().any(|&ip| share_a_network(ip, *packet.from.ip()));

@@ -5,7 +5,7 @@ use std::{num::NonZeroU16, time::Duration};
 use rollcall_daemon::{
     Config, FleetRules, HostPort, Key, LeaseFlaw, Mobility, Profile, Rendezvous, Tags,
 };
-use rollcall_pace::Pace;
+use rollcall_pace::{Bandwidth, Pace};
 use rollcall_proto::{Owner, ProtocolName, Seed, Spec};
 
 use crate::network::Host;
@@ -30,6 +30,7 @@ pub struct Settings {
     pub quorum: Option<NonZeroU16>,
     pub lease: Option<Duration>,
     pub lease_flaw: Option<LeaseFlaw>,
+    pub send_limit: Option<Bandwidth>,
 }
 
 /// Hosts are given by a name or an address, without the port.
@@ -65,6 +66,7 @@ impl Default for Settings {
             quorum: None,
             lease: None,
             lease_flaw: None,
+            send_limit: None,
         }
     }
 }
@@ -96,6 +98,7 @@ impl Settings {
         (config.priority, config.tags) = (self.priority, self.tags.clone());
         (config.quorum, config.lease, config.lease_flaw) =
             (self.quorum, self.lease, self.lease_flaw);
+        config.send_limit = self.send_limit;
         config
     }
 

@@ -238,7 +238,11 @@ impl Sim {
 
     /// The handshakes that the running agents have begun.
     pub fn dials(&self) -> u64 {
-        self.agents().into_iter().filter_map(|host| self.agent(host)).map(|it| it.dials()).sum()
+        self.agents().into_iter().map(|host| self.dials_of(host)).sum()
+    }
+
+    pub fn dials_of(&self, host: Host) -> u64 {
+        self.agent(host).expect("an agent runs there").dials()
     }
 
     /// `rollcall inject`, through the process on `host`.

@@ -63,7 +63,7 @@ thread_local! {
 }
 
 /// From now on, what this thread's simulated processes log goes to `timeline`.
-/// `SIMNET_LOG=debug` adds every meeting and every failed dial.
+/// `SIMNET_LOG=debug` adds every meeting and every failed dial, and `trace` every packet.
 pub fn capture_logs(timeline: Option<Arc<Mutex<Timeline>>>) {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {

@@ -7,6 +7,7 @@ use std::{
 
 use rollcall_api::Seat;
 use rollcall_net::message::{AgentId, Join, LeadReport, Task, ToAgent};
+use rollcall_pace::Path;
 use rollcall_proto::{FleetSize, Rules, SpecError};
 use rollcall_text::listed;
 
@@ -77,7 +78,8 @@ impl Core {
         };
         let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
         self.members.insert(SeatedAgent::new(seat, addr, told_ms));
-        self.gathering.join(claimed, now + self.config.gathering_time());
+        self.gathering
+            .join(claimed, now + self.config.gathering_time() + 8 * self.slowest.answer_time());
 
         let welcome = ToAgent::Welcome { session: self.session, timing: self.config.timing };
         self.outbox.push((id, welcome));
@@ -116,10 +118,10 @@ impl Core {
         }
     }
 
-    /// The agent's packets now come from `addr`.
-    pub fn moved(&mut self, id: AgentId, addr: SocketAddr) {
+    /// The agent's packets now come from `addr`, over this `path`.
+    pub fn locate(&mut self, id: AgentId, addr: SocketAddr, path: Path) {
         if let Some(member) = self.members.get_mut(id) {
-            member.addr = addr;
+            (member.addr, member.path) = (addr, path);
         }
     }
 
@@ -188,8 +190,9 @@ impl Core {
         while self.config.fixed_n.is_none() && self.drop_one(now) {}
         let was_in_doubt = self.is_size_in_doubt();
         // Every agent that is looking for us dials within two intervals.
-        let last_call = (was_in_doubt && self.members.has_newcomer())
-            .then(|| now + 2 * self.config.timing.search_interval());
+        let last_call = (was_in_doubt && self.members.has_newcomer()).then(|| {
+            now + 2 * self.config.timing.search_interval() + 4 * self.slowest.answer_time()
+        });
         self.gathering.review(self.members.len(), last_call, now);
         if was_in_doubt && !self.is_size_in_doubt() {
             // Those who came meanwhile have been told nothing.

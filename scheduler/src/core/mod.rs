@@ -9,14 +9,17 @@ mod operator;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::BTreeSet, time::Instant};
+use std::{
+    collections::BTreeSet,
+    time::{Duration, Instant},
+};
 
 use rollcall_api::{Ending, Monitor, Unanswered};
 use rollcall_net::{
     AgentName, Revision,
     message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
 };
-use rollcall_pace::{Crashes, Timing};
+use rollcall_pace::{Crashes, Path, Timing};
 use rollcall_proto::{Draw, FleetSize, Rules, Side, SpecError};
 
 use self::gathering::Gathering;
@@ -37,6 +40,8 @@ pub struct Core {
     session: Session,
     members: Members,
     gathering: Gathering,
+    /// The slowest path to any agent.
+    pub slowest: Path,
     crashes: Crashes,
     /// Agents that run with another n than they were told, and are to be told again.
     misinformed: BTreeSet<AgentId>,
@@ -79,6 +84,7 @@ impl Core {
             session,
             members: Members::default(),
             gathering: Gathering::NotBegun,
+            slowest: Path::default(),
             crashes: Crashes::new(config.timing, config.drop_after),
             misinformed: BTreeSet::new(),
             rules: None,
@@ -102,6 +108,18 @@ impl Core {
 
     pub fn timing(&self) -> Timing {
         self.config.timing
+    }
+
+    /// For how long the agent may be quiet before it is probed.
+    pub fn quiet_for(&self, id: AgentId) -> Duration {
+        let limited = self.members.get(id).map(|member| member.spacing.quiet());
+        self.config.timing.heartbeat_among(self.members.len()).max(limited.unwrap_or_default())
+    }
+
+    /// Call this at every tick, once each agent has been [located](Self::locate).
+    pub fn follow_links(&mut self, slowest: Path) {
+        (self.slowest, self.pacer.spacing) = (slowest, self.members.widest_spacing());
+        self.pacer.queueing = slowest.queueing();
     }
 
     /// The oldest wire on which an agent can run this fleet's protocol, once `joiner` is in it.
@@ -129,6 +147,11 @@ impl Core {
                 }
             }
             ToScheduler::Answer { request, answer } => self.answered(agent, request, answer, now),
+            ToScheduler::Spacing(spacing) => {
+                if let Some(member) = self.members.get_mut(agent) {
+                    member.spacing = spacing.bounded();
+                }
+            }
             ToScheduler::Size(n) => self.check_size(agent, n),
             ToScheduler::Changed(output, lead) => {
                 if let Some(member) = self.members.get_mut(agent) {

@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use rollcall_pace::Spacing;
 use rollcall_proto::Spec;
 use serde::{Deserialize, Serialize};
 
 use super::{AgentId, CardSync};
-use crate::AgentName;
+use crate::{AgentName, Revision};
 
 /// Who is at one end of a link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,6 +34,14 @@ pub enum ToNeighbour {
     /// The second half, with the state from before the call.
     Answer(Exchange),
     Cards(CardSync),
+    /// As [`ToPeer::Spacing`](super::ToPeer::Spacing).
+    Spacing(Spacing),
+}
+
+impl ToNeighbour {
+    pub fn revision(&self) -> Revision {
+        if matches!(self, Self::Spacing(_)) { Revision::Seventh } else { Revision::Sixth }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

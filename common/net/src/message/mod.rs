@@ -23,7 +23,7 @@ pub use self::unscheduled::{
     ToOperator, Totals,
 };
 use crate::{AgentName, Impairment, Revision, Role};
-use rollcall_pace::{Bandwidth, Timing};
+use rollcall_pace::{Bandwidth, Spacing, Timing};
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
 /// takes many times its bytes, so the limit on bytes alone would be too loose.
@@ -203,6 +203,8 @@ pub enum ToScheduler {
     Size(FleetSize),
     /// The agent's priority or claim has changed outside a meeting, and this is its output now.
     Changed(Option<Output>, LeadReport),
+    /// The agent has a limit on what it sends, and can afford only so many meetings and heartbeats.
+    Spacing(Spacing),
 }
 
 impl ToScheduler {
@@ -210,6 +212,7 @@ impl ToScheduler {
         match self {
             Self::Reports(_) | Self::Answer { .. } => Revision::First,
             Self::Size(_) | Self::Changed(..) => Revision::Sixth,
+            Self::Spacing(_) => Revision::Seventh,
         }
     }
 }
@@ -268,12 +271,15 @@ pub enum ToPeer {
     LeaderWatch(LeaderWatch),
     /// The sender is overloaded: one of its timers has fired this late.
     Late(Duration),
+    /// The sender has a limit on what it sends, and this is the receiver's share of it.
+    Spacing(Spacing),
 }
 
 impl ToPeer {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
+            Self::Spacing(_) => Revision::Seventh,
             _ => Revision::Sixth,
         }
     }

@@ -1,68 +1,35 @@
-//! Sends this agent's beacons, and has the senders of other beacons dialled.
+//! When to send this agent's beacons.
 
-use std::{
-    collections::BTreeMap,
-    net::SocketAddr,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 use rand::{RngExt, rngs::SmallRng};
-use rollcall_net::{LinkError, Throttle, message::AgentId};
 
-use crate::core::{
-    event::{Action, DialResult},
-    links::{IN_RANGE_HEAD_START, Links},
-    timers::{Backoff, Due, earliest},
-};
+use crate::core::{event::Action, links::Links, timers::Backoff};
 
 /// The pause between beacons begins at this whenever the host's addresses change.
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 
-const SENDERS_LIMIT: usize = 1024;
-const ADDRESSES_LIMIT: usize = 4;
+/// A larger crowd sends no more beacons in all than one of this size. Whoever comes near it still
+/// hears one soon, and no host has more of them to read.
+const SMALL_CROWD: f64 = 8.0;
 
-const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(60);
+/// Queues make beacons rarer by no more than this factor.
+const GREATEST_STRETCH: u32 = 16;
 
 pub struct Beacons {
-    backoff: Backoff,
+    /// The profile's interval, and that which the crowd, the link and the limit allow.
+    least_interval: Duration,
+    pub interval: Duration,
     /// How many have been sent since the last change.
     sent: u32,
+    sent_at: Option<Instant>,
     next_beacon: Instant,
-    /// A longer silence of a sender means that one of its beacons was missed.
-    longest_gap: Duration,
-    senders: BTreeMap<AgentId, Sender>,
-    refusals: Throttle,
     rng: SmallRng,
-}
-
-struct Sender {
-    /// Where its beacons come from, and when the last came from each.
-    addrs: Vec<(SocketAddr, Instant)>,
-    heard_at: Instant,
-    /// It is not dialled before this.
-    paused_until: Instant,
 }
 
 impl Beacons {
     pub fn new(interval: Duration, rng: SmallRng, now: Instant) -> Self {
-        Self {
-            backoff: Backoff { first: FIRST_PAUSE, longest: interval },
-            sent: 0,
-            next_beacon: now,
-            longest_gap: interval.mul_f64(1.4),
-            senders: BTreeMap::new(),
-            refusals: Throttle::default(),
-            rng,
-        }
-    }
-
-    pub fn count(&self) -> usize {
-        self.senders.len()
-    }
-
-    /// For how long a silent sender is remembered.
-    pub fn memory(&self) -> Duration {
-        8 * self.longest_gap
+        Self { least_interval: interval, interval, sent: 0, sent_at: None, next_beacon: now, rng }
     }
 
     /// The agent may be among others now, who should hear of it soon.
@@ -70,85 +37,33 @@ impl Beacons {
         (self.sent, self.next_beacon) = (0, now);
     }
 
-    pub fn forget_senders(&mut self, links: &mut Links) {
-        for id in std::mem::take(&mut self.senders).into_keys() {
-            forget_dials(id, links);
-        }
+    /// An agent that has just come into range is to hear one beacon now, so that it can dial.
+    pub fn reply(&mut self, now: Instant) {
+        let soonest = self.sent_at.map_or(now, |at| at + self.interval / 16);
+        self.next_beacon = self.next_beacon.min(soonest);
     }
 
-    /// Says whether the sender has just come into range.
-    pub fn hear(&mut self, id: AgentId, addr: SocketAddr, links: &mut Links, now: Instant) -> bool {
-        if self.senders.len() >= SENDERS_LIMIT && !self.senders.contains_key(&id) {
-            return false;
-        }
-        let unheard = Sender { addrs: Vec::new(), heard_at: now, paused_until: now };
-        let sender = self.senders.entry(id).or_insert(unheard);
-        let is_arrival = sender.addrs.is_empty() || now - sender.heard_at > self.longest_gap;
-        if is_arrival {
-            // Dials from before it left may have backed off.
-            forget_dials(id, links);
-        }
-        sender.heard_at = now;
-        sender.addrs.retain(|&(_, at)| now - at <= 2 * self.longest_gap);
-        match sender.addrs.iter().position(|&(known, _)| known == addr) {
-            Some(at) => sender.addrs[at].1 = now,
-            None if sender.addrs.len() < ADDRESSES_LIMIT => sender.addrs.push((addr, now)),
-            None => {}
-        }
-        is_arrival
-    }
-
-    pub fn end_dial(&mut self, id: AgentId, addr: SocketAddr, outcome: &DialResult, now: Instant) {
-        let Some(sender) = self.senders.get_mut(&id) else { return };
-        match outcome {
-            // If the link ends at once, the next dial must not follow at once.
-            Ok(_) => sender.paused_until = now + IN_RANGE_HEAD_START,
-            Err(error @ (LinkError::Refused(_) | LinkError::Version(_))) => {
-                sender.paused_until = now + PAUSE_AFTER_REFUSAL;
-                if let Some(suppressed) = self.refusals.admit(now) {
-                    tracing::warn!(%addr, suppressed, "cannot meet an agent in range: {error}");
-                }
-            }
-            Err(_) => {}
-        }
-    }
-
-    /// Sends a beacon if one is due, and if the agent `may_dial`, dials those in range to which it
-    /// has no link. Returns when more is due.
-    pub fn advance(&mut self, may_dial: bool, links: &mut Links, now: Instant) -> Due {
+    /// Sends a beacon if one is due, and returns when the next will be. The agent has so many
+    /// `addresses`, and hears a `crowd` of this size, itself included.
+    pub fn advance(
+        &mut self,
+        crowd: usize,
+        addresses: usize,
+        links: &mut Links,
+        now: Instant,
+    ) -> Instant {
         if now >= self.next_beacon {
             links.act(Action::SendBeacons(links.me));
+            let for_queues = links.usual_path().queueing() * crowd as u32;
+            self.interval = (self.least_interval.mul_f64((crowd as f64 / SMALL_CROWD).max(1.0)))
+                .max(for_queues.min(GREATEST_STRETCH * self.least_interval))
+                .max(links.budget.beacon_interval(addresses));
+            let backoff = Backoff { first: FIRST_PAUSE * crowd as u32, longest: self.interval };
             // Up to a fifth early, so that agents do not stay in step.
-            let pause =
-                self.backoff.pause_after(self.sent).mul_f64(self.rng.random_range(0.8..1.0));
-            (self.sent, self.next_beacon) = (self.sent.saturating_add(1), now + pause);
+            let pause = backoff.pause_after(self.sent).mul_f64(self.rng.random_range(0.8..1.0));
+            (self.sent, self.sent_at) = (self.sent.saturating_add(1), Some(now));
+            self.next_beacon = now + pause;
         }
-        let (memory, mut due) = (self.memory(), Some(self.next_beacon));
-        self.senders.retain(|&id, sender| {
-            let silence = now - sender.heard_at;
-            if silence > memory {
-                forget_dials(id, links);
-            } else if may_dial && silence <= self.longest_gap && links.to(id).is_none() {
-                due = earliest([due, sender.dial(id, links, now).filter(|&next| next > now)]);
-            }
-            silence <= memory
-        });
-        due
-    }
-}
-
-impl Sender {
-    /// Returns when it may be dialled next.
-    fn dial(&self, id: AgentId, links: &mut Links, now: Instant) -> Due {
-        if now < self.paused_until {
-            return Some(self.paused_until);
-        }
-        links.connect_at(id, &Vec::from_iter(self.addrs.iter().map(|&(addr, _)| addr)), now)
-    }
-}
-
-fn forget_dials(id: AgentId, links: &mut Links) {
-    if links.to(id).is_none() {
-        links.forget(id);
+        self.next_beacon
     }
 }

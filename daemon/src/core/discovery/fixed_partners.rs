@@ -99,6 +99,11 @@ impl FixedPartners {
         }
     }
 
+    /// Whether `id` is the agent that last answered as one of the partners.
+    pub fn has(&self, id: AgentId) -> bool {
+        self.0.iter().any(|partner| partner.id == Some(id))
+    }
+
     /// The welcome on `link` has come from `id`. From here on the link is the pool's.
     pub fn identify(&mut self, link: LinkId, id: AgentId) {
         if let Some(partner) = self.0.iter_mut().find(|it| it.link == Some(link)) {

@@ -1,6 +1,7 @@
 //! Finds agents and schedulers that this agent has no link to: by name, by mDNS and by beacon.
 
 mod beacons;
+mod crowd;
 mod fixed_partners;
 mod scheduler;
 mod search;
@@ -8,6 +9,7 @@ mod seeds;
 
 pub use self::{
     beacons::Beacons,
+    crowd::{Crowd, id_for},
     fixed_partners::FixedPartners,
     scheduler::SchedulerSearch,
     search::{Effort, Search},

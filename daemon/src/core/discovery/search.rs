@@ -16,15 +16,12 @@ use rollcall_net::{
 };
 
 use crate::core::{
-    event::{Action, Lookup, Purpose},
+    event::{Action, Lookup, Purpose, Reserve},
     links::Links,
     timers::Backoff,
 };
 
 const DIALS_LIMIT: usize = 32;
-
-/// Long enough for a handshake on the slowest path.
-const PATIENT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// So many of a name's new addresses are dialled without waiting for the next round.
 const NEW_ADDRESSES: usize = 3;
@@ -40,8 +37,8 @@ pub struct Effort {
     pub others: usize,
     /// The time between questions by mDNS, or None to ask none.
     pub question_spacing: Option<Duration>,
-    /// Whether to dial an address again while an earlier dial is under way. That one then gets all
-    /// the time that a slow path needs, and yet a host that has come back is found within a round.
+    /// Whether to dial an address again while an earlier dial is under way, so that a host
+    /// that has come back is found within a round.
     pub overlaps: bool,
     /// Whether an announcement is dialled at once, or in the next round. If every member of a fleet
     /// were eager, a newcomer would have to shake hands with all of them.
@@ -195,12 +192,21 @@ impl Search {
     /// `is_found` is given an address and who last answered there, and says that it needs no dial.
     pub fn advance(
         &mut self,
-        effort: Effort,
+        mut effort: Effort,
         is_found: impl Fn(SocketAddr, Option<AgentId>) -> bool,
         greeting: impl Fn(SocketAddr) -> (Purpose, Hello),
         links: &mut Links,
         now: Instant,
     ) -> Instant {
+        // Dials take no more of a narrow link or of a limit than it can spare.
+        let (pause, dials) = (
+            4 * links.last_path.queueing(),
+            self.tried.len().clamp(1, effort.named.max(effort.others)),
+        );
+        let Backoff { first, longest } = &mut effort.backoff;
+        (*first, *longest) =
+            (pause.max(*first), pause.max(*longest).max(links.budget.search_interval(dials)));
+
         let mut candidates = std::mem::take(&mut self.new);
         let is_announced_stranger = |&(source, addr): &(Source, SocketAddr)| {
             source == Source::Announced && !is_found(addr, self.host_at(addr))
@@ -278,14 +284,14 @@ impl Search {
     ) -> bool {
         let under_way = self.dials_under_way();
         let is_being_dialled = self.tried.get(&addr).is_some_and(|tried| tried.under_way > 0);
-        if under_way >= DIALS_LIMIT || is_being_dialled && !effort.overlaps {
+        let can_afford = links.budget.reserve == Reserve::Ample;
+        if under_way >= DIALS_LIMIT || is_being_dialled && !effort.overlaps || !can_afford {
             return false;
         }
         let tried = self.tried.entry(addr).or_default();
         tried.under_way += 1;
         tried.round = self.round;
-        let is_patient = effort.overlaps && under_way == 0;
-        let timeout = if is_patient { PATIENT_TIMEOUT } else { links.timing.search_timeout() };
+        let timeout = links.timing.search_timeout();
         let (purpose, hello) = greeting(addr);
         links.act(Action::dial(purpose, addr, hello, timeout));
         true

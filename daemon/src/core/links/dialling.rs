@@ -3,10 +3,14 @@
 use std::{cmp::Reverse, net::SocketAddr, time::Instant};
 
 use rollcall_net::message::{Addresses, AgentAddr, AgentId, ToPeer};
+use rollcall_pace::Timing;
 use rollcall_text::listed;
 
 use super::{address_book::ADDRESSES_LIMIT, pool::Links};
-use crate::core::{event::DialResult, timers::Due};
+use crate::core::{
+    event::{DialResult, Reserve},
+    timers::Due,
+};
 
 /// The most dials under way. Peers that have failed to answer before may take half of them.
 const DIALS_LIMIT: usize = 32;
@@ -44,15 +48,22 @@ impl Links {
         if peer.is_lost || peer.book.has_failed() {
             self.seek(id, now);
         } else {
-            self.seeks.insert((now + self.manner.head_start(self.timing), id));
+            let head_start = self.manner.head_start(self.timing, self.timing_to(id));
+            self.seeks.insert((now + head_start, id));
         }
     }
 
-    /// As [`Self::connect`], with several addresses. Returns when the next round may begin.
-    pub fn connect_at(&mut self, id: AgentId, addrs: &[SocketAddr], now: Instant) -> Due {
+    /// As [`Self::connect`], with several addresses.
+    pub fn connect_at(&mut self, id: AgentId, addrs: &[SocketAddr], now: Instant) {
         self.entry(id, now).book.add_told(addrs);
-        self.connect(AgentAddr { id, addr: *addrs.first()? }, now);
-        self.entry(id, now).book.next_round()
+        if let Some(&addr) = addrs.first() {
+            self.connect(AgentAddr { id, addr }, now);
+        }
+    }
+
+    /// When the next round of dials to `id` may begin. None while it is not being dialled.
+    pub fn next_round(&self, id: AgentId) -> Due {
+        self.peers.get(&id)?.book.next_round()
     }
 
     /// The agent has just been heard at `addr`, whatever address it gives for itself.
@@ -138,9 +149,13 @@ impl Links {
 
     /// Says whether a round has begun.
     fn begin_round(&mut self, id: AgentId, now: Instant) -> bool {
-        let (backoff, has_room) = (self.manner.backoff(self.timing), self.has_room_for(id));
+        if self.to(id).is_some() || !self.has_room_for(id) {
+            return false;
+        }
+        let mut backoff = self.manner.backoff(self.timing_to(id));
+        backoff.longest = backoff.longest.max(self.budget.search_interval(1));
         let peer = self.entry(id, now);
-        if peer.link.is_some() || !has_room || !peer.book.begin_round(backoff, now) {
+        if !peer.book.begin_round(backoff, now) {
             return false;
         }
         if peer.book.has_failed() {
@@ -169,7 +184,12 @@ impl Links {
 
     fn has_room_for(&self, id: AgentId) -> bool {
         let is_unlikely = self.peers.get(&id).is_some_and(|it| it.is_lost || it.book.has_failed());
-        self.dials_under_way < self.dials_limit() / if is_unlikely { 2 } else { 1 }
+        let can_afford = !is_unlikely || self.budget.reserve != Reserve::Spent;
+        can_afford && self.dials_under_way < self.dials_limit() / if is_unlikely { 2 } else { 1 }
+    }
+
+    fn timing_to(&self, id: AgentId) -> Timing {
+        self.timing.over(self.path_to(id))
     }
 
     fn dials_limit(&self) -> usize {
@@ -194,7 +214,7 @@ impl Links {
         for _ in 0..most.min(self.dials_limit().saturating_sub(self.dials_under_way)) {
             let Some(addr) = self.entry(id, now).book.take_untried() else { return };
             self.dials_under_way += 1;
-            self.act(self.manner.dial(self.me, id, addr, self.timing));
+            self.act(self.manner.dial(self.me, id, addr, self.timing_to(id)));
         }
     }
 }

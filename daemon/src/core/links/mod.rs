@@ -1,15 +1,17 @@
 //! The links to other agents, in every mode, and the addresses at both their ends.
 
 mod address_book;
+mod budget;
 mod dialling;
 mod manner;
 mod neighbours;
 mod own_addresses;
+mod pacing;
 mod partners;
 mod pool;
 
 pub use self::{
-    manner::{IN_RANGE_HEAD_START, Manner, PEERS_LIMIT},
+    manner::{Manner, PEERS_LIMIT},
     neighbours::{InRange, Neighbours},
     own_addresses::OwnAddresses,
     partners::{MEETING_DEADLINE, Partners, Reach},

@@ -13,7 +13,7 @@ use rollcall_net::{
     message::{AgentId, Neighbour},
 };
 
-use super::{manner::PEERS_LIMIT, partners::MEETING_DEADLINE, pool::Links};
+use super::{partners::MEETING_DEADLINE, pool::Links};
 use crate::core::{
     event::{Action, DialResult, NewLink},
     timers::Due,
@@ -22,8 +22,8 @@ use crate::core::{
 /// A neighbour is probed once it has been silent for so many intervals between beacons.
 const SILENT_INTERVALS: u32 = 3;
 
+#[derive(Default)]
 pub struct Neighbours {
-    longest_silence: Duration,
     /// Links that we have dialled, and when. Only the other end's welcome says who is there.
     unwelcomed: BTreeMap<LinkId, (NewLink, Instant)>,
     pub in_range: BTreeMap<AgentId, InRange>,
@@ -49,19 +49,6 @@ impl InRange {
 }
 
 impl Neighbours {
-    pub fn new(beacon_interval: Duration) -> Self {
-        Self {
-            longest_silence: SILENT_INTERVALS * beacon_interval,
-            unwelcomed: BTreeMap::new(),
-            in_range: BTreeMap::new(),
-        }
-    }
-
-    /// Whether to dial more. Callers are taken beyond this, as far as the listener's own limit.
-    pub fn has_room(&self) -> bool {
-        self.in_range.len() + self.unwelcomed.len() < PEERS_LIMIT
-    }
-
     pub fn end_dial(&mut self, outcome: DialResult, now: Instant) {
         if let Ok(link) = outcome {
             self.unwelcomed.insert(link.id, (link, now));
@@ -79,26 +66,31 @@ impl Neighbours {
     }
 
     /// The neighbours that answer probes, but have long left a call unanswered.
-    pub fn overdue(&self, now: Instant) -> Vec<AgentId> {
-        let is_overdue =
-            |it: &&InRange| it.called_at.is_some_and(|at| now - at >= MEETING_DEADLINE);
+    pub fn overdue(&self, links: &Links, now: Instant) -> Vec<AgentId> {
+        let is_overdue = |it: &&InRange| {
+            it.called_at
+                .is_some_and(|at| now - at >= MEETING_DEADLINE + links.patience_with(it.who.id))
+        };
         self.in_range.values().filter(is_overdue).map(|it| it.who.id).collect()
     }
 
     /// Has the silent probed, and returns when the next will have been silent for long enough.
-    pub fn advance(&mut self, links: &mut Links, now: Instant) -> Due {
-        self.unwelcomed.retain(|&link, &mut (_, since)| {
+    pub fn advance(&mut self, beacon_interval: Duration, links: &mut Links, now: Instant) -> Due {
+        let longest_silence = SILENT_INTERVALS * beacon_interval;
+        self.unwelcomed.retain(|&link, &mut (NewLink { path, .. }, since)| {
             // A welcome comes with the acceptance, so an end that still owes it is dead.
-            let is_overdue = now - since >= self.longest_silence + links.timing.patience;
+            let is_overdue = now - since >= longest_silence + links.timing.over(path).patience;
             links.actions.extend(is_overdue.then_some(Action::Close(link)));
             !is_overdue
         });
-        for (&id, neighbour) in &mut self.in_range {
-            if now >= neighbour.heard_at + self.longest_silence {
+        let probe_if_silent = |(&id, neighbour): (&AgentId, &mut InRange)| {
+            let silence = longest_silence.max(links.spacing_with(id).quiet());
+            if now >= neighbour.heard_at + silence {
                 neighbour.heard_at = now;
                 links.probe(id);
             }
-        }
-        self.in_range.values().map(|neighbour| neighbour.heard_at + self.longest_silence).min()
+            neighbour.heard_at + silence
+        };
+        self.in_range.iter_mut().map(probe_if_silent).min()
     }
 }

@@ -46,7 +46,8 @@ impl Partners for Links {
     }
 
     fn send(&mut self, to: AgentId, word: &Word) {
-        if let Some(peer) = self.peers.get_mut(&to).filter(|_| word.offer.is_some()) {
+        if let Some((peer, offer)) = self.peers.get_mut(&to).zip(word.offer.as_ref()) {
+            self.budget.state_bytes = offer.state.len();
             peer.offered_on = peer.link.map(|link| link.id);
         }
         self.tell(to, ToPeer::Word(word.clone()));
@@ -61,14 +62,16 @@ impl Links {
     /// Checks on the partner of a meeting that has `waited`, and says whether to give it up.
     pub fn check_on(&mut self, order: &Order, waited: Duration, now: Instant) -> bool {
         let partner = order.partner;
-        let patience = self.timing_with(partner.id).patience;
+        let patience = self.patience_with(partner.id);
         if self.entry(partner.id, now).link.is_some() {
             self.probe(partner.id);
         } else if waited >= 4 * patience {
             // A handshake cannot be hurried by probes, so it has been given longer than a link.
             self.give_up_on(partner.id);
             return true;
-        } else if order.side == Side::Initiator || waited >= patience / 2 {
+        } else if order.side == Side::Initiator
+            || waited >= patience / 2 + self.answer_time(partner.id)
+        {
             // The responder dials too, in case the path is open in that direction only.
             self.connect(partner, now);
         }
@@ -98,9 +101,9 @@ impl Links {
     /// An old link that is merely being let go is given time to deliver first. Once is enough: a
     /// partner that applies a later meeting sends its offer again, see [`Partners::may_lack_offer`].
     pub fn is_repeat_due(&mut self, id: AgentId, waited: Duration, now: Instant) -> bool {
+        let patience = self.timing.over(self.path_to(id)).patience;
         let Some(peer) = self.peers.get_mut(&id) else { return false };
         let linked_for = peer.linked.map_or(Duration::ZERO, |(at, _)| now - at);
-        waited.min(linked_for) >= 2 * self.timing.patience
-            && std::mem::take(&mut peer.may_have_missed)
+        waited.min(linked_for) >= 2 * patience && std::mem::take(&mut peer.may_have_missed)
     }
 }

@@ -11,21 +11,30 @@ use rollcall_net::{
     LinkError, LinkId, Revision, Throttle,
     message::{AgentId, ToPeer},
 };
-use rollcall_pace::Timing;
+use rollcall_pace::{Path, Spacing, Timing};
 
 use super::{
     address_book::AddressBook,
+    budget::Budget,
     manner::{Manner, PEERS_LIMIT},
+    pacing::Pacing,
 };
 use crate::core::event::{Action, Message, NewLink, Watch};
 
-/// Links that come up this close together are two agents dialling each other at once.
+/// Links that come up this close together are two agents dialling each other at once. A slow path
+/// adds to it.
 const CROSSING: Duration = Duration::from_secs(2);
 
 pub struct Links {
     pub me: AgentId,
+    /// For a path that takes no time. See [`Self::patience_with`] and [`Self::usual_timing`].
     pub timing: Timing,
     pub manner: Manner,
+    pub budget: Budget,
+    /// What the agent's own limit allows with each peer.
+    pub spacing: Spacing,
+    /// The last path that was measured, and is not a peer's.
+    pub last_path: Path,
     /// All that the core wants done, on these links or otherwise, in order.
     pub actions: Vec<Action>,
     pub(super) peers: BTreeMap<AgentId, Peer>,
@@ -37,6 +46,7 @@ pub struct Links {
     pub(super) unreachable: BTreeSet<AgentId>,
     pub(super) own_addrs: Vec<SocketAddr>,
     pub(super) complaints: Throttle,
+    pub(super) has_warned_of_queue: bool,
     /// When spare links were last looked for.
     swept_at: Option<Instant>,
 }
@@ -46,6 +56,7 @@ pub(super) struct Peer {
     /// When the last link came up, and which of the two agents dialled it.
     pub linked: Option<(Instant, AgentId)>,
     pub book: AddressBook,
+    pub pacing: Pacing,
     /// Messages that wait for a dial to get through.
     pub unsent: Vec<ToPeer>,
     pub used_at: Instant,
@@ -65,6 +76,9 @@ impl Links {
             me,
             timing: Timing::LAN,
             manner: Manner::Members,
+            budget: Budget::default(),
+            spacing: Spacing::default(),
+            last_path: Path::default(),
             actions: Vec::new(),
             peers: BTreeMap::new(),
             dials_under_way: 0,
@@ -73,6 +87,7 @@ impl Links {
             unreachable: BTreeSet::new(),
             own_addrs: Vec::new(),
             complaints: Throttle::default(),
+            has_warned_of_queue: false,
             swept_at: None,
         }
     }
@@ -83,6 +98,12 @@ impl Links {
 
     pub fn to(&self, id: AgentId) -> Option<NewLink> {
         self.peers.get(&id)?.link
+    }
+
+    /// Whether the link in use to `id` is one that this agent has dialled.
+    pub fn has_dialled(&self, id: AgentId) -> bool {
+        let linked = self.peers.get(&id).filter(|peer| peer.link.is_some());
+        linked.and_then(|peer| peer.linked).is_some_and(|(_, dialler)| dialler == self.me)
     }
 
     /// The peer at the other end of `link`, if that is the link in use to it.
@@ -117,47 +138,62 @@ impl Links {
 
     /// Has any link probed whenever it has been `quiet` for so long, and closed if it is dead.
     pub fn watch(&mut self, link: LinkId, quiet: Duration) {
-        let watch = Watch { timing: self.timing, after_quiet: Some(quiet), heeds_refusals: false };
-        self.act(Action::Watch(link, watch));
+        self.act(Action::Watch(link, self.standing_watch(link, quiet)));
     }
 
     /// As [`Self::watch`], at every heartbeat, and a closed port cuts the wait short.
     pub fn watch_closely(&mut self, link: LinkId) {
-        let Self { timing, .. } = *self;
-        let watch = Watch { timing, after_quiet: Some(timing.heartbeat), heeds_refusals: true };
-        self.act(Action::Watch(link, watch));
+        let watch = self.standing_watch(link, self.timing.heartbeat);
+        self.act(Action::Watch(link, Watch { heeds_refusals: true, ..watch }));
+    }
+
+    fn standing_watch(&self, link: LinkId, quiet: Duration) -> Watch {
+        let spacing = self.peer_on(link).map_or(self.spacing, |id| self.spacing_with(id));
+        let after_quiet = Some(quiet.max(spacing.quiet()));
+        Watch { timing: self.timing, after_quiet, heeds_refusals: false }
     }
 
     /// Has the link to `id` probed now, and closed unless it answers.
     pub fn probe(&mut self, id: AgentId) {
         if let Some(link) = self.to(id) {
-            let watch =
-                Watch { timing: self.timing_with(id), after_quiet: None, heeds_refusals: false };
+            let watch = Watch {
+                timing: self.least_timing_with(id),
+                after_quiet: None,
+                heeds_refusals: false,
+            };
             self.act(Action::Watch(link.id, watch));
         }
     }
 
     /// A peer that the scheduler has lost too gets its probes in a quarter of the time.
-    pub fn timing_with(&self, id: AgentId) -> Timing {
+    pub fn least_timing_with(&self, id: AgentId) -> Timing {
         let is_doubted = self.peers.get(&id).is_some_and(|peer| peer.is_doubted);
         Timing { patience: self.timing.patience / if is_doubted { 4 } else { 1 }, ..self.timing }
     }
 
-    pub fn set_strain(&mut self, timing: Timing, strain: u32) {
-        (self.timing, self.strain) = (timing, strain);
+    pub fn set_timing(&mut self, timing: Timing) {
+        self.timing = timing;
         self.act(Action::Retime(timing));
+    }
+
+    pub fn set_strain(&mut self, timing: Timing, strain: u32) {
+        self.strain = strain;
+        self.set_timing(timing);
     }
 
     /// Takes a new link to `id`, which `dialler` opened. Says whether it is now the one in use.
     pub fn adopt(&mut self, id: AgentId, dialler: AgentId, link: NewLink, now: Instant) -> bool {
+        let crossing = CROSSING + 4 * link.path.slower(self.path_to(id)).answer_time();
+        self.last_path = link.path;
         let peer = self.entry(id, now);
         // Of two crossing links, both ends keep the one that the lesser id dialled.
         let is_spare = peer.link.is_some()
-            && peer.linked.is_some_and(|(at, first)| first < dialler && now - at < CROSSING);
+            && peer.linked.is_some_and(|(at, first)| first < dialler && now - at < crossing);
         let spare = if is_spare {
             Some(link)
         } else {
             peer.linked = Some((now, dialler));
+            (peer.pacing.path, peer.pacing.told) = (Some(link.path), Spacing::default());
             peer.link.replace(link)
         };
         peer.is_lost = false;
@@ -182,10 +218,6 @@ impl Links {
         was_in_use
     }
 
-    pub fn note_use(&mut self, id: AgentId, now: Instant) {
-        self.peers.entry(id).and_modify(|peer| peer.used_at = now);
-    }
-
     /// Forgets a peer that is gone, and ends its link at once.
     pub fn forget(&mut self, id: AgentId) {
         self.remove(id, Action::Close);
@@ -203,7 +235,7 @@ impl Links {
         now: Instant,
     ) -> Vec<SocketAddr> {
         let mut addrs = Vec::new();
-        for id in self.idle_for(4 * self.timing.patience, now) {
+        for id in self.idle_for(4 * self.usual_timing().patience, now) {
             if is_stranger(id) {
                 addrs.extend(self.to(id).map(|link| link.remote));
                 self.release(id);
@@ -221,7 +253,7 @@ impl Links {
             return;
         }
         self.swept_at = Some(now);
-        for id in self.idle_for(wait, now) {
+        for id in self.idle_for(wait + 4 * self.usual_path().answer_time(), now) {
             // The first release keeps a link to every member, and would only dial again.
             if is_spare(id) && self.to(id).is_some_and(|link| link.revision > Revision::First) {
                 self.release(id);
@@ -252,6 +284,7 @@ impl Links {
             link: None,
             linked: None,
             book: AddressBook::default(),
+            pacing: Pacing::default(),
             unsent: Vec::new(),
             used_at: now,
             is_lost: false,

@@ -5,20 +5,30 @@ use std::time::{Duration, Instant};
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
 use rollcall_net::message::{MeetingId, Session};
 use rollcall_pace::{Pace, Rate};
-use rollcall_proto::{Coin, Output, Seed, Side};
+use rollcall_proto::{Coin, Output, Seed};
 
-use super::{agenda::Done, thrift::Thrift};
+use super::thrift::Thrift;
 
-/// Calls are spaced by at least so many times a meeting's length. Closer ones would mostly find
-/// the partner busy, and a slow network or machine so slows the pace by itself.
-const SPACING: u32 = 4;
+/// Calls are spaced by at least so many times a meeting's length and its airtime together. Closer
+/// ones would mostly find the partner busy, and a slow network or machine so slows the pace by itself.
+const SPACING: u32 = 2;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
+
+/// At rest, calls leave the channel free for so many times as long as they take it.
+const IDLE_CHANNEL_FACTOR: u32 = 16;
+
+/// With fewer calls than this in the time to forget, living members are forgotten now and then.
+const CALLS_BEFORE_FORGETTING: u32 = 10;
 
 pub struct CallTimer {
     pub thrift: Option<Thrift>,
     /// The least mean time between calls. It is more than 0 only on an overloaded machine.
     pub least_interval: Duration,
+    /// How many agents share the channel, as far as is known.
+    pub crowd: u32,
+    /// Under `muster`, after how long a member that is not heard of is forgotten.
+    pub forget_after: Option<Duration>,
     /// Meetings since the last news.
     calm_meetings: u64,
     pace: Pace,
@@ -33,6 +43,9 @@ pub struct CallTimer {
     called_at: Instant,
     /// A running mean of how long our own calls take.
     meeting_length: Duration,
+    /// The same without the distance, which takes no room on the link.
+    airtime: Duration,
+    has_warned: bool,
 }
 
 impl CallTimer {
@@ -40,6 +53,8 @@ impl CallTimer {
         Self {
             thrift: None,
             least_interval: Duration::ZERO,
+            crowd: 1,
+            forget_after: None,
             calm_meetings: 0,
             pace,
             n: 1,
@@ -50,6 +65,8 @@ impl CallTimer {
             shown: None,
             called_at: now,
             meeting_length: Duration::ZERO,
+            airtime: Duration::ZERO,
+            has_warned: false,
         }
     }
 
@@ -91,10 +108,10 @@ impl CallTimer {
     /// each trip's time, and would otherwise go round for ever.
     pub fn hear_news(&mut self, age: Duration, now: Instant) {
         if age < self.calm(now) / 2 {
-            let before = self.rate(now);
+            let before = self.interval(now);
             (self.news_at, self.calm_meetings) = (now - age, 0);
             // The timer has no memory, so it may be drawn anew at any moment.
-            if self.rate(now) != before {
+            if self.interval(now) != before {
                 self.due = now + self.draw_wait(now);
             }
         }
@@ -114,17 +131,42 @@ impl CallTimer {
         (self.last_meeting, Coin(self.rng.random()))
     }
 
-    /// For a meeting that was applied.
-    pub fn finish(&mut self, done: &Done, now: Instant) {
-        if done.side == Some(Side::Initiator) {
-            self.note_length(now - self.called_at);
-        }
-        self.note_output(done.output, now);
+    /// The call that was [begun](Self::begin) last has had its answer.
+    pub fn finish(&mut self, distance: Duration, now: Instant) {
+        self.note_length(now - self.called_at, distance);
     }
 
-    /// One of our own calls has taken so long.
-    pub fn note_length(&mut self, length: Duration) {
+    /// One of our own calls has taken so long, on a path whose least round trip is `distance`.
+    pub fn note_length(&mut self, length: Duration, distance: Duration) {
+        let is_first = self.meeting_length.is_zero();
+        self.meeting_length = if is_first { distance.min(length) } else { self.meeting_length };
         self.meeting_length = (self.meeting_length * 7 + length) / 8;
+        // A long call slows the next, which would tell that it was an exception. So it fades fast.
+        let airtime = length.saturating_sub(distance);
+        self.airtime = ((3 * self.airtime + airtime) / 4).min((self.airtime + airtime) / 2);
+    }
+
+    /// Warns once if meetings are too rare for the time to forget. `limited` is the mean time
+    /// between them that a limit on sending leaves.
+    pub fn check_forgetting(&mut self, limited: Duration) {
+        let Some(forget_after) = self.forget_after.filter(|_| !self.has_warned) else { return };
+        // The queues of a start say nothing of the link.
+        let is_measured = self.calm_meetings >= u64::from(2 * CALLS_BEFORE_FORGETTING);
+        let least = (self.airtime * self.crowd).max(self.spacing());
+        let narrowed = if is_measured { least } else { Duration::ZERO };
+        let needed = CALLS_BEFORE_FORGETTING * narrowed.max(2 * limited);
+        if needed > forget_after {
+            self.has_warned = true;
+            let (cause, or) = match 2 * limited > narrowed {
+                true => ("--send-limit", ", or raise the limit"),
+                false => ("the slow link", ""),
+            };
+            tracing::warn!(
+                "{cause} leaves too few meetings to keep living members from being forgotten; give \
+                 every agent --forget-after {}min or more{or}",
+                (2 * needed).as_secs().div_ceil(60)
+            );
+        }
     }
 
     /// A meeting has left this output.
@@ -136,9 +178,25 @@ impl CallTimer {
         }
     }
 
-    fn interval(&self, now: Instant) -> Duration {
+    /// The mean time between calls.
+    pub fn interval(&self, now: Instant) -> Duration {
         let paced = Duration::from_secs_f64(self.rate(now).get().recip());
-        paced.max(SPACING * self.meeting_length).max(SHORTEST_INTERVAL).max(self.least_interval)
+        let own = paced.max(self.spacing()).max(SHORTEST_INTERVAL);
+        own.max(self.least_interval).max(self.channel_interval(now))
+    }
+
+    fn spacing(&self) -> Duration {
+        SPACING * (self.meeting_length + self.airtime)
+    }
+
+    /// In a hurry, the crowd's calls may fill its channel. Queues then lengthen the airtime, and so
+    /// hold themselves in check. As the news grows old, the calls take ever less of the channel.
+    fn channel_interval(&self, now: Instant) -> Duration {
+        let full = self.airtime * self.crowd;
+        let longest =
+            self.forget_after.map_or(Duration::MAX, |it| it / (2 * CALLS_BEFORE_FORGETTING));
+        let idle = if self.pace.is_adaptive() { IDLE_CHANNEL_FACTOR * full } else { full };
+        (self.calm(now) / 4).min(idle).min(longest).max(full)
     }
 
     fn draw_wait(&mut self, now: Instant) -> Duration {

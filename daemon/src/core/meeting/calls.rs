@@ -18,7 +18,7 @@ use super::{
     call_timer::CallTimer,
     meetings::Meetings,
     tenure::{Junior, Tenure},
-    thrift::Thrift,
+    thrift::{Thrift, forget_after},
 };
 use crate::{
     FleetRules,
@@ -67,6 +67,7 @@ impl Calls {
     /// The fleet has a new size, for which these are the rules.
     pub fn resize(&mut self, rules: &Rules, now: Instant) {
         self.timer.resize(rules.n().count(), now);
+        self.timer.forget_after = forget_after(rules);
         self.timer.thrift = self.keeps_order.then(|| Thrift::new(rules));
     }
 
@@ -81,6 +82,7 @@ impl Calls {
         now: Instant,
     ) {
         self.timer.hear_news(call.calm, now);
+        links.note_meeting(from, now);
         self.prepare_memory(meetings, now);
         let agenda = &mut meetings.agenda;
         let may_meet =
@@ -145,11 +147,26 @@ impl Calls {
     }
 
     /// Takes note of the meetings that are over. While `in_doubt`, members may be about to go.
-    pub fn finish(&mut self, meetings: &mut Meetings, view: &View, in_doubt: bool, now: Instant) {
+    pub fn finish(
+        &mut self,
+        meetings: &mut Meetings,
+        view: &View,
+        in_doubt: bool,
+        links: &Links,
+        now: Instant,
+    ) {
         let has_fleets_size = view.agreeing(meetings.agenda.n()).is_some();
         for done in meetings.done.drain(..) {
+            // A refusal takes as long as a meeting. If it did not count, agents on a long path would
+            // go on calling at once, and always find each other busy.
+            if let (Some(Side::Initiator), Some(partner)) = (done.side, done.partner)
+                && done.outcome != Outcome::Unreachable
+            {
+                self.timer.finish(links.path_to(partner).least, now);
+            }
             if done.outcome == Outcome::Applied {
-                self.timer.finish(&done, now);
+                self.timer.note_output(done.output, now);
+                self.timer.check_forgetting(links.own_meeting_interval());
                 self.tenure.note_meeting(done.output.filter(|_| has_fleets_size), view, in_doubt);
             }
         }
@@ -179,7 +196,8 @@ impl Calls {
         };
         if meetings.agenda.awaited().is_none() {
             if self.next_partner.is_none() && (orders.steps > 0 || now >= self.timer.due) {
-                self.next_partner = self.choose_partner(view, now).map(|partner| (partner, now));
+                self.next_partner =
+                    self.choose_partner(view, links, now).map(|partner| (partner, now));
             }
             if self.call(n, view, meetings, links, now) {
                 (self.next_partner, orders.steps) = (None, orders.steps.saturating_sub(1));
@@ -195,12 +213,13 @@ impl Calls {
     }
 
     /// The paper's protocols need every pair to meet. The others need only that news can travel.
-    fn choose_partner(&mut self, view: &View, now: Instant) -> Option<AgentAddr> {
-        let partners: Vec<_> = if self.keeps_order {
+    fn choose_partner(&mut self, view: &View, links: &Links, now: Instant) -> Option<AgentAddr> {
+        let mut partners: Vec<_> = if self.keeps_order {
             view.neighbours().collect()
         } else {
             view.others.iter().collect()
         };
+        partners.retain(|partner| links.may_meet(partner.id, self.timer.calm(now), now));
         self.timer.choose(&partners, now).map(|partner| partner.agent_addr())
     }
 
@@ -256,7 +275,7 @@ impl Calls {
         let (meeting, coin) = self.timer.begin(now);
         let order = Order { partner, side: Side::Initiator, coin };
         match links.reach(&order, now) {
-            Reach::Dialling if now - since < links.timing.patience => return false,
+            Reach::Dialling if now - since < links.patience_with(partner.id) => return false,
             Reach::Dialling | Reach::Lost => {
                 links.give_up_on(partner.id);
                 meetings.counts.totals.skipped += 1;
@@ -273,6 +292,7 @@ impl Calls {
                     ToPeer::Call(call)
                 };
                 links.tell(partner.id, call);
+                links.note_meeting(partner.id, now);
                 meetings.agenda.push(meeting, Task::Meet(order));
                 meetings.work(links, now);
             }

@@ -7,10 +7,10 @@
 use std::time::{Duration, Instant};
 
 use rand::{RngExt, rngs::SmallRng};
-use rollcall_net::message::{Exchange, Session, ToNeighbour};
+use rollcall_net::message::{AgentId, Exchange, Session, ToNeighbour};
 use rollcall_proto::{Coin, Constant, FleetSize, Rank, RosterEntry, Rules, Seed, Side, Spec};
 
-use super::{agenda::Agenda, call_timer::CallTimer, meetings::Meetings};
+use super::{agenda::Agenda, call_timer::CallTimer, meetings::Meetings, thrift::forget_after};
 use crate::{
     FleetRules,
     core::links::{InRange, Links, Neighbours},
@@ -18,6 +18,9 @@ use crate::{
 
 /// A fleet's size and a rank in it.
 pub type Place = (Option<u16>, Option<u16>);
+
+/// Among agents that are all linked up, news of each gets to all within so many calls.
+const CALLS_TO_SPREAD: u32 = 8;
 
 pub struct Exchanges {
     spec: Spec,
@@ -53,6 +56,13 @@ impl Exchanges {
         })
     }
 
+    /// Within this time, the agent should have news of every member that its links lead to.
+    pub fn time_to_spread(&self, links: &Links, now: Instant) -> Duration {
+        let calls =
+            CALLS_TO_SPREAD * self.timer.interval(now).max(2 * links.limited_meeting_interval());
+        calls.min(self.timer.forget_after.map_or(calls, |time| time / 4))
+    }
+
     /// An agent that has just started and found nobody yet has no n.
     pub fn place(&self, agenda: &Agenda) -> Place {
         let n = self.members.len() as u16;
@@ -75,15 +85,17 @@ impl Exchanges {
         theirs: &Exchange,
         neighbour: &mut InRange,
         meetings: &mut Meetings,
+        links: &mut Links,
         now: Instant,
     ) -> Option<Exchange> {
         self.timer.hear_news(theirs.calm, now);
         meetings.age_memory(now);
-        let answer = (side == Side::Responder).then(|| self.our_half(meetings, now));
+        let answer = (side == Side::Responder)
+            .then(|| self.our_half(neighbour.who.id, meetings, links, now));
         if answer.is_some() {
             neighbour.is_due = false;
         } else if let Some(called_at) = neighbour.called_at.take() {
-            self.timer.note_length(now - called_at);
+            self.timer.note_length(now - called_at, links.path_to(neighbour.who.id).least);
         }
         // If more time has passed here than there since its last state, this one was held up.
         let clocks = (meetings.stopwatch.total_ms(now), theirs.clock_ms);
@@ -119,16 +131,22 @@ impl Exchanges {
     ) -> Instant {
         if now >= self.read_at + self.review_interval {
             self.review(meetings, now);
+            self.timer.check_forgetting(links.own_meeting_interval());
         }
-        let is_free = |it: &&InRange| it.called_at.is_none() && !it.is_due && it.has_met();
+        let calm = self.timer.calm(now);
+        let may_call = |it: &InRange, links: &Links| {
+            it.called_at.is_none() && links.may_meet(it.who.id, calm, now)
+        };
+        let is_free = |it: &&InRange| may_call(it, links) && !it.is_due && it.has_met();
         let free = Vec::from_iter(neighbours.in_range.values().filter(is_free).map(|it| it.who.id));
         let is_paced_call_due = now >= self.timer.due && !free.is_empty();
         let drawn = if is_paced_call_due { self.timer.choose(&free, now) } else { None };
         for (id, neighbour) in &mut neighbours.in_range {
-            if neighbour.called_at.is_none() && (neighbour.is_due || drawn == Some(id)) {
+            if may_call(neighbour, links) && (neighbour.is_due || drawn == Some(id)) {
                 (neighbour.called_at, neighbour.is_due) = (Some(now), false);
                 meetings.age_memory(now);
-                links.tell(*id, ToNeighbour::Call(self.our_half(meetings, now)));
+                let call = ToNeighbour::Call(self.our_half(*id, meetings, links, now));
+                links.tell(*id, call);
                 links.probe(*id);
             }
         }
@@ -150,6 +168,7 @@ impl Exchanges {
             && let Ok(rules) = Rules::new(&self.spec, n)
         {
             agenda.adopt(&rules);
+            self.timer.forget_after = forget_after(&rules);
         }
     }
 
@@ -169,8 +188,17 @@ impl Exchanges {
         meetings.count_output(now);
     }
 
-    fn our_half(&self, meetings: &mut Meetings, now: Instant) -> Exchange {
+    /// What is to be sent `to` that neighbour now.
+    fn our_half(
+        &self,
+        to: AgentId,
+        meetings: &mut Meetings,
+        links: &mut Links,
+        now: Instant,
+    ) -> Exchange {
         let state = meetings.agenda.signed_state();
+        links.budget.state_bytes = state.len();
+        links.note_meeting(to, now);
         Exchange { state, calm: self.timer.calm(now), clock_ms: meetings.stopwatch.total_ms(now) }
     }
 

@@ -73,7 +73,7 @@ impl Meetings {
     /// How often to call [`Self::check_on_partner`] while a meeting waits.
     pub fn check_interval(&self, links: &Links) -> Duration {
         let partner = self.agenda.awaited().map(|(_, order)| order.partner.id);
-        partner.map_or(links.timing, |id| links.timing_with(id)).probe_interval()
+        partner.map_or(links.timing, |id| links.least_timing_with(id)).probe_interval()
     }
 
     pub fn check_on_partner(&mut self, links: &mut Links, now: Instant) {
@@ -91,6 +91,8 @@ impl Meetings {
 
     /// What to tell `partner` of the members' cards, after a meeting with it.
     pub fn compare_cards(&mut self, partner: AgentId) -> Option<CardSync> {
+        // In a recovery, most names would be gone before their cards had spread.
+        self.agenda.output().filter(|output| output.phase == Phase::Settled)?;
         self.directory.begin(partner, &self.agenda.members())
     }
 
@@ -102,10 +104,7 @@ impl Meetings {
     fn record(&mut self, done: Done, links: &mut Links, now: Instant) {
         self.counts.count(&done, now);
         self.done.push(done);
-        // In a recovery, most names would be gone before their cards had spread.
-        let is_settled = done.output.is_some_and(|output| output.phase == Phase::Settled);
-        if is_settled
-            && done.outcome == Outcome::Applied
+        if done.outcome == Outcome::Applied
             && let Some(partner) = done.partner
             && let Some(message) = self.compare_cards(partner)
         {

@@ -1,7 +1,14 @@
 //! Slows an idle agent's calls as states grow, so that its traffic does not grow with n.
 
+use std::time::Duration;
+
 use rollcall_pace::Rate;
 use rollcall_proto::{Constant, Rules};
+
+/// None under rules that forget nobody.
+pub fn forget_after(rules: &Rules) -> Option<Duration> {
+    rules.constants().get(&Constant::ForgetAfter).map(|&ms| Duration::from_millis(ms.into()))
+}
 
 pub struct Thrift {
     pub state_bytes: usize,
@@ -19,13 +26,12 @@ impl Thrift {
     const CALLS_BEFORE_FORGETTING: f64 = 30.0;
 
     pub fn new(rules: &Rules) -> Self {
-        let forget_after_ms = rules.constants().get(&Constant::ForgetAfter);
         Self {
             state_bytes: 0,
             // An agent takes part in two meetings for each unit of parallel time.
             calm_meetings: 5 * rules.hold() / (2 * u64::from(rules.n().get())),
-            least_rate: forget_after_ms
-                .map_or(0.0, |&ms| Self::CALLS_BEFORE_FORGETTING * 1e3 / f64::from(ms)),
+            least_rate: forget_after(rules)
+                .map_or(0.0, |it| Self::CALLS_BEFORE_FORGETTING / it.as_secs_f64()),
         }
     }
 

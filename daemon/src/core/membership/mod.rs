@@ -19,7 +19,7 @@ use rollcall_net::{
     message::{AgentId, Gossip, Identity, IntroductionReply, ToPeer},
     without_zone,
 };
-use rollcall_pace::{Crashes, Timing};
+use rollcall_pace::{Crashes, Path, Timing};
 use rollcall_proto::Seed;
 
 use self::{
@@ -135,6 +135,12 @@ impl Membership {
         let timing = self.detector.timeouts.timing();
         let end = now + wait.min(LONGEST_WAIT) + search_time(timing) + 20 * timing.heartbeat;
         self.founds_at = self.founds_at.map(|_| end);
+    }
+
+    /// An agent of this fleet has answered over this `path`, which joining it has to cross some
+    /// more times.
+    pub fn await_joining(&mut self, path: Path, now: Instant) {
+        self.founds_at = self.founds_at.map(|at| at.max(now + 8 * path.answer_time()));
     }
 
     /// Takes the messages that are about members, and ignores all others.

@@ -42,7 +42,6 @@ pub struct Joined {
 impl Joined {
     pub fn new(config: &Config, agent: &mut Participant, now: Instant) -> Self {
         let rules = &config.rules;
-        agent.links.timing = rules.timing;
         let addr = without_zone(agent.own.bound);
         let me = Identity { name: agent.name.clone(), id: agent.links.me, addr, life: 0 };
         let searches = !config.seeds().is_empty() || config.has_mdns();
@@ -62,7 +61,7 @@ impl Joined {
     fn hear(&mut self, agent: &mut Participant, from: AgentId, message: ToPeer, now: Instant) {
         let Self { membership, calls, .. } = self;
         let Participant { meetings, links, .. } = agent;
-        links.note_use(from, now);
+        links.note_message(from, now);
         match message {
             ToPeer::Call(call) => {
                 calls.hear_call(from, (call, None), membership, meetings, links, now)
@@ -138,6 +137,7 @@ impl Mode for Joined {
         let Participant { links, own, .. } = agent;
         match event {
             Event::FromPeer(from, message) => self.hear(agent, from, message, now),
+            Event::Answered(path) => membership.await_joining(path, now),
             Event::Unanswered(peer) => membership.detector.watchers.note_silence(peer, links),
             Event::Closed(Purpose::Peer(peer), _, why) => {
                 membership.lose_link(peer, &why, links, now);
@@ -219,7 +219,8 @@ impl Mode for Joined {
         meetings.check_on_partner(links, now);
         meetings.work(links, now);
         let in_doubt = self.membership.detector.doubts() > 0;
-        self.calls.finish(meetings, &self.membership.view, in_doubt, now);
+        self.calls.finish(meetings, &self.membership.view, in_doubt, links, now);
+        links.share_limit();
         self.follow_members(meetings, now);
 
         let view = &self.membership.view;

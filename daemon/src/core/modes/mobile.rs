@@ -2,7 +2,7 @@
 //!
 //! It has no list of members and is told no n. All that it knows of the fleet is in its memory.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use rollcall_api::{Queries, contact_log as log};
 use rollcall_net::{
@@ -15,12 +15,12 @@ use super::mode::{Mode, WRONG_AGENT, other_spec};
 use crate::{
     Config, Mobility,
     core::{
-        discovery::{Beacons, FixedPartners},
+        discovery::{Beacons, Crowd, FixedPartners, id_for},
         event::{Action, Event, NewLink, Purpose, Sizes},
         lead::Outlook,
         links::{InRange, Manner, Neighbours},
         meeting::{Exchanges, Recorder},
-        operator::Recollection,
+        operator::{Nearby, Recollection},
         participant::Participant,
         timers::{Due, earliest},
     },
@@ -29,8 +29,8 @@ use crate::{
 pub struct Mobile {
     /// How this agent greets others.
     approach: Approach,
-    beacon_interval: Duration,
     beacons: Beacons,
+    crowd: Crowd,
     partners: FixedPartners,
     neighbours: Neighbours,
     exchanges: Exchanges,
@@ -46,16 +46,12 @@ impl Mobile {
         now: Instant,
     ) -> Self {
         let (rules, spec) = (&config.rules, mobility.spec(&config.rules));
+        agent.links.me = id_for(agent.name.as_str(), agent.links.me);
         let (name, id) = (agent.name.clone(), agent.links.me);
         let caller = Neighbour { id, name: name.clone(), allows_faults: config.allow_faults };
         let approach = Approach { spec: spec.clone(), caller };
         let beacon_interval = rules.profile.beacon_interval();
-        let beacons = Beacons::new(beacon_interval, agent.new_rng(), now);
-        agent.links.timing = rules.timing;
-        agent.links.manner = Manner::InRange {
-            approach: Box::new(approach.clone()),
-            longest_pause: beacons.memory(),
-        };
+        agent.links.manner = Manner::InRange(Box::new(approach.clone()));
 
         let seed = config.seed.derive(name.as_str());
         let mut exchanges = Exchanges::new(spec, rules, seed, agent.new_rng(), now);
@@ -66,10 +62,10 @@ impl Mobile {
         let run = log::Event::Run { format: log::FORMAT, name, run: id, constants };
         recorder.write(run, &agent.meetings, now);
         Self {
-            beacon_interval,
-            beacons,
+            beacons: Beacons::new(beacon_interval, agent.new_rng(), now),
+            crowd: Crowd::new(beacon_interval, agent.new_rng(), now),
             partners: FixedPartners::new(&mobility.partners, &mut agent.new_rng(), now),
-            neighbours: Neighbours::new(beacon_interval),
+            neighbours: Neighbours::default(),
             exchanges,
             recorder,
             recollection: Recollection::new(&approach, rules.pace, agent.new_rng(), now),
@@ -149,6 +145,7 @@ impl Mobile {
                     agent.links.tell(id, ToNeighbour::Cards(reply));
                 }
             }
+            (ToNeighbour::Spacing(spacing), Some(id)) => agent.links.hear_spacing(id, spacing),
             (_, None) => {}
         }
     }
@@ -168,7 +165,7 @@ impl Mobile {
         };
         own.face(link.remote.ip());
         meetings.directory.own.addr = own.likeliest();
-        if let Some(answer) = self.exchanges.hear(side, theirs, neighbour, meetings, now) {
+        if let Some(answer) = self.exchanges.hear(side, theirs, neighbour, meetings, links, now) {
             links.tell(id, ToNeighbour::Answer(answer));
         }
         tracing::debug!(partner = %link.remote, ?side, "met");
@@ -176,6 +173,28 @@ impl Mobile {
             links.tell(id, ToNeighbour::Cards(message));
         }
         self.recorder.note_meeting(&neighbour.who, theirs.clock_ms, meetings, now);
+    }
+
+    /// Sends beacons and dials their senders, as far as the crowd around the agent allows.
+    fn join_crowd(&mut self, agent: &mut Participant, now: Instant) -> Due {
+        let Self { beacons, crowd, exchanges, neighbours, .. } = self;
+        let Participant { links, own, meetings, .. } = agent;
+        let unlinked = crowd.in_range(now).filter(|(id, _)| !neighbours.in_range.contains_key(id));
+        let others = unlinked.count() + neighbours.in_range.len();
+        meetings.counts.neighbours = others as u32;
+        exchanges.timer.crowd = crowd.size(now) as u32;
+        links.share_limit();
+
+        let recent = |time| {
+            let members = exchanges.members(now).filter(move |&(_, age)| age <= time);
+            members.map(|(member, _)| member.label.as_str())
+        };
+        crowd.look_for_strangers(exchanges.time_to_spread(links, now), recent, links, now);
+        let due = crowd.advance(beacons.interval, links, now);
+        if std::mem::take(&mut crowd.owes_beacon) {
+            beacons.reply(now);
+        }
+        earliest([due, Some(beacons.advance(crowd.size(now), own.all().len(), links, now))])
     }
 
     fn write_log(&mut self, agent: &mut Participant) {
@@ -189,20 +208,21 @@ impl Mode for Mobile {
         let Participant { meetings, links, .. } = agent;
         match event {
             Event::Beacon(id, addr) if id != links.me => {
-                let is_arrival = self.beacons.hear(id, addr, links, now);
+                let is_arrival = self.crowd.hear(id, addr, links, now);
                 if let Some(neighbour) = self.neighbours.in_range.get_mut(&id) {
                     neighbour.heard_at = now;
                     // It was out of range too briefly for its link to end, and may bring news.
                     if is_arrival {
                         neighbour.is_due = true;
-                        self.recorder.note_gap(id, self.beacon_interval, meetings, now);
+                        self.recorder.note_gap(id, self.beacons.interval, meetings, now);
                     }
                 }
             }
+            Event::BeingDialled(is_so) => self.crowd.is_being_dialled = is_so,
             Event::Resolved(lookup) => self.partners.resolved(&lookup),
             Event::Dialled(Purpose::Neighbour(id), addr, outcome) => {
                 links.end_dial(addr, &outcome);
-                self.beacons.end_dial(id, addr, &outcome, now);
+                self.crowd.end_dial(id, addr, &outcome, now);
                 self.neighbours.end_dial(outcome, now);
             }
             Event::Dialled(Purpose::Partner(index), addr, outcome) => {
@@ -232,15 +252,22 @@ impl Mode for Mobile {
     }
 
     fn advance(&mut self, agent: &mut Participant, queries: &mut Queries, now: Instant) -> Due {
-        let mut to_drop = self.neighbours.overdue(now);
+        let mut to_drop = self.neighbours.overdue(&agent.links, now);
         if agent.membership_fault.take().is_some() {
-            self.beacons.forget_senders(&mut agent.links);
+            self.crowd.forget_senders(&mut agent.links);
             to_drop = self.neighbours.in_range.keys().copied().collect();
         }
         for id in to_drop {
             agent.links.forget(id);
             self.part(agent, id, now);
         }
+        for id in self.crowd.surplus(&agent.links, now) {
+            if !self.partners.has(id) {
+                agent.links.release(id);
+                self.part(agent, id, now);
+            }
+        }
+        let crowd_due = self.join_crowd(agent, now);
         let Participant { meetings, links, .. } = agent;
         if let Some(fault) = agent.fault.take() {
             self.recorder.write(log::Event::Fault { fault }, meetings, now);
@@ -250,19 +277,25 @@ impl Mode for Mobile {
             self.exchanges.take_up_news(meetings, now);
         }
         let due = earliest([
-            self.beacons.advance(self.neighbours.has_room(), links, now),
+            crowd_due,
             self.partners.advance(&self.approach, links, now),
-            self.neighbours.advance(links, now),
+            self.neighbours.advance(self.beacons.interval, links, now),
             Some(self.exchanges.advance(&mut self.neighbours, meetings, links, now)),
             agent.report(self.exchanges.timer.rate(now), now),
         ]);
-        agent.meetings.counts.neighbours = self.neighbours.in_range.len() as u32;
         self.recorder.advance(self.exchanges.place(&agent.meetings.agenda), &agent.meetings, now);
         self.write_log(agent);
 
-        let Self { recollection, exchanges, neighbours, .. } = self;
+        let Self { recollection, exchanges, neighbours, crowd, .. } = self;
         let totals = agent.meetings.counts.totals;
-        recollection.serve(queries, totals, exchanges, neighbours, &mut agent.links, now);
+        recollection.serve(
+            queries,
+            totals,
+            exchanges,
+            Nearby { neighbours, crowd },
+            &mut agent.links,
+            now,
+        );
         // The memory may be overwritten here, and the next turn must take that up at once.
         if recollection.answer_own(|control| agent.obey(control, now)) { Some(now) } else { due }
     }
@@ -280,7 +313,7 @@ impl Mode for Mobile {
     fn sizes(&self) -> Sizes {
         let own = vec![
             ("neighbours", self.neighbours.in_range.len()),
-            ("senders of beacons", self.beacons.count()),
+            ("senders of beacons", self.crowd.count()),
             ("contacts to log", self.recorder.count()),
         ];
         [own, self.recollection.observer.sizes()].concat()

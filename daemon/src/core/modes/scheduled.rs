@@ -10,6 +10,7 @@ use rollcall_net::{
     LinkError, LinkId,
     message::{Hello, Join, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
+use rollcall_pace::Spacing;
 use rollcall_proto::{FleetSize, Output, Overwrite, Parting, RosterEntry};
 
 use super::mode::{Mode, WRONG_AGENT, warn_of_wait};
@@ -53,6 +54,7 @@ struct Told {
     sent_bytes: u64,
     size_at: Option<Instant>,
     lead: LeadReport,
+    spacing: Spacing,
 }
 
 impl Mode for Scheduled {
@@ -109,7 +111,7 @@ impl Mode for Scheduled {
         if self.next_tick.take_if(|at| *at <= now).is_some() {
             self.flush_reports(agent);
             let Participant { meetings, links, .. } = agent;
-            meetings.agenda.tidy(links.timing.patience, links, now);
+            meetings.agenda.tidy(links.usual_timing().patience, links, now);
             meetings.check_on_partner(links, now);
         }
         agent.meetings.work(&mut agent.links, now);
@@ -117,6 +119,7 @@ impl Mode for Scheduled {
             self.news_times.note(&agent.meetings.agenda.members(), now);
         }
         self.tell_change(agent);
+        self.tell_spacing(agent);
         let size_due = self.tell_size(agent, now);
         if self.queue_reports(agent) || agent.meetings.agenda.awaited().is_none() {
             self.flush_reports(agent);
@@ -131,7 +134,7 @@ impl Mode for Scheduled {
         };
         // The scheduler sends the heartbeats, and we probe it only when they stop.
         let timing = agent.links.timing;
-        let quiet = 2 * timing.heartbeat_among(n(agent).count());
+        let quiet = 2 * timing.heartbeat_among(n(agent).count()).max(agent.links.spacing.quiet());
         let watch = (link.id, quiet, timing.patience);
         if self.watched.replace(watch) != Some(watch) {
             agent.links.watch(link.id, quiet);
@@ -190,8 +193,9 @@ impl Scheduled {
         match (message, self.session) {
             (ToAgent::Welcome { session, timing }, _) => {
                 tracing::info!("joined the fleet of the scheduler {}", self.scheduler.place);
-                (self.session, agent.links.timing) = (Some(session), timing.bounded());
-                self.told.lead = LeadReport::default();
+                self.session = Some(session);
+                agent.links.set_timing(timing.bounded());
+                (self.told.lead, self.told.spacing) = Default::default();
             }
             (ToAgent::Tasks(tasks), Some(session)) => {
                 let push = |(step, task)| agenda.push(MeetingId { session, step }, task);
@@ -244,11 +248,21 @@ impl Scheduled {
         }
     }
 
+    /// The scheduler orders all meetings, so it alone has to know how many the agent can afford.
+    fn tell_spacing(&mut self, agent: &mut Participant) {
+        // A report, and the acknowledgement of the order, cost about as much again.
+        let spacing = agent.links.set_spacing(2);
+        if self.session.is_some() && std::mem::replace(&mut self.told.spacing, spacing) != spacing {
+            self.tell(agent, ToScheduler::Spacing(spacing));
+        }
+    }
+
     /// Tells our n now and then, since nothing else would mend a corrupted one. Returns when it is
     /// next due at the latest.
     fn tell_size(&mut self, agent: &mut Participant, now: Instant) -> Due {
         let n = agent.meetings.agenda.n().filter(|_| self.session.is_some())?;
-        let interval = SIZE_HEARTBEATS * agent.links.timing.heartbeat_among(n.count());
+        let heartbeat = agent.links.timing.over(agent.links.last_path).heartbeat_among(n.count());
+        let interval = SIZE_HEARTBEATS * heartbeat.max(agent.links.spacing.idle);
         let wait = if agent.meetings.done.is_empty() { 2 * interval } else { interval };
         if self.told.size_at.is_none_or(|at| now >= at + wait) {
             self.told.size_at = Some(now);

@@ -20,6 +20,8 @@ use rollcall_pace::{Pace, Rate};
 use rollcall_proto::{FleetSize, Output, Rules, Spec, SpecError};
 use tokio::sync::oneshot;
 
+use crate::core::links::Links;
+
 /// For how long `status` lists a member that was dropped.
 const DROPPED_MEMORY: Duration = Duration::from_secs(600);
 
@@ -61,11 +63,13 @@ pub struct Row {
     pub totals: Totals,
     /// In a fleet that moves: how long before that instant the member was last heard of.
     pub age: Option<(Duration, Instant)>,
+    /// That of this agent's own link to the member.
+    pub round_trip: Option<Duration>,
 }
 
 impl Row {
     pub fn new(seat: Seat) -> Self {
-        Self { seat, condition: None, totals: Totals::default(), age: None }
+        Self { seat, condition: None, totals: Totals::default(), age: None, round_trip: None }
     }
 
     /// An output counts only if the member can be reached, and runs with the fleet's present size.
@@ -117,6 +121,12 @@ impl FleetView {
 
     pub fn row_mut(&mut self, id: AgentId) -> Option<&mut Row> {
         self.rows.iter_mut().find(|row| row.seat.id == id)
+    }
+
+    pub fn note_round_trips(&mut self, links: &Links) {
+        for Row { seat, round_trip, .. } in &mut self.rows {
+            *round_trip = links.to(seat.id).map(|_| links.path_to(seat.id).round_trip);
+        }
     }
 
     /// Has the monitor judge all outputs anew.
@@ -178,6 +188,7 @@ impl FleetView {
             row.age.map(|(age, at)| if is_onlooker { age } else { age.saturating_add(now - at) });
         AgentStatus {
             heard_seconds_ago: age.map(|age| age.as_millis() as f64 / 1e3),
+            round_trip_ms: row.round_trip.map(|time| time.as_micros() as f64 / 1e3),
             ..AgentStatus::new(&row.seat, live.map(|it| it.seat.name.clone()).collect())
         }
     }

@@ -6,4 +6,8 @@ mod operators;
 mod readings;
 mod recollection;
 
-pub use self::{operators::Operators, readings::Readings, recollection::Recollection};
+pub use self::{
+    operators::Operators,
+    readings::Readings,
+    recollection::{Nearby, Recollection},
+};

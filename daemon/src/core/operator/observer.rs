@@ -117,12 +117,13 @@ impl Observer {
             }
             if is_due && dials < DIALS_LIMIT {
                 dials += 1;
+                let timeout = links.patience_with(id).max(SHORTEST_TIMEOUT);
                 self.connections.insert(id, Connection::Dialling { since: now, beside: own_link });
                 links.act(Action::Dial(Box::new(Dial {
                     purpose: Purpose::Observed(id),
                     addr,
                     hello: Hello::Operate { to: id },
-                    timeout: timing.patience.max(SHORTEST_TIMEOUT),
+                    timeout,
                     beside: own_link,
                 })));
             }
@@ -189,7 +190,8 @@ impl Observer {
         match outcome {
             Ok(link) if is_wanted => {
                 self.connections.insert(id, Connection::Linked(*link));
-                links.watch(link.id, links.timing.heartbeat_among(self.fleet.rows.len()));
+                let heartbeat = links.timing.heartbeat_among(self.fleet.rows.len());
+                links.watch(link.id, heartbeat.max(links.spacing_with(id).quiet()));
             }
             Ok(link) => links.act(Action::Close(link.id)),
             Err(_) if is_wanted => {

@@ -24,8 +24,11 @@ use crate::{
     },
 };
 
-/// The first request waits at most this long for every member's first reading.
+/// The first request waits at most this long for every member's first reading, and on slow paths
+/// for so many answers more.
 const GATHERING: Duration = Duration::from_secs(3);
+
+const GATHERING_ANSWERS: u32 = 6;
 
 const LONGEST_TICK: Duration = Duration::from_millis(250);
 
@@ -106,12 +109,15 @@ impl Readings {
             let me = AgentAddr { id: links.me, addr: on_this_host(bound) };
             let members = view.others.iter().map(|it| it.agent_addr()).chain([me]);
             self.observer.dial(members, links, now);
+            self.observer.fleet.note_round_trips(links);
             self.next_tick = now + links.timing.heartbeat.min(LONGEST_TICK);
         }
         let fleet = &mut self.observer.fleet;
         if self.is_gathered {
             fleet.conclude(now);
-        } else if awake_for >= GATHERING || fleet.rows.iter().all(|row| row.seat.reachable) {
+        } else if awake_for >= GATHERING + GATHERING_ANSWERS * links.usual_path().answer_time()
+            || fleet.rows.iter().all(|row| row.seat.reachable)
+        {
             self.is_gathered = true;
             fleet.recount(now);
         }

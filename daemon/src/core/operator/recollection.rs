@@ -22,9 +22,17 @@ use super::{
     observer::Observer,
 };
 use crate::core::{
+    discovery::Crowd,
     links::{Links, Neighbours},
     meeting::Exchanges,
 };
+
+/// Those in range. In a crowd, the agent has links to only a few of them.
+#[derive(Clone, Copy)]
+pub struct Nearby<'a> {
+    pub neighbours: &'a Neighbours,
+    pub crowd: &'a Crowd,
+}
 
 pub struct Recollection {
     /// A neighbour's readings would add little to the memory, so only its answers count.
@@ -46,7 +54,7 @@ impl Recollection {
         queries: &mut Queries,
         totals: Totals,
         exchanges: &Exchanges,
-        neighbours: &Neighbours,
+        nearby: Nearby,
         links: &mut Links,
         now: Instant,
     ) {
@@ -54,9 +62,10 @@ impl Recollection {
             return;
         }
         let totals = Totals { rate: exchanges.timer.rate(now).get(), ..totals };
-        let (name, is_alone) = (self.me.name.clone(), neighbours.in_range.is_empty());
+        let (name, is_alone) = (self.me.name.clone(), nearby.neighbours.in_range.is_empty());
         self.observer.fleet.onlooker = Some(Onlooker { name, totals, is_alone });
-        self.follow_memory(exchanges, neighbours, now);
+        self.follow_memory(exchanges, nearby, now);
+        self.observer.fleet.note_round_trips(links);
         self.observer.fleet.conclude(now);
         queries.run(&mut self.observer.fleet, now);
 
@@ -64,8 +73,9 @@ impl Recollection {
         let asked = self.observer.fleet.requests.agents();
         self.observer.hang_up(|id| !asked.contains(&id), links);
         for id in asked.into_iter().filter(|&id| id != self.me.id) {
-            if let Some(link) = links.to(id) {
-                self.observer.dial([AgentAddr { id, addr: link.remote }], links, now);
+            let heard = || nearby.crowd.in_range(now).find(|it| it.0 == id).map(|(_, addr)| addr);
+            if let Some(addr) = links.to(id).map(|link| link.remote).or_else(heard) {
+                self.observer.dial([AgentAddr { id, addr }], links, now);
             } else if !self.observer.has_dialled(id) {
                 self.observer.fleet.abandon(id);
             }
@@ -86,13 +96,14 @@ impl Recollection {
         has_any
     }
 
-    fn follow_memory(&mut self, exchanges: &Exchanges, neighbours: &Neighbours, now: Instant) {
-        let version = (exchanges.readings, neighbours.in_range.len());
+    fn follow_memory(&mut self, exchanges: &Exchanges, nearby: Nearby, now: Instant) {
+        let version =
+            (exchanges.readings, nearby.neighbours.in_range.len() + nearby.crowd.size(now));
         let before = self.shown.replace(version);
         if before == Some(version) {
             return;
         }
-        let rows = self.rows(exchanges, neighbours, now);
+        let rows = self.rows(exchanges, nearby, now);
         let fleet = &mut self.observer.fleet;
         let old_rows = fleet.set_rows(rows);
         // Every agent is taken to meet as often as this one. A review alone counts as a meeting
@@ -108,8 +119,8 @@ impl Recollection {
     }
 
     /// Of several members under one label, the one heard of last is taken for the agent of that name.
-    fn rows(&self, exchanges: &Exchanges, neighbours: &Neighbours, now: Instant) -> Vec<Row> {
-        let near = neighbours.in_range.values().map(|it| &it.who).chain([&self.me]);
+    fn rows(&self, exchanges: &Exchanges, nearby: Nearby, now: Instant) -> Vec<Row> {
+        let near = nearby.neighbours.in_range.values().map(|it| &it.who).chain([&self.me]);
         let near = BTreeMap::from_iter(near.map(|who| (&who.name, who)));
         let mut members = Vec::from_iter(exchanges.members(now));
         members.sort_by_key(|(member, age)| (!member.is_self, *age));
@@ -119,14 +130,15 @@ impl Recollection {
             let label = member.label.parse().unwrap_or_else(|_| AgentName::unknown());
             let name = distinct(label, member.id, &mut names);
             let who = near.get(&name);
+            let id = who.map(|who| who.id).or_else(|| nearby.crowd.named(name.as_str(), now));
             let phase = if member.rank.is_some() { Phase::Settled } else { Phase::Collecting };
             let obstacle = (member.priority == 0).then_some(Obstacle::PriorityZero);
             let seat = Seat {
                 name,
-                id: who.map_or(AgentId(member.id), |who| who.id),
+                id: id.unwrap_or(AgentId(member.id)),
                 output: Some(Output { rank: member.rank, phase }),
                 reachable: true,
-                in_range: Some(who.is_some()),
+                in_range: Some(id.is_some()),
                 allows_faults: who.is_none_or(|who| who.allows_faults),
                 lead: LeadReport { quorum: None, obstacle },
             };

@@ -40,16 +40,7 @@ impl<const N: usize> Fleet<N> {
         adjust(&mut sim.settings, 0);
         let hosts = sim.hosts::<N>();
         let api = if mode == Mode::Scheduler { sim.host() } else { hosts[0] };
-        sim.settings.profile = profile;
-        sim.settings.way_in = match mode {
-            Mode::Join => WayIn::join(hosts[..2].iter().map(|&host| sim.ip(host))),
-            Mode::Scheduler => WayIn::Scheduler(api.to_string()),
-            Mode::Mdns => WayIn::Mdns,
-            Mode::Mobile => WayIn::Mobile(Vec::new()),
-        };
-        if mode == Mode::Scheduler {
-            sim.start_scheduler(api);
-        }
+        prepare(&mut sim, mode, profile, &hosts, api);
         for (index, host) in hosts.into_iter().enumerate() {
             adjust(&mut sim.settings, index);
             sim.start(host);
@@ -65,6 +56,34 @@ impl<const N: usize> Fleet<N> {
     pub fn follower(&self) -> Host {
         self.hosts.into_iter().rfind(|&host| host != self.leader).expect("there are two agents")
     }
+}
+
+/// Sets the way in for these `agents`, and starts the `scheduler` if the mode has one.
+fn prepare(sim: &mut Sim, mode: Mode, profile: Profile, agents: &[Host], scheduler: Host) {
+    sim.settings.profile = profile;
+    sim.settings.way_in = match mode {
+        Mode::Join => WayIn::join(agents.iter().take(2).map(|&host| sim.ip(host))),
+        Mode::Scheduler => WayIn::Scheduler(scheduler.to_string()),
+        Mode::Mdns => WayIn::Mdns,
+        Mode::Mobile => WayIn::Mobile(Vec::new()),
+    };
+    if mode == Mode::Scheduler {
+        sim.start_scheduler(scheduler);
+    }
+}
+
+/// Starts these `agents` all at once, and the `scheduler` if the mode has one.
+pub fn start_fleet(sim: &mut Sim, mode: Mode, profile: Profile, agents: &[Host], scheduler: Host) {
+    prepare(sim, mode, profile, agents, scheduler);
+    sim.start_all(agents);
+}
+
+/// Lets so many `seconds` pass, and returns the most bytes a second that any of these has sent.
+pub fn sent_per_second(sim: &Sim, hosts: &[Host], seconds: f64) -> f64 {
+    let before = Vec::from_iter(hosts.iter().map(|&host| sim.sent_bytes_of(host)));
+    sim.run(seconds);
+    let sent = hosts.iter().zip(before).map(|(&host, before)| sim.sent_bytes_of(host) - before);
+    sent.max().unwrap_or(0) as f64 / seconds
 }
 
 /// Plays `story` in each of these modes on both profiles. It is given about as many seconds as a

@@ -18,6 +18,8 @@ mod quorum;
 mod random;
 mod restarts;
 mod search;
+mod send_limit;
+mod slow_links;
 
 use rollcall_simnet::Sim;
 

@@ -17,7 +17,7 @@ pub const TRUSTED_SHARE: f64 = 0.875;
 const LEADING_SHARE: f64 = 0.8;
 
 /// With so many requests in a lease's length, three in a row may be lost before the lead is.
-const RENEWALS_PER_LENGTH: u32 = 7;
+pub const RENEWALS_PER_LENGTH: u32 = 7;
 
 /// A lease that is held. Its instants run on through a suspend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -20,7 +20,7 @@ use rollcall_net::{
 pub use self::holder::Term;
 use self::{
     grantor::{Grant, Grantor},
-    holder::{Holder, TRUSTED_SHARE},
+    holder::{Holder, RENEWALS_PER_LENGTH, TRUSTED_SHARE},
 };
 use super::candidacy::{Candidacy, Usage};
 use crate::{
@@ -31,6 +31,10 @@ use crate::{
         timers::{Due, earliest},
     },
 };
+
+/// A slowness that is over within this time is worth no warning.
+const PASSING: Duration = Duration::from_secs(5);
+const WARNING_INTERVAL: Duration = Duration::from_secs(600);
 
 /// How an agent with `--quorum` stands with its lease.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +58,9 @@ pub struct Leases {
     /// The most members that the quorum has been compared with.
     most_members: usize,
     mismatches: Throttle,
+    /// Since when the paths have been too slow for the lease, and when that was last warned of.
+    too_slow_since: Option<Instant>,
+    warned_at: Option<Instant>,
 }
 
 impl Leases {
@@ -74,6 +81,8 @@ impl Leases {
             leader: None,
             most_members: 0,
             mismatches: Throttle::default(),
+            too_slow_since: None,
+            warned_at: None,
         }
     }
 
@@ -122,6 +131,7 @@ impl Leases {
         now: Instant,
     ) -> Due {
         self.compare_quorum(view);
+        self.check_length(view, links, now);
         let (message, due) = self.ask_or_release(has_rank_1, candidacy, now + suspended);
         if let Some(message) = message {
             for member in &view.others {
@@ -186,6 +196,37 @@ impl Leases {
 
     fn quorum(&self) -> Option<NonZeroU16> {
         self.holder.as_ref().map(|holder| holder.quorum)
+    }
+
+    /// A lease's length is never adapted, since its safety rests on all agents having the same. So
+    /// if the links or the limit cannot keep it up, the user has to be told.
+    fn check_length(&mut self, view: &View, links: &Links, now: Instant) {
+        let Some(quorum) = self.quorum() else { return };
+        if self.warned_at.is_some_and(|at| now - at < WARNING_INTERVAL) {
+            return;
+        }
+        let mut paths =
+            Vec::from_iter(view.others.iter().filter_map(|it| links.measured_path(it.id)));
+        paths.sort_unstable_by_key(|path| path.round_trip);
+        // The agent's own grant needs no path.
+        let slowest_needed = usize::from(quorum.get()).checked_sub(2).and_then(|at| paths.get(at));
+        let renewal = self.length / RENEWALS_PER_LENGTH;
+        let advice = match links.budget.least_renewal_interval(view.others.len()) {
+            least if least > renewal => Some(format!(
+                "--send-limit is too low to renew a lease of {:.0?}; raise it, or give every agent a \
+                 --lease of {}s or more",
+                self.length,
+                (RENEWALS_PER_LENGTH * least).as_secs() + 1
+            )),
+            _ => slowest_needed.and_then(|path| path.lease_advice(self.length)),
+        };
+        self.too_slow_since = advice.as_ref().map(|_| self.too_slow_since.unwrap_or(now));
+        if let Some(advice) =
+            advice.filter(|_| self.too_slow_since.is_some_and(|at| now - at >= PASSING))
+        {
+            tracing::warn!("{advice}");
+            self.warned_at = Some(now);
+        }
     }
 
     fn compare_quorum(&mut self, view: &View) {

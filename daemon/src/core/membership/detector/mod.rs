@@ -45,6 +45,8 @@ struct Doubt {
     /// The member as it was known then. One that has taken a new life since is not harmed.
     record: Record,
     since: Instant,
+    /// How long the path to the member may take, as of the last turn.
+    answer_time: Duration,
 }
 
 pub struct Detector {
@@ -167,36 +169,43 @@ impl Detector {
             }
         }
         self.review(Vec::new(), swim, now);
-        self.end_doubts(swim, view, now);
+        self.end_doubts(swim, view, links, now);
         let silent = self.probes.advance(self.timeouts, swim, view, links, &mut self.rng, now);
-        if let Some(member) = silent {
+        for member in silent {
             self.suspect(member, swim, links, now);
         }
         self.review(Vec::new(), swim, now);
     }
 
     pub fn due(&self, view: &View) -> Due {
-        let ends = self.doubts.iter().map(|(&key, doubt)| doubt.since + self.allowance(key, view));
+        let ends = self.doubts.iter().map(|(&key, doubt)| self.end_of(key, doubt, view));
         earliest([ends.min(), self.probes.due(view, self.timeouts)])
     }
 
     fn doubt(&mut self, ground: Ground, record: Record, now: Instant) {
-        self.doubts.entry((record.member.id, ground)).or_insert(Doubt { record, since: now });
+        self.doubts.entry((record.member.id, ground)).or_insert(Doubt {
+            record,
+            since: now,
+            answer_time: Duration::ZERO,
+        });
     }
 
-    fn allowance(&self, (id, ground): (AgentId, Ground), view: &View) -> Duration {
+    fn end_of(&self, (id, ground): (AgentId, Ground), doubt: &Doubt, view: &View) -> Instant {
         let is_distant = || view.get(id).is_some() && !view.is_neighbour(id);
-        match ground {
+        let allowance = match ground {
             Ground::Suspected => OVERDUE_SUSPICION * self.timeouts.suspicion(),
             Ground::FailedProbe => self.timeouts.suspicion(),
             Ground::Asked if is_distant() => DISTANT_ALLOWANCE * self.timeouts.question(),
             Ground::Asked => self.timeouts.question(),
-        }
+        };
+        doubt.since + allowance + 4 * doubt.answer_time
     }
 
-    fn end_doubts(&mut self, swim: &mut Swim, view: &View, now: Instant) {
-        let over =
-            self.doubts.iter().filter(|&(&key, it)| now >= it.since + self.allowance(key, view));
+    fn end_doubts(&mut self, swim: &mut Swim, view: &View, links: &Links, now: Instant) {
+        for (&(id, _), doubt) in &mut self.doubts {
+            doubt.answer_time = links.answer_time(id);
+        }
+        let over = self.doubts.iter().filter(|&(&key, it)| now >= self.end_of(key, it, view));
         for key @ (id, ground) in Vec::from_iter(over.map(|(&key, _)| key)) {
             let Some(Doubt { record, .. }) = self.doubts.remove(&key) else { continue };
             if ground != Ground::Suspected {

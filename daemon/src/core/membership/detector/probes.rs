@@ -1,6 +1,11 @@
 //! SWIM's probes: one neighbour in each period, first directly and then through helpers.
+//!
+//! A neighbour that has lately sent anything needs no probe, and its period passes without one.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use rand::{Rng, seq::SliceRandom};
 use rollcall_net::message::{AgentId, GossipKind, Identity};
@@ -8,43 +13,70 @@ use rollcall_net::message::{AgentId, GossipKind, Identity};
 use crate::core::{
     links::Links,
     membership::{swim::Swim, timeouts::Timeouts, view::View},
-    timers::Due,
+    timers::{Due, earliest},
 };
 
 /// So many are asked to probe a member that does not answer.
 const HELPERS: usize = 3;
 
+/// A message does for a probe for so many periods.
+const FRESH_PERIODS: u32 = 4;
+
+/// Only gossip shows what two members believe of each other. So a neighbour is probed after this
+/// many times that long, whatever else it has sent.
+const STALE_FACTOR: u32 = 16;
+
 pub struct Probes {
     /// The neighbours that this round has yet to probe.
     round: Vec<AgentId>,
-    /// The member that has yet to answer this period's probe.
-    target: Option<Identity>,
-    has_asked_helpers: bool,
-    probed_at: Instant,
+    period_began: Instant,
+    /// When each neighbour was last probed.
+    probed_at: BTreeMap<AgentId, Instant>,
+    /// On a long path, a probe may outlast its period.
+    unanswered: BTreeMap<AgentId, Probe>,
     number: u8,
+}
+
+struct Probe {
+    target: Identity,
+    number: u8,
+    sent_at: Instant,
+    /// How long the path may take as of the last turn, and how long it must.
+    answer_time: Duration,
+    least_answer_time: Duration,
+    has_asked_helpers: bool,
+}
+
+impl Probe {
+    /// When helpers are asked or, after that, when the probe has failed.
+    fn due(&self, timeouts: Timeouts) -> Instant {
+        match self.has_asked_helpers {
+            false => self.sent_at + timeouts.direct_answer() + self.answer_time,
+            true => self.sent_at + timeouts.probe_period() + 2 * self.answer_time,
+        }
+    }
 }
 
 impl Probes {
     pub fn new(now: Instant) -> Self {
-        Self {
-            round: Vec::new(),
-            target: None,
-            has_asked_helpers: false,
-            probed_at: now,
-            number: 0,
-        }
+        let (round, probed_at, unanswered) = Default::default();
+        Self { round, period_began: now, probed_at, unanswered, number: 0 }
     }
 
-    /// If `speaker` was being probed, returns how long its answer took.
+    /// If `speaker` was being probed, returns how much longer than its distance the answer took.
     pub fn note_answer(&mut self, speaker: AgentId, now: Instant) -> Option<Duration> {
-        self.target.take_if(|target| target.id == speaker).map(|_| now - self.probed_at)
+        let probe = self.unanswered.remove(&speaker)?;
+        Some((now - probe.sent_at).saturating_sub(probe.least_answer_time))
     }
 
     pub fn postpone(&mut self, time: Duration, now: Instant) {
-        self.probed_at = now.min(self.probed_at + time);
+        let sent = self.unanswered.values_mut().map(|probe| &mut probe.sent_at);
+        for at in sent.chain([&mut self.period_began]) {
+            *at = now.min(*at + time);
+        }
     }
 
-    /// Returns a member that has just failed its probe.
+    /// Returns the members that have just failed their probes.
     pub fn advance(
         &mut self,
         timeouts: Timeouts,
@@ -53,43 +85,70 @@ impl Probes {
         links: &Links,
         rng: &mut impl Rng,
         now: Instant,
-    ) -> Option<Identity> {
-        if now >= self.probed_at + timeouts.probe_period() {
-            let failed = self.target.take();
-            self.begin(swim, view, rng, now);
-            return failed;
-        }
-        if let Some(target) = self.target.as_ref().filter(|_| !self.has_asked_helpers)
-            && now >= self.probed_at + timeouts.direct_answer()
-        {
-            self.has_asked_helpers = true;
-            for helper in helpers(target.id, view, links, rng) {
-                let request = GossipKind::PingRequest(target.clone(), self.number);
+    ) -> Vec<Identity> {
+        let mut failed = Vec::new();
+        self.unanswered.retain(|&id, probe| {
+            probe.answer_time = links.answer_time(id);
+            if now < probe.due(timeouts) {
+                return true;
+            } else if std::mem::replace(&mut probe.has_asked_helpers, true) {
+                failed.push(probe.target.clone());
+                return false;
+            }
+            for helper in helpers(id, view, links, rng) {
+                let request = GossipKind::PingRequest(probe.target.clone(), probe.number);
                 swim.tell(helper.clone(), request, Vec::new());
             }
+            true
+        });
+        if now >= self.period_began + timeouts.probe_period() {
+            self.period_began = now;
+            let next = self.next_neighbour(view, rng);
+            if let Some(target) = next.filter(|it| self.needs_probe(it.id, timeouts, links, now)) {
+                self.begin(target.clone(), swim, links, now);
+            }
         }
-        None
+        failed
     }
 
     pub fn due(&self, view: &View, timeouts: Timeouts) -> Due {
-        let needs_helpers = self.target.is_some() && !self.has_asked_helpers;
-        let wait = if needs_helpers { timeouts.direct_answer() } else { timeouts.probe_period() };
-        (!view.others.is_empty()).then_some(self.probed_at + wait)
+        let period = (!view.others.is_empty()).then(|| self.period_began + timeouts.probe_period());
+        earliest([period, self.unanswered.values().map(|probe| probe.due(timeouts)).min()])
     }
 
-    fn begin(&mut self, swim: &mut Swim, view: &View, rng: &mut impl Rng, now: Instant) {
+    fn next_neighbour<'a>(&mut self, view: &'a View, rng: &mut impl Rng) -> Option<&'a Identity> {
         self.round.retain(|&id| view.is_neighbour(id));
         if self.round.is_empty() {
             self.round.extend(view.neighbours().map(|member| member.id));
             self.round.shuffle(rng);
+            self.probed_at.retain(|&id, _| view.is_neighbour(id));
         }
-        self.target = self.round.pop().and_then(|id| view.get(id)).cloned();
-        self.has_asked_helpers = false;
-        self.probed_at = now;
+        view.get(self.round.pop()?)
+    }
+
+    fn needs_probe(&self, id: AgentId, timeouts: Timeouts, links: &Links, now: Instant) -> bool {
+        let fresh = (FRESH_PERIODS * timeouts.probe_period()).max(links.spacing_with(id).quiet());
+        let is_within = |at: Option<Instant>, time| at.is_some_and(|at| now - at < time);
+        let is_fresh = links.to(id).is_some()
+            && is_within(links.heard_at(id), fresh)
+            && is_within(self.probed_at.get(&id).copied(), STALE_FACTOR * fresh);
+        !is_fresh && !self.unanswered.contains_key(&id)
+    }
+
+    fn begin(&mut self, target: Identity, swim: &mut Swim, links: &Links, now: Instant) {
         self.number = self.number.wrapping_add(1);
-        if let Some(target) = self.target.clone() {
-            swim.tell(target, GossipKind::Ping(self.number), Vec::new());
-        }
+        swim.tell(target.clone(), GossipKind::Ping(self.number), Vec::new());
+        let id = target.id;
+        let probe = Probe {
+            target,
+            number: self.number,
+            sent_at: now,
+            answer_time: links.answer_time(id),
+            least_answer_time: links.least_answer_time(id),
+            has_asked_helpers: false,
+        };
+        self.unanswered.insert(id, probe);
+        self.probed_at.insert(id, now);
     }
 }
 

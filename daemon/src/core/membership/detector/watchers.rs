@@ -4,13 +4,18 @@
 //! finds it silent for a patience, or briefly silent and its port closed, all members drop it at
 //! once. In any other case, as when a watcher has died too, the usual probes decide.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use rand::{Rng, seq::SliceRandom};
 use rollcall_net::{
     LinkId, Revision,
     message::{AgentId, Identity, LeaderWatch, ToPeer},
 };
+
+use rollcall_pace::Spacing;
 
 use crate::core::{event::Action, links::Links, membership::view::View};
 
@@ -27,6 +32,8 @@ pub struct Watchers {
     /// While this agent leads: its watchers, each with the link on which it was appointed.
     appointed: Vec<(AgentId, LinkId)>,
     appointed_at: Option<Instant>,
+    /// The longest that a limit on sending had any of those links be quiet then.
+    quiet: Option<Duration>,
     post: Option<Post>,
     /// Verdicts that others have passed on since the last turn.
     heard: Vec<Verdict>,
@@ -37,7 +44,8 @@ struct Post {
     leader: AgentId,
     /// All the leader's watchers, this agent among them.
     watchers: Vec<AgentId>,
-    link: Option<LinkId>,
+    /// The link that is being watched, and the spacing that this was ordered for.
+    link: Option<(LinkId, Spacing)>,
     /// When each watcher found the leader dead.
     findings: BTreeMap<AgentId, Instant>,
 }
@@ -68,7 +76,9 @@ impl Watchers {
                 watchers.truncate(WATCHERS);
                 let is_appointed = watchers.contains(&links.me);
                 let ended = self.post.take_if(|post| is_appointed || post.leader == from);
-                links.actions.extend(ended.and_then(|post| post.link).map(Action::Unwatch));
+                links.actions.extend(
+                    ended.and_then(|post| post.link).map(|(link, _)| Action::Unwatch(link)),
+                );
                 if is_appointed {
                     let findings = BTreeMap::new();
                     self.post = Some(Post { leader: from, watchers, link: None, findings });
@@ -78,7 +88,7 @@ impl Watchers {
                 let is_fellow = |it: &&mut Post| it.leader == leader && it.watchers.contains(&from);
                 if let Some(post) = self.post.as_mut().filter(is_fellow) {
                     post.findings.insert(from, now);
-                    links.actions.extend(post.link.map(Action::ProbeNow));
+                    links.actions.extend(post.link.map(|(link, _)| Action::ProbeNow(link)));
                 }
             }
             LeaderWatch::Dead(leader) => {
@@ -122,13 +132,13 @@ impl Watchers {
     fn keep_watch(&mut self, view: &View, links: &mut Links, now: Instant) -> Option<Verdict> {
         self.post.take_if(|post| view.get(post.leader).is_none());
         let post = self.post.as_mut()?;
-        let link = links.to(post.leader).map(|link| link.id);
-        if let Some(new) = link.filter(|_| link != post.link) {
+        let link = links.to(post.leader).map(|link| (link.id, links.spacing_with(post.leader)));
+        if let Some((new, _)) = link.filter(|_| link != post.link) {
             post.findings.remove(&links.me);
             links.watch_closely(new);
         }
         post.link = link;
-        post.findings.retain(|_, at| now - *at < 2 * links.timing.patience);
+        post.findings.retain(|_, at| now - *at < 2 * links.patience_with(post.leader));
         let is_unanimous =
             |post: &mut Post| post.watchers.iter().all(|it| post.findings.contains_key(it));
         let leader = view.get(self.post.take_if(is_unanimous)?.leader)?.clone();
@@ -157,11 +167,16 @@ impl Watchers {
 
     fn appoint(&mut self, chosen: Vec<(AgentId, LinkId)>, links: &mut Links, now: Instant) {
         let heartbeat = links.timing.heartbeat;
-        let is_recent = |at| now < at + REPEAT_HEARTBEATS * heartbeat;
-        if chosen == self.appointed && self.appointed_at.is_some_and(is_recent) {
+        let quiet = chosen.iter().map(|&(id, _)| links.spacing_with(id).quiet()).max();
+        let pause = (REPEAT_HEARTBEATS * heartbeat).max(4 * quiet.unwrap_or_default());
+        let is_recent = |at| now < at + pause;
+        if chosen == self.appointed
+            && quiet == self.quiet
+            && self.appointed_at.is_some_and(is_recent)
+        {
             return;
         }
-        self.appointed_at = Some(now);
+        (self.appointed_at, self.quiet) = (Some(now), quiet);
         let watchers = Vec::from_iter(chosen.iter().map(|&(id, _)| id));
         for (id, link) in std::mem::replace(&mut self.appointed, chosen) {
             if !watchers.contains(&id) {
