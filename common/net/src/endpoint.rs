@@ -11,7 +11,7 @@ use std::{
 
 use futures_util::future::select_ok;
 use quinn::{AsyncUdpSocket, ClientConfig, Connection, EndpointConfig, ServerConfig};
-use quinn_proto::HashedConnectionIdGenerator;
+use quinn_proto::{ConnectionId, HashedConnectionIdGenerator};
 use rand::RngExt;
 use ring::hmac;
 use rollcall_pace::{Bandwidth, Timing};
@@ -171,30 +171,35 @@ impl Endpoint {
 
     /// Shakes hands with whoever is at `addr`, and checks that it holds the key of `needed`.
     pub async fn connect(&self, addr: SocketAddr, needed: Role) -> Result<Connection, LinkError> {
-        self.connect_expecting(addr, needed, self.expected_round_trip()).await
+        self.connect_repeating_for(addr, needed, HANDSHAKE_TIMEOUT).await
     }
 
-    /// As [`Self::connect`], but nothing is repeated before three such round trips are over.
-    pub async fn connect_expecting(
+    /// As [`Self::connect`], but the first packet is repeated only within this `time`. Waiting any
+    /// longer for an answer then costs no traffic.
+    pub async fn connect_repeating_for(
         &self,
         addr: SocketAddr,
         needed: Role,
-        round_trip: Duration,
+        time: Duration,
     ) -> Result<Connection, LinkError> {
-        let mut client = self.client.clone();
-        client.transport_config(transport::config(round_trip));
         let addrs = with_zones(addr, || self.runtime.interfaces());
-        let attempt = |addr| Box::pin(self.shake_hands(client.clone(), addr, needed));
-        select_ok(addrs.into_iter().map(attempt)).await.map(|(connection, _)| connection)
+        let attempts = addrs.into_iter().map(|addr| Box::pin(self.shake_hands(addr, needed, time)));
+        select_ok(attempts).await.map(|(connection, _)| connection)
     }
 
     async fn shake_hands(
         &self,
-        client: ClientConfig,
         addr: SocketAddr,
         needed: Role,
+        repeating_for: Duration,
     ) -> Result<Connection, LinkError> {
         self.dials.fetch_add(1, Relaxed);
+        let id: [u8; 16] = self.runtime.rng().random();
+        lock(&self.socket.handshakes).limit_repeats(&id, self.runtime.now() + repeating_for);
+        let mut client = self.client.clone();
+        client
+            .transport_config(transport::config(self.expected_round_trip()))
+            .initial_dst_cid_provider(Arc::new(move || ConnectionId::new(&id)));
         // TLS wants a name; ours is never checked, since the key is.
         let connecting = self.quic.connect_with(client, addr, "rollcall");
         let connecting = connecting.map_err(|error| LinkError::Lost(error.to_string()))?;

@@ -16,14 +16,13 @@ pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub const PENDING_HANDSHAKES_LIMIT: usize = 256;
 
-/// With this round trip, QUIC repeats itself only once within the timeout.
-pub const LONGEST_GUESS: Duration = Duration::from_secs(10);
+/// With this round trip, QUIC still repeats itself once within the timeout.
+const LONGEST_GUESS: Duration = Duration::from_secs(10);
 
 /// Where a round trip is shorter than this, a lost packet is likelier than a queue.
 const QUICK: Duration = Duration::from_millis(100);
 
-/// For this long, a handshake on a quick path keeps both packets of each repeat.
-const EAGER_TIME: Duration = Duration::from_millis(1200);
+const FLIGHTS_LIMIT: usize = 256;
 
 /// The two packets of a repeat leave within this time.
 const TWIN_GAP: Duration = Duration::from_millis(5);
@@ -33,13 +32,20 @@ pub struct Handshakes {
     timing: Timing,
     /// A running mean of the latest handshakes' round trips, to whichever host.
     usual: Option<Duration>,
-    /// For each connection id: when the first and the last padded packet went to it.
-    sent: BTreeMap<Vec<u8>, (Instant, Instant)>,
+    /// By the connection id that the padded packets go to.
+    flights: BTreeMap<Vec<u8>, Flight>,
+}
+
+#[derive(Debug, Default)]
+struct Flight {
+    sent_at: Option<Instant>,
+    /// After this, the first packet is not repeated, and the other end is not told of its end.
+    repeats_until: Option<Instant>,
 }
 
 impl Default for Handshakes {
     fn default() -> Self {
-        Self { timing: Timing::LAN, usual: None, sent: BTreeMap::new() }
+        Self { timing: Timing::LAN, usual: None, flights: BTreeMap::new() }
     }
 }
 
@@ -62,18 +68,32 @@ impl Handshakes {
         (one * (1 + others as u32)).min(LONGEST_GUESS)
     }
 
-    /// Whether this datagram is the second of a repeat, and better left out.
+    /// A dial to the connection `id` sends one packet, and no others after `until` unless it has had
+    /// an answer. That gives it another id.
+    pub fn limit_repeats(&mut self, id: &[u8], until: Instant) {
+        self.flight(id).repeats_until = Some(until);
+    }
+
+    /// Whether this datagram is a repeat that is better left out.
     pub fn is_needless(&mut self, datagram: &[u8], now: impl FnOnce() -> Instant) -> bool {
         let Some(id) = id_in_padded_initial(datagram) else { return false };
-        if self.sent.len() >= 4 * PENDING_HANDSHAKES_LIMIT {
-            self.sent.clear();
-        }
         let (now, is_quick) = (now(), self.usual.is_some() && self.round_trip(0) < QUICK);
-        let Some((first, last)) = self.sent.get_mut(id) else {
-            self.sent.insert(id.into(), (now, now));
-            return false;
-        };
-        now - std::mem::replace(last, now) < TWIN_GAP && !(is_quick && now - *first < EAGER_TIME)
+        let flight = self.flight(id);
+        flight.sent_at.replace(now).is_some_and(|before| {
+            let is_twin = now - before < TWIN_GAP;
+            is_twin && !is_quick || flight.repeats_until.is_some_and(|until| now >= until)
+        })
+    }
+
+    /// A full table loses the flight that has rested longest, which is most likely over.
+    fn flight(&mut self, id: &[u8]) -> &mut Flight {
+        if self.flights.len() >= FLIGHTS_LIMIT && !self.flights.contains_key(id) {
+            let oldest = self.flights.iter().min_by_key(|(_, it)| it.sent_at.or(it.repeats_until));
+            if let Some(oldest) = oldest.map(|(id, _)| id.clone()) {
+                self.flights.remove(&oldest);
+            }
+        }
+        self.flights.entry(id.into()).or_default()
     }
 }
 
@@ -91,17 +111,18 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_second_packet_of_a_repeat_is_left_out_unless_the_path_is_quick_and_the_dial_young() {
+    fn late_repeats_are_left_out_and_on_a_slow_path_the_second_packet_of_each() {
         let (start, mut initial) = (Instant::now(), [0; 1200]);
         (initial[0], initial[5]) = (0xc0, 8);
         let left_out = |usual_ms, datagram: &[u8]| {
             let mut handshakes = Handshakes::default();
             handshakes.note(Duration::from_millis(usual_ms));
+            handshakes.limit_repeats(&[0; 8], start + Duration::from_secs(1));
             let at = |ms| move || start + Duration::from_millis(ms);
-            [0, 150, 150, 2000, 2000].map(|ms| handshakes.is_needless(datagram, at(ms)))
+            [0, 150, 150, 2000].map(|ms| handshakes.is_needless(datagram, at(ms)))
         };
-        assert_eq!(left_out(500, &initial), [false, false, true, false, true]);
-        assert_eq!(left_out(1, &initial), [false, false, false, false, true]);
-        assert_eq!(left_out(500, &[0x40; 1200]), [false; 5]);
+        assert_eq!(left_out(500, &initial), [false, false, true, true]);
+        assert_eq!(left_out(1, &initial), [false, false, false, true]);
+        assert_eq!(left_out(500, &[0x40; 1200]), [false; 4]);
     }
 }

@@ -33,7 +33,7 @@ pub use beacon::{BEACON_PORT, BeaconError, BeaconKey, BeaconSocket};
 pub use channel::{Channel, LinkId, WIRE_VERSION};
 pub use endpoint::Endpoint;
 pub use error::{BindError, Closing, LinkError};
-pub use handshakes::{HANDSHAKE_TIMEOUT, LONGEST_GUESS};
+pub use handshakes::HANDSHAKE_TIMEOUT;
 pub use interface::{InterfaceAddr, is_link_local_v6, without_zone};
 pub use key::{Key, KeyError, Role};
 pub use link::{Link, LinkEvent};

@@ -15,7 +15,7 @@ use crate::{
     Channel, Closing, LinkError, LinkId, Revision,
     address::canonical,
     channel::{EMPTY_FRAME, close_if_violated, decode, frame, read_frame},
-    path_of,
+    transport::{LONGEST_ACK_DELAY, path_of},
 };
 use rollcall_pace::{Path, Timing};
 
@@ -130,8 +130,9 @@ impl<Out: Serialize> Link<Out> {
             None => Duration::ZERO,
             Some((last, tried)) => {
                 // A second probe is of no use before the first can have been answered.
-                let interval =
-                    timing.probe_interval().max(self.path.round_trip.saturating_sub(tried));
+                let first_answer =
+                    self.path.round_trip + LONGEST_ACK_DELAY.min(timing.patience / 4);
+                let interval = timing.probe_interval().max(first_answer.saturating_sub(tried));
                 if now - last < interval - timing.probe_interval() / 4 {
                     return false;
                 }

@@ -17,10 +17,11 @@ use rollcall_pace::Path;
 const WINDOW_BYTES: u32 = 256 << 10;
 
 /// QUIC's idle timeout only clears away forgotten links. Dead peers are found by our own probes.
-const IDLE_TIMEOUT_MS: u32 = 600_000;
+/// It is long because on a narrow or metered link, two agents may well not speak for an hour.
+const IDLE_TIMEOUT_MS: u32 = 24 * 3_600_000;
 
 /// A peer holds an acknowledgement back for up to 25 ms, and its timer may fire a little late.
-const LONGEST_ACK_DELAY: Duration = Duration::from_millis(30);
+pub const LONGEST_ACK_DELAY: Duration = Duration::from_millis(30);
 
 /// Until a round trip has been measured, QUIC repeats itself after three times the `guessed` one.
 pub fn config(guessed: Duration) -> Arc<TransportConfig> {

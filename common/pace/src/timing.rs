@@ -68,7 +68,7 @@ impl Timing {
     /// How long it waits for an address that may well be dead. QUIC repeats itself ever more
     /// rarely, so a new dial notices a host that is back sooner than an old one would.
     pub fn search_timeout(self) -> Duration {
-        (3 * self.patience).clamp(Duration::from_secs(3), Duration::from_secs(15))
+        self.patience.clamp(Duration::from_secs(3), Duration::from_secs(10))
     }
 
     /// Sixteen probes fit the patience. With 20% loss each way, all fail once in ten million times.

@@ -162,7 +162,7 @@ pub struct Dial {
     pub purpose: Purpose,
     pub addr: SocketAddr,
     pub hello: Hello,
-    /// The least wait for the first answer, and then again to be accepted.
+    /// The least wait for the first answer. That to be accepted is longer.
     pub timeout: Duration,
     /// While this link lasts, its other end is dialled in place of `addr`.
     pub beside: Option<LinkId>,

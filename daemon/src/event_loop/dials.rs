@@ -14,16 +14,13 @@ use std::{
 };
 
 use futures_util::future::{BoxFuture, FutureExt, select_all};
-use rollcall_net::{
-    Channel, Connection, Endpoint, HANDSHAKE_TIMEOUT, Key, LONGEST_GUESS, LinkError, path_of,
-};
+use rollcall_net::{Channel, Connection, Endpoint, HANDSHAKE_TIMEOUT, Key, LinkError, path_of};
 use rollcall_pace::Path;
 use tokio::sync::Semaphore;
 
 use crate::core::{Dial, Purpose};
 
-/// A dial waits for at least so many of the round trips that it expects, first for an answer and
-/// then to be accepted.
+/// Once a dial has had an answer, it waits for at least so many times as long to be accepted.
 const ROUND_TRIPS: u32 = 6;
 
 /// For so many expected round trips, QUIC repeats a first handshake more often than new ones would.
@@ -85,7 +82,7 @@ impl Dials {
         };
         let (endpoint, Dial { purpose, addr, hello, timeout, .. }) = (endpoint.clone(), dial);
         let turn = self.turns.entry(purpose).or_insert_with(|| Arc::new(Semaphore::new(1))).clone();
-        let timeout = timeout.max(ROUND_TRIPS * endpoint.expected_round_trip());
+        let timeout = timeout.max(3 * endpoint.expected_round_trip());
         let mut handshakes = self.handshakes(&endpoint, (purpose, addr), timeout, &turn, now);
         async move {
             let runtime = endpoint.runtime();
@@ -106,7 +103,7 @@ impl Dials {
                         let _turn = turn.acquire().await.map_err(|_| LinkError::Finished)?;
                         endpoint.greet(connection, &hello).await.inspect(|_| turn.close())
                     };
-                    let timeout = timeout.max(ROUND_TRIPS * path.answer_time());
+                    let timeout = (2 * timeout).max(ROUND_TRIPS * path.answer_time());
                     let outcome = runtime.timeout(timeout, greeting).await;
                     (outcome.unwrap_or(Err(LinkError::NoAnswer)), None)
                 }
@@ -129,21 +126,11 @@ impl Dials {
         }
         let expected = endpoint.expected_round_trip();
         let before = self.silent.remove(&key);
-        let (start, guess, pause) = match &before {
-            None => (now, expected, ROUND_TRIPS_OF_REPEATS * expected),
-            // The dials are the repeats now, so QUIC is to make none within one.
-            // It also keeps a connection for nine such round trips, so only one handshake waits long.
-            Some(silent) => {
-                let guess = if silent.unfinished.is_some() || now < silent.begun_at + timeout {
-                    timeout / 2
-                } else {
-                    LONGEST_GUESS
-                };
-                (silent.next_at.max(now), guess, 3 * expected)
-            }
+        let (start, repeating_for, pause) = match &before {
+            None => (now, timeout, (ROUND_TRIPS_OF_REPEATS * expected).min(timeout)),
+            // From the second on, the dials themselves are the repeats.
+            Some(silent) => (silent.next_at.max(now), Duration::ZERO, 3 * expected),
         };
-        let life =
-            if before.is_some() { HANDSHAKE_TIMEOUT } else { HANDSHAKE_TIMEOUT.min(8 * timeout) };
         let mut silent = before.unwrap_or(Silent { begun_at: now, next_at: now, unfinished: None });
         let mut handshakes = Vec::from_iter(silent.unfinished.take());
         if silent.begun_at <= now && start < now + timeout {
@@ -158,9 +145,9 @@ impl Dials {
                 // While another dial greets, this one is most likely needless.
                 drop(turn.acquire().await.map_err(|_| LinkError::Finished)?);
                 drop(turn);
-                endpoint.connect_expecting(addr, purpose.dialled_role(), guess).await
+                endpoint.connect_repeating_for(addr, purpose.dialled_role(), repeating_for).await
             };
-            handshakes.push((handshake.boxed(), start + life));
+            handshakes.push((handshake.boxed(), start + HANDSHAKE_TIMEOUT));
         }
         self.due = self.due.or(Some(now + SILENT_MEMORY));
         self.silent.insert(key, silent);

@@ -198,7 +198,8 @@ impl<Input: From<(LinkId, Event)> + Send + 'static> OpenLinks<Input> {
         let Some((_, link)) = self.links.get_mut(&id) else { return };
         let watched = self.watched.entry(id).or_insert_with(|| {
             link.note_traffic(now);
-            let next_look = now + watch.timing.probe_interval();
+            // What has just been sent may yet be answered.
+            let next_look = now + watch.timing.probe_interval() + link.path().answer_time();
             Watched { watch, since: now, next_look, is_urgent: false, is_reported: false }
         });
         // A link that is watched all the time needs no single probe.

@@ -159,10 +159,9 @@ impl Sim {
 
     /// In seconds: how long a recovery may take, and how long a rest must last to be believed.
     fn times(&self) -> (f64, f64) {
-        match self.settings.profile {
-            Profile::Field => (600.0, 150.0),
-            _ => (45.0, 8.0),
-        }
+        let is_field = self.settings.profile == Profile::Field;
+        let (limit, calm) = if is_field { (600.0, 150.0) } else { (45.0, 8.0) };
+        (self.slowness * limit, self.slowness * calm)
     }
 
     fn stays_unchanged(&self, seconds: f64) -> bool {

@@ -63,17 +63,21 @@ impl Scenario {
 
     fn start(&mut self) {
         let mut hosts = self.hosts();
-        let Story { sim, rng, agents, usual_conditions } = &mut self.story;
-        sim.set_conditions(*usual_conditions);
+        self.story.lay_links(&hosts);
+        self.drop_time *= self.story.sim.slowness;
+        let Story { sim, rng, agents, .. } = &mut self.story;
         for &host in &hosts {
             sim.set_clock_rate(host, rng.random_range(0.95..1.05));
         }
         // Multicast does not pass a NAT, and the last agent is never a seed.
         let mut direct = agents.clone();
-        let has_nat = !matches!(sim.settings.way_in, WayIn::Mdns) && rng.random_bool(0.25);
-        if let Some(last) = direct.pop_if(|_| has_nat) {
-            let kind = if rng.random() { NatKind::OnePort } else { NatKind::PortPerDestination };
-            sim.put_behind_nat(last, kind);
+        let is_shielded = !matches!(sim.settings.way_in, WayIn::Mdns) && rng.random_bool(0.25);
+        if let Some(last) = direct.pop_if(|_| is_shielded) {
+            match rng.random_range(0..3) {
+                0 => sim.put_behind_nat(last, NatKind::OnePort),
+                1 => sim.put_behind_nat(last, NatKind::PortPerDestination),
+                _ => sim.put_behind_firewall(last),
+            }
         }
         if rng.random_bool(0.25) {
             for host in direct.into_iter().filter(|_| rng.random()) {
@@ -147,7 +151,7 @@ impl Scenario {
         for _ in 0..self.story.rng.random_range(1..=10) {
             let story = &mut self.story;
             let victim = story.any_agent();
-            match (story.rng.random_range(0..13), self.scheduler) {
+            match (story.rng.random_range(0..14), self.scheduler) {
                 (0, _) => _ = story.partition(),
                 (1, _) => story.partition_one_way(),
                 (2, _) => story.sim.heal(),
@@ -165,6 +169,7 @@ impl Scenario {
                         story.corrupt(host, &[Overwrite::Membership]);
                     }
                 }
+                (13, _) => story.sim.deafen(victim),
                 (7 | 8, Some(scheduler)) => self.disturb_host(scheduler),
                 _ => self.disturb_host(victim),
             }

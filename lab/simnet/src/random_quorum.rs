@@ -1,7 +1,7 @@
 //! A story drawn from a seed, for a fleet with `--quorum`. No two agents may ever lead at once, and
 //! one must lead once the faults have stopped.
 
-use std::num::NonZeroU16;
+use std::{num::NonZeroU16, time::Duration};
 
 use rand::RngExt;
 use rollcall_daemon::LeaseFlaw;
@@ -29,7 +29,9 @@ pub fn random_quorum_scenario(seed: u64, flaw: Option<LeaseFlaw>) -> Outcome<Sim
 fn set_up(story: &mut Story, flaw: Option<LeaseFlaw>) -> f64 {
     story.draw_protocol(&[ProtocolName::Muster, ProtocolName::Muster, ProtocolName::Census], 0.1);
     // The longer the lease, the more rivals the protocol raises while it lasts.
-    let lease = story.any(&[1, 1, 2, 5]) * story.sim.settings.profile.timing().lease();
+    let least_lease = story.sim.settings.profile.timing().lease() + 4 * story.links.round_trip();
+    let lease = (story.any(&[1, 1, 2, 5]) * least_lease).min(Duration::from_secs(60));
+    story.lay_links(&story.agents.clone());
     let Story { sim, rng, agents, .. } = story;
     sim.settings.way_in = if rng.random_bool(0.15) { WayIn::Mdns } else { WayIn::join(&*agents) };
     sim.settings.quorum = NonZeroU16::new(agents.len() as u16 / 2 + 1);

@@ -35,6 +35,8 @@ pub struct Sim {
     /// For the processes that are started from now on.
     pub settings: Settings,
     pub(crate) seed: u64,
+    /// By what factor slow links stretch the times that the checks allow.
+    pub(crate) slowness: f64,
     pub(crate) rng: StdRng,
     pub(crate) executor: Arc<Executor>,
     pub(crate) network: Arc<Network>,
@@ -68,6 +70,7 @@ impl Sim {
         Self {
             settings: Settings::default(),
             seed,
+            slowness: 1.0,
             network: Arc::new(Network::new(executor.clone(), StdRng::from_rng(&mut rng))),
             rng,
             names: Arc::default(),

@@ -11,7 +11,7 @@ use rollcall_daemon::Profile;
 use rollcall_net::message::Control;
 use rollcall_proto::{Overwrite, ProtocolName, Seed};
 
-use crate::{Conditions, Host, Sim};
+use crate::{Conditions, Host, Links, Sim};
 
 /// One seed in so many has a large fleet, in which not all members are neighbours.
 const LARGE_EVERY: u64 = 64;
@@ -22,6 +22,7 @@ pub struct Story {
     pub rng: StdRng,
     pub agents: Vec<Host>,
     pub usual_conditions: Conditions,
+    pub links: Links,
 }
 
 impl Story {
@@ -30,14 +31,23 @@ impl Story {
         let mut sim = Sim::new(seed);
         let mut rng = StdRng::seed_from_u64(Seed(seed).derive("story").0);
         let sizes = if seed.is_multiple_of(LARGE_EVERY) { LARGE_SIZES } else { small_sizes };
-        let agents = (0..rng.random_range(sizes)).map(|_| sim.host()).collect();
+        let agents: Vec<_> = (0..rng.random_range(sizes)).map(|_| sim.host()).collect();
         let (profile, slowest_ms) =
             if rng.random_bool(field) { (Profile::Field, 80.0) } else { (Profile::Lan, 4.0) };
         sim.settings.profile = profile;
         let delay = Duration::from_secs_f64(rng.random_range(0.1..slowest_ms) / 1e3);
         let loss = if rng.random_ratio(1, 3) { 0.01 } else { 0.0 };
         let usual_conditions = Conditions { delay, jitter: delay, loss, duplication: loss };
-        Self { sim, rng, agents, usual_conditions }
+        // A large fleet's handshakes would take too long to simulate on slow links.
+        let is_large = LARGE_SIZES.contains(&agents.len());
+        let links = if is_large { Links::Plain } else { Links::draw(profile, &mut rng) };
+        Self { sim, rng, agents, usual_conditions, links }
+    }
+
+    /// Call this once, when all `hosts` are there.
+    pub fn lay_links(&mut self, hosts: &[Host]) {
+        self.usual_conditions = self.links.lay(&mut self.sim, hosts, self.usual_conditions);
+        self.sim.set_conditions(self.usual_conditions);
     }
 
     /// Draws one of the `usual` protocols, or in this `share` of the small fleets any. In a large

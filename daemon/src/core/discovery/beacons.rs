@@ -17,8 +17,10 @@ const SMALL_CROWD: f64 = 8.0;
 const GREATEST_STRETCH: u32 = 16;
 
 pub struct Beacons {
-    /// The profile's interval, and that which the crowd, the link and the limit allow.
+    /// The profile's.
     least_interval: Duration,
+    /// The longest interval that others in range are likely to have. They hear about the same crowd,
+    /// but measure the queues anew.
     pub interval: Duration,
     /// How many have been sent since the last change.
     sent: u32,
@@ -55,10 +57,12 @@ impl Beacons {
         if now >= self.next_beacon {
             links.act(Action::SendBeacons(links.me));
             let for_queues = links.usual_path().queueing() * crowd as u32;
-            self.interval = (self.least_interval.mul_f64((crowd as f64 / SMALL_CROWD).max(1.0)))
+            let interval = (self.least_interval.mul_f64((crowd as f64 / SMALL_CROWD).max(1.0)))
                 .max(for_queues.min(GREATEST_STRETCH * self.least_interval))
                 .max(links.budget.beacon_interval(addresses));
-            let backoff = Backoff { first: FIRST_PAUSE * crowd as u32, longest: self.interval };
+            self.interval = (interval + 3 * for_queues)
+                .min(interval.max(GREATEST_STRETCH * self.least_interval));
+            let backoff = Backoff { first: FIRST_PAUSE * crowd as u32, longest: interval };
             // Up to a fifth early, so that agents do not stay in step.
             let pause = backoff.pause_after(self.sent).mul_f64(self.rng.random_range(0.8..1.0));
             (self.sent, self.sent_at) = (self.sent.saturating_add(1), Some(now));

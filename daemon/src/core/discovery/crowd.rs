@@ -29,7 +29,7 @@ const FAVOURITES: usize = 3;
 const SPARE_LINKS: usize = 4;
 
 const SENDERS_LIMIT: usize = 1024;
-const ADDRESSES_LIMIT: usize = 4;
+const ADDRESSES_LIMIT: usize = 8;
 
 /// A sender is remembered for so many intervals between beacons after its last.
 const REMEMBERED_INTERVALS: u32 = 12;
@@ -153,7 +153,8 @@ impl Crowd {
                 .dialled_at
                 .is_none_or(|at| sender.heard_at - at.min(sender.heard_at) < silence)
         {
-            (sender.dialled_at, sender.has_failed) = (None, false);
+            (sender.dialled_at, sender.has_failed, sender.wanted_since) = (None, false, None);
+            self.dialling.take_if(|dialled| *dialled == id);
             forget_dials(id, links);
         }
         if silence > 2 * gap {
@@ -298,7 +299,8 @@ impl Crowd {
         // In a larger crowd, it is unlikely that the other wants this agent too.
         let is_small = self.size(now) <= FAVOURITES + 1;
         let longest_pause = if is_small { 2 * self.mean_pause(links, now) } else { Duration::ZERO };
-        let sender = self.senders.get_mut(&id)?;
+        let gap = longest_gap(self.interval);
+        let sender = self.senders.get_mut(&id).filter(|it| now - it.heard_at <= gap)?;
         let gives_way = links.me > id;
         self.owes_beacon |= gives_way && sender.wanted_since.is_none();
         let wanted_since = *sender.wanted_since.get_or_insert(now);

@@ -99,7 +99,7 @@ impl Seeds {
     fn effort(&self, view: &View, links: &Links) -> Effort {
         let (first, is_alone) = (3 * links.timing.heartbeat, view.others.is_empty());
         let (longest, named, others, question_spacing) = if is_alone {
-            (links.timing.patience.max(links.timing.search_interval()) * 3 / 2, 8, 3, LONE_QUESTION)
+            (3 * links.timing.search_interval() / 2, 8, 3, LONE_QUESTION)
         } else {
             (16 * first, 2, 1, FLEET_QUESTION * view.n() as u32)
         };

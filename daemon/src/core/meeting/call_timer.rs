@@ -15,11 +15,16 @@ const SPACING: u32 = 2;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
 
-/// At rest, calls leave the channel free for so many times as long as they take it.
-const IDLE_CHANNEL_FACTOR: u32 = 16;
+/// A crowd's calls take the channel for one part in so many of the time. On a fuller channel QUIC
+/// takes queues for loss, and its repeats then make a recovery slower.
+const HURRIED_CHANNEL_FACTOR: u32 = 2;
+const IDLE_CHANNEL_FACTOR: u32 = 32;
 
 /// With fewer calls than this in the time to forget, living members are forgotten now and then.
 const CALLS_BEFORE_FORGETTING: u32 = 10;
+
+/// From one call to the next, the airtime grows by at most a quarter and this.
+const AIRTIME_STEP: Duration = Duration::from_millis(100);
 
 pub struct CallTimer {
     pub thrift: Option<Thrift>,
@@ -45,6 +50,8 @@ pub struct CallTimer {
     meeting_length: Duration,
     /// The same without the distance, which takes no room on the link.
     airtime: Duration,
+    /// Calls in a row that have been too slow for the time to forget.
+    slow_calls: u32,
     has_warned: bool,
 }
 
@@ -66,6 +73,7 @@ impl CallTimer {
             called_at: now,
             meeting_length: Duration::ZERO,
             airtime: Duration::ZERO,
+            slow_calls: 0,
             has_warned: false,
         }
     }
@@ -141,17 +149,20 @@ impl CallTimer {
         let is_first = self.meeting_length.is_zero();
         self.meeting_length = if is_first { distance.min(length) } else { self.meeting_length };
         self.meeting_length = (self.meeting_length * 7 + length) / 8;
-        // A long call slows the next, which would tell that it was an exception. So it fades fast.
+        // One call in a long queue must not put off the next, which would show that it has gone.
         let airtime = length.saturating_sub(distance);
-        self.airtime = ((3 * self.airtime + airtime) / 4).min((self.airtime + airtime) / 2);
+        self.airtime = ((self.airtime + airtime) / 2).min(self.airtime * 5 / 4 + AIRTIME_STEP);
+        let least = (airtime * self.crowd).max(SPACING * (length + airtime));
+        let is_slow = self.forget_after.is_some_and(|time| CALLS_BEFORE_FORGETTING * least > time);
+        self.slow_calls = if is_slow { self.slow_calls.saturating_add(1) } else { 0 };
     }
 
     /// Warns once if meetings are too rare for the time to forget. `limited` is the mean time
     /// between them that a limit on sending leaves.
     pub fn check_forgetting(&mut self, limited: Duration) {
         let Some(forget_after) = self.forget_after.filter(|_| !self.has_warned) else { return };
-        // The queues of a start say nothing of the link.
-        let is_measured = self.calm_meetings >= u64::from(2 * CALLS_BEFORE_FORGETTING);
+        // The queues of a start, or a partner's pause, say nothing of the link.
+        let is_measured = self.slow_calls >= CALLS_BEFORE_FORGETTING;
         let least = (self.airtime * self.crowd).max(self.spacing());
         let narrowed = if is_measured { least } else { Duration::ZERO };
         let needed = CALLS_BEFORE_FORGETTING * narrowed.max(2 * limited);
@@ -189,14 +200,13 @@ impl CallTimer {
         SPACING * (self.meeting_length + self.airtime)
     }
 
-    /// In a hurry, the crowd's calls may fill its channel. Queues then lengthen the airtime, and so
-    /// hold themselves in check. As the news grows old, the calls take ever less of the channel.
+    /// As the news grows old, the calls take ever less of the channel.
     fn channel_interval(&self, now: Instant) -> Duration {
         let full = self.airtime * self.crowd;
         let longest =
             self.forget_after.map_or(Duration::MAX, |it| it / (2 * CALLS_BEFORE_FORGETTING));
         let idle = if self.pace.is_adaptive() { IDLE_CHANNEL_FACTOR * full } else { full };
-        (self.calm(now) / 4).min(idle).min(longest).max(full)
+        (self.calm(now) / 4).min(idle).max(HURRIED_CHANNEL_FACTOR * full).min(longest)
     }
 
     fn draw_wait(&mut self, now: Instant) -> Duration {

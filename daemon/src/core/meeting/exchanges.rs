@@ -60,7 +60,7 @@ impl Exchanges {
     pub fn time_to_spread(&self, links: &Links, now: Instant) -> Duration {
         let calls =
             CALLS_TO_SPREAD * self.timer.interval(now).max(2 * links.limited_meeting_interval());
-        calls.min(self.timer.forget_after.map_or(calls, |time| time / 4))
+        calls.min(self.timer.forget_after.map_or(calls, |time| time / 3))
     }
 
     /// An agent that has just started and found nobody yet has no n.
@@ -179,9 +179,11 @@ impl Exchanges {
     }
 
     fn note_change(&mut self, meetings: &mut Meetings, now: Instant) {
-        let n = self.members.len();
+        let before = std::mem::take(&mut self.members);
         self.read_memory(meetings, now);
-        if self.members.len() != n {
+        // Most meetings of a recovery change nothing for this agent, but something in its roster.
+        let place = |member: &RosterEntry| (member.id, member.rank);
+        if !before.iter().map(place).eq(self.members.iter().map(place)) {
             self.timer.resize(self.members.len(), now);
         }
         self.timer.note_output(meetings.agenda.output(), now);

@@ -2,10 +2,13 @@
 
 use rollcall_daemon::Profile;
 use rollcall_net::message::Control;
-use rollcall_proto::{Overwrite, Seed};
-use rollcall_simnet::{Conditions, Host, Outcome, Sim};
+use rollcall_proto::{Overwrite, ProtocolName, Seed};
+use rollcall_simnet::{Conditions, Host, NatKind, Outcome, Settings, Sim};
 
-use crate::fleets::{Fleet, Mode};
+use crate::{
+    fleets::{Fleet, Mode, start_fleet},
+    new_sim,
+};
 
 fn idle<const N: usize>() -> Outcome<Fleet<N>> {
     let fleet = Fleet::ranked(Mode::Join, Profile::Lan)?;
@@ -71,4 +74,47 @@ fn a_leader_whose_address_changes_stays() -> Outcome {
         sim.run(15.03);
     }
     sim.expect_lead_kept(leader, since)
+}
+
+#[test]
+fn a_leader_behind_a_nat_or_a_rejecting_firewall_survives_pauses_and_is_missed_at_once() -> Outcome
+{
+    type Shield = fn(&Sim, Host);
+    let nat: Shield = |sim, host| sim.put_behind_nat(host, NatKind::OnePort);
+    for shield in [Sim::put_behind_firewall, nat] {
+        let mut sim = new_sim();
+        sim.settings.protocol = ProtocolName::Muster;
+        let [others @ .., leader] = sim.hosts::<5>();
+        start_fleet(&mut sim, Mode::Join, Profile::Lan, &others, leader);
+        shield(&sim, leader);
+        sim.settings.priority = 200;
+        sim.start(leader);
+        sim.expect_recovery()?;
+        let since = sim.now();
+        for _ in 0..6 {
+            sim.freeze(leader);
+            sim.run(0.2);
+            sim.thaw(leader);
+            sim.run(4.0);
+        }
+        sim.expect_lead_kept(leader, since)?;
+        sim.run(30.0);
+        sim.kill(leader);
+        sim.expect_ranked_within(0.3)?;
+    }
+    Ok(())
+}
+
+/// With Ethernet's header, on about 20 packets a second, this is a fifth of what etcd sends with
+/// timers of 30 and 300 ms.
+#[test]
+fn five_idle_agents_send_little_since_meetings_do_for_probes() -> Outcome {
+    let muster = |settings: &mut Settings, _| settings.protocol = ProtocolName::Muster;
+    let Fleet { sim, .. } = Fleet::<5>::ranked_with(Mode::Join, Profile::Lan, muster)?;
+    sim.run(15.0);
+    let before = sim.sent_bytes();
+    sim.run(60.0);
+    let sent = (sim.sent_bytes() - before) / 60 / 5;
+    println!("{sent} B/s");
+    sim.expect(&format!("{sent} B/s is at most 2,150"), sent <= 2150)
 }

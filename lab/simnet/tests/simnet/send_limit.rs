@@ -59,7 +59,9 @@ fn live_on_a_megabyte_a_day(days: f64) -> Outcome {
 
     let sent = hosts.map(|host| sim.sent_bytes_of(host));
     println!("sent {sent:?} bytes in {days} days");
-    sim.expect("each keeps to the limit", sent.iter().all(|&bytes| bytes as f64 <= days * 1e6))?;
+    // Only a run of less than a day needs the reserve that it starts with.
+    let most = days * 1e6 + if days < 1.0 { 64e3 } else { 0.0 };
+    sim.expect("each keeps to the limit", sent.iter().all(|&bytes| bytes as f64 <= most))?;
     sim.expect("nothing is warned of", hosts.iter().all(|&host| !sim.has_warned(host, "")))
 }
 

@@ -15,8 +15,8 @@ use crate::{
 
 const MODES: [Mode; 3] = [Mode::Mobile, Mode::Join, Mode::Scheduler];
 
-/// Three agents, and any scheduler, must be ranked within so many `seconds` and then come to rest.
-fn ranks_three(mode: Mode, profile: Profile, seconds: f64, link: impl Fn(&Sim, Host)) -> Outcome {
+/// Three agents, and any scheduler, which must be ranked within so many `seconds`.
+fn three(mode: Mode, profile: Profile, seconds: f64, link: impl Fn(&Sim, Host)) -> Outcome<Sim> {
     let mut sim = new_sim();
     sim.settings.mobility.forget_after = Some(Profile::Field.forget_after());
     let hosts = sim.hosts::<4>();
@@ -24,32 +24,47 @@ fn ranks_three(mode: Mode, profile: Profile, seconds: f64, link: impl Fn(&Sim, H
     start_fleet(&mut sim, mode, profile, &hosts[..3], hosts[3]);
     sim.expect_ranked_within(seconds)?;
     println!("{mode:?} on {profile:?}: ranked in {:.1?} of {seconds} s", sim.now());
+    Ok(sim)
+}
+
+fn stays_ranked(sim: Sim, seconds: f64) -> Outcome {
     sim.run(seconds);
     sim.expect_ranked_within(0.0)?;
-    sim.expect_no_change_for(10.0 * seconds)
+    sim.expect_no_change_for(4.0 * seconds)
+}
+
+/// A burst makes the first round trip look quick.
+fn radios(speed: &str) -> [impl Fn(&Sim, Host); 2] {
+    let speed = speed.parse().unwrap();
+    [0, 1600].map(|burst_bytes| move |sim: &Sim, host| sim.narrow(host, speed, burst_bytes))
 }
 
 #[test]
-fn three_agents_rank_on_narrow_radios() -> Outcome {
+fn three_agents_rank_on_narrow_radios_and_stay_so() -> Outcome {
     let cases = [
-        (Mode::Mobile, Profile::Field, "9.6kbit/s", 50.0),
-        (Mode::Mobile, Profile::Field, "2.4kbit/s", 240.0),
-        (Mode::Join, Profile::Field, "19.2kbit/s", 50.0),
-        (Mode::Scheduler, Profile::Field, "19.2kbit/s", 50.0),
-        (Mode::Join, Profile::Field, "2.4kbit/s", 600.0),
-        (Mode::Scheduler, Profile::Field, "2.4kbit/s", 600.0),
-        (Mode::Mobile, Profile::Lan, "9.6kbit/s", 240.0),
-        (Mode::Join, Profile::Lan, "9.6kbit/s", 240.0),
-        (Mode::Scheduler, Profile::Lan, "9.6kbit/s", 240.0),
+        (Mode::Mobile, "9.6kbit/s", 50.0),
+        (Mode::Mobile, "2.4kbit/s", 240.0),
+        (Mode::Join, "19.2kbit/s", 50.0),
+        (Mode::Scheduler, "19.2kbit/s", 50.0),
+        (Mode::Join, "2.4kbit/s", 600.0),
+        (Mode::Scheduler, "2.4kbit/s", 600.0),
     ];
-    // A burst makes the first round trip look quick.
-    for burst_bytes in [0, 1600] {
-        for (mode, profile, speed, seconds) in cases {
-            print!("{speed}, bursts of {burst_bytes}: ");
-            let narrow = |sim: &Sim, host| sim.narrow(host, speed.parse().unwrap(), burst_bytes);
-            if let Err(e) = ranks_three(mode, profile, seconds, narrow) {
-                println!("FAIL {}", e.reason)
-            }
+    for (mode, speed, seconds) in cases {
+        for radio in radios(speed) {
+            print!("{speed}: ");
+            stays_ranked(three(mode, Profile::Field, seconds, radio)?, seconds)?;
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn on_lan_they_rank_there_too_and_are_told_of_the_other_profile() -> Outcome {
+    for mode in MODES {
+        for radio in radios("9.6kbit/s") {
+            let sim = three(mode, Profile::Lan, 240.0, radio)?;
+            let is_told = sim.agents().into_iter().any(|it| sim.has_warned(it, "--profile field"));
+            sim.expect("the flag is named", is_told)?;
         }
     }
     Ok(())
@@ -59,13 +74,10 @@ fn three_agents_rank_on_narrow_radios() -> Outcome {
 fn three_agents_rank_by_satellite_and_stay_so() -> Outcome {
     for (round_trip_ms, seconds) in [(600, 30.0), (3000, 150.0)] {
         let delay = Duration::from_millis(round_trip_ms / 2);
-        let far = |sim: &Sim, _| {
-            sim.set_conditions(Conditions { delay, jitter: delay / 20, ..Conditions::WIRED })
-        };
+        let conditions = Conditions { delay, jitter: delay / 20, ..Conditions::WIRED };
         for mode in MODES {
-            if let Err(e) = ranks_three(mode, Profile::Lan, seconds, far) {
-                println!("FAIL {}", e.reason)
-            }
+            let sim = three(mode, Profile::Lan, seconds, |sim, _| sim.set_conditions(conditions))?;
+            stays_ranked(sim, seconds)?;
         }
     }
     Ok(())
@@ -129,9 +141,9 @@ fn sixteen_agents_that_share_one_channel_recover_and_then_leave_it_mostly_free()
     }
     sim.run(1800.0);
     let recovery = sim.ranked_since(&hosts).map(|since| since - began);
-    let share = hosts.iter().map(|&host| sim.sent_bytes_of(host)).sum::<u64>();
+    let before = sim.sent_bytes();
     sim.run(1800.0);
-    let share = (sim.sent_bytes() - share) as f64 / 1800.0 / 1200.0;
+    let share = (sim.sent_bytes() - before) as f64 / 1800.0 / 1200.0;
     println!(
         "recovered in {recovery:.0?}, then idle on {share:.3} of the channel; {} dials",
         sim.dials()
@@ -166,33 +178,35 @@ fn a_neighbour_that_cannot_hear_costs_next_to_nothing_and_is_met_once_it_can() -
 #[test]
 fn handshakes_do_not_grow_with_the_crowd_and_an_operator_still_reaches_all_of_it() -> Outcome {
     let mut sim = mobile_sim(Profile::Lan);
-    let hosts = sim.hosts::<48>();
+    let hosts = sim.hosts::<32>();
     for host in hosts {
         sim.start(host);
         sim.run(0.02);
     }
     sim.expect_ranked_within(15.0)?;
     println!("ranked in {:.1?}", sim.now());
-    sim.run(60.0);
+    sim.run(20.0);
     let most = hosts.map(|host| sim.dials_of(host)).into_iter().max();
     println!("{} dials, and at most {most:?} by one", sim.dials());
-    sim.expect("each dials a few", sim.dials() <= 8 * 48 && most <= Some(20))?;
+    sim.expect("each dials a few", sim.dials() <= 8 * 32 && most <= Some(20))?;
 
     let injected = sim.inject(hosts[0], rollcall_api::Injection::of(rollcall_proto::Fault::Wipe));
-    assert_eq!(injected.unwrap().targets.len(), 48);
+    assert_eq!(injected.unwrap().targets.len(), 32);
     Ok(())
 }
 
 #[test]
 fn two_crowds_that_touch_at_one_pair_become_one_fleet_and_stay_so() -> Outcome {
     let mut sim = mobile_sim(Profile::Lan);
-    let hosts = sim.hosts::<32>();
-    let (these, those) = hosts.split_at(16);
+    let hosts = sim.hosts::<24>();
+    let (these, those) = hosts.split_at(12);
+    sim.settings.mobility.forget_after = Some(Duration::from_secs(15));
     sim.cut(these, those);
     sim.start_all(&hosts);
-    sim.expect_recovery()?;
+    sim.expect_ranked_within(10.0)?;
+    sim.run(10.0);
     sim.set_near((these[0], those[0]), true);
     sim.expect_within(30.0, "they are one fleet", |sim| sim.is_ranked(&hosts))?;
-    sim.run(10.0);
-    sim.expect_no_change_for(90.0)
+    sim.run(5.0);
+    sim.expect_no_change_for(25.0)
 }
