@@ -1,19 +1,22 @@
-"""A rollcall fleet of separate processes on loopback, for the benchmarks to disturb."""
+"""A rollcall fleet of separate processes, for the benchmarks to disturb."""
 
 import http.client
 import json
 import os
 import subprocess
 import tempfile
+import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from silence import GROUP_IDS, silenced
+from lan import Host, Lan, Loopback
 
 ROOT = Path(__file__).resolve().parent.parent
+FAULTS = ("kill", "silence")
 
 
 def binary() -> str:
@@ -34,6 +37,23 @@ def seconds_until(holds: Callable[[], bool], step: float = 0.005, limit: float =
     return time.monotonic() - start
 
 
+def time_fault(
+    fault: str, host: Host, kill: Callable[[], None], has_recovered: Callable[[], bool]
+) -> float:
+    """Seconds from a fault until recovery. The victim is left dead, on a plugged host."""
+    start = time.monotonic()
+    if fault == "kill":
+        kill()
+    else:
+        host.set_plugged(False)
+    seconds_until(has_recovered)
+    seconds = time.monotonic() - start
+    if fault == "silence":
+        kill()
+        host.set_plugged(True)
+    return seconds
+
+
 def request(url: str, path: str, key: str = "", body: object = None) -> Any:
     connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=900)
     try:
@@ -50,12 +70,13 @@ def request(url: str, path: str, key: str = "", body: object = None) -> Any:
 @dataclass
 class Daemon:
     process: "subprocess.Popen[bytes]"
-    group: int
+    host: Host | Loopback
     addr: str
     http: str
 
     def call(self, path: str, key: str = "", body: object = None) -> Any:
-        return request(self.http, path, key, body)
+        with self.host.entered():
+            return request(self.http, path, key, body)
 
     def standing(self) -> Any:
         return self.call("/v1/self")
@@ -68,30 +89,47 @@ class Daemon:
 
 
 class Fleet:
-    """A context manager. `flags` are the scheduler's, or if there is none every agent's."""
+    """A context manager for a fleet on loopback.
 
-    def __init__(self, n: int, *flags: str) -> None:
-        self.n, self.flags = n, flags
+    `flags` are the scheduler's, or if there is none every agent's. `program` replaces `binary()`.
+    """
+
+    PORT = 0
+
+    def __init__(self, n: int, *flags: str, program: str | None = None) -> None:
+        self.n, self.flags, self.program = n, flags, program or binary()
         self.has_scheduler = not {"--no-scheduler", "--mobile"} & set(flags)
+        self.names = [f"agent-{number}" for number in range(1, n + 1)]
         self.agents: dict[str, Daemon] = {}
 
     def __enter__(self) -> Self:
-        self.keys = tempfile.TemporaryDirectory()
-        subprocess.run([binary(), "keygen", self.keys.name], stdout=subprocess.DEVNULL, check=True)
-        self.key = Path(self.keys.name, "operator.key").read_text().strip()
-        if self.has_scheduler:
-            self.start_scheduler("127.0.0.1:0")
-        for number in range(1, self.n + 1):
-            self.start_agent(f"agent-{number}")
+        self.cleanup = ExitStack()
+        try:
+            self.keys = Path(self.cleanup.enter_context(tempfile.TemporaryDirectory()))
+            keygen = [self.program, "keygen", str(self.keys)]
+            subprocess.run(keygen, stdout=subprocess.DEVNULL, check=True)
+            self.key = (self.keys / "operator.key").read_text().strip()
+            self.make_hosts()
+            if self.has_scheduler:
+                self.start_scheduler(f"{self.host('scheduler').address}:{self.PORT}")
+            for name in self.names:
+                self.start_agent(name)
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        for daemon in [self.api, *self.agents.values()]:
-            daemon.kill()
-        self.keys.cleanup()
+        self.cleanup.close()
+
+    def make_hosts(self) -> None:
+        """Loopback is there already."""
+
+    def host(self, name: str) -> Host | Loopback:
+        return Loopback()
 
     def start_scheduler(self, addr: str) -> None:
-        self.scheduler = self._start("scheduler", addr, *self.flags)
+        self.scheduler = self._start("scheduler", self.host("scheduler"), addr, *self.flags)
 
     def start_agent(self, name: str) -> None:
         flags = ["--name", name, "--allow-faults"]
@@ -99,7 +137,8 @@ class Fleet:
             flags += ["--scheduler", self.scheduler.addr]
         else:
             flags += [*self.flags, *(["--join", self.api.addr] if self.agents else [])]
-        self.agents[name] = self._start("agent", "127.0.0.1:0", *flags)
+        host = self.host(name)
+        self.agents[name] = self._start("agent", host, f"{host.address}:{self.PORT}", *flags)
 
     @property
     def api(self) -> Daemon:
@@ -113,7 +152,7 @@ class Fleet:
 
     def deaths(self) -> int:
         """The scheduler logs each member that it drops, and without one each agent does."""
-        return Path(self.keys.name, "log").read_text().count("dropped")
+        return (self.keys / "log").read_text().count("dropped")
 
     def pids(self) -> list[int]:
         return [agent.process.pid for agent in self.agents.values()]
@@ -131,27 +170,6 @@ class Fleet:
     def leader(self) -> str | None:
         return next((name for name, it in self.agents.items() if it.standing()["leader"]), None)
 
-    def failover(self, fault: str) -> float:
-        """From `kill` or `silence` of the leader until the rest are ranked, and one leads."""
-        name = self.leader()
-        assert name
-        victim = self.agents.pop(name)
-        has_quorum = any(flag.startswith("--quorum") for flag in self.flags)
-
-        def has_recovered() -> bool:
-            return self.is_ranked() and (not has_quorum or bool(self.leader()))
-
-        if fault == "kill":
-            victim.kill()
-            seconds = seconds_until(has_recovered)
-        else:
-            with silenced(victim.group, "udp", int(victim.addr.split(":")[1])):
-                seconds = seconds_until(has_recovered)
-                victim.kill()
-        self.start_agent(name)
-        seconds_until(self.is_ranked, step=0.05)
-        return seconds
-
     def settle(self) -> None:
         """Waits until every agent has held its rank through the protocol's hold."""
 
@@ -161,13 +179,61 @@ class Fleet:
 
         seconds_until(is_settled, step=0.05)
 
-    def _start(self, role: str, listen: str, *flags: str) -> Daemon:
-        command = [binary(), role, "--key", f"{self.keys.name}/{role}.key", "--listen", listen]
+    def _start(self, role: str, host: Host | Loopback, listen: str, *flags: str) -> Daemon:
+        command = [self.program, role, "--key", f"{self.keys}/{role}.key", "--listen", listen]
         command += ["--http", "127.0.0.1:0", "--json", "--supervised", "--log", "warn", *flags]
-        group = next(GROUP_IDS) if os.geteuid() == 0 else os.getegid()
-        with Path(self.keys.name, "log").open("a") as log:
+        with (self.keys / "log").open("a") as log, host.entered():
             pipe = subprocess.PIPE
-            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, group=group)
+            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log)
+        self.cleanup.callback(process.wait)
+        self.cleanup.callback(process.kill)
         assert process.stdout
         with process.stdout:
-            return Daemon(process, group, **json.loads(process.stdout.readline()))
+            return Daemon(process, host, **json.loads(process.stdout.readline()))
+
+
+class LanFleet(Fleet):
+    """A fleet in which each process has a host of its own. This needs root."""
+
+    # As in a deployment, an agent that restarts comes back at the address that the others know.
+    PORT = 7400
+
+    def make_hosts(self) -> None:
+        names = [*self.names, "scheduler"] if self.has_scheduler else self.names
+        self.lan = self.cleanup.enter_context(Lan(len(names)))
+        self.hosts = dict(zip(names, self.lan.hosts, strict=True))
+
+    def host(self, name: str) -> Host:
+        return self.hosts[name]
+
+    def is_whole(self) -> bool:
+        """With a quorum, rank 1 leads only once it has a lease."""
+        has_quorum = any(flag.startswith("--quorum") for flag in self.flags)
+        return self.is_ranked() and (not has_quorum or bool(self.leader()))
+
+    def failover(self, fault: str) -> float:
+        """From `kill` or `silence` of the leader until the rest are ranked, and one leads."""
+        name = self.leader()
+        assert name
+        seconds = time_fault(fault, self.host(name), self.agents.pop(name).kill, self.is_whole)
+        self.start_agent(name)
+        seconds_until(self.is_whole, step=0.05)
+        return seconds
+
+    def count_takeovers(self) -> Callable[[], int]:
+        """Returns a function that tells how often an agent has begun to lead since this call."""
+        takers: list[Daemon] = []
+
+        def watch(agent: Daemon, leads: bool) -> None:
+            # The agent answers as soon as `leads` is wrong. The request fails when the fleet ends.
+            with suppress(OSError, http.client.HTTPException):
+                while True:
+                    led = leads
+                    leads = agent.call(f"/v1/self?wait=60&leader={json.dumps(led)}")["leader"]
+                    if leads and not led:
+                        takers.append(agent)
+
+        for agent in self.agents.values():
+            arguments = (agent, agent.standing()["leader"])
+            threading.Thread(target=watch, args=arguments, daemon=True).start()
+        return lambda: len(takers)

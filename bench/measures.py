@@ -8,19 +8,29 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Protocol
 
 from fleet import Fleet, seconds_until
+from lan import Lan
 
 TRIALS = int(os.environ.get("TRIALS", "7"))
 IDLE_RATES = {"lan": 2, "field": 0.15}
+
+
+class OnLan(Protocol):
+    """A fleet, or a rival's cluster, with a host for each process."""
+
+    lan: Lan
+
+    def pids(self) -> list[int]: ...
 
 
 def compare(what: str, ours: float, theirs: float, unit: str, target: str) -> None:
     print(f"{what}: {ours:,.0f} against {theirs:,.0f} {unit}, {ours / theirs:.2f}x ({target})")
 
 
-def median_ms(trial: Callable[[], float], trials: int = TRIALS) -> float:
-    return 1000 * statistics.median(trial() for _ in range(trials))
+def median_ms(trial: Callable[[], float]) -> float:
+    return 1000 * statistics.median(trial() for _ in range(TRIALS))
 
 
 def resident_kib(pids: list[int]) -> float:
@@ -33,19 +43,14 @@ def cpu_seconds(pids: list[int]) -> float:
     return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
-def idle_cost(pids: list[int], seconds: float) -> tuple[float, float]:
-    """Per process: bytes/s in the whole namespace, with headers, and the share of a core."""
-
-    def totals() -> tuple[float, float]:
-        loopback = Path("/proc/net/dev").read_text().split("lo:")[1].split()
-        return int(loopback[8]), cpu_seconds(pids)
-
-    before = totals()
+def idle_cost(group: OnLan, seconds: float) -> tuple[float, float]:
+    """Per member: the bytes/s that all hosts send, and the share of a core."""
+    pids = group.pids()
+    cpu_before, sent_before, start = cpu_seconds(pids), group.lan.sent_bytes(), time.monotonic()
     time.sleep(seconds)
-    sent, cpu = (
-        (end - start) / seconds / len(pids) for start, end in zip(before, totals(), strict=True)
-    )
-    return sent, cpu
+    sent = group.lan.sent_bytes() - sent_before
+    member_seconds = (time.monotonic() - start) * len(pids)
+    return sent / member_seconds, (cpu_seconds(pids) - cpu_before) / member_seconds
 
 
 def seconds_until_idle(profile: str = "lan") -> float:

@@ -1,11 +1,13 @@
 #!/usr/bin/env python3
-"""rollcall beside etcd, serf and bare quinn, in one run, on the loopback of a new namespace.
+"""rollcall beside etcd, keepalived, serf and bare quinn, in one run, in new network namespaces.
 
 Usage, as root: bench/peers.py [SECTION...]. docs/performance.md gives the method.
+ROLLCALL_BIN names a binary to measure in place of a new static build. hosts.py has more settings.
 """
 
 import os
 import random
+import signal
 import statistics
 import subprocess
 import sys
@@ -16,7 +18,8 @@ from functools import partial
 from pathlib import Path
 
 from failover import failover
-from fleet import ROOT, Fleet, binary, seconds_until
+from fleet import ROOT, Fleet, LanFleet, binary, seconds_until
+from hosts import hosts
 from measures import IDLE_RATES, TRIALS, compare, idle_cost, let_idle, resident_kib
 from overload import demo, drops, overload
 from radio import Radios
@@ -68,14 +71,14 @@ def speed() -> None:
 def idle() -> None:
     with Etcd(16) as etcd:
         time.sleep(5)
-        rivals = {"lan": ("etcd", idle_cost(etcd.pids(), 20)[0], "at most 0.5")}
+        rivals = {"lan": ("etcd", idle_cost(etcd, 20)[0], "at most 0.5")}
     with Serf(16) as serf:
         time.sleep(10)
-        rivals["field"] = ("serf", idle_cost(serf.pids(), 60)[0], "at most 1")
+        rivals["field"] = ("serf", idle_cost(serf, 60)[0], "at most 1")
     for profile, (rival, theirs, target) in rivals.items():
-        with Fleet(16, CENSUS, f"--profile={profile}") as fleet:
+        with LanFleet(16, CENSUS, f"--profile={profile}") as fleet:
             let_idle(fleet, profile)
-            sent, cpu = idle_cost(fleet.pids(), 20 if profile == "lan" else 90)
+            sent, cpu = idle_cost(fleet, 20 if profile == "lan" else 90)
         compare(f"idle bytes, {profile}, against {rival}", sent, theirs, "B/s", target)
         print(f"an idle agent, {profile}: {cpu:.3%} of a core")
 
@@ -92,14 +95,12 @@ def first_meeting(radios: Radios) -> float:
 def mobile() -> None:
     with Serf(16) as serf:
         time.sleep(10)
-        serf_bytes = idle_cost(serf.pids(), 60)[0]
+        serf_bytes = idle_cost(serf, 60)[0]
     with Radios(16, "--profile=field") as radios:
         radios.set_in_range((a, (a + step) % 16) for a in range(16) for step in (1, 2))
         seconds_until(radios.is_ranked, step=0.05)
         time.sleep(20 / IDLE_RATES["field"] * 1.1)
-        before = radios.sent_bytes()
-        time.sleep(180)
-        sent = (radios.sent_bytes() - before) / 180 / 16
+        sent = idle_cost(radios, 180)[0]
     compare("mobile: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 1")
     for profile, limit in [("lan", 1), ("field", 5)]:
         with Radios(2, f"--profile={profile}") as radios:
@@ -113,7 +114,7 @@ def memory() -> None:
         with Serf(n) as serf:
             time.sleep(10)
             theirs = resident_kib(serf.pids())
-        with Fleet(n, CENSUS) as fleet:
+        with LanFleet(n, CENSUS) as fleet:
             seconds_until(lambda: fleet.status()["meetings"] > 3 * fleet.n**2, step=0.5)
             let_idle(fleet)
             ours = resident_kib(fleet.pids())
@@ -137,6 +138,7 @@ def scale() -> None:
 # count bytes, or want the cores busy anyway.
 STAGES: list[dict[str, Callable[[], None]]] = [
     {"speed": speed},
+    {"hosts": hosts},
     {"failover": failover},
     {"idle": idle, "mobile": mobile, "memory": memory}
     | {f"no_scheduler_{n}": partial(no_scheduler, n) for n in (16, 64)},
@@ -159,6 +161,28 @@ def build(names: list[str]) -> None:
         subprocess.run(command, cwd=ROOT, check=True)
 
 
+def check_arp_table(names: list[str]) -> None:
+    """All namespaces share one ARP table. If it overflows, hosts cannot reach each other."""
+    # The sections whose hosts have more neighbours in all than the usual limit of 1,024.
+    needs = {"failover": 16_384, "memory": 16_384, "no_scheduler_64": 16_384}
+    needs |= {"no_scheduler_256": 131_072}
+    needed = max(needs.get(name, 0) for name in names)
+    limit = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
+    if limit.exists() and int(limit.read_text()) < needed:
+        settings = (f"net.ipv4.neigh.default.gc_thresh{level}={needed}" for level in (2, 3))
+        sys.exit(f"so many hosts need a larger ARP table: sysctl {' '.join(settings)}")
+
+
+def run_section(name: str) -> None:
+    # These signals end a section as Ctrl-C does, so that it stops the processes that it started.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        SECTIONS[name]()
+    except KeyboardInterrupt:
+        sys.exit(f"{name} was interrupted")
+
+
 def start_in_namespace(name: str) -> "subprocess.Popen[bytes]":
     script = 'ip link set lo up && IN_NAMESPACE=1 exec python3 -u "$@"'
     return subprocess.Popen(["unshare", "--net", "sh", "-c", script, "sh", __file__, name])
@@ -168,7 +192,8 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(SECTIONS):
         sys.exit(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
     if "IN_NAMESPACE" in os.environ:
-        return SECTIONS[names[0]]()
+        return run_section(names[0])
+    check_arp_table(names)
     build(names)
     failed = []
     for stage in STAGES:
