@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from html import escape
 
 WIDTH, HEIGHT = 920, 560
-LEFT, RIGHT, TOP, BOTTOM = 80, 900, 70, 500
+LEFT, RIGHT, TOP, BOTTOM = 80, 880, 70, 500
 INK, GRID = "#22262B", "#E3E6EA"
 COLOURS = {"rollcall": "#0067A5", "etcd": "#B84A00", "keepalived": "#00795A"}
 # The reader's browser picks the font, so a label's size is a generous guess.

@@ -3,12 +3,11 @@
 import random
 import subprocess
 import time
-from contextlib import ExitStack
 
 from fleet import FAULTS, Fleet, LanFleet, binary, seconds_until
 from measures import compare, let_idle, median_ms
 from rivals import Etcd
-from trials import Case, start_all, try_in_turns
+from trials import Case, measure
 from unscheduled import PROTOCOLS, unscheduled
 
 # A case, and for each fault the most that it may take as a share of etcd's time.
@@ -17,12 +16,6 @@ Goal = tuple[Case, dict[str, float]]
 
 def goal(what: str, fleet: LanFleet, targets: dict[str, float]) -> Goal:
     return Case(what, fleet, tuple(targets)), targets
-
-
-def measure(cases: list[Case]) -> None:
-    with ExitStack() as stack:
-        start_all(stack, cases)
-        try_in_turns(cases)
 
 
 def without_scheduler(n: int, targets: dict[str, float]) -> list[Goal]:

@@ -14,11 +14,11 @@ from chart import Point, draw
 from fleet import ROOT, LanFleet
 from measures import compare, idle_cost
 from rivals import Etcd, Keepalived
-from trials import Case, start_all, try_in_turns
+from trials import Case, measure, start_all, try_in_turns
 
 IDLE_SECONDS = 30
 LOSS_PERCENT = 5
-LOSS_SECONDS = int(os.environ.get("LOSS_SECONDS", "180"))
+LOSS_SECONDS = int(os.environ.get("LOSS_SECONDS", "150"))
 LOSS = f"{LOSS_SECONDS} s at {LOSS_PERCENT}% loss"
 CHART = Path(os.environ.get("CHART", ROOT / "docs/images/failover.svg"))
 
@@ -99,12 +99,12 @@ def print_ratios(cases: list[Case], sent: dict[str, float]) -> None:
 def hosts() -> None:
     five = cases_of_five()
     sixteen = [Case(OURS, muster(16), ("kill",)), Case(ETCD, Etcd(16), ("kill",))]
+    # The larger groups have the machine to themselves, since etcd's takes much of a core at rest.
+    measure(sixteen)
     with ExitStack() as stack:
         start_all(stack, five)
         sent = idle_bytes(five)
-        with ExitStack() as stack_of_sixteen:
-            start_all(stack_of_sixteen, sixteen)
-            try_in_turns(five + sixteen)
+        try_in_turns(five)
         false = false_failovers(five)
     print_table(five + sixteen, sent, false)
     print_ratios(five + sixteen, sent)

@@ -55,3 +55,9 @@ def try_in_turns(cases: list[Case]) -> None:
         for case in turns:
             if fault in case.faults:
                 case.try_once(fault)
+
+
+def measure(cases: list[Case]) -> None:
+    with ExitStack() as stack:
+        start_all(stack, cases)
+        try_in_turns(cases)
