@@ -3,7 +3,7 @@
 use rollcall_proto::ProtocolName;
 use serde_json::json;
 
-use crate::support::{Fleet, assert_recovered, setting};
+use crate::support::{Fleet, Sandbox, assert_recovered, setting};
 
 #[test]
 fn every_protocol_recovers_through_loss_and_delay() {
@@ -57,7 +57,34 @@ fn it_needs_leave_an_end_and_something_to_do() {
     fleet.run("impair --cut --for 5").fails(&["agent-1", "--allow-faults"]);
     fleet.run("impair --cut").is_refused(&["--for"]);
     fleet.run("impair --cut --for 100000").is_refused(&["at most 86400"]);
+    fleet.run("impair --bandwidth 9600 --for 5").is_refused(&["--bandwidth", "a unit"]);
     fleet.run("impair --for 5").is_refused(&["--loss"]);
     fleet.run("impair --loss NaN --for 5").is_refused(&["0 to 1"]);
     fleet.run("impair --delay 1e300 --for 5").is_refused(&["10000 ms"]);
+}
+
+#[test]
+fn a_narrow_link_can_be_replaced_and_ended() {
+    let mut fleet = Fleet::ranked(3, "--rate max");
+    for (bandwidth, logged) in [("19200bit/s", "19.2kbit/s"), ("8kB/s", "64kbit/s")] {
+        fleet.run(&format!("impair --bandwidth {bandwidth} --for 600")).succeeds();
+        fleet.agents.iter_mut().for_each(|agent| agent.process.wait_for_log(logged));
+    }
+    fleet.run("impair --for 0").succeeds();
+    // On the narrow link, this many would take longer than any test waits.
+    let enough = fleet.status()["meetings"].as_u64().unwrap() + 20_000;
+    fleet.wait_until("it is fast again", |status| status["meetings"].as_u64() > Some(enough));
+}
+
+#[test]
+fn a_campaign_on_a_narrow_link_says_so_in_its_results() {
+    let sandbox = Sandbox::new();
+    let line = "measure -n 3 --trials 2 --bandwidth 125kB/s --csv trials.csv --json";
+    let result = sandbox.run(line).json();
+    let run = &result["runs"][0];
+    assert_eq!((&result["format"], &run["bandwidth"]), (&json!(3), &json!("1Mbit/s")));
+    assert_eq!(run["summary"]["recovered"], 2);
+    let csv = sandbox.read("trials.csv");
+    let last_column = Vec::from_iter(csv.lines().filter_map(|row| row.rsplit(',').next()));
+    assert_eq!(last_column, ["bandwidth_bits_per_second", "1000000", "1000000"]);
 }

@@ -145,7 +145,7 @@ fn a_bad_output_is_refused_first_and_no_result_is_overwritten() {
     let result = json!({"format": 1, "runs": [run(4, [trial(2.0)])]}).to_string();
     sandbox.write("a.json", &result);
     sandbox.write("b.json", &result);
-    sandbox.write("newer.json", json!({"format": 3}));
+    sandbox.write("newer.json", json!({"format": 4}));
     sandbox.write("empty.json", json!({"format": 1, "runs": []}));
     symlink("newer.json", sandbox.path("link.html")).unwrap();
 
@@ -297,4 +297,18 @@ fn edited_results_on_contacts_still_make_a_page_of_bounded_text() {
             }
         }
     }
+}
+
+#[test]
+fn runs_on_different_bandwidths_are_not_pooled() {
+    let narrow = |bandwidth: &str| {
+        let mut run = run(4, [trial(2.0)]);
+        run["bandwidth"] = json!(bandwidth);
+        run
+    };
+    let runs = [run(4, [trial(2.0)]), narrow("9.6kbit/s"), narrow("1200B/s"), narrow("1Mbit/s")];
+    let (growth, page) = report(runs);
+    let recoveries = items(&growth).iter().filter(|series| series["measure"] != "detection");
+    assert_eq!(recoveries.count(), 3, "{growth}");
+    assert!(page.contains("bandwidth 9.6kbit/s") && page.contains("bandwidth 1Mbit/s"));
 }

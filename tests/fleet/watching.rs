@@ -3,9 +3,16 @@
 use std::{
     io::Write,
     process::{Command, Stdio},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
 };
 
+use axum::{Router, routing::get};
+use rollcall_net::http::Server;
 use serde_json::{Value, json};
+use tokio::task::spawn_blocking;
 
 use crate::support::{Api, Fleet, items, parse};
 
@@ -141,4 +148,37 @@ fn logs_can_be_json() {
     let lines = Vec::from_iter(fleet.scheduler.process.log().lines().map(parse));
     let joined = lines.iter().find(|line| line["message"] == "joined").unwrap();
     assert_eq!((&joined["level"], &joined["agent"]), (&json!("INFO"), &json!("agent-1")));
+}
+
+#[tokio::test]
+async fn round_trips_are_shown_where_known_and_their_jitter_is_no_change() {
+    let fleet = spawn_blocking(|| Fleet::ranked(2, "")).await.unwrap();
+    let (status, asked) = (fleet.status(), Arc::new(AtomicUsize::new(0)));
+    // The first answer is an older daemon's. From the sixth on, meetings are paused.
+    let answer = async move || {
+        let (mut status, count) = (status, asked.fetch_add(1, Relaxed));
+        for agent in status["agents"].as_array_mut().unwrap() {
+            agent.as_object_mut().unwrap().remove("round_trip_ms");
+        }
+        if count > 0 {
+            status["agents"][0]["round_trip_ms"] = json!(600 + count);
+        }
+        status["paused"] = json!(count >= 5);
+        status.to_string()
+    };
+    let server = Server::bind(([127, 0, 0, 1], 0).into()).await.unwrap();
+    let flags = format!("--api {} --key keys/operator.key", server.addr());
+    tokio::spawn(server.serve(Router::new().route("/v1/status", get(answer))));
+    let look = move || {
+        let status = || fleet.sandbox.run(&format!("status {flags}")).succeeds();
+        assert!(!status().contains("ROUND TRIP"));
+        let text = status();
+        assert!(text.contains("ROUND TRIP") && text.contains("601.0 ms\n"), "{text}");
+        let mut watch = fleet.sandbox.spawn(&format!("watch --json {flags}"));
+        let lines = watch.runs_until("it shows the pause", |watch| {
+            Some(watch.printed()).filter(|lines| lines.contains(r#""paused":true"#))
+        });
+        assert_eq!(lines.lines().count(), 2, "{lines}");
+    };
+    spawn_blocking(look).await.unwrap();
 }

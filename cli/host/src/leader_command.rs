@@ -58,6 +58,7 @@ struct Answer {
 
 struct Run<'a> {
     settings: &'a LeaderCommand,
+    client: Client,
     /// Names this `run` to the agent. Process ids repeat between containers.
     id: u64,
     /// With `--quorum`: when the command must have been killed, unless the lease is renewed.
@@ -69,7 +70,8 @@ impl LeaderCommand {
         if let Err(error) = reap_if_init() {
             tracing::warn!("orphans will not be reaped: {error}");
         }
-        let run = Run { settings: self, id: rand::random(), kill_at: Cell::new(None) };
+        let client = Client::without_key(self.agent.clone());
+        let run = Run { settings: self, client, id: rand::random(), kill_at: Cell::new(None) };
         let mut delay = Duration::ZERO;
         loop {
             let interruption = async {
@@ -154,6 +156,9 @@ impl Run<'_> {
                         tracing::warn!("waiting for an agent at {agent}; is it its --http?");
                     }
                     sleep(RETRY).await;
+                    // No command runs now, so the agent's name may take longer than `patience` to
+                    // resolve. If it does not, the next request fails too.
+                    _ = self.client.resolve().await;
                 }
             }
         }
@@ -209,7 +214,10 @@ impl Run<'_> {
     async fn get(&self, query: &str) -> Result<Standing, ClientError> {
         let LeaderCommand { agent, patience, .. } = self.settings;
         let (path, asked_at) = (format!("/v1/self?{query}"), Instant::now());
-        let answer: Answer = Client::without_key(agent.clone()).get(&path, *patience).await?;
+        // The client would wait longer on a slow path, but a command must not outlast `patience`.
+        let answer = timeout(*patience, self.client.get(&path, *patience)).await;
+        let answer: Answer =
+            answer.map_err(|late| ClientError::Unreachable(agent.clone(), late.into()))??;
         let kill_at = |seconds| {
             let lease = Duration::try_from_secs_f64(seconds).unwrap_or_default();
             asked_at.checked_add(lease.saturating_sub(KILL_TIME)).unwrap_or(asked_at)

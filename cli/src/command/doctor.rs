@@ -7,8 +7,10 @@ use std::{
 
 use clap::{ArgMatches, FromArgMatches};
 use rollcall_client::ApiUrl;
-use rollcall_daemon::Rendezvous;
-use rollcall_host::doctor::{AgentSettings, Findings, Prober, Problem, Trouble, check_permissions};
+use rollcall_daemon::{Config, Rendezvous};
+use rollcall_host::doctor::{
+    AgentSettings, Findings, Patience, Prober, Problem, Trouble, check_permissions,
+};
 use rollcall_net::{HostPort, Key, Role};
 
 use super::agent;
@@ -23,7 +25,7 @@ use crate::{
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 It reads the same ROLLCALL_ variables and file as the agent or scheduler that it checks. For
-any other flag of theirs, set its variable, as in ROLLCALL_DEPTH=2.
+any other flag of theirs, set its variable, as in ROLLCALL_QUORUM=2.
 
 Examples:
   rollcall doctor --key agent.key --scheduler pi-1.local:7400
@@ -69,9 +71,9 @@ pub struct Args {
     #[arg(long = "config", value_name = "FILE.toml")]
     file: Option<PathBuf>,
 
-    /// Give up on silence after this long
-    #[arg(long, value_name = "DURATION", default_value = "4s", value_parser = duration)]
-    timeout: Duration,
+    /// Give up on silence after this long [default: 4s, and up to a minute where a link may be slow]
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    timeout: Option<Duration>,
 
     #[command(flatten)]
     format: Format,
@@ -120,7 +122,8 @@ fn flag(name: &str, value: OsString) -> OsString {
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut findings = Findings::default();
-    examine(&args, &mut findings).await;
+    let patience = Patience { given: args.timeout };
+    patience.with_notice(examine(&args, patience, &mut findings)).await;
     args.format.print(&findings, &findings)?;
     // The error repeats the first failure, for those who keep only stderr.
     match findings.first_failure() {
@@ -131,7 +134,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 }
 
 /// Stops at the first failure that leaves the later checks nothing to go on.
-async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
+async fn examine(args: &Args, patience: Patience, findings: &mut Findings) -> Option<()> {
     let wishes = findings.require("configuration", Wishes::of(args))?;
     let no_key =
         Problem::KeyMissing.with("no key is named; give --key FILE, or --config FILE.toml");
@@ -141,7 +144,7 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
     findings.pass("key", format!("{path:?} is the {key:?}"));
     findings.note("permissions", check_permissions(&path));
 
-    let prober = Prober { key: &key, patience: args.timeout };
+    let prober = Prober { key: &key, patience };
     match key.role() {
         Role::Operator => match findings.require("configuration", api_url(args))? {
             Some(url) => prober.api(url, findings).await,
@@ -158,21 +161,39 @@ async fn examine(args: &Args, findings: &mut Findings) -> Option<()> {
                 let (listen, http) = (*settings.get_one("listen")?, *settings.get_one("http")?);
                 prober.scheduler(listen, http, findings).await;
             } else {
-                let agent = findings.require("configuration", agent_settings(&settings))?;
-                prober.agent(&agent, findings).await;
+                let (config, pace) = findings.require("configuration", agent_config(&settings))?;
+                prober.agent(&agent_settings(&settings, &config, &pace), findings).await;
+                check_lease(&config, &pace, findings);
             }
             Some(())
         }
     }
 }
 
-fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
+/// A leader needs grants from its nearest K − 1 others, so the farthest of those decides. If fewer
+/// were measured, the farthest that was stands for the rest.
+fn check_lease(config: &Config, pace: &PaceFlags, findings: &mut Findings) -> Option<()> {
+    let others = usize::from(config.quorum?.get() - 1);
+    findings.round_trips.sort();
+    let round_trip = *findings.round_trips.iter().take(others).next_back()?;
+    let lease = config.lease.unwrap_or(pace.timing().lease());
+    let outcome = match rollcall_pace::Path::new(round_trip).lease_advice(lease) {
+        Some(advice) => Err(Problem::LeaseTooShort.with(advice)),
+        None => Ok(format!("{lease:?} is long enough for a round trip of {round_trip:.0?}")),
+    };
+    findings.note("lease", outcome)
+}
+
+fn agent_config(settings: &ArgMatches) -> Result<(Config, PaceFlags), Trouble> {
     let bad = |error: clap::Error| Problem::Configuration.with(error);
     let config = agent::Args::from_arg_matches(settings).map_err(bad)?.config()?;
-    let pace = PaceFlags::from_arg_matches(settings).map_err(bad)?;
+    Ok((config, PaceFlags::from_arg_matches(settings).map_err(bad)?))
+}
+
+fn agent_settings(settings: &ArgMatches, config: &Config, pace: &PaceFlags) -> AgentSettings {
     let mobility = if let Rendezvous::Mobile(it) = &config.rendezvous { Some(it) } else { None };
     let spec = mobility.map_or_else(|| config.rules.spec().clone(), |it| it.spec(&config.rules));
-    Ok(AgentSettings {
+    AgentSettings {
         name: settings.get_one("name").cloned(),
         listen: config.listen,
         advertise: config.advertise.clone(),
@@ -186,7 +207,7 @@ fn agent_settings(settings: &ArgMatches) -> Result<AgentSettings, Trouble> {
             || config.quorum.is_some(),
         beacon_interval: mobility.map(|_| pace.profile.beacon_interval()),
         spec,
-    })
+    }
 }
 
 /// What can be told from the settings before it is known whose they are.

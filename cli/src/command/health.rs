@@ -4,7 +4,8 @@ use rollcall_client::{ApiUrl, Client, ClientError};
 
 use crate::{Failure, output::Format};
 
-const TIMEOUT: Duration = Duration::from_secs(3);
+/// Less than the 5 s that the image gives its health check. Only a slow path makes it longer.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Check that a scheduler or an agent is alive, ranked or not. It needs no key
 #[derive(Debug, clap::Args)]
@@ -22,9 +23,10 @@ pub struct Args {
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     let url = args.url.map_or_else(local_daemon, Ok)?;
-    let health = Client::check_health(url.clone(), TIMEOUT).await.map_err(|error| {
+    let health = Client::check_health(url.clone(), PATIENCE).await.map_err(|error| {
         let cause = match error {
-            ClientError::Unreachable(_, cause) | ClientError::Foreign(_, cause) => cause,
+            ClientError::Unreachable(_, cause) => cause.to_string(),
+            ClientError::Foreign(_, cause) => cause,
             refusal => refusal.to_string(),
         };
         Failure::failed(format!("no healthy daemon at {url} ({cause}); check its log and --http"))

@@ -1,4 +1,5 @@
 use rollcall_api::{Impair, Seconds};
+use rollcall_pace::Bandwidth;
 
 use crate::{
     Failure,
@@ -14,11 +15,16 @@ use crate::{
 #[command(after_help = "\
 Examples:
   rollcall impair --loss 0.2 --delay 50 --for 60 --dir fleet
+  rollcall impair --bandwidth 9.6kbit/s --for 60 --dir fleet
   rollcall impair --agents leader --cut --for 5 --dir fleet
   rollcall impair --for 0 --dir fleet        End it early, where agents can still be reached")]
 pub struct Args {
     #[command(flatten)]
     network: NetworkFlags,
+
+    /// Those packets queue for a link of this speed, as in 9.6kbit/s. The queue holds 30 kB
+    #[arg(long, value_name = "RATE")]
+    bandwidth: Option<Bandwidth>,
 
     /// Send and receive nothing
     #[arg(long)]
@@ -39,10 +45,15 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let Args { network: NetworkFlags { loss, delay: delay_ms }, cut, seconds, .. } = args;
-    let impair = Impair { targets: args.targets.targets(), loss, delay_ms, cut, seconds };
-    if !impair.impairment()?.duration.is_zero() && !cut && loss == 0.0 && delay_ms == 0.0 {
-        return Err(Failure::usage("say what to do to the network: --loss, --delay or --cut"));
+    let Args { network: NetworkFlags { loss, delay: delay_ms }, bandwidth, cut, seconds, .. } =
+        args;
+    let impair =
+        Impair { targets: args.targets.targets(), loss, delay_ms, bandwidth, cut, seconds };
+    impair.control()?;
+    if !seconds.get().is_zero() && !impair.does_harm() {
+        return Err(Failure::usage(
+            "say what to do to the network: --loss, --delay, --bandwidth or --cut",
+        ));
     }
     let impaired = args.fleet.client()?.impair(&impair).await?;
     let (targets, unreached) = (listed(&impaired.targets), unreached_note(&impaired.unreached));

@@ -1,7 +1,8 @@
 use clap::ArgGroup;
-use rollcall_api::{Impair, Seconds};
+use rollcall_api::Seconds;
 use rollcall_host::signals::Stop;
-use rollcall_lab::{Campaign, LocalFleet, Measurer, Source};
+use rollcall_lab::{Campaign, Conditions, LocalFleet, Measurer, Source};
+use rollcall_pace::Bandwidth;
 use rollcall_proto::{FleetSize, Rules};
 use tracing::level_filters::LevelFilter;
 
@@ -18,7 +19,7 @@ use crate::{
 #[command(after_help = "\
 Examples:
   rollcall measure -n 4,8,16 --protocol optimal-silent,sublinear --trials 50 --out real.json
-  rollcall measure -n 8 --loss 0.2 --delay 5
+  rollcall measure -n 8 --loss 0.2 --delay 5 --bandwidth 250kbit/s
   rollcall measure --contacts trace.txt.gz --protocol muster
   rollcall measure --api http://127.0.0.1:7480 --key operator.key --fault wipe --count 1")]
 #[command(group = ArgGroup::new("of-a-new-fleet").multiple(true).args([
@@ -34,6 +35,10 @@ pub struct Args {
     #[command(flatten)]
     network: NetworkFlags,
 
+    /// Those packets queue for a link of this speed during each recovery, as in 250kbit/s
+    #[arg(long, value_name = "RATE")]
+    bandwidth: Option<Bandwidth>,
+
     #[command(flatten)]
     campaign: CampaignFlags,
 
@@ -47,9 +52,12 @@ pub struct Args {
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?);
     let NetworkFlags { loss, delay: delay_ms } = args.network;
-    (campaign.conditions.loss, campaign.conditions.delay_ms) = (loss, delay_ms);
-    let seconds = if loss > 0.0 || delay_ms > 0.0 { campaign.timeout } else { Seconds::whole(0) };
-    Impair { targets: None, loss, delay_ms, cut: false, seconds }.impairment()?;
+    campaign.conditions =
+        Conditions { loss, delay_ms, bandwidth: args.bandwidth, ..campaign.conditions };
+    // A bad network lasts for --timeout, which then has a limit too.
+    let is_bad = campaign.conditions.network_for(campaign.timeout).does_harm();
+    let seconds = if is_bad { campaign.timeout } else { Seconds::whole(0) };
+    campaign.conditions.network_for(seconds).control()?;
 
     if args.n.is_empty() && campaign.contacts.is_none() {
         on_running_fleet(&args, &campaign).await

@@ -63,13 +63,19 @@ fn lines(status: &Status) -> Vec<String> {
 
     let names = status.agents.iter().map(|agent| measure_text_width(agent.name.as_str()));
     let Some(width) = names.max().map(|width| width.max("NAME".len())) else { return lines };
-    let row = |name: &str, rank: &str, phase: &str, remark: &str| {
+    // Older daemons tell no round trips, and then there is no column for them.
+    let has_round_trips = status.longest_round_trip_ms().is_some();
+    let row = |name: &str, rank: &str, phase: &str, round_trip: &str, remark: &str| {
         let name = pad_str(name, width, Alignment::Left, None);
-        format!("{name}  {rank:>4}  {phase:<11}  {remark}").trim_end().to_owned()
+        let round_trip =
+            if has_round_trips { format!("{round_trip:>10}  ") } else { String::new() };
+        format!("{name}  {rank:>4}  {phase:<11}  {round_trip}{remark}").trim_end().to_owned()
     };
-    lines.extend([String::new(), row("NAME", "RANK", "PHASE", "")]);
+    lines.extend([String::new(), row("NAME", "RANK", "PHASE", "ROUND TRIP", "")]);
     lines.extend(status.agents.iter().map(|agent| {
-        row(agent.name.as_str(), &or_dash(agent.rank), agent.phase.as_str(), &remark(agent, status))
+        let round_trip = or_dash(agent.round_trip_ms.map(|ms| format!("{ms:.1} ms")));
+        let (rank, remark) = (or_dash(agent.rank), remark(agent, status));
+        row(agent.name.as_str(), &rank, agent.phase.as_str(), &round_trip, &remark)
     }));
     lines
 }

@@ -1,8 +1,12 @@
-use std::{cmp::Reverse, time::Duration};
+use std::{
+    cmp::Reverse,
+    time::{Duration, Instant},
+};
 
 use rollcall_api::{AgentStatus, Recovered, Status};
 use rollcall_client::{Client, ClientError};
 use rollcall_host::signals::Stop;
+use rollcall_text::time_span;
 
 use crate::{
     Failure,
@@ -39,12 +43,17 @@ pub async fn run(args: Args) -> Result<(), Failure> {
 async fn follow(client: &Client, format: Format) -> Result<(), Failure> {
     let mut live = Live::open().filter(|_| !format.json);
     let (mut status, mut printed) = (client.status().await?, None::<Status>);
+    let mut pause = INTERVAL;
     loop {
         if let Some(live) = &mut live {
             let meetings =
                 format!("{}; {}", status.setup, counted(status.counters.meetings, "meeting"));
-            let heading =
-                [Some(headline(&status)), Some(meetings), status.last_recovery.map(recovery)];
+            // To the next 10 ms, so that a local network's jitter does not make the line flicker.
+            let round_trips = status
+                .longest_round_trip_ms()
+                .map(|ms| format!("round trips up to {}", time_span((ms / 10.0).ceil() / 100.0)));
+            let last_recovery = status.last_recovery.map(recovery);
+            let heading = [Some(headline(&status)), Some(meetings), round_trips, last_recovery];
             let heading = heading.into_iter().flatten().collect();
             if status.seen_by.is_some() {
                 live.show(&[heading, longest_silent_first(&status)].concat());
@@ -57,17 +66,26 @@ async fn follow(client: &Client, format: Format) -> Result<(), Failure> {
             }
             printed = Some(status);
         }
-        status = next(client, live.as_mut()).await?;
+        let took;
+        (status, took) = next(client, live.as_mut(), pause).await?;
+        // Pausing for as long as an answer takes leaves half of a narrow link to the fleet.
+        pause = took.max(INTERVAL);
     }
 }
 
-async fn next(client: &Client, mut live: Option<&mut Live>) -> Result<Status, ClientError> {
+/// The status after `pause`, and how long it took to fetch.
+async fn next(
+    client: &Client,
+    mut live: Option<&mut Live>,
+    pause: Duration,
+) -> Result<(Status, Duration), ClientError> {
     let mut has_complained = false;
     loop {
-        tokio::time::sleep(INTERVAL).await;
+        tokio::time::sleep(pause).await;
+        let asked_at = Instant::now();
         let error = match client.status().await {
             Err(error @ ClientError::Unreachable(..)) => error,
-            status => return status,
+            status => return Ok((status?, asked_at.elapsed())),
         };
         if let Some(live) = &mut live {
             live.show(&[error.to_string()]);
@@ -89,11 +107,12 @@ fn longest_silent_first(status: &Status) -> Vec<String> {
     agents.into_iter().map(line).collect()
 }
 
-/// In more than the counts, the pace and the ages, which never stand still.
+/// In more than the counts, the pace, the ages and the round trips, which never stand still.
 fn differ(old: &Status, new: &Status) -> bool {
     let mut old = Status { counters: new.counters, rate: new.rate, ..old.clone() };
     for (old, new) in old.agents.iter_mut().zip(&new.agents) {
         old.heard_seconds_ago = new.heard_seconds_ago;
+        old.round_trip_ms = new.round_trip_ms;
     }
     old != *new
 }

@@ -2,7 +2,7 @@
 
 /**
  * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean,
- *   in_range?: boolean | null, heard_seconds_ago?: number | null}} Agent
+ *   in_range?: boolean | null, heard_seconds_ago?: number | null, round_trip_ms?: number | null}} Agent
  * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null,
  *   held_back: string | null, meetings: number,
  *   torn: number, skipped: number, rate: number | string, paused: boolean, problem: string | null,
@@ -22,7 +22,8 @@
  */
 
 const STORED_TOKEN = "rollcall-token";
-const TIMEOUT_MS = 20000;
+/** An answer is given up after this much silence. On a narrow link, the whole may take far longer. */
+const SILENCE_MS = 30000;
 
 export class Unauthorized extends Error {}
 
@@ -56,12 +57,16 @@ export function hasTicket() {
  */
 export async function send(path, body, token = sessionStorage.getItem(STORED_TOKEN)) {
   const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), TIMEOUT_MS);
+  let timer = setTimeout(() => abort.abort(), SILENCE_MS);
+  const waitAnew = () => {
+    clearTimeout(timer);
+    timer = setTimeout(() => abort.abort(), SILENCE_MS);
+  };
   try {
     const method = body === undefined ? "GET" : "POST";
     const headers = { Authorization: `Bearer ${token}` };
     const response = await fetch(path, { method, headers, body, signal: abort.signal });
-    const text = await response.text();
+    const text = await readText(response, waitAnew);
     if (response.status === 401) {
       sessionStorage.removeItem(STORED_TOKEN);
       throw new Unauthorized("That is not this fleet's operator key, or the link has lapsed.");
@@ -72,4 +77,19 @@ export async function send(path, body, token = sessionStorage.getItem(STORED_TOK
   } finally {
     clearTimeout(timer);
   }
+}
+
+/**
+ * @param {Response} response
+ * @param {() => void} onProgress called for each part that arrives
+ */
+async function readText({ body }, onProgress) {
+  if (!body) return "";
+  const [reader, decoder] = [body.getReader(), new TextDecoder()];
+  let text = "";
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
+    onProgress();
+    text += decoder.decode(part.value, { stream: true });
+  }
+  return text + decoder.decode();
 }

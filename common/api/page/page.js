@@ -72,9 +72,12 @@ function drawStatus(status) {
   byId("verdict").className = ranked ? "ranked" : "";
   isPaused = status.paused;
   const pace = typeof rate === "number" ? `${Number(rate.toPrecision(2))} / agent / s` : "full speed";
+  // To the next 10 ms, so that a local network's jitter does not make the line flicker.
+  const roundTrip = 10 * Math.ceil(Math.max(0, ...agents.map((agent) => agent.round_trip_ms || 0)) / 10);
   byId("facts").textContent = [
     protocol, `n = ${n}`, `${meetings.toLocaleString()} meetings`, `${torn} torn`, `${skipped} skipped`,
     isPaused ? "paused, so nothing is repaired" : pace,
+    roundTrip > 0 && `round trips up to ${roundTrip} ms`,
     status.seen_by && `as ${status.seen_by} knows it, with when it last heard of each`,
   ].filter(Boolean).join(" · ");
   byId("pace").hidden = Boolean(status.seen_by);
@@ -150,8 +153,11 @@ function remember(news, since) {
 /** One request at a time, and none from a tab that nobody sees. */
 async function poll() {
   takeTicketFromLink();
+  const start = performance.now();
+  let took = 0;
   try {
     if (hasTicket() && !document.hidden) await look();
+    took = performance.now() - start;
   } catch (error) {
     if (error instanceof Unauthorized) attempt(() => Promise.reject(error));
     Object.assign(byId("verdict"), { className: "", textContent: "No answer; this is the last that was seen" });
@@ -161,7 +167,8 @@ async function poll() {
     byId("fleet").hidden = true;
     byId("verdict").textContent = "Locked";
   }
-  setTimeout(poll, POLL_MS);
+  // Pausing for as long as the answers took leaves half of a narrow link to the fleet.
+  setTimeout(poll, Math.max(POLL_MS, took));
 }
 
 /**

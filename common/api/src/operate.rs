@@ -8,6 +8,7 @@ use rollcall_net::{
     AgentName, Impairment, Runtime,
     message::{Answer, Control},
 };
+use rollcall_pace::Path;
 use rollcall_proto::{Fault, Memory, Plan, PlanError, Seed, StateDump, Targets};
 use rollcall_text::printable;
 use tokio::sync::{Mutex, oneshot};
@@ -24,6 +25,9 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Longer than any one meeting may take.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// On slow paths, both of those waits are longer by the time of so many answers.
+const SLOW_ANSWERS: u32 = 4;
 
 /// How long a recovery that nobody waits for is followed.
 const UNWATCHED_TRIAL: Duration = Duration::from_secs(3600);
@@ -146,11 +150,11 @@ impl Operator {
     }
 
     pub async fn impair(&self, impair: Impair) -> Result<Impaired> {
-        let impairment = impair.impairment()?;
+        let control = impair.control()?;
         let seats = self.snapshot().await?.seats;
         let targets = impair.targets.unwrap_or_else(Targets::all);
         let chosen = targets.choose(&roles(&seats), None, &mut self.runtime.rng())?;
-        let orders = chosen.into_iter().map(|seat| (&seats[seat], Control::Impair(impairment)));
+        let orders = chosen.into_iter().map(|seat| (&seats[seat], control.clone()));
         let (targets, unreached) = self.disturb(orders.collect()).await?;
         self.runtime.sleep(Impairment::NOTICE).await;
         Ok(Impaired { targets, unreached, seconds: impair.seconds })
@@ -174,7 +178,16 @@ impl Operator {
     async fn drained(&self) -> Result<Snapshot> {
         let drained = self.fleet.until(|fleet, _| fleet.is_drained().then(|| fleet.snapshot()));
         let stuck = || ApiError::NotRunning("a meeting does not end; see the logs".into());
-        self.runtime.timeout(DRAIN_TIMEOUT, drained).await.ok_or_else(stuck)??
+        let limit = DRAIN_TIMEOUT + self.time_for_slow_paths().await?;
+        self.runtime.timeout(limit, drained).await.ok_or_else(stuck)??
+    }
+
+    /// What a wait for agents needs on top of its timeout. A queue that is filling up makes its
+    /// round trip longer, so this allows for several.
+    async fn time_for_slow_paths(&self) -> Result<Duration> {
+        let slowest = self.fleet.once(|fleet, now| fleet.status(now).longest_round_trip_ms());
+        let slowest = slowest.await?.and_then(|ms| Duration::try_from_secs_f64(ms / 1e3).ok());
+        Ok(SLOW_ANSWERS * Path::new(slowest.unwrap_or_default()).answer_time())
     }
 
     async fn read(&self, seat: &Seat) -> Result<Vec<u8>> {
@@ -225,7 +238,7 @@ impl Operator {
         });
         sent.await?;
 
-        let deadline = self.runtime.now() + ANSWER_TIMEOUT;
+        let deadline = self.runtime.now() + ANSWER_TIMEOUT + self.time_for_slow_paths().await?;
         let mut answers = Vec::new();
         for (Seat { name, in_range, .. }, answer) in pending {
             let answer = self.runtime.timeout_at(deadline, answer).await.and_then(Result::ok);

@@ -3,12 +3,12 @@
 use std::{fmt, str::FromStr, time::Duration};
 
 use rollcall_contacts::Description;
-use rollcall_net::{AgentName, Impairment};
+use rollcall_net::{AgentName, Impairment, message::Control};
 use rollcall_proto::{Fault, FleetSize, Rank, Seed, StateDump, Targets, Trial};
 use serde::{Deserialize, Serialize};
 
 use crate::{ApiError, Setup};
-use rollcall_pace::Rate;
+use rollcall_pace::{Bandwidth, Rate};
 
 /// `POST /v1/inject`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -100,13 +100,23 @@ pub struct Impair {
     /// The mean delay of a target's outgoing packets.
     #[serde(default)]
     pub delay_ms: f64,
+    /// The speed of a link for which a target's outgoing packets queue, as in `9.6kbit/s`.
+    /// Earlier releases refuse the field.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bandwidth: Option<Bandwidth>,
     #[serde(default)]
     pub cut: bool,
     pub seconds: Seconds,
 }
 
 impl Impair {
-    pub fn impairment(&self) -> Result<Impairment, ApiError> {
+    /// Whether it makes the network any worse.
+    pub fn does_harm(&self) -> bool {
+        self.cut || self.loss > 0.0 || self.delay_ms > 0.0 || self.bandwidth.is_some()
+    }
+
+    /// The order for each target. Older agents obey it unless it narrows their link.
+    pub fn control(&self) -> Result<Control, ApiError> {
         let refuse = |advice: String| Err(ApiError::Malformed(advice));
         let Self { loss, cut, seconds: Seconds(duration), .. } = *self;
         let (longest_delay, longest) = (Impairment::DELAY_LIMIT, Impairment::DURATION_LIMIT);
@@ -119,7 +129,11 @@ impl Impair {
         } else if duration > longest {
             refuse(format!("impair for at most {} seconds", longest.as_secs()))
         } else {
-            Ok(Impairment { loss, delay, cut, duration })
+            let impairment = Impairment { loss, delay, cut, duration };
+            Ok(match self.bandwidth.filter(|_| !duration.is_zero()) {
+                Some(bandwidth) => Control::ImpairAndNarrow(impairment, bandwidth),
+                None => Control::Impair(impairment),
+            })
         }
     }
 }
@@ -222,5 +236,25 @@ impl FromStr for Seconds {
 impl fmt::Display for Seconds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.as_secs_f64().fmt(f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rollcall_net::Revision;
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn only_a_narrow_link_asks_anything_new_of_daemons_and_agents() {
+        let read = |body| serde_json::from_value::<Impair>(body).unwrap();
+        let plain = read(json!({"loss": 0.1, "seconds": 5}));
+        assert_eq!(json!(plain).get("bandwidth"), None);
+        assert_eq!(plain.control().unwrap().revision(), Revision::First);
+        for (seconds, revision) in [(5, Revision::Seventh), (0, Revision::First)] {
+            let narrow = read(json!({"bandwidth": "9600bit/s", "seconds": seconds}));
+            assert_eq!(narrow.control().unwrap().revision(), revision);
+        }
     }
 }

@@ -34,7 +34,8 @@ use crate::{
     operate::Operator, page,
 };
 
-const BODY_TIMEOUT: Duration = Duration::from_secs(60);
+/// Enough for a state of 100 kB over a link of 2.4 kbit/s.
+const BODY_TIMEOUT: Duration = Duration::from_secs(400);
 
 /// The operator's routes, and the page that uses them.
 pub fn routes(key: Key, operator: Operator) -> Router {

@@ -44,6 +44,13 @@ pub struct Status {
     pub agents: Vec<AgentStatus>,
 }
 
+impl Status {
+    /// None if no round trip is known.
+    pub fn longest_round_trip_ms(&self) -> Option<f64> {
+        self.agents.iter().filter_map(|agent| agent.round_trip_ms).reduce(f64::max)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
 pub struct Lead {

@@ -37,8 +37,9 @@ const CONNECTIONS_LIMIT: usize = 128;
 const HEAD_LIMIT_BYTES: usize = 16 << 10;
 const BODY_LIMIT_BYTES: u64 = StateDump::LIMIT_BYTES as u64;
 
-/// Also ends a connection that stays idle between requests.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+/// On a narrow link, a request may spend most of this in a queue. It also ends a connection that
+/// stays idle between requests.
+const HEAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The address that a request came from, as a request extension.
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,6 @@
 //! Trials on real processes.
 
-use rollcall_api::{Impair, Injected, Injection, Seconds};
+use rollcall_api::{Injected, Injection, Seconds};
 use rollcall_client::{Client, ClientError};
 use rollcall_net::AgentName;
 use rollcall_proto::{Fault, Trial};
@@ -93,9 +93,8 @@ impl Measurer<'_> {
     }
 
     async fn impair(&self, seconds: Seconds) -> Result<(), ClientError> {
-        let (loss, delay_ms) = (self.campaign.conditions.loss, self.campaign.conditions.delay_ms);
-        let impair = Impair { targets: None, loss, delay_ms, cut: false, seconds };
-        if loss > 0.0 || delay_ms > 0.0 {
+        let impair = self.campaign.conditions.network_for(seconds);
+        if impair.does_harm() {
             self.client.impair(&impair).await?;
         }
         Ok(())

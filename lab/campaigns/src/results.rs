@@ -5,10 +5,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use rollcall_api::{Injected, Seconds, Setup};
+use rollcall_api::{Impair, Injected, Seconds, Setup};
 use rollcall_contacts::Description;
 use rollcall_net::AgentName;
-use rollcall_pace::Rate;
+use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
 use serde::{Deserialize, Serialize};
 
@@ -50,14 +50,12 @@ pub enum ReadError {
 }
 
 impl Results {
-    const FIRST_FORMAT: u32 = 1;
-    /// Only for runs until detection, which an earlier release would take for recoveries.
-    pub const FORMAT: u32 = 2;
+    /// The latest. Results have the earliest format that all their runs can be told in.
+    pub const FORMAT: u32 = 3;
 
     pub fn new(runs: Vec<Run>) -> Self {
         let (version, hardware) = (env!("CARGO_PKG_VERSION").into(), Some(Hardware::here()));
-        let are_whole = runs.iter().all(|run| run.conditions.until == Until::Recovery);
-        let format = if are_whole { Self::FIRST_FORMAT } else { Self::FORMAT };
+        let format = runs.iter().map(|run| run.conditions.least_format()).max().unwrap_or(1);
         Self { format, version, hardware, unfinished: false, runs }
     }
 
@@ -133,8 +131,28 @@ pub struct Conditions {
     pub contacts: Option<Description>,
     pub loss: f64,
     pub delay_ms: f64,
+    /// None if the agents' links were not narrowed.
+    pub bandwidth: Option<Bandwidth>,
     pub timeout: Option<Seconds>,
     pub until: Until,
+}
+
+impl Conditions {
+    /// The request that gives every agent this network.
+    pub fn network_for(&self, seconds: Seconds) -> Impair {
+        let Self { loss, delay_ms, bandwidth, .. } = *self;
+        Impair { targets: None, loss, delay_ms, bandwidth, cut: false, seconds }
+    }
+
+    /// A release passes over the fields that it does not know, and would pool such a run with
+    /// others. A later format makes it refuse the file instead.
+    fn least_format(&self) -> u32 {
+        match self {
+            Self { bandwidth: Some(_), .. } => 3,
+            Self { until: Until::Detection, .. } => 2,
+            _ => 1,
+        }
+    }
 }
 
 /// Only what bears on the figures, so usually nothing.
@@ -148,8 +166,9 @@ impl fmt::Display for Conditions {
         let contacts = self.contacts.as_ref().map(|contacts| format!("on {contacts}"));
         let loss = (self.loss > 0.0).then(|| format!("loss {}", self.loss));
         let delay = (self.delay_ms > 0.0).then(|| format!("delay {} ms", self.delay_ms));
+        let bandwidth = self.bandwidth.map(|bandwidth| format!("bandwidth {bandwidth}"));
         let until = (self.until != Until::Recovery).then(|| format!("until {}", self.until));
-        let parts = [targets, contacts, loss, delay, until];
+        let parts = [targets, contacts, loss, delay, bandwidth, until];
         f.pad(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
     }
 }

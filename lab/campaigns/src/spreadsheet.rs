@@ -43,6 +43,9 @@ const COLUMNS: &[Column] = &[
     ("ranks_moved", |_, trial| figure(trial, cell(trial.ranks_moved))),
     ("last_right", |_, trial| cell(trial.last_right.first().map(|name| as_text(name)))),
     ("until", |run, _| run.conditions.until.to_string()),
+    ("bandwidth_bits_per_second", |run, _| {
+        cell(run.conditions.bandwidth.map(|it| it.bytes_per_second() * 8.0))
+    }),
 ];
 
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {

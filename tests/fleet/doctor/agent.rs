@@ -169,3 +169,23 @@ async fn members_that_a_running_agent_cannot_dial_are_found() {
         }
     }
 }
+
+#[test]
+fn a_lease_that_is_too_short_for_the_round_trip_is_found() {
+    let fleet = Fleet::unscheduled(1, "--patience 30s");
+    // Each packet takes at least 100 ms.
+    fleet.run("impair --delay 200 --for 600").succeeds();
+    let seed = &fleet.agents[0].addr;
+    let check = |settings: &str| {
+        fleet.sandbox.write("agent.toml", settings);
+        doctor(
+            &fleet.sandbox,
+            &format!("{KEY} --listen 127.0.0.1:0 --join {seed} --config agent.toml"),
+        )
+    };
+    assert_finds(&check("quorum = 2\nlease = '150ms'"), 2, "lease-too-short", "--lease");
+    let report = check("quorum = 2\nprofile = 'field'").json();
+    let [.., round_trip, _, lease] = items(&report["checks"]) else { panic!("{report}") };
+    assert!(round_trip["detail"].as_str().unwrap().contains(&format!(" ms to {seed}")), "{report}");
+    assert_eq!((&lease["check"], &lease["result"]), (&json!("lease"), &json!("ok")));
+}

@@ -1,6 +1,6 @@
 //! What the checks found, as lines and as JSON.
 
-use std::fmt;
+use std::{fmt, time::Duration};
 
 use rollcall_net::{KeyError, LinkError};
 use rollcall_text::printable;
@@ -21,6 +21,7 @@ pub enum Problem {
     AdvertisesLoopback,
     StateFile,
     OtherProtocol,
+    LeaseTooShort,
     /// From here on, the cause may lie outside this host's settings.
     Unresolved,
     NoRoute,
@@ -94,6 +95,9 @@ struct Finding {
 #[derive(Debug, Default, Serialize)]
 pub struct Findings {
     checks: Vec<Finding>,
+    /// To each daemon that let this host in.
+    #[serde(skip)]
+    pub round_trips: Vec<Duration>,
 }
 
 impl Findings {
@@ -134,6 +138,7 @@ impl Findings {
 
     pub fn append(&mut self, later: Self) {
         self.checks.extend(later.checks);
+        self.round_trips.extend(later.round_trips);
     }
 
     pub fn first_failure(&self) -> Option<(Problem, &str)> {

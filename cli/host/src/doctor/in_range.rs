@@ -10,7 +10,7 @@ use tokio::{sync::mpsc, time::timeout};
 use super::{
     Findings, Problem, Trouble,
     probe::AgentProber,
-    way_in::{ADDRESSES_LIMIT, is_own},
+    way_in::{ADDRESSES_LIMIT, conclude, is_own},
 };
 
 impl AgentProber<'_> {
@@ -32,7 +32,7 @@ impl AgentProber<'_> {
             return findings.note("beacons", Err(Problem::OnlyItself.with(advice)));
         }
         findings.pass("beacons", format!("heard from {}", listed(&addrs)));
-        findings.conclude("neighbours", self.try_addresses(Role::Agent, &addrs).await)
+        conclude("neighbours", self.try_addresses(Role::Agent, &addrs).await, findings)
     }
 
     /// One address of each other agent. It must not listen on loopback, where there is no socket.

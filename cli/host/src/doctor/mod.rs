@@ -5,6 +5,7 @@ mod api;
 mod finding;
 mod in_range;
 mod key;
+mod patience;
 mod ports;
 mod probe;
 mod running;
@@ -13,5 +14,6 @@ mod way_in;
 pub use self::{
     finding::{Findings, Problem, Trouble},
     key::check_permissions,
+    patience::Patience,
     probe::{AgentSettings, Prober},
 };

@@ -41,7 +41,7 @@ impl Prober<'_> {
         }
         let here = self.resolve(&HostPort::from(listen)).await?;
         let addr = here.first().copied().unwrap_or(listen);
-        match self.probe(addr, role, Hello::Check).await {
+        match self.probe(addr, role, Hello::Check, self.patience.near()).await {
             Ok(_) => Ok(Port::Ours),
             Err(it) if matches!(it.problem, Problem::KeyOtherFleet | Problem::Version) => Err(it),
             Err(_) => Err(Problem::CannotListen.with(error)),
@@ -58,7 +58,7 @@ impl Prober<'_> {
         let port = match Server::bind(http).await {
             Ok(_) => Ok(Port::Free),
             Err(error) if is_in_use(&error) => {
-                let health = Client::check_health(url.clone(), self.patience).await;
+                let health = Client::check_health(url.clone(), self.patience.near()).await;
                 health.map(|_| Port::Ours).map_err(|_| error)
             }
             Err(error) => Err(error),

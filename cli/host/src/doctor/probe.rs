@@ -12,9 +12,10 @@ use rollcall_net::{
     provoke_error,
 };
 use rollcall_proto::Spec;
-use tokio::time::timeout;
+use rollcall_text::time_span;
+use tokio::time::{Instant, timeout};
 
-use super::finding::{Outcome, Problem, Trouble};
+use super::{Patience, Problem, Trouble};
 
 /// As `rollcall agent` would take them.
 pub struct AgentSettings {
@@ -35,7 +36,7 @@ pub struct AgentSettings {
 
 pub struct Prober<'a> {
     pub key: &'a Key,
-    pub patience: Duration,
+    pub patience: Patience,
 }
 
 /// The checks that depend on an agent's settings.
@@ -44,33 +45,61 @@ pub struct AgentProber<'a> {
     pub agent: &'a AgentSettings,
 }
 
+/// A daemon has let this host in.
+pub struct Admission {
+    pub addr: SocketAddr,
+    role: Role,
+    pub round_trip: Duration,
+    /// The handshake and the greeting, which on a narrow link take many round trips' time.
+    pub took: Duration,
+}
+
+impl Admission {
+    pub fn describe(&self) -> String {
+        let Self { role, addr, .. } = self;
+        format!("the {role} at {addr} admits this key, and speaks wire version {WIRE_VERSION}")
+    }
+
+    pub fn describe_path(&self) -> String {
+        let (ms, took) = (self.round_trip.as_secs_f64() * 1e3, time_span(self.took.as_secs_f64()));
+        format!("{ms:.1} ms to {}; being let in took {took}", self.addr)
+    }
+}
+
 impl Prober<'_> {
     pub(super) async fn resolve(&self, name: &HostPort) -> Result<Vec<SocketAddr>, Trouble> {
-        let addrs = timeout(self.patience, name.resolve()).await;
-        Ok(addrs.unwrap_or_else(|_| Err(LinkError::Unresolved(name.to_string())))?)
+        let addrs = self.patience.wait_for(name.resolve()).await;
+        Ok(addrs.unwrap_or_else(|| Err(LinkError::Unresolved(name.to_string())))?)
     }
 
     /// Goes as far as a real caller's greeting, without joining.
-    pub(super) async fn probe(&self, addr: SocketAddr, needed: Role, hello: Hello) -> Outcome {
+    pub(super) async fn probe(
+        &self,
+        addr: SocketAddr,
+        needed: Role,
+        hello: Hello,
+        patience: Duration,
+    ) -> Result<Admission, Trouble> {
         let local = source_for(addr);
         let endpoint =
             Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;
-        let greeting =
-            async { endpoint.greet(endpoint.connect(addr, needed).await?, &hello).await.map(drop) };
+        let start = Instant::now();
+        let greeting = async {
+            let connection = endpoint.connect(addr, needed).await?;
+            endpoint.greet(connection.clone(), &hello).await?;
+            // The mean would count the time that the handshake's own large packets queued.
+            let round_trip = connection.min_rtt();
+            Ok(Admission { addr, role: needed, round_trip, took: start.elapsed() })
+        };
         // Only a connected socket hears that a port is closed, and QUIC's is not one.
         let outcome = tokio::select! {
-            ended = timeout(self.patience, greeting) => ended.unwrap_or(Err(LinkError::NoAnswer)),
+            ended = timeout(patience, greeting) => ended.unwrap_or(Err(LinkError::NoAnswer)),
             Err(error) | Ok(Some(error)) = provoke_error(local.ip(), addr) => {
                 return Err(closed(addr, needed, &error));
             }
         };
         endpoint.leave().await;
-        outcome
-            .map_err(Trouble::from)
-            .map_err(|t| t.problem.with(format!("{addr}: {}", t.advice)))?;
-        Ok(format!(
-            "the {needed} at {addr} admits this key, and speaks wire version {WIRE_VERSION}"
-        ))
+        outcome.map_err(Trouble::from).map_err(|t| t.problem.with(format!("{addr}: {}", t.advice)))
     }
 }
 

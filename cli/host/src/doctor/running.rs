@@ -17,7 +17,8 @@ impl AgentProber<'_> {
         let taken = |by: &str| {
             Problem::CannotListen.with(format!("{url} is {by}; give another address with --http"))
         };
-        let standing = Client::without_key(url.clone()).get("/v1/self", self.prober.patience).await;
+        let patience = self.prober.patience.near();
+        let standing = Client::without_key(url.clone()).get("/v1/self", patience).await;
         let standing: Result<Standing, _> = match standing {
             Ok(standing) => Ok(standing),
             Err(ClientError::Invalid(why)) if why.contains("operator.key") => {
@@ -35,7 +36,7 @@ impl AgentProber<'_> {
             return Some(());
         }
 
-        let metrics = Client::metrics(url, self.prober.patience).await;
+        let metrics = Client::metrics(url, patience).await;
         let metrics =
             findings.require("members", metrics.map_err(|e| Problem::NoAnswer.with(e)))?;
         match gauge(&metrics, UNREACHABLE_GAUGE) {

@@ -16,14 +16,16 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{
     AgentSettings, Findings, Problem, Trouble,
-    finding::Outcome,
-    probe::{AgentProber, source_for},
+    probe::{Admission, AgentProber, source_for},
 };
 
 /// Of one name, or of what is announced. Each takes two sockets.
 pub const ADDRESSES_LIMIT: usize = 32;
 
 const BROWSE_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What came of one address.
+type Outcome = Result<Admission, Trouble>;
 
 /// What came of one name.
 #[derive(Default)]
@@ -39,14 +41,14 @@ impl AgentProber<'_> {
             let names = slice::from_ref(name);
             let attempts = self.try_all(Role::Scheduler, names).await;
             let outcomes = note_names(names, attempts, findings);
-            return findings.conclude("scheduler", outcomes);
+            return conclude("scheduler", outcomes, findings);
         }
         if !self.agent.seeds.is_empty() {
             let attempts = self.try_all(Role::Agent, &self.agent.seeds).await;
             let has_others = attempts.iter().any(|attempt| !attempt.is_only_this_agent);
             let outcomes = note_names(&self.agent.seeds, attempts, findings);
             if has_others {
-                return findings.conclude("join", outcomes);
+                return conclude("join", outcomes, findings);
             } else if !self.agent.mdns && self.agent.beacon_interval.is_none() {
                 let advice = "every seed is this agent itself, so it can find no fleet when it \
                               starts; add another host to --join";
@@ -61,7 +63,7 @@ impl AgentProber<'_> {
         let (role, addrs) = findings.require("mdns", self.browse().await)?;
         findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
         let outcomes = self.try_addresses(role, &addrs).await;
-        findings.conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes)
+        conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes, findings)
     }
 
     /// Finds a scheduler if one is wanted and announced, and else other agents.
@@ -69,11 +71,13 @@ impl AgentProber<'_> {
         let Self { prober, agent } = *self;
         let mdns = Runtime::os().start_mdns(prober.key).map_err(|e| Problem::Unresolved.with(e))?;
         let wants_scheduler = !agent.no_scheduler && agent.seeds.is_empty();
-        let end = Instant::now() + prober.patience;
+        let start = Instant::now();
         loop {
             let (schedulers, agents) = (mdns.found(Role::Scheduler), mdns.found(Role::Agent));
             let others = Vec::from_iter(agents.iter().copied().filter(|&at| !is_own(agent, at)));
-            let is_over = Instant::now() >= end;
+            let patience = prober.patience;
+            let limit = if others.is_empty() { patience.unannounced() } else { patience.near() };
+            let is_over = start.elapsed() >= limit;
             if wants_scheduler && !schedulers.is_empty() {
                 return Ok((Role::Scheduler, schedulers));
             } else if !others.is_empty() && (is_over || !wants_scheduler) {
@@ -102,8 +106,7 @@ impl AgentProber<'_> {
         let mut probes = FuturesUnordered::new();
         let mut attempts = Vec::from_iter(names.iter().map(|_| Attempt::default()));
         // Once one has answered, the silent are not waited out; the rest get time to object.
-        let grace = if role == Role::Agent { self.prober.patience / 4 } else { Duration::ZERO };
-        let mut end = None;
+        let (mut grace, mut end) = (Duration::ZERO, None);
         while !(look_ups.is_empty() && probes.is_empty()) {
             tokio::select! {
                 Some((at, resolved)) = look_ups.next() => {
@@ -115,12 +118,17 @@ impl AgentProber<'_> {
                     attempts[at].is_only_this_agent = resolved.is_ok() && others.is_empty();
                     attempts[at].resolved = Some(resolved);
                     probes.extend(others.into_iter().take(ADDRESSES_LIMIT).map(|addr| async move {
-                        (at, self.prober.probe(addr, role, greeting(self.agent, role, addr)).await)
+                        (at, self.try_address(role, addr).await)
                     }));
                     end = end.map(|_| Instant::now() + grace);
                 }
                 Some((at, outcome)) = probes.next() => {
-                    end = end.or(outcome.is_ok().then(|| Instant::now() + grace));
+                    if let (Ok(first), None) = (&outcome, end) {
+                        if role == Role::Agent {
+                            grace = self.prober.patience.after_first_answer(first.took);
+                        }
+                        end = Some(Instant::now() + grace);
+                    }
                     attempts[at].outcomes.push(outcome);
                 }
                 () = sleep_until(end.unwrap_or_else(Instant::now)),
@@ -129,6 +137,26 @@ impl AgentProber<'_> {
         }
         attempts
     }
+
+    async fn try_address(&self, role: Role, addr: SocketAddr) -> Outcome {
+        let patience = self.prober.patience;
+        let patience = if addr.ip().is_loopback() { patience.near() } else { patience.far() };
+        self.prober.probe(addr, role, greeting(self.agent, role, addr), patience).await
+    }
+}
+
+/// Notes the round trip to each address that answered, and then what they come to as a whole.
+pub fn conclude(
+    check: &'static str,
+    outcomes: Vec<Outcome>,
+    findings: &mut Findings,
+) -> Option<()> {
+    for admission in outcomes.iter().flatten() {
+        findings.pass("round-trip", admission.describe_path());
+        findings.round_trips.push(admission.round_trip);
+    }
+    let described = outcomes.into_iter().map(|outcome| outcome.map(|it| it.describe()));
+    findings.conclude(check, described.collect())
 }
 
 /// A greeting is refused if the protocols differ. It makes no member: only gossip or a meeting does.

@@ -28,9 +28,10 @@ use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
     path::{Path, PathBuf},
     pin::pin,
+    time::Duration,
 };
 
-use tokio::task::spawn_blocking;
+use tokio::{task::spawn_blocking, time::timeout};
 
 use self::dns::Dns;
 
@@ -41,8 +42,20 @@ const RESOLV_CONF_LIMIT_BYTES: u64 = 64 << 10;
 /// One name may stand for a whole fleet, as a Docker service's does.
 const ADDRESSES_LIMIT: usize = 1024;
 
-/// Empty if `name` does not resolve.
+/// By default, `resolv.conf` gives each of three servers 5 s, twice over, and a name may be tried
+/// both under a search domain and as it is. A look-up that takes longer than all that has hung.
+const TIMEOUT: Duration = Duration::from_secs(65);
+
+/// Empty if `name` does not resolve. It ends by itself, so a caller needs no timeout of its own,
+/// which might pass before a second name server has been asked.
 pub async fn resolve(name: &str, port: u16) -> Vec<SocketAddr> {
+    timeout(TIMEOUT, ask_this_host(name, port)).await.unwrap_or_else(|_| {
+        tracing::debug!("{name} does not resolve within {TIMEOUT:?}");
+        Vec::new()
+    })
+}
+
+async fn ask_this_host(name: &str, port: u16) -> Vec<SocketAddr> {
     if cfg!(target_feature = "crt-static") {
         return Resolver::of_this_host().resolve(name, port).await;
     }
