@@ -7,6 +7,7 @@
 
 mod addresses;
 mod clocks;
+mod deaths;
 mod harness;
 mod link_local;
 mod links;

@@ -18,6 +18,7 @@ mod lock;
 mod mdns;
 pub mod message;
 mod os;
+mod refusals;
 mod resolver;
 mod revision;
 mod runtime;
@@ -27,6 +28,7 @@ mod tags;
 mod throttle;
 mod tls;
 mod transport;
+mod udp;
 
 pub use address::{HostPort, canonical, parse_listen_addr};
 pub use beacon::{BEACON_PORT, BeaconError, BeaconKey, BeaconSocket};

@@ -19,7 +19,7 @@ use tokio::{io::Interest, net::UdpSocket};
 
 use crate::{
     HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
-    send_buffer::Guarded,
+    send_buffer::Guarded, udp::QuicSocket,
 };
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
@@ -50,8 +50,7 @@ impl System for Os {
         socket.set_recv_buffer_size(BUFFER_BYTES)?;
         socket.set_send_buffer_size(BUFFER_BYTES)?;
         socket.bind(&addr.into())?;
-        let descriptor = socket.try_clone()?.into();
-        Ok(Arc::new(Guarded::new(self.wrap_udp_socket(socket.into())?, descriptor)))
+        Ok(Arc::new(Guarded::new(QuicSocket::new(socket.into())?)))
     }
 
     fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
@@ -90,8 +89,8 @@ impl System for Os {
     }
 }
 
-/// Sends `addr` a byte that QUIC ignores, and waits for an ICMP error. It uses a new socket, since
-/// only a connected one is told of such errors, and a forger would have to guess its port.
+/// Sends `addr` a byte that QUIC ignores, and waits for an ICMP error. It uses a new socket, so a
+/// forger would have to guess its port.
 pub async fn provoke_error(from: IpAddr, addr: SocketAddr) -> io::Result<Option<io::Error>> {
     let socket = UdpSocket::bind((from, 0)).await?;
     socket.connect(addr).await?;

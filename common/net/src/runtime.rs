@@ -26,7 +26,7 @@ pub trait HostSocket: AsyncUdpSocket {
     fn send_on(&self, from: InterfaceAddr, transmit: &Transmit) -> io::Result<()>;
 
     /// When the host at `addr` last answered one of this socket's own packets by saying that no
-    /// process has that port.
+    /// process has that port. None if something has come from that port since.
     ///
     /// The answer is not authenticated. It may shorten the wait for a silent peer, but must never
     /// be the only reason to take a peer for dead.

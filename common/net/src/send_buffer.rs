@@ -9,7 +9,6 @@ use std::{
     collections::BTreeMap,
     io::{self, IoSliceMut},
     net::{IpAddr, SocketAddr},
-    os::fd::OwnedFd,
     pin::Pin,
     sync::{Arc, Mutex},
     task::{Context, Poll, ready},
@@ -20,9 +19,8 @@ use quinn::{
     AsyncUdpSocket, UdpPoller,
     udp::{RecvMeta, Transmit},
 };
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::{HostSocket, InterfaceAddr, lock};
+use crate::{HostSocket, InterfaceAddr, lock, udp::QuicSocket};
 
 /// How long the kernel holds packets for a neighbour that does not answer.
 const ARP_WAIT: Duration = Duration::from_secs(3);
@@ -35,21 +33,13 @@ const HOSTS_LIMIT: usize = 4096;
 
 #[derive(Debug)]
 pub struct Guarded {
-    socket: Arc<dyn AsyncUdpSocket>,
-    /// The same socket, to ask the kernel how full it is.
-    descriptor: OwnedFd,
+    socket: Arc<QuicSocket>,
     hosts: Mutex<Hosts>,
 }
 
 impl Guarded {
-    pub fn new(socket: Arc<dyn AsyncUdpSocket>, descriptor: OwnedFd) -> Self {
-        Self { socket, descriptor, hosts: Mutex::default() }
-    }
-
-    /// The kernel calls a socket writable only while its buffer is less than half full.
-    fn is_half_full(&self) -> bool {
-        let mut asked = [PollFd::new(&self.descriptor, PollFlags::OUT)];
-        poll(&mut asked, Some(&Timespec::default())) == Ok(0)
+    pub fn new(socket: QuicSocket) -> Self {
+        Self { socket: Arc::new(socket), hosts: Mutex::default() }
     }
 }
 
@@ -97,12 +87,12 @@ fn other_host(addr: SocketAddr) -> Option<IpAddr> {
 }
 
 impl HostSocket for Guarded {
-    fn send_on(&self, _: InterfaceAddr, transmit: &Transmit) -> io::Result<()> {
-        self.socket.try_send(transmit)
+    fn send_on(&self, from: InterfaceAddr, transmit: &Transmit) -> io::Result<()> {
+        self.socket.send_on(from, transmit)
     }
 
-    fn refused_at(&self, _: SocketAddr) -> Option<Instant> {
-        None
+    fn refused_at(&self, addr: SocketAddr) -> Option<Instant> {
+        self.socket.refused_at(addr)
     }
 }
 
@@ -110,7 +100,7 @@ impl AsyncUdpSocket for Guarded {
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
         let host = other_host(transmit.destination);
         if host.is_some_and(|host| lock(&self.hosts).is_expendable(host, Instant::now()))
-            && self.is_half_full()
+            && self.socket.is_half_full()
         {
             return Ok(());
         }

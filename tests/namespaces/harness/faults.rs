@@ -70,8 +70,18 @@ impl Host {
 
     /// How many UDP packets over IPv4 have found their socket full.
     pub fn udp_overflows(&self) -> u64 {
-        parse(&self.sh("nstat --json --zeros --ignore --noupdate UdpRcvbufErrors"))["kernel"]
-            ["UdpRcvbufErrors"].as_u64().unwrap()
+        self.kernel_count("UdpRcvbufErrors")
+    }
+
+    /// One of the counters that `nstat` shows.
+    pub fn kernel_count(&self, name: &str) -> u64 {
+        let listing = parse(&self.sh(&format!("nstat --json --zeros --ignore --noupdate {name}")));
+        listing["kernel"][name].as_u64().unwrap()
+    }
+
+    /// Answers any UDP that belongs to no flow of its own with "port unreachable", as a NAT does.
+    pub fn reject_new_flows(&self) {
+        self.nft("add rule inet faults cuts iif != lo meta l4proto udp ct state new reject");
     }
 
     /// Others see UDP port `inner` as `outer`, and any earlier mapping is gone: a NAT rebinds.
