@@ -42,7 +42,7 @@ impl Agent {
             Some(addr) => Some(Server::bind(addr).await?),
             None => None,
         };
-        let mut agent = Self::start_on(Runtime::os(), &config)?;
+        let mut agent = Self::start_on(Runtime::os_on(&config.interfaces), &config)?;
         if let Some(server) = server {
             agent.serve(server, &config);
         }
@@ -98,11 +98,13 @@ impl Agent {
 /// For the command line and the simulated network. None of this is a part of the library's interface.
 #[doc(hidden)]
 impl Agent {
-    /// As [`Self::start`], on any machine, and without HTTP.
+    /// As [`Self::start`], on any machine, and without HTTP. Which interfaces are chosen is
+    /// then up to the `runtime`.
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
         config.check()?;
         let endpoint =
             Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
+        warn_if_unchosen(&endpoint);
         let extras = prepare_mode(config, &endpoint)?;
 
         let rng = SmallRng::from_rng(&mut runtime.rng());
@@ -160,6 +162,17 @@ impl Agent {
         let mut sizes = self.handle.ask(Input::CountEntries).await.unwrap_or_default();
         sizes.push(("connections", self.endpoint.connections()));
         sizes
+    }
+}
+
+/// An agent that listens at one address can make itself known from that alone.
+fn warn_if_unchosen(endpoint: &Endpoint) {
+    let (ip, addrs) = (endpoint.addr().ip(), endpoint.runtime().interfaces());
+    if addrs.iter().filter(|it| it.ip == ip).map(|it| it.is_chosen).max() == Some(false) {
+        tracing::warn!(
+            "--interface leaves out {ip}, the only address of --listen, so neither beacons nor \
+             mDNS will show this agent; make the two agree"
+        );
     }
 }
 

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, Key, Tags};
+use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Tags};
 use rollcall_pace::{Bandwidth, Profile};
 use rollcall_proto::{FleetSize, Owner, Rules, Seed};
 
@@ -24,6 +24,8 @@ pub struct Config {
     pub listen: SocketAddr,
     /// Where other agents reach this one, if not at the address that its packets come from.
     pub advertise: Option<HostPort>,
+    /// Beacons, mDNS and the addresses that the agent tells are of these alone. By default of all.
+    pub interfaces: Vec<InterfaceChoice>,
     /// Where to serve HTTP. By default nowhere.
     pub http: Option<SocketAddr>,
     /// Whether an operator may overwrite this agent's memory and impair its network.
@@ -87,6 +89,7 @@ impl Config {
             rendezvous,
             listen: (Ipv6Addr::UNSPECIFIED, 0).into(),
             advertise: None,
+            interfaces: Vec::new(),
             http: None,
             allow_faults: false,
             settle: Duration::ZERO,

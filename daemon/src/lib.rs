@@ -61,6 +61,6 @@ pub use leading::Lead;
 pub use members::{Leader, Member, Members};
 pub use mobility::Mobility;
 pub use protocol_name::ProtocolName;
-pub use rollcall_net::{AgentName, HostPort, Key, KeyError, Role, TagError, Tags};
+pub use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, KeyError, Role, TagError, Tags};
 pub use rollcall_pace::Profile;
 pub use standing::{HeldBack, Standing};

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use rollcall_net::Tags;
+use rollcall_net::{Tags, zone_of};
 use rollcall_proto::{Seed, codec};
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +28,7 @@ pub struct Member {
     pub priority: u8,
     pub tags: Tags,
     /// Its agent's UDP address. None until that has been heard, and for an older release.
+    /// A link-local one has the zone of the host that is asked, and is None if that is not known.
     pub addr: Option<SocketAddr>,
     pub heard_seconds_ago: f64,
 }
@@ -42,7 +43,10 @@ pub struct Leader {
 
 impl Members {
     pub(crate) fn new(leader: Option<String>, members: Vec<Member>) -> Self {
-        let lasting = members.iter().map(|it| (&it.name, it.rank, it.priority, &it.tags, it.addr));
+        // An address is encoded without its zone.
+        let lasting = members
+            .iter()
+            .map(|it| (&it.name, it.rank, it.priority, &it.tags, it.addr, it.addr.map(zone_of)));
         let version = Seed(0).absorb(&codec::encode(&(&leader, Vec::from_iter(lasting)))).0 as u32;
         Self { leader, members, version }
     }

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Silence is borne for longer than a test waits, so only a closed port can have a leader dropped.
-const PATIENT: &str = "--patience 100s --drop-after 10min";
+const PATIENT: &str = "--patience 100s";
 
 /// The last host's agent leads. It dials the others, as one behind a firewall must.
 fn led_by_the_last(hosts: &[Host], seed: &str, patience: &str) -> Fleet {

@@ -6,12 +6,15 @@
 #![allow(clippy::unwrap_used)]
 
 mod addresses;
+mod beacons;
 mod clocks;
 mod deaths;
 mod harness;
+mod interfaces;
 mod link_local;
 mod links;
 mod mdns;
+mod member_addresses;
 mod mobile;
 mod partitions;
 mod quorum;

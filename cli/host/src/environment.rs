@@ -1,8 +1,12 @@
 //! The standing, as hooks and commands get it.
 
-use std::process::{Command, Stdio};
+use std::{
+    net::SocketAddr,
+    process::{Command, Stdio},
+};
 
 use rollcall_daemon::{Leader, Standing};
+use rollcall_net::zone_of;
 
 /// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
 pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
@@ -22,5 +26,13 @@ pub fn with_leader(command: &mut Command, leader: Option<&Leader>) {
     command
         .env("ROLLCALL_LEADER_NAME", leader.map_or("", |leader| &leader.name))
         .env("ROLLCALL_LEADER_ADDR", addr.map(|addr| addr.to_string()).unwrap_or_default())
-        .env("ROLLCALL_LEADER_IP", addr.map(|addr| addr.ip().to_string()).unwrap_or_default());
+        .env("ROLLCALL_LEADER_IP", addr.map(ip_with_zone).unwrap_or_default());
+}
+
+/// A link-local address is of no use to a program without its zone.
+fn ip_with_zone(addr: SocketAddr) -> String {
+    match zone_of(addr) {
+        Some(zone) => format!("{}%{zone}", addr.ip()),
+        None => addr.ip().to_string(),
+    }
 }

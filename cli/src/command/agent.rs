@@ -5,7 +5,7 @@ use std::{
 
 use rollcall_daemon::{Agent, Config, Rendezvous};
 use rollcall_host::job_control::JobControl;
-use rollcall_net::{AgentName, HostPort, Key, Role, parse_listen_addr};
+use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Role, parse_listen_addr};
 
 use crate::{
     Failure,
@@ -59,6 +59,11 @@ pub struct Args {
     #[arg(long, value_name = "HOST:PORT")]
     advertise: Option<HostPort>,
 
+    /// Keep beacons, mDNS and the addresses that it tells to these, as in wlan0, 'wl*' or
+    /// 192.0.2.0/24. May be repeated [default: all]
+    #[arg(long, value_name = "NAME|SUBNET", value_delimiter = ',')]
+    interface: Vec<InterfaceChoice>,
+
     /// Serve /v1/self, /v1/members and /metrics here, and without a scheduler the fleet's API and page
     #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     http: Option<SocketAddr>,
@@ -103,6 +108,7 @@ impl Args {
         config.seed = self.protocol.tuning.seed();
         config.listen = self.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
         config.advertise = self.advertise.clone();
+        config.interfaces = self.interface.clone();
         config.http = self.http;
         config.allow_faults = self.allow_faults;
         self.lead.configure(&mut config)?;

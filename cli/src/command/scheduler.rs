@@ -1,6 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use rollcall_net::{Key, Role, Runtime, parse_listen_addr};
+use rollcall_net::{InterfaceChoice, Key, Role, Runtime, parse_listen_addr};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
 
@@ -39,6 +39,10 @@ pub struct Args {
     /// Announce this scheduler on the local network, for agents that run with --mdns
     #[arg(long)]
     mdns: bool,
+
+    /// Keep mDNS to these, as in eth0, 'en*' or 192.0.2.0/24. May be repeated [default: all]
+    #[arg(long, value_name = "NAME|SUBNET", value_delimiter = ',')]
+    interface: Vec<InterfaceChoice>,
 
     /// Fix the fleet's size [default: it follows the agents that are there]
     #[arg(short)]
@@ -98,7 +102,8 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         drop_after: args.pace.drop_after(),
         wait_for_agents: args.wait_for_agents,
     };
-    let mut scheduler = Scheduler::start(Runtime::os(), config, key, args.listen, args.mdns)?;
+    let runtime = Runtime::os_on(&args.interface);
+    let mut scheduler = Scheduler::start(runtime, config, key, args.listen, args.mdns)?;
     let http = scheduler.serve_http(args.http).await?;
     tracing::info!(%protocol, %seed, "scheduling");
     args.daemon.announce(scheduler.addr(), Some(http))?;

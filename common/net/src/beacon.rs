@@ -32,7 +32,12 @@ const PREFIX: &[u8; 3] = b"rc1";
 const TAG_BYTES: usize = 8;
 const BEACON_BYTES: usize = PREFIX.len() + 8 + TAG_BYTES;
 
-const SOURCES_LIMIT: usize = 32;
+const SOURCES_LIMIT: usize = 1024;
+const SOURCES_PER_LINK: usize = 8;
+
+/// A hearer keeps the first four addresses of a sender. After so many of IPv4 comes that of IPv6,
+/// which works whatever the hearer's subnet is.
+const IPV4_SOURCES_FIRST: usize = 3;
 
 /// A socket reads at most so many packets in each round. The kernel drops the rest of a flood.
 const PACKETS_PER_ROUND: u32 = 100;
@@ -69,7 +74,7 @@ impl BeaconKey {
 }
 
 impl Endpoint {
-    /// Tells every host on each of this one's links that the agent `id` is at this socket.
+    /// Tells every host on each of this one's chosen links that the agent `id` is at this socket.
     pub fn send_beacons(&self, id: AgentId) {
         let key = BeaconKey::new(&self.key);
         send(&*self.socket, self.addr(), self.runtime.interfaces(), |from| key.sign(id, from));
@@ -83,8 +88,7 @@ fn send(
     interfaces: Vec<InterfaceAddr>,
     sign: impl Fn(SocketAddr) -> Vec<u8>,
 ) {
-    for from @ InterfaceAddr { ip, index } in sources(bound.ip(), interfaces) {
-        // Linux chooses the interface by the source in IPv4, and by the zone in IPv6.
+    for from @ InterfaceAddr { ip, index, .. } in sources(bound.ip(), interfaces) {
         let destination = match ip {
             IpAddr::V6(_) => SocketAddrV6::new(ALL_HOSTS_V6, BEACON_PORT, 0, index).into(),
             IpAddr::V4(_) if bound.is_ipv6() => (ALL_HOSTS_V4.to_ipv6_mapped(), BEACON_PORT).into(),
@@ -98,16 +102,34 @@ fn send(
     }
 }
 
-/// One address of each family on each interface, IPv4 first.
+/// The addresses to send a beacon from, link by link.
 fn sources(bound: IpAddr, mut interfaces: Vec<InterfaceAddr>) -> Vec<InterfaceAddr> {
     let fits = |ip: IpAddr| {
         if bound.is_unspecified() { ip.is_ipv4() || bound.is_ipv6() } else { ip == bound }
     };
-    interfaces.retain(|it| fits(it.ip) && !it.ip.is_loopback());
-    interfaces.sort_by_key(|it| (it.ip.is_ipv6(), it.index, !is_link_local_v6(it.ip)));
-    interfaces.dedup_by_key(|it| (it.ip.is_ipv6(), it.index));
-    interfaces.truncate(SOURCES_LIMIT);
-    interfaces
+    interfaces.retain(|it| it.is_chosen && fits(it.ip) && !it.ip.is_loopback());
+    interfaces.sort_by_key(|it| (it.index, it.is_floating, !is_link_local_v6(it.ip)));
+    let links = interfaces.chunk_by(|a, b| a.index == b.index);
+    links.flat_map(sources_on_link).take(SOURCES_LIMIT).collect()
+}
+
+/// The fewest of one link's addresses that leave every host there one to dial: one in each subnet,
+/// and in IPv6 only the link-local one, if there is one. Of a subnet's `addrs` it takes the first.
+fn sources_on_link(addrs: &[InterfaceAddr]) -> Vec<InterfaceAddr> {
+    let mut sources: Vec<InterfaceAddr> = Vec::new();
+    for addr in addrs {
+        let stands_for_it = |source: &InterfaceAddr| {
+            source.subnet().contains(addr.ip) && source.prefix_len <= addr.prefix_len
+                || is_link_local_v6(source.ip) && addr.ip.is_ipv6()
+        };
+        if sources.len() < SOURCES_PER_LINK && !sources.iter().any(stands_for_it) {
+            sources.push(*addr);
+        }
+    }
+    let (mut sources, ipv6): (Vec<_>, Vec<_>) = sources.into_iter().partition(|it| it.ip.is_ipv4());
+    let after_the_first = sources.len().min(IPV4_SOURCES_FIRST);
+    sources.splice(after_the_first..after_the_first, ipv6);
+    sources
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -149,9 +171,7 @@ impl BeaconSocket {
                 if let Err(error) = received.await {
                     return error;
                 }
-                // The kernel may join several packets of one sender, each `stride` bytes long. They
-                // are the same beacon, so only the first is read.
-                let length = meta[0].stride.min(meta[0].len);
+                let length = meta[0].len;
                 let source = canonical(meta[0].addr);
                 if let Some(id) = buffer.get(..length).and_then(|it| self.key.check(it, source)) {
                     hear(id, source);
@@ -165,6 +185,7 @@ impl BeaconSocket {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Subnet;
 
     #[test]
     fn a_beacon_holds_only_in_its_fleet_and_from_its_source() {
@@ -182,24 +203,44 @@ mod tests {
         }
     }
 
+    fn on(index: u32, subnet: &str) -> InterfaceAddr {
+        let Subnet { ip, prefix_len } = Subnet::parse(subnet).unwrap();
+        InterfaceAddr { prefix_len, ..InterfaceAddr::new(ip, index) }
+    }
+
+    fn sent_from(bound: &str, interfaces: &[InterfaceAddr]) -> String {
+        let found = sources(bound.parse().unwrap(), interfaces.into());
+        Vec::from_iter(found.iter().map(|it| it.ip.to_string())).join(" ")
+    }
+
     #[test]
-    fn each_link_gets_one_beacon_of_each_family_that_the_socket_has() {
-        let all = [
-            ("::1", 1),
-            ("127.0.0.1", 1),
-            ("fd00::1", 2),
-            ("fe80::1", 2),
-            ("10.0.0.1", 2),
-            ("10.0.0.2", 2),
-            ("169.254.0.1", 3),
+    fn each_chosen_link_gets_one_beacon_for_each_subnet_that_the_socket_has() {
+        let interfaces = [
+            on(1, "::1/128"),
+            on(1, "127.0.0.1/8"),
+            on(2, "fd00::1/64"),
+            on(2, "fe80::1/64"),
+            InterfaceAddr { is_floating: true, ..on(2, "10.0.0.2/32") },
+            on(2, "10.0.0.1/24"),
+            on(2, "10.0.1.1/24"),
+            on(3, "169.254.0.1/16"),
+            InterfaceAddr { is_chosen: false, ..on(4, "100.70.0.2/30") },
         ];
-        let interfaces = all.map(|(ip, index)| InterfaceAddr { ip: ip.parse().unwrap(), index });
-        let from = |bound: &str| {
-            let found = sources(bound.parse().unwrap(), interfaces.into());
-            Vec::from_iter(found.iter().map(|it| it.ip.to_string())).join(" ")
-        };
-        assert_eq!(from("::"), "10.0.0.1 169.254.0.1 fe80::1");
-        assert_eq!(from("0.0.0.0"), "10.0.0.1 169.254.0.1");
+        let from = |bound| sent_from(bound, &interfaces);
+        assert_eq!(from("::"), "10.0.0.1 10.0.1.1 fe80::1 169.254.0.1");
+        assert_eq!(from("0.0.0.0"), "10.0.0.1 10.0.1.1 169.254.0.1");
         assert_eq!([from("10.0.0.2"), from("127.0.0.1")], ["10.0.0.2", ""]);
+    }
+
+    #[test]
+    fn many_links_or_subnets_crowd_out_no_link_and_no_family() {
+        let links = Vec::from_iter((1..=100).map(|index| on(index, "10.0.0.1/32")));
+        assert_eq!(sources(Ipv6Addr::UNSPECIFIED.into(), links.clone()), links);
+
+        let mut subnets = Vec::from_iter((1..=20).map(|n| on(2, &format!("10.0.{n}.1/24"))));
+        subnets.push(on(2, "fe80::1/64"));
+        let sent = sent_from("::", &subnets);
+        assert!(sent.starts_with("10.0.1.1 10.0.2.1 10.0.3.1 fe80::1 10.0.4.1"), "{sent}");
+        assert_eq!(sent.split(' ').count(), SOURCES_PER_LINK);
     }
 }

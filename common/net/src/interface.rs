@@ -2,17 +2,36 @@
 
 use std::net::{IpAddr, SocketAddr, SocketAddrV6};
 
+use crate::Subnet;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct InterfaceAddr {
     pub ip: IpAddr,
     /// The interface's number, which is the zone of its link-local addresses.
     pub index: u32,
+    pub prefix_len: u8,
+    /// `--interface` takes it in, or is not given.
+    pub is_chosen: bool,
+    /// It was added beside the host's own, as keepalived does, and may move to another host.
+    pub is_floating: bool,
+    /// No route leads from it beyond its own subnet, as on a bridge for containers.
+    pub is_dead_end: bool,
 }
 
 impl InterfaceAddr {
+    /// An address of which no more is known.
     pub fn new(ip: IpAddr, index: u32) -> Self {
-        Self { ip, index }
+        let prefix_len = Subnet::single(ip).prefix_len;
+        Self { ip, index, prefix_len, is_chosen: true, is_floating: false, is_dead_end: false }
     }
+
+    pub fn subnet(&self) -> Subnet {
+        Subnet { ip: self.ip, prefix_len: self.prefix_len }
+    }
+}
+
+pub fn is_link_local(ip: IpAddr) -> bool {
+    is_link_local_v6(ip) || matches!(ip, IpAddr::V4(ip) if ip.is_link_local())
 }
 
 pub fn is_link_local_v6(ip: IpAddr) -> bool {
@@ -22,6 +41,11 @@ pub fn is_link_local_v6(ip: IpAddr) -> bool {
 /// `addr` as another host sees it. A zone means something on one host only, and is not on the wire.
 pub fn without_zone(addr: SocketAddr) -> SocketAddr {
     SocketAddr::new(addr.ip(), addr.port())
+}
+
+pub fn zone_of(addr: SocketAddr) -> Option<u32> {
+    let SocketAddr::V6(addr) = addr else { return None };
+    Some(addr.scope_id()).filter(|&zone| zone != 0)
 }
 
 pub(crate) fn split_zone(text: &str) -> (&str, Option<&str>) {
@@ -45,7 +69,7 @@ pub(crate) fn interfaces() -> impl Iterator<Item = if_addrs::Interface> {
 }
 
 /// The addresses to dial for `addr`. A link-local address without a zone may be on any link, so it
-/// gives one address for each link. Any other gives just itself.
+/// gives one address for each chosen link. Any other gives just itself.
 pub(crate) fn with_zones(
     addr: SocketAddr,
     interfaces: impl FnOnce() -> Vec<InterfaceAddr>,
@@ -55,7 +79,7 @@ pub(crate) fn with_zones(
     if !is_link_local_v6(addr.ip()) || zoned.scope_id() != 0 {
         return vec![addr];
     }
-    let links = interfaces().into_iter().filter(|it| is_link_local_v6(it.ip));
+    let links = interfaces().into_iter().filter(|it| it.is_chosen && is_link_local_v6(it.ip));
     let mut zones = Vec::from_iter(links.map(|it| it.index));
     zones.sort_unstable();
     zones.dedup();

@@ -11,27 +11,35 @@ use std::{
 };
 
 use futures_util::future::BoxFuture;
-use quinn::{AsyncTimer, AsyncUdpSocket, Runtime as _, TokioRuntime};
+use quinn::{AsyncTimer, AsyncUdpSocket, TokioRuntime};
 use rand::rngs::StdRng;
 use rustix::time::{ClockId, clock_gettime};
 use socket2::{Domain, Type};
 use tokio::{io::Interest, net::UdpSocket};
 
 use crate::{
-    HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, mdns,
-    send_buffer::Guarded, udp::QuicSocket,
+    HostPort, HostSocket, InterfaceAddr, InterfaceChoice, Key, LinkError, Mdns, MdnsError, Runtime,
+    System, host_networks::HostNetworks, mdns, send_buffer::Guarded, shared_socket::SharedSocket,
+    udp::QuicSocket,
 };
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
 const BUFFER_BYTES: usize = 2 << 20;
 
 #[derive(Debug)]
-struct Os;
+struct Os {
+    networks: Arc<HostNetworks>,
+}
 
 impl Runtime {
     /// This machine, on the current tokio runtime.
     pub fn os() -> Self {
-        Self::new(Arc::new(Os))
+        Self::os_on(&[])
+    }
+
+    /// As [`Self::os`], but with beacons and mDNS on these `interfaces` alone, if any are given.
+    pub fn os_on(interfaces: &[InterfaceChoice]) -> Self {
+        Self::new(Arc::new(Os { networks: Arc::new(HostNetworks::new(interfaces)) }))
     }
 }
 
@@ -54,13 +62,7 @@ impl System for Os {
     }
 
     fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>> {
-        let socket = socket2::Socket::new(Domain::for_address(addr), Type::DGRAM, None)?;
-        if addr.is_ipv6() {
-            socket.set_only_v6(true)?;
-        }
-        socket.set_reuse_address(true)?;
-        socket.bind(&addr.into())?;
-        self.wrap_udp_socket(socket.into())
+        Ok(Arc::new(SharedSocket::bind(addr, self.networks.clone())?))
     }
 
     /// The boot clock runs through a suspend, and the monotonic clock does not. The boot clock is
@@ -72,8 +74,7 @@ impl System for Os {
     }
 
     fn interfaces(&self) -> Vec<InterfaceAddr> {
-        let found = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
-        found.map(|it| InterfaceAddr::new(it.ip(), it.index.unwrap_or(0))).collect()
+        self.networks.addresses()
     }
 
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>> {
@@ -81,7 +82,7 @@ impl System for Os {
     }
 
     fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
-        mdns::start(key)
+        mdns::start(key, self.networks.clone())
     }
 
     fn rng(&self) -> StdRng {

@@ -38,13 +38,13 @@ pub trait System: quinn::Runtime {
     fn bind(&self, addr: SocketAddr) -> io::Result<Arc<dyn HostSocket>>;
 
     /// Binds a socket for IPv4 or IPv6 alone, on a port that other processes may bind too, so that
-    /// all of them hear multicast.
+    /// all of them hear multicast. It only receives.
     fn bind_shared(&self, addr: SocketAddr) -> io::Result<Arc<dyn AsyncUdpSocket>>;
 
     /// Returns at least one address, or an error.
     fn resolve(&self, name: HostPort) -> BoxFuture<'static, Result<Vec<SocketAddr>, LinkError>>;
 
-    /// The host's addresses now, or none if it will not tell.
+    /// The host's addresses now, chosen or not, or none if it will not tell.
     fn interfaces(&self) -> Vec<InterfaceAddr>;
 
     /// Starts to listen for the announcements of `key`'s fleet.

@@ -75,6 +75,9 @@ impl Core {
             self.mode = successor;
         }
         agent.meetings.counts.totals.sent_bytes = sent_bytes;
+        if agent.own.follow_links(|| agent.links.remotes()) {
+            agent.links.set_own_addrs(agent.own.all());
+        }
         let due = earliest([
             agent.candidacy.advance(&mut agent.meetings.agenda, now),
             agent.own.advance(&mut agent.links.actions, now),
@@ -130,6 +133,7 @@ impl Core {
             self.agent.candidacy.says_leader,
             |member| self.mode.age_ms(&self.agent, member, now),
             |name| self.mode.may_lead(name, now),
+            |addr| self.agent.own.with_zone(addr, self.agent.links.remotes()),
         ))
     }
 

@@ -7,6 +7,7 @@ use crate::support::{Process, parse};
 pub(super) const FIREWALL: &str = "table inet faults {
     counter lost {}
     counter full {}
+    counter watched {}
     chain nat_in { type filter hook prerouting priority 0; }
     chain nat_out { type filter hook output priority 0; }
     chain cuts { type filter hook input priority 0; }
@@ -54,6 +55,15 @@ impl Host {
     /// QUIC packets that arrived filled to the brim, apart from those of handshakes.
     pub fn full_packets(&self) -> u64 {
         self.counter("full")
+    }
+
+    /// From now on, counts the packets that arrive and fit `rule`, in the words of nft.
+    pub fn watch_for(&self, rule: &str) {
+        self.nft(&format!("add rule inet faults nat_in {rule} counter name watched"));
+    }
+
+    pub fn watched_packets(&self) -> u64 {
+        self.counter("watched")
     }
 
     /// Sends `text` to a group on the first network in bursts of 500, until dropped.

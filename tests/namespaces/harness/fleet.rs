@@ -27,6 +27,14 @@ impl Daemon {
         self.host.get(&format!("{}/v1/self", self.http))
     }
 
+    /// The address of each member, as an agent gives it, in the order of their names.
+    pub fn member_addresses(&self) -> Value {
+        let mut members =
+            items(&self.host.get(&format!("{}/v1/members", self.http))["members"]).to_vec();
+        members.sort_by_key(|member| member["name"].to_string());
+        members.iter().map(|member| member["addr"].clone()).collect()
+    }
+
     /// Starts `rollcall run` beside an agent.
     pub fn run(&self, sandbox: &Sandbox, arguments: &str) -> Process {
         self.host.spawn(sandbox, &format!("run --agent {} {arguments}", self.http))
@@ -145,6 +153,17 @@ impl Fleet {
             let said = self.agents_say(field);
             if said == values { Ok(()) } else { Err(said.to_string()) }
         });
+    }
+
+    /// Waits until every agent gives these addresses for the members.
+    #[track_caller]
+    pub fn wait_until_members_are_at(&self, addrs: &[String]) {
+        for agent in &self.agents {
+            eventually(&format!("the members are at {addrs:?}"), || {
+                let said = agent.member_addresses();
+                if said == json!(addrs) { Ok(()) } else { Err(said.to_string()) }
+            });
+        }
     }
 
     /// A field of every agent's `/v1/self`.

@@ -92,6 +92,11 @@ impl Host {
         self.sh(&format!("ip -4 address flush dev {}", Lan::First.device()));
     }
 
+    /// On every interface, and on those that are yet to be made.
+    pub fn disable_ipv6(&self) {
+        self.sh("echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6");
+    }
+
     /// Replaces the hosts file.
     pub fn resolve(&self, name: &str, ips: &[&str]) {
         self.0

@@ -54,12 +54,17 @@ impl Network {
     }
 
     pub fn plug(&self, host: &Host, lan: Lan) {
+        self.plug_bare(host, lan);
+        host.take_addresses(lan);
+    }
+
+    /// As [`Self::plug`], but the host takes no address there.
+    pub fn plug_bare(&self, host: &Host, lan: Lan) {
         let (port, device, inside) = (port(host, lan), lan.device(), host.namespace().id());
         self.switch.sh(&format!(
             "ip link add name {port} up master {device} type veth peer name {device} netns {inside}"
         ));
         host.sh(&format!("ip link set dev {device} up"));
-        host.take_addresses(lan);
     }
 
     /// A new host on a network of its own, which `router` joins to the first through a NAT.

@@ -12,7 +12,7 @@ pub(crate) use self::service::start;
 pub use self::{service::MdnsError, sightings::Sightings};
 use crate::Role;
 
-/// The sending half of mDNS, on every interface. It stops when dropped.
+/// The sending half of mDNS, on every chosen interface. It stops when dropped.
 pub trait Responder: Debug + Send + Sync {
     fn announce(&self, role: Role, addr: SocketAddr) -> Result<(), MdnsError>;
 

@@ -9,11 +9,13 @@ use std::{
     time::Duration,
 };
 
-use mdns_sd::{ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use mdns_sd::{
+    IfKind, IfPredicate, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo,
+};
 use tokio::sync::{Notify, watch};
 
 use super::{Mdns, Responder, Sightings};
-use crate::{Key, Role};
+use crate::{Key, Role, host_networks::HostNetworks, is_link_local};
 
 const SERVICE: &str = "_rollcall._udp.local.";
 
@@ -29,11 +31,14 @@ struct Service {
     questions: Arc<Notify>,
 }
 
-pub fn start(key: &Key) -> Result<Mdns, MdnsError> {
+pub fn start(key: &Key, networks: Arc<HostNetworks>) -> Result<Mdns, MdnsError> {
     let (daemon, fleet) = (ServiceDaemon::new()?, key.fleet_id());
+    let chosen = networks.clone();
+    let not_chosen = IfPredicate::new(move |it| !chosen.is_chosen(&it.name, it.ip()));
+    daemon.disable_interface(IfKind::Predicate(not_chosen))?;
     let (seen, sightings) = watch::channel(Sightings::default());
     let questions = Arc::new(Notify::new());
-    tokio::spawn(browse(daemon.clone(), fleet.clone(), questions.clone(), seen));
+    tokio::spawn(browse(daemon.clone(), fleet.clone(), networks, questions.clone(), seen));
     Ok(Mdns::new(Arc::new(Service { daemon, fleet, questions }), sightings))
 }
 
@@ -69,6 +74,7 @@ impl fmt::Debug for Service {
 async fn browse(
     daemon: ServiceDaemon,
     fleet: String,
+    networks: Arc<HostNetworks>,
     questions: Arc<Notify>,
     seen: watch::Sender<Sightings>,
 ) {
@@ -76,7 +82,7 @@ async fn browse(
         let listening = async {
             if let Ok(events) = daemon.browse(SERVICE) {
                 while let Ok(event) = events.recv_async().await {
-                    seen.send_modify(|sightings| note(event, &fleet, sightings));
+                    seen.send_modify(|sightings| note(event, &fleet, &networks, sightings));
                 }
             }
             // mdns-sd ends a subscription that falls behind, so the loop subscribes again.
@@ -93,10 +99,16 @@ async fn browse(
     }
 }
 
-fn note(event: ServiceEvent, fleet: &str, sightings: &mut Sightings) {
+fn note(event: ServiceEvent, fleet: &str, networks: &HostNetworks, sightings: &mut Sightings) {
     match event {
         ServiceEvent::ServiceResolved(service) => {
-            if let Some((role, addrs)) = read(&service, fleet) {
+            if let Some((role, mut addrs)) = read(&service, fleet) {
+                // Only a few are kept. One that this host has too, as on a bridge for containers,
+                // can lead only to a process here, so those come last.
+                addrs.sort_by_cached_key(|addr| {
+                    let (ip, own) = (addr.ip(), networks.position(addr.ip()));
+                    (ip.is_loopback(), own.is_some(), is_link_local(ip), own, *addr)
+                });
                 sightings.insert(service.fullname, role, addrs);
             }
         }

@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, net::SocketAddr};
 
-use crate::{Role, interface::is_link_local_v6};
+use crate::Role;
 
 /// The announcements that are kept for each role. Past this, the oldest is forgotten.
 const SIGHTINGS_LIMIT: usize = 64;
@@ -25,8 +25,8 @@ struct Sighting {
 }
 
 impl Sightings {
+    /// The likeliest of `addrs` come first.
     pub fn insert(&mut self, instance: String, role: Role, mut addrs: Vec<SocketAddr>) {
-        addrs.sort_by_key(|addr| (addr.ip().is_loopback(), is_link_local_v6(addr.ip()), *addr));
         addrs.truncate(ADDRESSES_LIMIT);
         self.remove(&instance);
         self.0.push_front(Sighting { instance, role, addrs, unanswered_questions: 0 });

@@ -1,6 +1,6 @@
 //! The fleet as this agent knows it, put together for applications.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{collections::BTreeMap, net::SocketAddr, time::Instant};
 
 use rollcall_net::AgentName;
 use rollcall_proto::{Rank, RosterEntry};
@@ -27,11 +27,13 @@ impl NewsTimes {
 }
 
 /// Only the mode knows how old the news of another member is, and whether that member `may_lead`.
+/// `usable_here` turns the address on a card into one that a program on this host can use.
 pub fn list_members(
     meetings: &Meetings,
     says_leader: bool,
     age_ms: impl Fn(&RosterEntry) -> u64,
     may_lead: impl Fn(&str) -> bool,
+    usable_here: impl Fn(SocketAddr) -> Option<SocketAddr>,
 ) -> Members {
     let roster = meetings.agenda.members();
     let describe = |member: &RosterEntry| {
@@ -43,7 +45,7 @@ pub fn list_members(
             rank: member.rank.map(Rank::get),
             priority: details.priority.unwrap_or(member.priority),
             tags: details.tags,
-            addr: details.addr,
+            addr: details.addr.and_then(&usable_here),
             heard_seconds_ago: age_ms as f64 / 1e3,
         }
     };

@@ -1,13 +1,18 @@
 //! Where this agent can be reached: at `--advertise`, and at its host's addresses, which change.
 
+mod host;
+#[cfg(test)]
+mod tests;
+
 use std::{
     collections::VecDeque,
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, SocketAddr, SocketAddrV6},
     time::{Duration, Instant},
 };
 
-use rollcall_net::{HostPort, InterfaceAddr, is_link_local_v6, without_zone};
+use rollcall_net::{HostPort, InterfaceAddr, is_link_local_v6, without_zone, zone_of};
 
+use self::host::{HostAddrs, Reach, distance, is_routable};
 use crate::{
     Config,
     core::{
@@ -25,14 +30,21 @@ const AFTER_SUCCESS: Duration = Duration::from_secs(30);
 
 const FORMER_IPS_LIMIT: usize = 16;
 
+/// So many of the agent's links are enough to show where the fleet is.
+const REMOTES_LIMIT: usize = 16;
+
 pub struct OwnAddresses {
     /// What the socket is bound to, which may be a wildcard.
     pub bound: SocketAddr,
     /// The host's addresses, if the socket is bound to a wildcard. Loopback is left out.
-    ips: Vec<IpAddr>,
+    host: HostAddrs,
     former_ips: VecDeque<IpAddr>,
-    /// That of the host's addresses which was nearest to the fleet when it was chosen.
-    facing_fleet: Option<IpAddr>,
+    /// Where the agent's links led when it last had any.
+    remotes: Vec<SocketAddr>,
+    /// Where the mode last said that the fleet is.
+    faced: Option<IpAddr>,
+    /// The order of [`Self::all`] may have changed since [`Self::follow_links`] last said so.
+    is_reordered: bool,
 
     /// `--advertise`, and what it last resolved to.
     name: Option<HostPort>,
@@ -48,9 +60,11 @@ impl OwnAddresses {
         let name = config.advertise.clone();
         Self {
             bound,
-            ips: Vec::new(),
+            host: HostAddrs::default(),
             former_ips: VecDeque::new(),
-            facing_fleet: None,
+            remotes: Vec::new(),
+            faced: None,
+            is_reordered: false,
             next_look_up: name.as_ref().map(|_| now),
             awaited_until: name.as_ref().map(|_| now + FIRST_LOOK_UP),
             name,
@@ -64,30 +78,77 @@ impl OwnAddresses {
         self.advertised.or(Some(without_zone(self.bound)).filter(|it| !it.ip().is_unspecified()))
     }
 
-    /// Every address, with the likeliest to work first.
+    /// Every address that may be told, with the likeliest to work first.
     pub fn all(&self) -> Vec<SocketAddr> {
-        let on_interfaces = self.ips.iter().map(|&ip| SocketAddr::new(ip, self.bound.port()));
+        let on_interfaces = self.host.in_order().into_iter().map(|ip| self.at(ip));
         self.fixed().into_iter().chain(on_interfaces).collect()
     }
 
     /// The address to show to applications on other hosts.
     pub fn likeliest(&self) -> Option<SocketAddr> {
-        let on_interface = self.facing_fleet.map(|ip| SocketAddr::new(ip, self.bound.port()));
-        self.fixed().or(on_interface)
+        let on_loopback = self.faced.filter(IpAddr::is_loopback);
+        let ip = self.host.best().map(|best| best.addr.ip).or(on_loopback);
+        self.fixed().or(ip.map(|ip| self.at(ip)))
     }
 
-    /// As [`Self::likeliest`], for an agent that the other members know at `addr`.
+    /// As [`Self::likeliest`], for an agent that the other members know at `addr`. That is where one
+    /// of them first saw it, which is kept unless it would serve an application worse.
     pub fn known_at(&self, addr: SocketAddr) -> Option<SocketAddr> {
-        Some(addr).filter(|addr| !addr.ip().is_unspecified())
+        if self.fixed().is_some() || addr.ip().is_unspecified() {
+            return self.fixed();
+        }
+        let (own, best) = (self.host.get(addr.ip()), self.host.best());
+        let better = match own {
+            Some(own) if !own.is_chosen => return self.likeliest(),
+            Some(own) if own.is_floating => best,
+            _ if !is_routable(addr.ip()) => best.filter(|best| best.faces_fleet()),
+            // An agent on the same host may have seen it on a bridge for containers.
+            Some(own) if own.is_dead_end => {
+                best.filter(|best| best.reach == Reach::SameSubnet && best.addr.index != own.index)
+            }
+            _ => None,
+        };
+        Some(better.map_or(addr, |better| self.at(better.addr.ip)))
     }
 
-    /// Chooses the host's address that is nearest to `remote`, where a part of the fleet is. The
-    /// choice stays while the host has it, so that a host on several networks does not keep changing.
+    /// A part of the fleet is at `remote`.
     pub fn face(&mut self, remote: IpAddr) {
-        if self.facing_fleet.is_none_or(|ip| !self.ips.contains(&ip)) {
-            let nearest = self.ips.iter().copied().min_by_key(|&ip| distance(ip, remote));
-            self.facing_fleet = nearest.or(Some(remote).filter(IpAddr::is_loopback));
+        if self.faced.replace(remote) != Some(remote) {
+            self.reconsider();
         }
+    }
+
+    /// The agent's links lead to `remotes`. Says whether [`Self::all`] may have changed.
+    pub fn follow_links<I: Iterator<Item = SocketAddr>>(
+        &mut self,
+        remotes: impl Fn() -> I,
+    ) -> bool {
+        let remotes = || remotes().take(REMOTES_LIMIT);
+        if !remotes().eq(self.remotes.iter().copied()) && remotes().next().is_some() {
+            self.remotes = remotes().collect();
+            self.reconsider();
+        }
+        std::mem::take(&mut self.is_reordered)
+    }
+
+    /// A member's `addr` as a program on this host can use it. A link-local one needs this host's
+    /// zone for it, which one of the links to `remotes` may show. None if the zone is not known.
+    pub fn with_zone(
+        &self,
+        addr: SocketAddr,
+        mut remotes: impl Iterator<Item = SocketAddr>,
+    ) -> Option<SocketAddr> {
+        let ip = match addr.ip() {
+            IpAddr::V6(ip) if is_link_local_v6(addr.ip()) => ip,
+            _ => return Some(addr),
+        };
+        // The host may have one such address on several links.
+        let own = self.host.best().map(|best| best.addr).filter(|best| best.ip == ip);
+        let zone = (remotes.find(|remote| remote.ip() == ip).and_then(zone_of))
+            .or(own.or(self.host.get(addr.ip())).map(|own| own.index))
+            .or(zone_of(self.bound))
+            .or_else(|| self.host.only_link())?;
+        Some(SocketAddrV6::new(ip, addr.port(), 0, zone).into())
     }
 
     /// If the host has lost the address `old`, the one that it now has nearest to it.
@@ -95,8 +156,9 @@ impl OwnAddresses {
         if !self.former_ips.contains(&old.ip()) {
             return None;
         }
-        let nearest = self.ips.iter().min_by_key(|&&ip| distance(ip, old.ip()))?;
-        Some(SocketAddr::new(*nearest, self.bound.port()))
+        let addrs = self.host.chosen().map(|it| it.addr);
+        let nearest = addrs.min_by_key(|it| (it.is_floating, distance(it.ip, old.ip())))?;
+        Some(self.at(nearest.ip))
     }
 
     /// Whether joining should still wait for the first look-up of `--advertise`.
@@ -106,12 +168,12 @@ impl OwnAddresses {
 
     pub fn set_interfaces(&mut self, addrs: &[InterfaceAddr], now: Instant) {
         let is_usable = |ip: &IpAddr| !ip.is_loopback() && (ip.is_ipv4() || self.bound.is_ipv6());
-        let mut ips = Vec::from_iter(addrs.iter().map(|it| it.ip).filter(is_usable));
-        ips.sort_by_key(|&ip| (is_link_local_v6(ip), ip));
         let former = &mut self.former_ips;
-        former.extend(std::mem::replace(&mut self.ips, ips));
-        former.retain(|ip| !self.ips.contains(ip));
+        former.extend(self.host.ips());
+        self.host.replace(addrs.iter().copied().filter(|it| is_usable(&it.ip)));
+        former.retain(|&ip| self.host.get(ip).is_none());
         former.drain(..former.len().saturating_sub(FORMER_IPS_LIMIT));
+        self.reconsider();
         self.refresh(now);
     }
 
@@ -145,6 +207,20 @@ impl OwnAddresses {
         self.complaint = chosen.err();
     }
 
+    fn at(&self, ip: IpAddr) -> SocketAddr {
+        SocketAddr::new(ip, self.bound.port())
+    }
+
+    /// Judges the host's addresses anew, once anything is known of where the fleet is.
+    fn reconsider(&mut self) {
+        let faced = self.faced.map(|ip| self.at(ip));
+        let remotes = Vec::from_iter(self.remotes.iter().copied().chain(faced));
+        if !remotes.is_empty() {
+            self.host.face(&remotes);
+            self.is_reordered = true;
+        }
+    }
+
     /// Debian maps a host's own name to 127.0.1.1, which would send every other host to itself.
     fn choose(&self, name: &HostPort, addrs: &[SocketAddr]) -> Result<SocketAddr, String> {
         let means_loopback = self.bound.ip().is_loopback() || name.means_loopback();
@@ -158,14 +234,5 @@ impl OwnAddresses {
                  host's network, or leave the flag out"
             )
         })
-    }
-}
-
-/// How far apart two addresses are: less for a longer common prefix, and greatest across families.
-fn distance(a: IpAddr, b: IpAddr) -> u128 {
-    match (a, b) {
-        (IpAddr::V4(a), IpAddr::V4(b)) => (a.to_bits() ^ b.to_bits()).into(),
-        (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),
-        _ => u128::MAX,
     }
 }
