@@ -88,3 +88,12 @@ fn a_campaign_on_a_narrow_link_says_so_in_its_results() {
     let last_column = Vec::from_iter(csv.lines().filter_map(|row| row.rsplit(',').next()));
     assert_eq!(last_column, ["bandwidth_bits_per_second", "1000000", "1000000"]);
 }
+
+#[test]
+fn an_unreachable_agent_does_not_keep_the_others_impaired() {
+    let mut fleet = Fleet::watchful(2, "--drop-after 600");
+    fleet.agents[0].freeze();
+    fleet.wait_until("it is missed", |status| status["agents"][0]["reachable"] == false);
+    fleet.run("impair --for 0").fails(&["agent-1", "until its time is up"]);
+    fleet.agents[1].process.wait_for_log("an operator impairs the network");
+}

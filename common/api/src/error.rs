@@ -22,6 +22,11 @@ pub enum ApiError {
     #[error("{0} does not answer; see `rollcall status`, or choose other agents")]
     Unreachable(AgentName),
     #[error(
+        "{0} does not answer, so any impairment lasts there until its time is up; it was ended on \
+         those that answer"
+    )]
+    StillImpaired(AgentName),
+    #[error(
         "{0} is not in range of the agent asked; ask one that is near it, or choose other agents"
     )]
     OutOfRange(AgentName),
@@ -55,9 +60,10 @@ impl IntoResponse for ApiError {
             | Self::Interrupted
             | Self::SlowRollCall
             | Self::Mobile => StatusCode::CONFLICT,
-            Self::Unreachable(_) | Self::OutOfRange(_) | Self::ShuttingDown => {
-                StatusCode::SERVICE_UNAVAILABLE
-            }
+            Self::Unreachable(_)
+            | Self::StillImpaired(_)
+            | Self::OutOfRange(_)
+            | Self::ShuttingDown => StatusCode::SERVICE_UNAVAILABLE,
         };
         Problem::new(status, self).into_response()
     }

@@ -155,7 +155,13 @@ impl Operator {
         let targets = impair.targets.unwrap_or_else(Targets::all);
         let chosen = targets.choose(&roles(&seats), None, &mut self.runtime.rng())?;
         let orders = chosen.into_iter().map(|seat| (&seats[seat], control.clone()));
-        let (targets, unreached) = self.disturb(orders.collect()).await?;
+        // A bad network may be why an agent is unreachable, and that must not keep it on the rest.
+        let is_end = impair.seconds.get().is_zero();
+        let (missed, orders): (Vec<_>, _) = orders.partition(|(seat, _)| is_end && !seat.reachable);
+        let (targets, unreached) = self.disturb(orders).await?;
+        if let Some((seat, _)) = missed.first() {
+            return Err(ApiError::StillImpaired(seat.name.clone()));
+        }
         self.runtime.sleep(Impairment::NOTICE).await;
         Ok(Impaired { targets, unreached, seconds: impair.seconds })
     }

@@ -13,9 +13,12 @@ use rollcall_net::{
 };
 use rollcall_proto::Spec;
 use rollcall_text::time_span;
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{Patience, Problem, Trouble};
+
+/// quinn has no way to wait until the other end has finished the handshake too.
+const HANDSHAKE_POLL: Duration = Duration::from_millis(5);
 
 /// As `rollcall agent` would take them.
 pub struct AgentSettings {
@@ -86,8 +89,14 @@ impl Prober<'_> {
         let start = Instant::now();
         let greeting = async {
             let connection = endpoint.connect(addr, needed).await?;
+            // On a narrow link, the handshake's large packets take far longer than those of a fleet
+            // at work. Once they are through, the small greeting shows the true round trip.
+            while connection.stats().frame_rx.handshake_done == 0
+                && connection.close_reason().is_none()
+            {
+                sleep(HANDSHAKE_POLL).await;
+            }
             endpoint.greet(connection.clone(), &hello).await?;
-            // The mean would count the time that the handshake's own large packets queued.
             let round_trip = connection.min_rtt();
             Ok(Admission { addr, role: needed, round_trip, took: start.elapsed() })
         };
