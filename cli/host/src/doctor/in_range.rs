@@ -10,6 +10,7 @@ use tokio::{sync::mpsc, time::timeout};
 use super::{
     Findings, Problem, Trouble,
     probe::AgentProber,
+    turns::Turns,
     way_in::{ADDRESSES_LIMIT, conclude, is_own},
 };
 
@@ -32,7 +33,10 @@ impl AgentProber<'_> {
             return findings.note("beacons", Err(Problem::OnlyItself.with(advice)));
         }
         findings.pass("beacons", format!("heard from {}", listed(&addrs)));
-        conclude("neighbours", self.try_addresses(Role::Agent, &addrs).await, findings)
+        // Whoever gives --timeout wants the answer within that time.
+        let is_hurried = self.prober.patience.given.is_some();
+        let turns = if is_hurried { Turns::all_at_once() } else { Turns::one_by_one() };
+        conclude("neighbours", self.try_addresses(Role::Agent, &addrs, turns).await, findings)
     }
 
     /// One address of each other agent. It must not listen on loopback, where there is no socket.

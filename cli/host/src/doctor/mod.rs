@@ -9,6 +9,7 @@ mod patience;
 mod ports;
 mod probe;
 mod running;
+mod turns;
 mod way_in;
 
 pub use self::{

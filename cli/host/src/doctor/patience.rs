@@ -33,9 +33,9 @@ impl Patience {
         self.given.unwrap_or(UNANNOUNCED)
     }
 
-    /// How long the other agents are waited for, once one has answered in the time `first`.
-    pub(super) fn after_first_answer(self, first: Duration) -> Duration {
-        self.given.map_or(NEAR + 2 * first, |given| given / 4)
+    /// How long the other agents are waited for, after an answer that `took` so long.
+    pub(super) fn after_answer(self, took: Duration) -> Duration {
+        self.given.map_or(NEAR + 2 * took, |given| given / 4)
     }
 
     /// For `work` that ends by itself, and is cut short only by `--timeout`.
@@ -61,9 +61,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_slow_first_answer_gives_the_others_longer_unless_a_timeout_is_given() {
+    fn a_slow_answer_gives_the_others_longer_unless_a_timeout_is_given() {
         let seconds = Duration::from_secs;
-        let wait = |given| Patience { given }.after_first_answer(seconds(15));
+        let wait = |given| Patience { given }.after_answer(seconds(15));
         assert_eq!((wait(None), wait(Some(seconds(8)))), (seconds(34), seconds(2)));
     }
 }

@@ -17,6 +17,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::{
     AgentSettings, Findings, Problem, Trouble,
     probe::{Admission, AgentProber, source_for},
+    turns::Turns,
 };
 
 /// Of one name, or of what is announced. Each takes two sockets.
@@ -39,12 +40,12 @@ impl AgentProber<'_> {
     pub async fn way_in(&self, findings: &mut Findings) -> Option<()> {
         if let Some(name) = &self.agent.scheduler {
             let names = slice::from_ref(name);
-            let attempts = self.try_all(Role::Scheduler, names).await;
+            let attempts = self.try_all(Role::Scheduler, names, Turns::all_at_once()).await;
             let outcomes = note_names(names, attempts, findings);
             return conclude("scheduler", outcomes, findings);
         }
         if !self.agent.seeds.is_empty() {
-            let attempts = self.try_all(Role::Agent, &self.agent.seeds).await;
+            let attempts = self.try_all(Role::Agent, &self.agent.seeds, Turns::all_at_once()).await;
             let has_others = attempts.iter().any(|attempt| !attempt.is_only_this_agent);
             let outcomes = note_names(&self.agent.seeds, attempts, findings);
             if has_others {
@@ -62,7 +63,7 @@ impl AgentProber<'_> {
         }
         let (role, addrs) = findings.require("mdns", self.browse().await)?;
         findings.pass("mdns", format!("the fleet's {role} is announced at {}", listed(&addrs)));
-        let outcomes = self.try_addresses(role, &addrs).await;
+        let outcomes = self.try_addresses(role, &addrs, Turns::all_at_once()).await;
         conclude(if role == Role::Scheduler { "scheduler" } else { "join" }, outcomes, findings)
     }
 
@@ -94,13 +95,19 @@ impl AgentProber<'_> {
         }
     }
 
-    pub async fn try_addresses(&self, role: Role, addrs: &[SocketAddr]) -> Vec<Outcome> {
+    pub async fn try_addresses(
+        &self,
+        role: Role,
+        addrs: &[SocketAddr],
+        turns: Turns,
+    ) -> Vec<Outcome> {
         let names = Vec::from_iter(addrs.iter().take(ADDRESSES_LIMIT).map(|&it| it.into()));
-        self.try_all(role, &names).await.into_iter().flat_map(|it| it.outcomes).collect()
+        self.try_all(role, &names, turns).await.into_iter().flat_map(|it| it.outcomes).collect()
     }
 
-    /// Tries each address as soon as it is known. The result is in the order of `names`.
-    async fn try_all(&self, role: Role, names: &[HostPort]) -> Vec<Attempt> {
+    /// Tries each address as soon as it is known and has its turn. The result is in the order of `names`.
+    async fn try_all(&self, role: Role, names: &[HostPort], turns: Turns) -> Vec<Attempt> {
+        let turns = &turns;
         let look_up = |(at, name)| async move { (at, self.prober.resolve(name).await) };
         let mut look_ups = FuturesUnordered::from_iter(names.iter().enumerate().map(look_up));
         let mut probes = FuturesUnordered::new();
@@ -118,14 +125,14 @@ impl AgentProber<'_> {
                     attempts[at].is_only_this_agent = resolved.is_ok() && others.is_empty();
                     attempts[at].resolved = Some(resolved);
                     probes.extend(others.into_iter().take(ADDRESSES_LIMIT).map(|addr| async move {
-                        (at, self.try_address(role, addr).await)
+                        (at, turns.take(self.try_address(role, addr)).await)
                     }));
                     end = end.map(|_| Instant::now() + grace);
                 }
                 Some((at, outcome)) = probes.next() => {
-                    if let (Ok(first), None) = (&outcome, end) {
+                    if let Ok(admission) = &outcome {
                         if role == Role::Agent {
-                            grace = self.prober.patience.after_first_answer(first.took);
+                            grace = self.prober.patience.after_answer(admission.took);
                         }
                         end = Some(Instant::now() + grace);
                     }
