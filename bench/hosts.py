@@ -6,13 +6,12 @@ long packets are lost, TRIALS how often each fault is tried, and CHART where the
 
 import os
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 from chart import Point, draw
 from fleet import ROOT, LanFleet
-from measures import compare, idle_cost
+from measures import compare
 from rivals import Etcd, Keepalived
 from trials import Case, measure, start_all, try_in_turns
 
@@ -48,9 +47,13 @@ def cases_of_five() -> list[Case]:
 def idle_bytes(cases: list[Case]) -> dict[str, float]:
     for case in cases:
         case.finish_rest()
-    with ThreadPoolExecutor(len(cases)) as pool:
-        costs = {case.name: pool.submit(idle_cost, case.group, IDLE_SECONDS) for case in cases}
-    return {name: cost.result()[0] for name, cost in costs.items()}
+    before, start = [case.group.lan.sent_bytes() for case in cases], time.monotonic()
+    time.sleep(IDLE_SECONDS)
+    seconds = time.monotonic() - start
+    return {
+        case.name: (case.group.lan.sent_bytes() - sent) / seconds / case.group.n
+        for case, sent in zip(cases, before, strict=True)
+    }
 
 
 def false_failovers(cases: list[Case]) -> dict[str, int]:

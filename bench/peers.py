@@ -198,7 +198,13 @@ def main(names: list[str]) -> None:
     failed = []
     for stage in STAGES:
         running = {name: start_in_namespace(name) for name in stage if name in names}
-        failed += [name for name, process in running.items() if process.wait() != 0]
+        try:
+            failed += [name for name, process in running.items() if process.wait() != 0]
+        except KeyboardInterrupt:
+            # Ctrl-C has reached the sections too, and they are stopping their processes.
+            for process in running.values():
+                process.wait()
+            sys.exit(130)
     if failed:
         sys.exit(f"these sections did not finish: {', '.join(failed)}")
 

@@ -38,7 +38,7 @@ class Case:
         self.seconds.setdefault(fault, []).append(self.group.failover(fault))
         self.begin_rest()
         # The member that has returned needs the cores for a moment, which would slow the next case.
-        time.sleep(self.group.n / 32)
+        time.sleep(0.5 if isinstance(self.group, Etcd) else self.group.n / 32)
 
 
 def start_all(stack: ExitStack, cases: list[Case]) -> None:
