@@ -69,10 +69,13 @@ impl HostNetworks {
     }
 
     pub fn addresses(&self) -> Vec<InterfaceAddr> {
-        let gateways = [gateways("/proc/net/route", 0, 3), gateways("/proc/net/ipv6_route", 9, 8)];
+        // Under systemd's `ProcSubset=pid` there is no `/proc/net`.
+        let gateways =
+            [gateways("/proc/self/net/route", 0, 3), gateways("/proc/self/net/ipv6_route", 9, 8)];
         let describe = |it: Interface| {
             let (ip, subnet) = (it.ip(), subnet(&it));
-            let has_gateway = gateways[usize::from(ip.is_ipv6())].contains(without_label(&it.name));
+            let gateways = gateways[usize::from(ip.is_ipv6())].as_ref();
+            let has_gateway = gateways.is_none_or(|names| names.contains(without_label(&it.name)));
             InterfaceAddr {
                 prefix_len: subnet.prefix_len,
                 is_chosen: self.is_chosen(&it.name, ip),
@@ -104,31 +107,37 @@ fn subnet(interface: &Interface) -> Subnet {
 
 /// The interfaces that have a route through a gateway, by one of the kernel's tables. None if that
 /// cannot be read, as without IPv6.
-fn gateways(table: &str, name_column: usize, flags_column: usize) -> BTreeSet<String> {
+fn gateways(table: &str, name_column: usize, flags_column: usize) -> Option<BTreeSet<String>> {
     let mut text = String::new();
-    _ = File::open(table).and_then(|file| file.take(ROUTES_LIMIT_BYTES).read_to_string(&mut text));
+    File::open(table).ok()?.take(ROUTES_LIMIT_BYTES).read_to_string(&mut text).ok()?;
     let through_gateway = |route: &str| {
         let column = |number| route.split_whitespace().nth(number);
         let flags = u32::from_str_radix(column(flags_column)?, 16).ok()?;
         column(name_column).filter(|_| flags & u32::from(RTF_GATEWAY) != 0).map(String::from)
     };
-    text.lines().filter_map(through_gateway).collect()
+    Some(text.lines().filter_map(through_gateway).collect())
 }
 
-/// An address floats if it was added to a subnet in which its interface already had one, or if it
-/// has no subnet and another there has. `addrs` are in the kernel's order, which is the oldest
-/// first in IPv4 and the newest first in IPv6.
+/// An address floats if it was added to a subnet in which its interface already had one. One with
+/// no subnet floats if its interface has a subnet, or if it lies in that of another. `addrs` are in
+/// the kernel's order, which is the oldest first in IPv4 and the newest first in IPv6.
 fn mark_floating(addrs: &mut [InterfaceAddr]) {
     for at in 0..addrs.len() {
         let addr = addrs[at];
-        addrs[at].is_floating = addrs.iter().enumerate().any(|(other_at, other)| {
-            let is_older = if addr.ip.is_ipv4() { other_at < at } else { other_at > at };
-            other.index == addr.index
+        let is_alike = |other: &InterfaceAddr| {
+            other.ip != addr.ip
                 && other.ip.is_ipv4() == addr.ip.is_ipv4()
                 && is_link_local(other.ip) == is_link_local(addr.ip)
                 && !other.subnet().is_single()
-                && (addr.subnet().is_single() || is_older && other.subnet().contains(addr.ip))
-        });
+        };
+        addrs[at].is_floating = if addr.subnet().is_single() {
+            let mut others = addrs.iter().filter(|it| is_alike(it));
+            others.any(|other| other.index == addr.index || other.subnet().contains(addr.ip))
+        } else {
+            let older = if addr.ip.is_ipv4() { &addrs[..at] } else { &addrs[at..] };
+            let mut others = older.iter().filter(|it| is_alike(it));
+            others.any(|other| other.index == addr.index && other.subnet().contains(addr.ip))
+        };
     }
 }
 
@@ -136,11 +145,15 @@ fn mark_floating(addrs: &mut [InterfaceAddr]) {
 mod tests {
     use super::*;
 
-    fn floating(subnets: &str) -> String {
-        let mut addrs = Vec::from_iter(subnets.split(' ').map(|text| {
-            let Subnet { ip, prefix_len } = Subnet::parse(text).unwrap();
-            InterfaceAddr { prefix_len, ..InterfaceAddr::new(ip, 2) }
-        }));
+    /// A `|` begins the next interface.
+    fn floating(links: &str) -> String {
+        let mut addrs = Vec::new();
+        for (subnets, index) in links.split('|').zip(1..) {
+            for text in subnets.split_whitespace() {
+                let Subnet { ip, prefix_len } = Subnet::parse(text).unwrap();
+                addrs.push(InterfaceAddr { prefix_len, ..InterfaceAddr::new(ip, index) });
+            }
+        }
         mark_floating(&mut addrs);
         Vec::from_iter(addrs.iter().filter(|it| it.is_floating).map(|it| it.ip.to_string()))
             .join(" ")
@@ -150,6 +163,7 @@ mod tests {
     fn an_address_floats_only_beside_one_of_the_hosts_own() {
         assert_eq!(floating("10.0.0.9/24 10.0.1.1/24 10.0.0.2/24"), "10.0.0.2");
         assert_eq!(floating("10.5.0.1/32 10.0.0.9/24"), "10.5.0.1");
+        assert_eq!(floating("10.0.0.9/24 | 10.0.0.2/32 | 10.0.0.9/32 | 10.5.0.1/32"), "10.0.0.2");
         assert_eq!(floating("fd00::2/64 fd00::9/64 fd01::1/128"), "fd00::2 fd01::1");
         assert_eq!(floating("10.0.0.1/32 169.254.0.1/16 fd00::1/128 fe80::1/64"), "");
     }

@@ -308,6 +308,21 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn after_an_error_a_sender_still_waits_for_room() {
+        let (socket, (_holder, closed)) = (Arc::new(bind("127.0.0.1:0")), closed_port());
+        send(&socket, closed, b"ping");
+        socket.io.ready(Interest::ERROR).await.unwrap();
+        let mut poller = socket.clone().create_io_poller();
+        let mut has_room =
+            || poll_fn(|cx| poller.as_mut().poll_writable(cx)).now_or_never().is_some();
+        assert!(has_room() && !socket.is_half_full());
+        // Loopback takes every packet at once, so the buffer cannot really be filled.
+        socket.is_full.store(true, Relaxed);
+        assert!(!has_room());
+        poll_fn(|cx| poller.as_mut().poll_writable(cx)).await.unwrap();
+    }
+
+    #[tokio::test]
     async fn refusals_cost_no_packet_to_or_from_another_peer() {
         let (socket, peer) = (bind("127.0.0.1:0"), UdpSocket::bind("127.0.0.1:0").unwrap());
         let (_holder, closed) = closed_port();

@@ -60,6 +60,9 @@ impl Core {
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) {
+        if let Event::Beacon(_, source) = event {
+            self.agent.own.note_beacon(source.ip());
+        }
         if let Some(event) = self.agent.handle(event, now) {
             self.mode.handle(&mut self.agent, event, now);
         }

@@ -77,10 +77,22 @@ impl HostAddrs {
         let routable = || remotes.iter().map(SocketAddr::ip).filter(|&ip| is_routable(ip));
         let order = |own: &HostAddr| {
             let is_present = self.best.is_some_and(|best| best.addr == own.addr);
-            let nearness = routable().map(|ip| distance(own.addr.ip, ip)).min();
+            // Within a subnet, nearness says nothing.
+            let afar = routable().filter(|_| own.reach != Reach::SameSubnet);
+            let nearness = afar.map(|ip| distance(own.addr.ip, ip)).min();
             (own.merit(), !is_present, nearness, own.addr.ip.is_ipv6())
         };
         self.best = self.chosen().filter(|it| it.reach < Reach::Unlikely).min_by_key(order);
+    }
+
+    /// Whether `ip` is another host's, in a subnet of this one where the fleet has not been seen yet.
+    pub fn is_in_new_subnet(&self, ip: IpAddr) -> bool {
+        let is_new = |own: &HostAddr| {
+            own.reach != Reach::SameSubnet
+                && is_routable(own.addr.ip)
+                && own.addr.subnet().contains(ip)
+        };
+        self.addrs.iter().any(is_new) && self.get(ip).is_none()
     }
 
     pub fn best(&self) -> Option<HostAddr> {

@@ -118,6 +118,14 @@ impl OwnAddresses {
         }
     }
 
+    /// A neighbour's beacons show which subnet it shares with this host, even if the link to it is
+    /// between link-local addresses.
+    pub fn note_beacon(&mut self, source: IpAddr) {
+        if self.host.is_in_new_subnet(source) {
+            self.face(source);
+        }
+    }
+
     /// The agent's links lead to `remotes`. Says whether [`Self::all`] may have changed.
     pub fn follow_links<I: Iterator<Item = SocketAddr>>(
         &mut self,

@@ -72,6 +72,16 @@ fn the_choice_yields_only_to_a_better_one_or_when_it_is_lost() {
 }
 
 #[test]
+fn a_neighbours_beacons_show_which_subnet_of_a_link_is_shared() {
+    let mut own = host(&["2 10.0.0.1/24", "2 10.0.1.1/24", "2 fe80::1/64"]);
+    facing(&mut own, "[fe80::9%2]");
+    for source in ["10.0.0.1", "10.0.2.9", "10.0.1.9"] {
+        own.note_beacon(source.parse().unwrap());
+    }
+    assert_eq!(own.likeliest(), Some(addr("10.0.1.1")));
+}
+
+#[test]
 fn an_address_that_members_know_is_kept_unless_a_program_could_not_rely_on_it() {
     let mut own = host(CROWDED);
     facing(&mut own, "192.168.1.2");
