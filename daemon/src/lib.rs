@@ -62,5 +62,5 @@ pub use members::{Leader, Member, Members};
 pub use mobility::Mobility;
 pub use protocol_name::ProtocolName;
 pub use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, KeyError, Role, TagError, Tags};
-pub use rollcall_pace::Profile;
+pub use rollcall_pace::{Bandwidth, Profile};
 pub use standing::{HeldBack, Standing};

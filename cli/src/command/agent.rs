@@ -3,7 +3,7 @@ use std::{
     path::PathBuf,
 };
 
-use rollcall_daemon::{Agent, Config, Rendezvous};
+use rollcall_daemon::{Agent, Bandwidth, Config, Rendezvous};
 use rollcall_host::job_control::JobControl;
 use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Role, parse_listen_addr};
 
@@ -64,6 +64,11 @@ pub struct Args {
     #[arg(long, value_name = "NAME|SUBNET", value_delimiter = ',')]
     interface: Vec<InterfaceChoice>,
 
+    /// The most that it sends in the long run, headers and beacons included, as in 1200bit/s or
+    /// 1MB/day. It then meets more rarely, and a death shows later [default: no limit]
+    #[arg(long, value_name = "RATE")]
+    send_limit: Option<Bandwidth>,
+
     /// Serve /v1/self, /v1/members and /metrics here, and without a scheduler the fleet's API and page
     #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     http: Option<SocketAddr>,
@@ -109,6 +114,7 @@ impl Args {
         config.listen = self.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());
         config.advertise = self.advertise.clone();
         config.interfaces = self.interface.clone();
+        config.send_limit = self.send_limit;
         config.http = self.http;
         config.allow_faults = self.allow_faults;
         self.lead.configure(&mut config)?;

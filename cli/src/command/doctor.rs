@@ -12,6 +12,8 @@ use rollcall_host::doctor::{
     AgentSettings, Findings, Patience, Prober, Problem, Trouble, check_permissions,
 };
 use rollcall_net::{HostPort, Key, Role};
+use rollcall_pace::Budget;
+use rollcall_proto::{Constant, Spec};
 
 use super::agent;
 use crate::{
@@ -20,6 +22,8 @@ use crate::{
     output::Format,
     settings,
 };
+
+const LONGEST_LISTENING: Duration = Duration::from_secs(60);
 
 /// Check this host's key, configuration and way to the fleet. It changes nothing
 #[derive(Debug, clap::Args)]
@@ -162,7 +166,9 @@ async fn examine(args: &Args, patience: Patience, findings: &mut Findings) -> Op
                 prober.scheduler(listen, http, findings).await;
             } else {
                 let (config, pace) = findings.require("configuration", agent_config(&settings))?;
-                prober.agent(&agent_settings(&settings, &config, &pace), findings).await;
+                let agent = agent_settings(&settings, &config, &pace);
+                prober.agent(&agent, findings).await;
+                check_send_limit(&config, &agent.spec, &pace, findings);
                 check_lease(&config, &pace, findings);
             }
             Some(())
@@ -184,6 +190,33 @@ fn check_lease(config: &Config, pace: &PaceFlags, findings: &mut Findings) -> Op
     findings.note("lease", outcome)
 }
 
+fn budget(config: &Config) -> Budget {
+    Budget { limit: config.send_limit, ..Budget::default() }
+}
+
+/// This goes by the smallest states and the fewest members, so the running agent may yet warn.
+fn check_send_limit(
+    config: &Config,
+    spec: &Spec,
+    pace: &PaceFlags,
+    findings: &mut Findings,
+) -> Option<()> {
+    let (limit, budget) = (config.send_limit?, budget(config));
+    let forget_after = spec.overrides.get(&Constant::ForgetAfter);
+    let forgetting =
+        forget_after.and_then(|&ms| budget.forgetting_advice(Duration::from_millis(ms.into())));
+    let lease = config.lease.unwrap_or(pace.timing().lease());
+    let renewing =
+        config.quorum.and_then(|quorum| budget.lease_advice(lease, usize::from(quorum.get() - 1)));
+    let outcome = match forgetting.or(renewing) {
+        Some(advice) => Err(Problem::LimitTooLow.with(advice)),
+        None => {
+            Ok(format!("{limit} pays for a meeting every {:.1?} at most", budget.spacing(1).idle))
+        }
+    };
+    findings.note("send-limit", outcome)
+}
+
 fn agent_config(settings: &ArgMatches) -> Result<(Config, PaceFlags), Trouble> {
     let bad = |error: clap::Error| Problem::Configuration.with(error);
     let config = agent::Args::from_arg_matches(settings).map_err(bad)?.config()?;
@@ -193,10 +226,13 @@ fn agent_config(settings: &ArgMatches) -> Result<(Config, PaceFlags), Trouble> {
 fn agent_settings(settings: &ArgMatches, config: &Config, pace: &PaceFlags) -> AgentSettings {
     let mobility = if let Rendezvous::Mobile(it) = &config.rendezvous { Some(it) } else { None };
     let spec = mobility.map_or_else(|| config.rules.spec().clone(), |it| it.spec(&config.rules));
+    // Those in range most likely have the same limit, and an address of each family.
+    let limited_interval = budget(config).beacon_interval(2).min(LONGEST_LISTENING);
     AgentSettings {
         name: settings.get_one("name").cloned(),
         listen: config.listen,
         advertise: config.advertise.clone(),
+        interfaces: config.interfaces.clone(),
         http: config.http,
         state_file: settings.get_one("state_file").cloned(),
         scheduler: settings.get_one("scheduler").cloned(),
@@ -205,7 +241,7 @@ fn agent_settings(settings: &ArgMatches, config: &Config, pace: &PaceFlags) -> A
         no_scheduler: settings.get_flag("no_scheduler")
             || mobility.is_some()
             || config.quorum.is_some(),
-        beacon_interval: mobility.map(|_| pace.profile.beacon_interval()),
+        beacon_interval: mobility.map(|_| pace.profile.beacon_interval().max(limited_interval)),
         spec,
     }
 }

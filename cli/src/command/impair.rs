@@ -1,5 +1,4 @@
 use rollcall_api::{Impair, Seconds};
-use rollcall_pace::Bandwidth;
 
 use crate::{
     Failure,
@@ -22,10 +21,6 @@ pub struct Args {
     #[command(flatten)]
     network: NetworkFlags,
 
-    /// Those packets queue for a link of this speed, as in 9.6kbit/s. The queue holds 30 kB
-    #[arg(long, value_name = "RATE")]
-    bandwidth: Option<Bandwidth>,
-
     /// Send and receive nothing
     #[arg(long)]
     cut: bool,
@@ -45,7 +40,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let Args { network: NetworkFlags { loss, delay: delay_ms }, bandwidth, cut, seconds, .. } =
+    let Args { network: NetworkFlags { loss, delay: delay_ms, bandwidth }, cut, seconds, .. } =
         args;
     let impair =
         Impair { targets: args.targets.targets(), loss, delay_ms, bandwidth, cut, seconds };

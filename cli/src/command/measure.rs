@@ -2,7 +2,6 @@ use clap::ArgGroup;
 use rollcall_api::Seconds;
 use rollcall_host::signals::Stop;
 use rollcall_lab::{Campaign, Conditions, LocalFleet, Measurer, Source};
-use rollcall_pace::Bandwidth;
 use rollcall_proto::{FleetSize, Rules};
 use tracing::level_filters::LevelFilter;
 
@@ -35,10 +34,6 @@ pub struct Args {
     #[command(flatten)]
     network: NetworkFlags,
 
-    /// Those packets queue for a link of this speed during each recovery, as in 250kbit/s
-    #[arg(long, value_name = "RATE")]
-    bandwidth: Option<Bandwidth>,
-
     #[command(flatten)]
     campaign: CampaignFlags,
 
@@ -51,9 +46,8 @@ pub struct Args {
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?);
-    let NetworkFlags { loss, delay: delay_ms } = args.network;
-    campaign.conditions =
-        Conditions { loss, delay_ms, bandwidth: args.bandwidth, ..campaign.conditions };
+    let NetworkFlags { loss, delay: delay_ms, bandwidth } = args.network;
+    campaign.conditions = Conditions { loss, delay_ms, bandwidth, ..campaign.conditions };
     // A bad network lasts for --timeout, which then has a limit too.
     let is_bad = campaign.conditions.network_for(campaign.timeout).does_harm();
     let seconds = if is_bad { campaign.timeout } else { Seconds::whole(0) };

@@ -41,6 +41,7 @@ impl Bandwidth {
     }
 
     /// How long so many bytes take.
+    #[doc(hidden)]
     pub fn time_for(self, bytes: u64) -> Duration {
         Duration::try_from_secs_f64(bytes as f64 / self.bytes_per_second()).unwrap_or(Duration::MAX)
     }

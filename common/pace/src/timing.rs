@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Path;
 
+/// With so many requests in a lease's length, three in a row may be lost before the lead is.
+pub const RENEWALS_PER_LEASE: u32 = 7;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timing {
     /// The scheduler probes an agent that has been quiet for this long.

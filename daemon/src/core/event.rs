@@ -10,7 +10,7 @@ use rollcall_net::{
         ToScheduler,
     },
 };
-use rollcall_pace::{Bandwidth, Path, Timing};
+use rollcall_pace::{Bandwidth, Path, Reserve, Timing};
 use serde::Serialize;
 
 /// How many entries each table holds, for tests that none grows without bound.
@@ -55,28 +55,6 @@ pub struct NewLink {
     pub revision: Revision,
     /// As its handshake has measured it.
     pub path: Path,
-}
-
-/// How much is left of what `--send-limit` lets the agent send at once.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Reserve {
-    /// Enough to hurry and to search. An agent without a limit always has that.
-    #[default]
-    Ample,
-    Low,
-    /// What is left is kept for the links that there are.
-    Spent,
-}
-
-impl Reserve {
-    /// With this `share` left. The way back up is longer, so that peers are not told of each packet.
-    pub fn with_share(self, share: f64) -> Self {
-        match (self, share) {
-            (Self::Ample, 0.4..) | (_, 0.6..) => Self::Ample,
-            (Self::Ample | Self::Low, 0.1..) | (_, 0.2..) => Self::Low,
-            _ => Self::Spent,
-        }
-    }
 }
 
 pub type DialResult = Result<NewLink, LinkError>;

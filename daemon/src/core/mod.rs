@@ -26,7 +26,7 @@ use rollcall_net::message::{Answer, Control};
 use rollcall_proto::{Owner, ProtocolName};
 
 pub use self::{
-    event::{Action, Dial, Event, Lookup, Message, NewLink, Purpose, Reserve, Sizes, Watch},
+    event::{Action, Dial, Event, Lookup, Message, NewLink, Purpose, Sizes, Watch},
     lead::{Term, Usage},
     links::PEERS_LIMIT,
     meeting::Counts,

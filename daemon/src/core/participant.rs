@@ -10,11 +10,11 @@ use rollcall_net::{
     AgentName, Impairment, LinkError,
     message::{AgentId, Answer, Control, Hello, ToPeer},
 };
-use rollcall_pace::{Bandwidth, Rate};
+use rollcall_pace::{Bandwidth, Rate, Reserve};
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
-    event::{Action, Event, Purpose, Reserve, Sizes},
+    event::{Action, Event, Purpose, Sizes},
     lead::{Candidacy, Outlook},
     links::{Links, OwnAddresses},
     meeting::{Agenda, Meetings},

@@ -11,6 +11,7 @@ use rollcall_api::{Queries, contact_log::Line};
 use rollcall_net::{
     BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
 };
+use rollcall_pace::Reserve;
 use tokio::sync::{mpsc, oneshot};
 
 pub use self::outputs::Outputs;
@@ -22,7 +23,7 @@ use self::{
 };
 use crate::{
     contact_log::ContactLog,
-    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Reserve, Sizes, earliest},
+    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;

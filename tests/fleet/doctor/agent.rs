@@ -189,3 +189,17 @@ fn a_lease_that_is_too_short_for_the_round_trip_is_found() {
     assert!(round_trip["detail"].as_str().unwrap().contains(&format!(" ms to {seed}")), "{report}");
     assert_eq!((&lease["check"], &lease["result"]), (&json!("lease"), &json!("ok")));
 }
+
+#[test]
+fn a_limit_on_sending_that_is_too_low_for_the_other_settings_is_found() {
+    let fleet = Fleet::unscheduled(1, "--patience 30s");
+    let check = |settings: &str| {
+        fleet.sandbox.write("agent.toml", &format!("send-limit = '1MB/day'\n{settings}"));
+        doctor(&fleet.sandbox, &format!("{KEY} --listen 127.0.0.1:0 --config agent.toml"))
+    };
+    assert_finds(&check("mobile = true"), 2, "limit-too-low", "--forget-after");
+    assert_finds(&check("no-scheduler = true\nquorum = 2"), 2, "limit-too-low", "--lease");
+    let report = check("mobile = true\nprofile = 'field'").json();
+    let [.., limit] = items(&report["checks"]) else { panic!("{report}") };
+    assert_eq!((&limit["check"], &limit["result"]), (&json!("send-limit"), &json!("ok")));
+}

@@ -22,6 +22,7 @@ pub enum Problem {
     StateFile,
     OtherProtocol,
     LeaseTooShort,
+    LimitTooLow,
     /// From here on, the cause may lie outside this host's settings.
     Unresolved,
     NoRoute,

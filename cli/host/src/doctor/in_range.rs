@@ -41,8 +41,12 @@ impl AgentProber<'_> {
 
     /// One address of each other agent. It must not listen on loopback, where there is no socket.
     async fn hear_beacons(&self, time: Duration) -> Result<Vec<SocketAddr>, Trouble> {
-        let sockets = BeaconSocket::bind(&Runtime::os(), self.prober.key, self.agent.listen.ip())
-            .map_err(|error| Problem::CannotListen.with(error))?;
+        let sockets = BeaconSocket::bind(
+            &Runtime::os_on(&self.agent.interfaces),
+            self.prober.key,
+            self.agent.listen.ip(),
+        )
+        .map_err(|error| Problem::CannotListen.with(error))?;
         let (sender, mut beacons) = mpsc::channel(ADDRESSES_LIMIT);
         let hear = |id, addr| _ = sender.try_send((id, addr));
         let listen = select_all(sockets.into_iter().map(|socket| Box::pin(socket.listen(hear))));

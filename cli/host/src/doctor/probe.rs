@@ -8,9 +8,10 @@ use std::{
 };
 
 use rollcall_net::{
-    AgentName, Endpoint, HostPort, Key, LinkError, Role, WIRE_VERSION, message::Hello,
-    provoke_error,
+    AgentName, Endpoint, HostPort, InterfaceChoice, Key, LinkError, Role, WIRE_VERSION,
+    message::Hello, provoke_error,
 };
+use rollcall_pace::Timing;
 use rollcall_proto::Spec;
 use rollcall_text::time_span;
 use tokio::time::{Instant, sleep, timeout};
@@ -25,6 +26,7 @@ pub struct AgentSettings {
     pub name: Option<AgentName>,
     pub listen: SocketAddr,
     pub advertise: Option<HostPort>,
+    pub interfaces: Vec<InterfaceChoice>,
     pub http: Option<SocketAddr>,
     pub state_file: Option<PathBuf>,
     pub scheduler: Option<HostPort>,
@@ -86,6 +88,8 @@ impl Prober<'_> {
         let local = source_for(addr);
         let endpoint =
             Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;
+        // Nothing is known of the path, so the handshake is as sparing as on a narrow one.
+        endpoint.set_timing(Timing::FIELD);
         let start = Instant::now();
         let greeting = async {
             let connection = endpoint.connect(addr, needed).await?;

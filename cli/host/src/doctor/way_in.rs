@@ -70,7 +70,9 @@ impl AgentProber<'_> {
     /// Finds a scheduler if one is wanted and announced, and else other agents.
     async fn browse(&self) -> Result<(Role, Vec<SocketAddr>), Trouble> {
         let Self { prober, agent } = *self;
-        let mdns = Runtime::os().start_mdns(prober.key).map_err(|e| Problem::Unresolved.with(e))?;
+        let mdns = Runtime::os_on(&self.agent.interfaces)
+            .start_mdns(prober.key)
+            .map_err(|e| Problem::Unresolved.with(e))?;
         let wants_scheduler = !agent.no_scheduler && agent.seeds.is_empty();
         let start = Instant::now();
         loop {

@@ -15,13 +15,10 @@ use std::{
 
 use rand::{RngExt, rngs::SmallRng};
 use rollcall_net::{LinkError, Throttle, message::AgentId};
+use rollcall_pace::Reserve;
 use rollcall_proto::Seed;
 
-use crate::core::{
-    event::{DialResult, Reserve},
-    links::Links,
-    timers::Due,
-};
+use crate::core::{event::DialResult, links::Links, timers::Due};
 
 const FAVOURITES: usize = 3;
 

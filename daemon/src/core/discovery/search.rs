@@ -14,9 +14,10 @@ use rollcall_net::{
     HostPort, LinkError,
     message::{AgentId, Hello},
 };
+use rollcall_pace::Reserve;
 
 use crate::core::{
-    event::{Action, Lookup, Purpose, Reserve},
+    event::{Action, Lookup, Purpose},
     links::Links,
     timers::Backoff,
 };

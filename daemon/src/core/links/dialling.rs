@@ -3,14 +3,11 @@
 use std::{cmp::Reverse, net::SocketAddr, time::Instant};
 
 use rollcall_net::message::{Addresses, AgentAddr, AgentId, ToPeer};
-use rollcall_pace::Timing;
+use rollcall_pace::{Reserve, Timing};
 use rollcall_text::listed;
 
 use super::{address_book::ADDRESSES_LIMIT, pool::Links};
-use crate::core::{
-    event::{DialResult, Reserve},
-    timers::Due,
-};
+use crate::core::{event::DialResult, timers::Due};
 
 /// The most dials under way. Peers that have failed to answer before may take half of them.
 const DIALS_LIMIT: usize = 32;

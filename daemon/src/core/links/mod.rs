@@ -1,7 +1,6 @@
 //! The links to other agents, in every mode, and the addresses at both their ends.
 
 mod address_book;
-mod budget;
 mod dialling;
 mod manner;
 mod neighbours;

@@ -116,11 +116,6 @@ impl Links {
         Duration::try_from_secs_f64(rates.sum::<f64>().recip()).unwrap_or(self.spacing.idle)
     }
 
-    /// As [`Self::limited_meeting_interval`], for the agent's own limit alone.
-    pub fn own_meeting_interval(&self) -> Duration {
-        self.budget.spacing(1).idle
-    }
-
     pub fn note_meeting(&mut self, id: AgentId, now: Instant) {
         self.peers.entry(id).and_modify(|peer| peer.pacing.met_at = Some(now));
     }
@@ -167,6 +162,14 @@ impl Links {
         if old.idle.abs_diff(new.idle) > new.idle / 5
             || old.hurried.abs_diff(new.hurried) > new.hurried / 2
         {
+            if new.idle > old.idle && new.idle > self.timing.heartbeat {
+                tracing::info!(
+                    "--send-limit lets this agent speak with each peer every {:.1?} at rest, so a \
+                     death may go unseen for {:.1?} longer",
+                    new.idle,
+                    new.quiet()
+                );
+            }
             self.spacing = new;
         }
         self.spacing

@@ -11,11 +11,10 @@ use rollcall_net::{
     LinkError, LinkId, Revision, Throttle,
     message::{AgentId, ToPeer},
 };
-use rollcall_pace::{Path, Spacing, Timing};
+use rollcall_pace::{Budget, Path, Spacing, Timing};
 
 use super::{
     address_book::AddressBook,
-    budget::Budget,
     manner::{Manner, PEERS_LIMIT},
     pacing::Pacing,
 };

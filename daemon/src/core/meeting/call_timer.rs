@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IndexedRandom};
 use rollcall_net::message::{MeetingId, Session};
-use rollcall_pace::{Pace, Rate};
+use rollcall_pace::{Budget, CALLS_BEFORE_FORGETTING, Pace, Rate, forgetting_advice};
 use rollcall_proto::{Coin, Output, Seed};
 
 use super::thrift::Thrift;
@@ -19,9 +19,6 @@ const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
 /// takes queues for loss, and its repeats then make a recovery slower.
 const HURRIED_CHANNEL_FACTOR: u32 = 2;
 const IDLE_CHANNEL_FACTOR: u32 = 32;
-
-/// With fewer calls than this in the time to forget, living members are forgotten now and then.
-const CALLS_BEFORE_FORGETTING: u32 = 10;
 
 /// From one call to the next, the airtime grows by at most a quarter and this.
 const AIRTIME_STEP: Duration = Duration::from_millis(100);
@@ -157,26 +154,18 @@ impl CallTimer {
         self.slow_calls = if is_slow { self.slow_calls.saturating_add(1) } else { 0 };
     }
 
-    /// Warns once if meetings are too rare for the time to forget. `limited` is the mean time
-    /// between them that a limit on sending leaves.
-    pub fn check_forgetting(&mut self, limited: Duration) {
+    /// Warns once if the link or the limit leaves too few meetings for the time to forget.
+    pub fn check_forgetting(&mut self, budget: &Budget) {
         let Some(forget_after) = self.forget_after.filter(|_| !self.has_warned) else { return };
-        // The queues of a start, or a partner's pause, say nothing of the link.
-        let is_measured = self.slow_calls >= CALLS_BEFORE_FORGETTING;
-        let least = (self.airtime * self.crowd).max(self.spacing());
-        let narrowed = if is_measured { least } else { Duration::ZERO };
-        let needed = CALLS_BEFORE_FORGETTING * narrowed.max(2 * limited);
-        if needed > forget_after {
+        let for_link = || {
+            // The queues of a start, or a partner's pause, say nothing of the link.
+            (self.slow_calls >= CALLS_BEFORE_FORGETTING).then_some(())?;
+            let least = (self.airtime * self.crowd).max(self.spacing());
+            forgetting_advice("the slow link", least, forget_after)
+        };
+        if let Some(advice) = budget.forgetting_advice(forget_after).or_else(for_link) {
+            tracing::warn!("{advice}");
             self.has_warned = true;
-            let (cause, or) = match 2 * limited > narrowed {
-                true => ("--send-limit", ", or raise the limit"),
-                false => ("the slow link", ""),
-            };
-            tracing::warn!(
-                "{cause} leaves too few meetings to keep living members from being forgotten; give \
-                 every agent --forget-after {}min or more{or}",
-                (2 * needed).as_secs().div_ceil(60)
-            );
         }
     }
 

@@ -166,7 +166,7 @@ impl Calls {
             }
             if done.outcome == Outcome::Applied {
                 self.timer.note_output(done.output, now);
-                self.timer.check_forgetting(links.own_meeting_interval());
+                self.timer.check_forgetting(&links.budget);
                 self.tenure.note_meeting(done.output.filter(|_| has_fleets_size), view, in_doubt);
             }
         }

@@ -131,7 +131,7 @@ impl Exchanges {
     ) -> Instant {
         if now >= self.read_at + self.review_interval {
             self.review(meetings, now);
-            self.timer.check_forgetting(links.own_meeting_interval());
+            self.timer.check_forgetting(&links.budget);
         }
         let calm = self.timer.calm(now);
         let may_call = |it: &InRange, links: &Links| {

@@ -8,6 +8,7 @@ use std::{
 };
 
 use rollcall_net::message::{AgentId, AskedAt, LeaseAsk};
+use rollcall_pace::RENEWALS_PER_LEASE;
 
 /// The share of a grant's length that its holder counts on. On a clock that is a tenth slower
 /// than the grantor's, it is still over first.
@@ -15,9 +16,6 @@ pub const TRUSTED_SHARE: f64 = 0.875;
 
 /// The agent says `leader` for this share of the trusted time. In the rest, commands are ended.
 const LEADING_SHARE: f64 = 0.8;
-
-/// With so many requests in a lease's length, three in a row may be lost before the lead is.
-pub const RENEWALS_PER_LENGTH: u32 = 7;
 
 /// A lease that is held. Its instants run on through a suspend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +63,7 @@ impl Holder {
     /// The request to make, if one is due or `is_urgent`.
     pub fn ask(&mut self, leads: bool, is_urgent: bool, now: Instant) -> Option<LeaseAsk> {
         let shortest = self.grants.values().map(|&(_, length)| length).fold(self.length, Ord::min);
-        let interval = (shortest / RENEWALS_PER_LENGTH).max(Duration::from_millis(1));
+        let interval = (shortest / RENEWALS_PER_LEASE).max(Duration::from_millis(1));
         self.next_request = self.next_request.min(now + interval);
         (is_urgent || !self.is_asking() || now >= self.next_request).then(|| {
             let elapsed = now.saturating_duration_since(self.began).as_nanos() as AskedAt;

@@ -20,7 +20,7 @@ use rollcall_net::{
 pub use self::holder::Term;
 use self::{
     grantor::{Grant, Grantor},
-    holder::{Holder, RENEWALS_PER_LENGTH, TRUSTED_SHARE},
+    holder::{Holder, TRUSTED_SHARE},
 };
 use super::candidacy::{Candidacy, Usage};
 use crate::{
@@ -210,16 +210,8 @@ impl Leases {
         paths.sort_unstable_by_key(|path| path.round_trip);
         // The agent's own grant needs no path.
         let slowest_needed = usize::from(quorum.get()).checked_sub(2).and_then(|at| paths.get(at));
-        let renewal = self.length / RENEWALS_PER_LENGTH;
-        let advice = match links.budget.least_renewal_interval(view.others.len()) {
-            least if least > renewal => Some(format!(
-                "--send-limit is too low to renew a lease of {:.0?}; raise it, or give every agent a \
-                 --lease of {}s or more",
-                self.length,
-                (RENEWALS_PER_LENGTH * least).as_secs() + 1
-            )),
-            _ => slowest_needed.and_then(|path| path.lease_advice(self.length)),
-        };
+        let advice = links.budget.lease_advice(self.length, view.others.len());
+        let advice = advice.or_else(|| slowest_needed?.lease_advice(self.length));
         self.too_slow_since = advice.as_ref().map(|_| self.too_slow_since.unwrap_or(now));
         if let Some(advice) =
             advice.filter(|_| self.too_slow_since.is_some_and(|at| now - at >= PASSING))
