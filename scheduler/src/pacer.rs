@@ -56,16 +56,20 @@ impl Pacer {
         self.news_at = now;
     }
 
+    /// The rate to show. A limit on sending may impose one below the least that can be written.
     pub fn rate(&self, n: usize, now: Instant) -> Rate {
+        let rate = self.per_agent_second(n, now);
+        Rate::per_second(rate).unwrap_or(if rate < 1.0 { Rate::MIN } else { Rate::MAX })
+    }
+
+    fn per_agent_second(&self, n: usize, now: Instant) -> f64 {
         let calm = now.saturating_duration_since(self.news_at);
-        let rate = self.pace.rate(n, calm);
         // An agent takes part in two meetings for each that it starts.
         let limited = 2 * self.spacing.after(calm / 4);
         // In a hurry, the window alone keeps the queues short. At rest they are to be empty.
         let narrowed = (IDLE_QUEUEING_FACTOR * self.queueing).min(calm / 4);
         let least_interval = if self.pace.is_adaptive() { limited.max(narrowed) } else { limited };
-        let affordable = least_interval.as_secs_f64().recip();
-        if affordable < rate.get() { Rate::slow(affordable) } else { rate }
+        self.pace.rate(n, calm).get().min(least_interval.as_secs_f64().recip())
     }
 
     pub fn finished_one(&mut self) {
@@ -76,12 +80,12 @@ impl Pacer {
     pub fn take(&mut self, n: usize, out: u64, at_most: u64, now: Instant) -> u64 {
         let window = self.window(n as u64, now);
         let room = window.saturating_sub(out).min(at_most);
-        let rate = self.rate(n, now);
-        if rate == Rate::MAX {
+        let rate = self.per_agent_second(n, now);
+        if rate.is_infinite() {
             // Waiting for room to gather makes for fewer and fuller messages.
             return if room >= window / 2 || room >= out { room } else { 0 };
         }
-        let per_second = rate.get() * n as f64;
+        let per_second = rate * n as f64;
         let earned = per_second * (now - self.credited_at).as_secs_f64();
         self.credit = (self.credit + earned).min(1.0 + per_second * CATCH_UP.as_secs_f64());
         self.credited_at = now;
@@ -92,7 +96,7 @@ impl Pacer {
 
     /// When the rate will next allow a meeting, unless it does already.
     pub fn next_due(&self, n: usize) -> Option<Instant> {
-        let wait = (1.0 - self.credit) / (self.rate(n, self.credited_at).get() * n as f64);
+        let wait = (1.0 - self.credit) / (self.per_agent_second(n, self.credited_at) * n as f64);
         let wait = Duration::try_from_secs_f64(wait).ok().filter(|wait| !wait.is_zero())?;
         Some(self.credited_at + wait)
     }

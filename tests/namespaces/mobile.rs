@@ -192,3 +192,30 @@ fn another_fleet_and_a_flood_of_beacons_keep_no_neighbours_apart() {
     others.wait_until_agents_say("n", json!([1]));
     assert!(fleet.agents.iter().all(|agent| !agent.process.log().contains("WARN")));
 }
+
+#[test]
+fn three_agents_rank_on_radios_of_9600_bits_a_second_and_fill_no_queue() {
+    let network = Network::new();
+    let hosts = network.hosts::<3>();
+    for host in &hosts {
+        host.sh("tc qdisc add dev lan1 root tbf rate 9600bit burst 1600 limit 30000");
+    }
+    wait_for_ranks(&start(&hosts, "--profile field"));
+    for host in &hosts {
+        let queue = host.sh("tc -s qdisc show dev lan1");
+        assert!(queue.contains("dropped 0,"), "{queue}");
+    }
+}
+
+#[test]
+fn a_limit_on_sending_holds_for_an_agent_whose_neighbours_have_none() {
+    let network = Network::new();
+    let hosts = network.hosts::<3>();
+    let mut fleet = start(&hosts[..2], "--forget-after 1h");
+    fleet.add_agent_with(&hosts[2], "--mobile --forget-after 1h --send-limit 1200bit/s");
+    wait_for_ranks(&fleet);
+    let meetings = |agent: usize| fleet.agents[agent].metric("rollcall_agent_meetings_total");
+    let before = meetings(2);
+    let_meet(&fleet, 0, 200);
+    assert!(meetings(2) - before < 50, "it met {} times", meetings(2) - before);
+}

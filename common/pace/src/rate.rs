@@ -22,11 +22,6 @@ impl Rate {
         if rate >= Self::MIN.0 && rate <= 1e6 { Some(Self(rate)) } else { None }
     }
 
-    /// A rate that a limit imposes, which may be below any that a user can give.
-    pub fn slow(rate: f64) -> Self {
-        Self(rate)
-    }
-
     /// Infinite for [`Self::MAX`].
     pub fn get(self) -> f64 {
         self.0

@@ -10,7 +10,7 @@ use rollcall_net::{
     AgentName, Impairment, LinkError,
     message::{AgentId, Answer, Control, Hello, ToPeer},
 };
-use rollcall_pace::{Bandwidth, Rate, Reserve};
+use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
@@ -87,15 +87,7 @@ impl Participant {
             }
             Event::FromPeer(from, ToPeer::Addresses(told)) => links.hear_addresses(from, told, now),
             Event::FromPeer(from, ToPeer::Spacing(spacing)) => links.hear_spacing(from, spacing),
-            Event::Reserve(reserve) => {
-                links.budget.reserve = reserve;
-                if reserve == Reserve::Spent {
-                    tracing::warn!(
-                        "the agent has used up what --send-limit allows, and may drop packets; raise \
-                         the limit, or upgrade any peer that runs an older rollcall"
-                    );
-                }
-            }
+            Event::Reserve(reserve) => links.set_reserve(reserve, now),
             Event::FromPeer(from, ToPeer::Seek(sought)) => links.help(from, sought),
             Event::FromPeer(from, ToPeer::Cards(message)) => {
                 if let Some(reply) = meetings.hear_cards(from, message) {

@@ -35,6 +35,9 @@ const REMEMBERED_INTERVALS: u32 = 12;
 /// leaves time for one of every other, their handshakes do not pile up.
 const HANDSHAKE_ROUND_TRIPS: u32 = 4;
 
+/// Until a link has been measured, a larger crowd than this is taken to have a wider channel.
+const NARROW_CROWD: u32 = 16;
+
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(60);
 
 /// The id of a mobile agent begins with a hash of its name. So its beacon tells which member it is,
@@ -84,7 +87,8 @@ struct Sender {
     /// When our last round of dials to it began, unless it has had a link since that.
     dialled_at: Option<Instant>,
     has_failed: bool,
-    /// When it was last found to be a stranger.
+    /// At how many looks in a row it has been a stranger, and when it was last chosen as one.
+    strange_looks: u32,
     stranger_at: Option<Instant>,
     /// It is not dialled before this.
     paused_until: Instant,
@@ -113,13 +117,15 @@ impl Crowd {
 
     /// How many share the channel: the senders that are heard now, and this agent.
     pub fn size(&self, now: Instant) -> usize {
-        1 + self.senders.values().filter(|sender| self.is_near(sender, now)).count()
+        1 + self.senders.values().filter(|sender| sender.is_near(self.interval, now)).count()
     }
 
     /// The senders that are heard now, and have not failed to answer, each with its address.
     pub fn in_range(&self, now: Instant) -> impl Iterator<Item = (AgentId, SocketAddr)> {
-        let near =
-            self.senders.iter().filter(move |(_, it)| self.is_near(it, now) && !it.has_failed);
+        let near = self
+            .senders
+            .iter()
+            .filter(move |(_, it)| it.is_near(self.interval, now) && !it.has_failed);
         near.filter_map(|(&id, sender)| Some((id, sender.addrs.first()?.0)))
     }
 
@@ -195,23 +201,26 @@ impl Crowd {
         links: &Links,
         now: Instant,
     ) {
-        let spread = spread.max(2 * self.interval);
         if now - self.looked_for_strangers_at < spread {
             return;
         }
         self.looked_for_strangers_at = now;
         let known = BTreeSet::from_iter(recent(spread).map(mark_of));
-        let is_strange = |&(&id, it): &(&AgentId, &Sender)| {
-            self.is_near(it, now)
-                && now - it.since >= spread
+        let (size, interval) = (self.size(now) as u32, self.interval);
+        for (&id, sender) in &mut self.senders {
+            let is_strange = sender.is_near(interval, now)
+                && now - sender.since >= spread
                 && links.to(id).is_none()
-                && !known.contains(&mark_in(id))
-        };
-        let strangers = self.senders.iter().filter(is_strange);
+                && !known.contains(&mark_in(id));
+            sender.strange_looks =
+                if is_strange { sender.strange_looks.saturating_add(1) } else { 0 };
+        }
         // They take turns, so that one which cannot hear us holds up no other.
-        let chosen = strangers.min_by_key(|(_, it)| (it.stranger_at, it.order)).map(|(&id, _)| id);
-        if let Some(sender) = chosen.and_then(|id| self.senders.get_mut(&id)) {
-            sender.stranger_at = Some(now);
+        let strangers = self.senders.values_mut().filter(|sender| sender.strange_looks > 0);
+        let Some(stranger) = strangers.min_by_key(|it| (it.stranger_at, it.order)) else { return };
+        // The whole crowd may hear it, and one dial is enough. So the chance begins small.
+        if self.rng.random_range(0..size) < 2_u32.saturating_pow(stranger.strange_looks) {
+            stranger.stranger_at = Some(now);
         }
     }
 
@@ -277,8 +286,9 @@ impl Crowd {
     /// The favourites and the latest stranger. One that has failed is tried again when its back-off
     /// is over, but another takes its place meanwhile.
     fn wanted(&self, links: &Links, now: Instant) -> Vec<AgentId> {
-        let is_there =
-            |&(&id, it): &(&AgentId, &Sender)| self.is_near(it, now) || links.to(id).is_some();
+        let is_there = |&(&id, it): &(&AgentId, &Sender)| {
+            it.is_near(self.interval, now) || links.to(id).is_some()
+        };
         let mut senders = Vec::from_iter(self.senders.iter().filter(is_there));
         senders.sort_unstable_by_key(|(_, sender)| sender.order);
         let mut favourites = 0;
@@ -290,39 +300,30 @@ impl Crowd {
         senders.into_iter().map(|(&id, _)| id).collect()
     }
 
-    /// When `id` may be dialled. Two that want each other would shake hands twice, so the greater id
-    /// first sends a beacon, and leaves the other time to dial.
+    /// When `id` may be dialled. In a small crowd the two most likely want each other, and would
+    /// shake hands twice. So the greater id first sends a beacon, and leaves the other time to dial.
     fn turn_of(&mut self, id: AgentId, links: &Links, now: Instant) -> Due {
-        // In a larger crowd, it is unlikely that the other wants this agent too.
-        let is_small = self.size(now) <= FAVOURITES + 1;
-        let longest_pause = if is_small { 2 * self.mean_pause(links, now) } else { Duration::ZERO };
+        let gives_way = links.me > id && self.size(now) <= 2 * FAVOURITES;
+        let grace = match gives_way {
+            true => links.patience_with(id) + 2 * self.mean_pause(links, now),
+            false => Duration::ZERO,
+        };
         let gap = longest_gap(self.interval);
         let sender = self.senders.get_mut(&id).filter(|it| now - it.heard_at <= gap)?;
-        let gives_way = links.me > id;
         self.owes_beacon |= gives_way && sender.wanted_since.is_none();
         let wanted_since = *sender.wanted_since.get_or_insert(now);
-        let grace =
-            if gives_way { links.patience_with(id) + longest_pause } else { Duration::ZERO };
-        Some(
-            (wanted_since + grace)
-                .max(sender.paused_until)
-                .max(links.next_round(id).unwrap_or(now)),
-        )
+        let next_round = links.next_round(id).unwrap_or(now);
+        Some((wanted_since + grace).max(sender.paused_until).max(next_round))
     }
 
     fn mean_pause(&self, links: &Links, now: Instant) -> Duration {
-        let round_trip = match links.usual_path().round_trip {
-            Duration::ZERO => links.timing.guessed_round_trip(),
-            measured => measured,
-        };
         // Of two agents only one dials, and it has nobody to wait for.
         let others = self.size(now).saturating_sub(2) as u32;
-        round_trip * HANDSHAKE_ROUND_TRIPS * others * (1 << self.silences.min(3))
-    }
-
-    /// One beacon may be lost.
-    fn is_near(&self, sender: &Sender, now: Instant) -> bool {
-        now - sender.heard_at <= 2 * longest_gap(self.interval)
+        let round_trips = match links.usual_path().round_trip {
+            Duration::ZERO => links.timing.guessed_round_trip() * others.min(NARROW_CROWD),
+            measured => measured * others,
+        };
+        HANDSHAKE_ROUND_TRIPS * round_trips * (1 << self.silences.min(3))
     }
 }
 
@@ -336,9 +337,15 @@ impl Sender {
             wanted_since: None,
             dialled_at: None,
             has_failed: false,
+            strange_looks: 0,
             stranger_at: None,
             paused_until: now,
         }
+    }
+
+    /// One of its beacons may be lost.
+    fn is_near(&self, interval: Duration, now: Instant) -> bool {
+        now - self.heard_at <= 2 * longest_gap(interval)
     }
 }
 

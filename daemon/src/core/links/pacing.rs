@@ -6,7 +6,7 @@ use rollcall_net::{
     LinkId,
     message::{AgentId, ToNeighbour, ToPeer},
 };
-use rollcall_pace::{Path, Spacing, Timing};
+use rollcall_pace::{Path, Reserve, Spacing, Timing};
 
 use super::{manner::Manner, pool::Links};
 use crate::core::event::Message;
@@ -16,6 +16,8 @@ const UNKNOWN_ANSWER_TIME: Duration = Duration::from_millis(500);
 
 /// Without a link, an answer has to wait for a handshake, which takes so many round trips more.
 const HANDSHAKE_ROUND_TRIPS: u32 = 3;
+
+const WARNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 const LONG_QUEUE: Duration = Duration::from_secs(1);
 
@@ -133,6 +135,18 @@ impl Links {
 
     pub fn hear_spacing(&mut self, from: AgentId, spacing: Spacing) {
         self.peers.entry(from).and_modify(|peer| peer.pacing.asked = spacing.bounded());
+    }
+
+    pub fn set_reserve(&mut self, reserve: Reserve, now: Instant) {
+        self.budget.reserve = reserve;
+        if reserve == Reserve::Spent && self.spent_at.is_none_or(|at| now - at >= WARNING_INTERVAL)
+        {
+            self.spent_at = Some(now);
+            tracing::warn!(
+                "the agent has used up what --send-limit allows, and may drop packets; raise the \
+                 limit, or upgrade any peer that runs an older rollcall"
+            );
+        }
     }
 
     /// Shares the agent's limit among its peers, and tells those whose share has changed much.

@@ -46,6 +46,8 @@ pub struct Links {
     pub(super) own_addrs: Vec<SocketAddr>,
     pub(super) complaints: Throttle,
     pub(super) has_warned_of_queue: bool,
+    /// When it was last warned of that the limit on sending is used up.
+    pub(super) spent_at: Option<Instant>,
     /// When spare links were last looked for.
     swept_at: Option<Instant>,
 }
@@ -87,6 +89,7 @@ impl Links {
             own_addrs: Vec::new(),
             complaints: Throttle::default(),
             has_warned_of_queue: false,
+            spent_at: None,
             swept_at: None,
         }
     }

@@ -60,7 +60,9 @@ impl Exchanges {
     pub fn time_to_spread(&self, links: &Links, now: Instant) -> Duration {
         let calls =
             CALLS_TO_SPREAD * self.timer.interval(now).max(2 * links.limited_meeting_interval());
-        calls.min(self.timer.forget_after.map_or(calls, |time| time / 3))
+        calls
+            .min(self.timer.forget_after.map_or(calls, |time| time / 3))
+            .max(2 * self.review_interval)
     }
 
     /// An agent that has just started and found nobody yet has no n.
