@@ -8,10 +8,16 @@ use crate::support::{Fleet, assert_recovered, cores, items};
 /// Lets 2,000 meetings pass, which is many holds, and sees the fleet ranked all the while.
 fn keep_meeting(fleet: &Fleet) {
     let meetings = |status: &Value| status["meetings"].as_u64().unwrap();
+    // Round trips change all the time.
+    let agents = |status: &Value| {
+        let mut agents = items(&status["agents"]).to_vec();
+        agents.iter_mut().for_each(|agent| agent["round_trip_ms"] = Value::Null);
+        agents
+    };
     let start = fleet.status();
     fleet.wait_until("the agents have met enough", |status| {
         assert_eq!(status["confirmed"], true, "{status}");
-        assert_eq!(status["agents"], start["agents"]);
+        assert_eq!(agents(status), agents(&start));
         assert_eq!(status["torn"], 0, "{status}");
         meetings(status) >= meetings(&start) + 2_000
     });
