@@ -21,19 +21,6 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(3600);
 
 const LONG_QUEUE: Duration = Duration::from_secs(1);
 
-/// What is known of the way to one peer, and of its limit.
-#[derive(Default)]
-pub(super) struct Pacing {
-    /// That of its last link.
-    pub path: Option<Path>,
-    /// The spacing that it has asked of us, and that we have last asked of it on the present link.
-    asked: Spacing,
-    pub told: Spacing,
-    /// When either of the two last began a meeting.
-    met_at: Option<Instant>,
-    heard_at: Option<Instant>,
-}
-
 impl Links {
     pub fn note_path(&mut self, link: LinkId, path: Path) {
         self.check_profile(path);

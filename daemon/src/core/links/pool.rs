@@ -16,7 +16,6 @@ use rollcall_pace::{Budget, Path, Spacing, Timing};
 use super::{
     address_book::AddressBook,
     manner::{Manner, PEERS_LIMIT},
-    pacing::Pacing,
 };
 use crate::core::event::{Action, Message, NewLink, Watch};
 
@@ -69,6 +68,19 @@ pub(super) struct Peer {
     pub may_have_missed: bool,
     /// The link that our last offer went on.
     pub offered_on: Option<LinkId>,
+}
+
+/// What is known of the way to one peer, and of its limit.
+#[derive(Default)]
+pub(super) struct Pacing {
+    /// That of its last link.
+    pub path: Option<Path>,
+    /// The spacing that it has asked of us, and that we have last asked of it on the present link.
+    pub asked: Spacing,
+    pub told: Spacing,
+    /// When either of the two last began a meeting.
+    pub met_at: Option<Instant>,
+    pub heard_at: Option<Instant>,
 }
 
 impl Links {
