@@ -91,14 +91,18 @@ impl Socket {
         lock(&self.allowance).map(|allowance| allowance.share_left(self.runtime.now()))
     }
 
-    /// Pays for a packet, unless that would pass the limit. One to this very socket is free.
+    /// Pays for a packet, unless that would pass the limit.
     fn can_afford(&self, transmit: &Transmit) -> bool {
         lock(&self.allowance).as_mut().is_none_or(|allowance| {
-            let to = transmit.destination;
-            let is_own_port = || self.local_addr().is_ok_and(|own| own.port() == to.port());
-            to.ip().to_canonical().is_loopback() && is_own_port()
+            self.is_to_itself(transmit)
                 || allowance.spend(with_headers(transmit), self.runtime.now())
         })
+    }
+
+    /// An agent dials itself for an operator. Such packets take up no link.
+    fn is_to_itself(&self, Transmit { destination: to, .. }: &Transmit) -> bool {
+        to.ip().to_canonical().is_loopback()
+            && self.local_addr().is_ok_and(|own| own.port() == to.port())
     }
 
     /// Replaces any earlier impairment.
@@ -121,7 +125,7 @@ impl Socket {
         let Some(Impaired { impairment, bottleneck, since }) = &mut *impaired else {
             return Some(Duration::ZERO);
         };
-        let queueing = match bottleneck {
+        let queueing = match bottleneck.as_mut().filter(|_| !self.is_to_itself(transmit)) {
             Some(link) => link.pass(with_headers(transmit), self.runtime.now() - *since)?,
             None => Duration::ZERO,
         };

@@ -99,6 +99,7 @@ impl Participant {
                 let answer = self.obey(control, now);
                 self.operators.answer(link, request, answer);
             }
+            Event::Measured(Purpose::Operator, link, path) => self.operators.note_path(link, path),
             Event::Closed(Purpose::Operator, link, _) => self.operators.remove(link),
             shared => {
                 self.note(&shared, now);
@@ -182,8 +183,8 @@ impl Participant {
                 }
             }
             Event::Answered(path) => links.last_path = *path,
-            // An operator's links are of no account for the agent's own.
-            Event::Measured(Purpose::Operator | Purpose::Observed(_), ..) => {}
+            // A link for an operator may lead to this very agent, and says nothing of its other links.
+            Event::Measured(Purpose::Observed(_), ..) => {}
             Event::Measured(_, link, path) => links.note_path(*link, *path),
             Event::Resolved(lookup) => {
                 own.resolved(lookup, now);

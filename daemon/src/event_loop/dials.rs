@@ -127,7 +127,10 @@ impl Dials {
         let expected = endpoint.expected_round_trip();
         let before = self.silent.remove(&key);
         let (start, repeating_for, pause) = match &before {
-            None => (now, timeout, (ROUND_TRIPS_OF_REPEATS * expected).min(timeout)),
+            None => {
+                let pause = (ROUND_TRIPS_OF_REPEATS * expected).min(timeout);
+                (now, pause.max(timeout / 2), pause)
+            }
             // From the second on, the dials themselves are the repeats.
             Some(silent) => (silent.next_at.max(now), Duration::ZERO, 3 * expected),
         };

@@ -42,8 +42,8 @@ impl Manner {
         match self {
             Self::Members => Backoff { first: 2 * timing.patience, longest: 8 * timing.patience },
             Self::InRange(_) => {
-                let first = timing.dial_timeout() + timing.patience;
-                Backoff { first, longest: 64 * first }
+                let first = 2 * timing.dial_timeout();
+                Backoff { first, longest: 32 * first }
             }
         }
     }

@@ -6,7 +6,7 @@ use rollcall_net::{
     LinkId,
     message::{Answer, Condition, Control, FromOperator, LeadReport, Steering, ToOperator, Totals},
 };
-use rollcall_pace::Rate;
+use rollcall_pace::{Path, Rate};
 use rollcall_proto::FleetSize;
 
 use crate::core::{
@@ -31,6 +31,7 @@ pub struct Operators {
 struct Operator {
     link: LinkId,
     steering: Steering,
+    path: Path,
     /// The last reading that it was sent, and when.
     told: Option<(Condition, Totals, Instant)>,
     told_of_lead: Option<LeadReport>,
@@ -50,10 +51,22 @@ impl Operators {
             links.act(Action::Close(self.operators.remove(0).link));
         }
         let steering = Steering::default();
-        self.operators.push(Operator { link, steering, told: None, told_of_lead: None });
+        self.operators.push(Operator {
+            link,
+            steering,
+            path: Path::default(),
+            told: None,
+            told_of_lead: None,
+        });
         links.act(Action::Accept(link, Purpose::Operator));
         // A silent operator is let go, so that no pause outlives the one who ordered it.
         links.watch(link, links.timing.patience);
+    }
+
+    pub fn note_path(&mut self, link: LinkId, path: Path) {
+        if let Some(operator) = self.operators.iter_mut().find(|operator| operator.link == link) {
+            operator.path = path;
+        }
     }
 
     pub fn remove(&mut self, link: LinkId) {
@@ -128,6 +141,8 @@ impl Operator {
     ) -> Due {
         let counts = |totals: &Totals| [totals.applied, totals.torn, totals.skipped, totals.busy];
         let sampling = Totals::sampling(condition.n.map_or(1, FleetSize::count));
+        // Mere counts must not fill a narrow link.
+        let sampling = sampling.max(4 * self.path.queueing());
         match &self.told {
             Some((told, _, _)) if *told != condition => {}
             Some((_, told, _)) if counts(told) == counts(&totals) => return None,
