@@ -14,7 +14,7 @@ use crate::{
 #[command(after_help = "\
 Examples:
   rollcall impair --loss 0.2 --delay 50 --for 60 --dir fleet
-  rollcall impair --bandwidth 9.6kbit/s --for 60 --dir fleet
+  rollcall impair --bandwidth 250kbit/s --for 60 --dir fleet
   rollcall impair --agents leader --cut --for 5 --dir fleet
   rollcall impair --for 0 --dir fleet        End it early, where agents can still be reached")]
 pub struct Args {

@@ -71,6 +71,23 @@ fn on_lan_they_rank_there_too_and_are_told_of_the_other_profile() -> Outcome {
 }
 
 #[test]
+fn a_ranked_fleet_whose_links_turn_narrow_finds_together_again() -> Outcome {
+    for mode in MODES {
+        for radio in radios("9.6kbit/s") {
+            let mut sim = new_sim();
+            let hosts = sim.hosts::<4>();
+            start_fleet(&mut sim, mode, Profile::Lan, &hosts[..3], hosts[3]);
+            sim.expect_recovery()?;
+            hosts.iter().for_each(|&host| radio(&sim, host));
+            sim.run(30.0);
+            sim.expect_ranked_within(300.0)?;
+            println!("{mode:?}: ranked again at {:.1?}", sim.now());
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn three_agents_rank_by_satellite_and_stay_so() -> Outcome {
     for (round_trip_ms, seconds) in [(600, 30.0), (3000, 150.0)] {
         let delay = Duration::from_millis(round_trip_ms / 2);
