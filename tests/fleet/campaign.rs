@@ -152,14 +152,16 @@ fn what_would_fail_later_is_refused_before_the_work() {
 #[test]
 fn sockets_and_the_simulator_give_the_same_trials_with_shared_trees() {
     let _turn = cores::one();
-    let flags = format!(
-        "-n 19 --protocol sublinear --depth log --fault bit-flip,clone-leader --trials 1 --seed {} --json",
-        seed()
-    );
-    let [real, simulated] =
-        ["measure", "simulate"].map(|c| Sandbox::new().run(&format!("{c} {flags}")).json());
-    assert_eq!(decided(&real).len(), 2);
-    assert_eq!(decided(&real), decided(&simulated));
+    // Each fault takes seconds of processor time, so each gets a command and a deadline of its own.
+    for fault in ["bit-flip", "clone-leader"] {
+        let flags = format!(
+            "-n 19 --protocol sublinear --depth log --fault {fault} --trials 1 --seed {} --json",
+            seed()
+        );
+        let [real, simulated] =
+            ["measure", "simulate"].map(|c| Sandbox::new().run(&format!("{c} {flags}")).json());
+        assert_eq!((decided(&real).len(), decided(&real)), (1, decided(&simulated)));
+    }
 }
 
 #[test]

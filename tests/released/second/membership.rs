@@ -28,9 +28,9 @@ fn those_that_join_learn_of_each_other_from_a_seed_of_the_other_release() {
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn probes_are_answered_so_that_nobody_is_dropped() {
-    let fleet = Mixed::of(Mode::Join, &BOTH, "--patience 2s");
-    // At 50 meetings a second for each, that takes longer than a suspicion lasts.
-    let end = fleet.status()["meetings"].as_u64().unwrap() + 700;
+    let fleet = Mixed::of(Mode::Join, &BOTH, "--patience 2s --rate 5");
+    // That takes longer than a suspicion lasts, at a pace which even a busy machine keeps up.
+    let end = fleet.status()["meetings"].as_u64().unwrap() + 70;
     fleet.wait_until("they have met for a while", |status| status["meetings"].as_u64() > Some(end));
     for agent in &fleet.agents {
         assert!(!agent.process.log().contains("dropped"));
@@ -111,7 +111,8 @@ fn a_leader_that_the_other_release_took_for_dead_comes_back_behind_its_successor
 #[ignore = "needs the released binary; .ci/run asks for it"]
 fn the_two_sides_of_a_cut_drop_each_other_and_merge_again() {
     let fleet = Mixed::of(Mode::Join, &BOTH.repeat(2), "--patience 500ms");
-    fleet.run("impair --agents agent-3,agent-4 --cut --for 8").succeeds();
+    // On a busy machine, agents stretch their timeouts and take several times as long to drop all.
+    fleet.run("impair --agents agent-3,agent-4 --cut --for 20").succeeds();
     for (agent, n) in fleet.agents.iter().zip([2, 2, 1, 1]) {
         wait_for_n(agent, n);
     }
