@@ -9,7 +9,7 @@ use rollcall_api::ApiError;
 use rollcall_client::ClientError;
 use rollcall_contacts::ContactsError;
 use rollcall_host::{RunError, signals::Stop, stderr::Stderr};
-use rollcall_lab::{LaunchError, MeasureError, ReadError};
+use rollcall_lab::{LaunchError, MeasureError, ReadError, StartFileError};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
 
@@ -66,7 +66,7 @@ macro_rules! always {
 }
 
 always!(failed: io::Error, serde_json::Error);
-always!(usage: ApiError, PlanError, SpecError, ContactsError, ReadError);
+always!(usage: ApiError, PlanError, SpecError, ContactsError, ReadError, StartFileError);
 always!(usage: BindError, KeyError, MdnsError, RunError);
 always!(usage: rollcall_daemon::StartError, rollcall_scheduler::StartError);
 

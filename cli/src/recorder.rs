@@ -40,7 +40,7 @@ impl<'a> Recorder<'a> {
         work: impl AsyncFnOnce(mpsc::Sender<Finished>) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let (sender, mut finished) = mpsc::channel(QUEUE_LIMIT);
-        let bar = progress_bar(total);
+        let bar = progress_bar(total, "trials");
         let mut work = Box::pin(unless_stopped(stop, work(sender)));
         let (mut next_write, mut is_saved) = (Instant::now(), true);
         let outcome = loop {
@@ -108,10 +108,10 @@ impl<'a> Recorder<'a> {
 }
 
 /// Drawn only if stderr is a terminal.
-fn progress_bar(total: u64) -> ProgressBar {
-    let template = "{bar:24} {pos}/{len} trials  {elapsed}  {wide_msg}";
+pub fn progress_bar(total: u64, of_what: &'static str) -> ProgressBar {
+    let template = "{bar:24} {pos}/{len} {prefix}  {elapsed}  {wide_msg}";
     let style = ProgressStyle::with_template(template).expect("the template is well formed");
-    let bar = ProgressBar::new(total).with_style(style);
+    let bar = ProgressBar::new(total).with_style(style).with_prefix(of_what);
     bar.enable_steady_tick(Duration::from_millis(250));
     bar
 }

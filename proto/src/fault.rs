@@ -3,7 +3,7 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::{Protocol, ProtocolName, Seed, codec, words::words};
+use crate::{Protocol, ProtocolName, Seed, codec, fields::push_to_extremes, words::words};
 
 words! {
     "fault" Fault {
@@ -19,10 +19,17 @@ words! {
         ForgedHistory = "forged-history",
         Set = "set",
         Membership = "membership",
+        Extremes = "extremes",
+        Start = "start",
     }
 }
 
 impl Fault {
+    /// Whether it writes states that the operator must give.
+    pub fn needs_states(self) -> bool {
+        matches!(self, Self::Set | Self::Start)
+    }
+
     pub fn applies_to(self, protocol: ProtocolName) -> bool {
         protocol.has_rosters() || !matches!(self, Self::Ghosts | Self::ForgedHistory)
     }
@@ -45,6 +52,7 @@ pub enum Overwrite {
     Bytes(Vec<u8>),
     /// Corrupts what the agent knows of members, addresses and n, and not the protocol's state.
     Membership(Seed),
+    Extremes(Seed),
 }
 
 impl Overwrite {
@@ -60,6 +68,7 @@ impl Overwrite {
             Self::ForgedHistory(_) => Fault::ForgedHistory,
             Self::Bytes(_) => Fault::Set,
             Self::Membership(_) => Fault::Membership,
+            Self::Extremes(_) => Fault::Extremes,
         }
     }
 
@@ -86,6 +95,7 @@ impl Overwrite {
             Self::ForgedHistory(seed) => protocol.forge_history(state, &mut seed.rng()),
             Self::Bytes(bytes) => *state = protocol.read(bytes),
             Self::Membership(_) => {}
+            Self::Extremes(seed) => push_to_extremes(protocol, state, &mut seed.rng()),
         }
     }
 }

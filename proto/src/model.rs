@@ -135,8 +135,11 @@ pub enum Side {
 /// How an agent has left its fleet, if that is known for certain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parting {
-    /// It has said goodbye to some agents, which must pass that on.
-    Goodbye,
-    /// It led and is dead, and every agent is being told so.
-    LeaderDied,
+    /// It has said goodbye to some agents, which must pass that on. `id` is its
+    /// [`RosterEntry::id`](crate::RosterEntry::id), which tells it from others with its label.
+    Goodbye { id: u64 },
+    /// It led, and every agent is being told that it is no member now.
+    LeaderGone,
+    /// The same, of one that is not known to have led.
+    MemberGone,
 }

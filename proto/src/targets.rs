@@ -38,6 +38,8 @@ pub enum PlanError {
     IncompleteSet,
     #[error("set needs a state, which only `rollcall inject` takes; choose another fault")]
     SetOutsideInject,
+    #[error("start needs a file that `rollcall search` wrote; give --start FILE, and no fault")]
+    IncompleteStart,
     #[error("only real agents have members and addresses; use `rollcall measure` for this fault")]
     MembershipSimulated,
 }
@@ -163,15 +165,18 @@ impl Plan {
         protocol: ProtocolName,
         names: &[String],
     ) -> Result<(), PlanError> {
-        if fault == Fault::Set {
-            return Err(PlanError::SetOutsideInject);
+        match fault {
+            Fault::Set => return Err(PlanError::SetOutsideInject),
+            Fault::Start => return Err(PlanError::IncompleteStart),
+            _ => {}
         }
         let fleet: Vec<_> = names.iter().enumerate().map(|(k, name)| (&**name, k == 0)).collect();
         Self::new(fault, targets, protocol, &fleet, Seed(0)).map(drop)
     }
 
-    /// What to write at which seat. `copied` is the encoded state of the source, or of `set`.
-    pub fn overwrites(&self, copied: &[u8]) -> impl Iterator<Item = (usize, Overwrite)> {
+    /// What to write at which seat. `states` has the encoded state of the source or of `set`, or
+    /// for `start` that of each seat.
+    pub fn overwrites(&self, states: &[Vec<u8>]) -> impl Iterator<Item = (usize, Overwrite)> {
         self.targets.iter().map(move |&seat| {
             let own = self.seed.nth(seat as u64);
             let overwrite = match self.fault {
@@ -182,10 +187,12 @@ impl Plan {
                 Fault::Ghosts => Overwrite::Ghosts(own),
                 Fault::ForgedHistory => Overwrite::ForgedHistory(own),
                 Fault::Membership => Overwrite::Membership(own),
+                Fault::Extremes => Overwrite::Extremes(own),
                 Fault::WorstCase => Overwrite::WorstCase { seat: seat as u16, shared: self.seed },
                 Fault::CloneLeader | Fault::AllLeaders | Fault::NoLeader | Fault::Set => {
-                    Overwrite::Bytes(copied.to_vec())
+                    Overwrite::Bytes(states.first().cloned().unwrap_or_default())
                 }
+                Fault::Start => Overwrite::Bytes(states.get(seat).cloned().unwrap_or_default()),
             };
             (seat, overwrite)
         })

@@ -9,10 +9,12 @@ use std::{
 use rollcall_api::{AgentStatus, Seat, push_bounded};
 use rollcall_net::{
     AgentName,
-    message::{AgentAddr, AgentId, Step, Task},
+    message::{AgentAddr, AgentId, Step, Task, ToAgent},
 };
 use rollcall_pace::{Path, Spacing};
 use rollcall_proto::Output;
+
+use crate::FLEET_LIMIT;
 
 /// Status goes on naming so many dropped agents, for so long.
 const DROPPED_LIMIT: usize = 256;
@@ -75,6 +77,8 @@ pub struct Members {
     dropped: VecDeque<(AgentName, Instant)>,
     /// It was removed while it had rank 1, and the others have yet to be told.
     gone_leader: Option<AgentName>,
+    /// Likewise, those that had another rank or none.
+    gone_followers: VecDeque<AgentName>,
 }
 
 impl Members {
@@ -141,6 +145,7 @@ impl Members {
     /// Takes the place of a member of the same name, if there is one.
     pub fn insert(&mut self, member: SeatedAgent) {
         self.dropped.retain(|(name, _)| *name != member.seat.name);
+        self.gone_followers.retain(|name| *name != member.seat.name);
         match self.search(&member.seat.name) {
             Ok(seat) => self.members[seat] = member,
             Err(seat) => self.members.insert(seat, member),
@@ -153,13 +158,20 @@ impl Members {
         self.reindex();
         if member.seat.output.is_some_and(Output::leads) {
             self.gone_leader = Some(member.seat.name.clone());
+        } else {
+            push_bounded(&mut self.gone_followers, FLEET_LIMIT, member.seat.name.clone());
         }
         Some(member)
     }
 
-    /// The leader that was last removed, once, and only if nobody has taken its place.
-    pub fn take_gone_leader(&mut self) -> Option<AgentName> {
-        self.gone_leader.take().filter(|_| !self.seats().any(Seat::leads))
+    /// What the agents have yet to be told of those who were removed. A leader is named as such only
+    /// if nobody has taken its place.
+    pub fn take_partings(&mut self) -> Vec<ToAgent> {
+        let is_led = self.seats().any(Seat::leads);
+        let mut followers = Vec::from(std::mem::take(&mut self.gone_followers));
+        followers.extend(self.gone_leader.take_if(|_| is_led));
+        let followers = (!followers.is_empty()).then_some(ToAgent::FollowersGone(followers));
+        followers.into_iter().chain(self.gone_leader.take().map(ToAgent::LeaderGone)).collect()
     }
 
     pub fn note_dropped(&mut self, name: AgentName, now: Instant) {

@@ -34,6 +34,7 @@ mod processes;
 mod ranking;
 mod recovery;
 mod report;
+mod search;
 #[cfg(target_os = "linux")]
 mod soak;
 mod support;

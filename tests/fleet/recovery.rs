@@ -9,7 +9,8 @@ fn recovers_from_every_fault(protocol: &str, n: usize, flags: &str) {
     let _turn = cores::one();
     let fleet = Fleet::ranked(n, &format!("--rate max --protocol {protocol} {flags}"));
     let protocol: ProtocolName = protocol.parse().unwrap();
-    for &fault in Fault::ALL.iter().filter(|fault| fault.applies_to(protocol)) {
+    // The tests of `search` replay a start.
+    for &fault in Fault::ALL.iter().filter(|&&it| it != Fault::Start && it.applies_to(protocol)) {
         let trial = if fault == Fault::Set {
             fleet.sandbox.write("state.json", fleet.run("dump agent-1").succeeds());
             fleet.trial("set --state state.json --agents agent-2")

@@ -1,7 +1,7 @@
 use std::path::{Path, PathBuf};
 
 use rollcall_api::{Injection, Seconds};
-use rollcall_lab::{Conditions, Results, Run, Source};
+use rollcall_lab::{Conditions, Results, Run, Source, StartFile};
 use rollcall_proto::{Fault, PlanError, Seed, StateDump};
 
 use crate::{
@@ -15,6 +15,7 @@ use crate::{
 #[command(after_help = "\
 Faults, and whom each strikes by default:
   random          an arbitrary legal state                     all
+  extremes        fields at their limits, or copied            all
   garbage         random bytes                                 all
   bit-flip        one flipped bit                              all
   wipe            the state of a fresh start                   all
@@ -25,6 +26,7 @@ Faults, and whom each strikes by default:
   ghosts          names that nobody holds (needs rosters)      one follower
   forged-history  meetings that never were (needs rosters)     one follower
   set             the state in --state FILE                    must be given
+  start           each agent's state in --start FILE           all
   membership      false and missing members, addresses and n   all
 
 Examples:
@@ -32,7 +34,12 @@ Examples:
   rollcall inject wipe --fraction 0.25 --api http://127.0.0.1:7480 --key operator.key")]
 pub struct Args {
     #[arg(value_parser = one_of(Fault::ALL), hide_possible_values = true, help = "See below")]
-    fault: Fault,
+    #[arg(required_unless_present = "start")]
+    fault: Option<Fault>,
+
+    /// In place of a fault: the states in this file from `rollcall search`
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["state", "agents", "count", "fraction"])]
+    start: Option<PathBuf>,
 
     /// For set: a state, as `rollcall dump` prints it
     #[arg(long, value_name = "FILE")]
@@ -57,12 +64,18 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let Args { fault, wait, seed, format, .. } = args;
+    let Args { wait, seed, format, .. } = args;
+    let fault = args.fault.unwrap_or(Fault::Start);
+    let file = args.start.as_deref().map(StartFile::read).transpose()?;
+    if (fault == Fault::Start) != file.is_some() {
+        return Err(PlanError::IncompleteStart.into());
+    }
     let (targets, state) = (args.targets.targets(), args.state.as_deref().map(read).transpose()?);
     if fault == Fault::Set && (targets.is_none() || state.is_none()) {
         return Err(PlanError::IncompleteSet.into());
     }
-    let injection = Injection { targets, state, seed, wait, ..Injection::of(fault) };
+    let (fingerprint, start) = file.map(|file| (file.fingerprint(), file.states)).unzip();
+    let injection = Injection { targets, state, start, seed, wait, ..Injection::of(fault) };
     let injected = args.fleet.client()?.inject(&injection).await?;
 
     let (seed, ranks) = (injected.seed, board::ranks(&injected.ranks));
@@ -78,8 +91,12 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         tracing::warn!("{}", unreached.trim_start());
     }
     let Some(trial) = injected.trial.clone() else { return format.print(&injected, struck) };
-    let conditions =
-        Conditions { targets: injection.targets, timeout: wait, ..Conditions::default() };
+    let conditions = Conditions {
+        targets: injection.targets,
+        timeout: wait,
+        start: fingerprint,
+        ..Conditions::default()
+    };
     let roll_call = injected.contacts.as_ref().map(|_| format!("\n{}", board::roll_call(&trial)));
     let notes = roll_call.unwrap_or_default() + &sampling_note(injected.sampled_ms);
     let verdict = if trial.recovered { "Recovered in" } else { "Not recovered after" };

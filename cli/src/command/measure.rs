@@ -8,7 +8,7 @@ use tracing::level_filters::LevelFilter;
 use crate::{
     Failure,
     failure::unless_stopped,
-    flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags, sizes},
+    flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags},
     local::recipe,
     recorder::Recorder,
 };
@@ -25,7 +25,8 @@ Examples:
     "protocol", "depth", "constants", "constant", "coins", "profile", "rate", "patience", "drop_after",
     "forget_after",
 ]).requires("new-fleet").conflicts_with_all(["dir", "api"]))]
-#[command(group = ArgGroup::new("new-fleet").multiple(true).args(["n", "contacts"]).conflicts_with_all(["dir", "api"]))]
+#[command(group = ArgGroup::new("new-fleet").multiple(true).args(["n", "contacts", "start"]))]
+#[command(group = ArgGroup::new("only-new").multiple(true).args(["n", "contacts"]).conflicts_with_all(["dir", "api"]))]
 pub struct Args {
     /// Start local fleets of these sizes, at --rate max unless told otherwise
     #[arg(short, value_name = "N,…", value_delimiter = ',', conflicts_with_all = ["dir", "api"])]
@@ -45,7 +46,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?);
+    let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?)?;
     let NetworkFlags { loss, delay: delay_ms, bandwidth } = args.network;
     campaign.conditions = Conditions { loss, delay_ms, bandwidth, ..campaign.conditions };
     // A bad network lasts for --timeout, which then has a limit too.
@@ -53,7 +54,8 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let seconds = if is_bad { campaign.timeout } else { Seconds::whole(0) };
     campaign.conditions.network_for(seconds).control()?;
 
-    if args.n.is_empty() && campaign.contacts.is_none() {
+    let starts_anew = campaign.start.is_some() && !args.fleet.names_a_fleet();
+    if args.n.is_empty() && campaign.contacts.is_none() && !starts_anew {
         on_running_fleet(&args, &campaign).await
     } else {
         on_local_fleets(&args, &campaign, log).await
@@ -63,7 +65,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
 async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
     let mut stop = Stop::catch()?;
     let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
-    let cells = args.campaign.cells(campaign, &sizes(&args.n, contacts.1, None)?, Rules::new)?;
+    let cells = args.campaign.cells(campaign, (&args.n, None), Rules::new)?;
     let pace = args.pace.for_experiment(None);
     let recipes = cells.iter().map(|cell| {
         let log = log.passed_on(LevelFilter::ERROR);

@@ -19,6 +19,7 @@ mod priority;
 mod report;
 mod run;
 mod scheduler;
+mod search;
 mod simulate;
 mod status;
 mod up;
@@ -46,6 +47,7 @@ pub enum Command {
     Dump(dump::Args),
     Measure(measure::Args),
     Simulate(simulate::Args),
+    Search(search::Args),
     Collect(collect::Args),
     Report(report::Args),
     Doctor(doctor::Args),
@@ -75,6 +77,7 @@ impl Command {
             Self::Dump(args) => dump::run(args).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,
+            Self::Search(args) => search::run(args).await,
             Self::Collect(args) => collect::run(&args),
             Self::Report(args) => report::run(&args),
             Self::Completions(args) => completions::run(&args),

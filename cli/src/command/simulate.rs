@@ -1,12 +1,10 @@
-use std::{num::NonZeroUsize, thread};
-
 use rollcall_host::signals::Stop;
 use rollcall_lab::simulate;
 use rollcall_proto::{Fault, FleetSize, PlanError, Rules, Until};
 
 use crate::{
     Failure,
-    flags::{CampaignFlags, one_of, sizes, usual_size},
+    flags::{CampaignFlags, ThreadFlags, one_of, usual_size},
     recorder::Recorder,
 };
 
@@ -18,7 +16,7 @@ Examples:
   rollcall simulate -n 64 --protocol sublinear --depth 1,2,log --fault clone-leader --until detection
   rollcall simulate --contacts trace.txt.gz --protocol census,muster --out trace.json")]
 pub struct Args {
-    /// Fleet sizes [default: 16, or that of a file of contacts]
+    /// Fleet sizes [default: 16, or that of --start or a file of contacts]
     #[arg(short, value_name = "N,…", value_delimiter = ',')]
     n: Vec<FleetSize>,
 
@@ -26,20 +24,18 @@ pub struct Args {
     #[arg(long, value_name = "END", default_value = "recovery", value_parser = one_of(Until::ALL))]
     until: Until,
 
-    /// How many trials to run at once; the result is the same [default: one for each core]
-    #[arg(long, value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    #[command(flatten)]
+    threads: ThreadFlags,
 
     #[command(flatten)]
     campaign: CampaignFlags,
 }
 
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let mut campaign = args.campaign.campaign(args.campaign.contacts.load()?);
+    let mut campaign = args.campaign.campaign(args.campaign.contacts.load()?)?;
     campaign.conditions.until = args.until;
     let mut stop = Stop::catch()?;
-    let sizes = sizes(&args.n, campaign.contacts.as_ref(), usual_size())?;
-    let cells = args.campaign.cells(&campaign, &sizes, Rules::simulated)?;
+    let cells = args.campaign.cells(&campaign, (&args.n, usual_size()), Rules::simulated)?;
     let mut protocols = cells.iter().map(|cell| cell.rules.spec().protocol);
     if let Some(protocol) = protocols.find(|it| args.until == Until::Detection && !it.resets()) {
         return Err(Failure::usage(format!(
@@ -49,8 +45,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     if cells.iter().any(|cell| cell.faults.contains(&Fault::Membership)) {
         return Err(PlanError::MembershipSimulated.into());
     }
-    let threads = args.threads.and_then(|threads| NonZeroUsize::new(threads.into()));
-    let threads = threads.or(thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);
+    let threads = args.threads.count();
     let total = campaign.total(&cells);
     let work = async move |finished| {
         let simulate = move || simulate(&campaign, &cells, threads, &finished);

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use rollcall_api::Seconds;
+use rollcall_api::{Seconds, Setup};
 use rollcall_contacts::{Contacts, agent_names};
-use rollcall_lab::{Campaign, Cell, Conditions};
+use rollcall_lab::{Campaign, Cell, Conditions, StartFile};
 use rollcall_proto::{
     Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules, Spec, SpecError,
 };
 
-use super::{ContactFlags, TargetFlags, Tuning, any_case, one_of};
+use super::{ContactFlags, TargetFlags, Tuning, any_case, one_of, sizes};
 use crate::{Failure, output::Format};
 
 #[derive(Debug, clap::Args)]
@@ -18,6 +18,10 @@ pub struct CampaignFlags {
     #[arg(long, value_name = "FAULT,…", value_delimiter = ',', default_value = "random")]
     #[arg(value_parser = one_of(Fault::ALL))]
     fault: Vec<Fault>,
+
+    /// In place of a fault: the states in this file from `rollcall search`, under its protocol
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["fault", "agents", "count", "fraction"])]
+    start: Option<PathBuf>,
 
     /// Trials for each protocol, size and fault
     #[arg(long, default_value = "20", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
@@ -30,9 +34,9 @@ pub struct CampaignFlags {
     #[command(flatten)]
     pub outputs: Outputs,
 
-    /// Protocols
+    /// Protocols [default: optimal-silent]
     #[arg(long, value_name = "NAME,…", value_delimiter = ',', help_heading = "Protocol")]
-    #[arg(default_value = "optimal-silent", value_parser = one_of(ProtocolName::ALL))]
+    #[arg(value_parser = one_of(ProtocolName::ALL))]
     protocol: Vec<ProtocolName>,
 
     /// Depths of sublinear's history trees: 0, 1, 2, … or log
@@ -65,38 +69,56 @@ pub struct Outputs {
 }
 
 impl CampaignFlags {
-    pub fn campaign(&self, contacts: Option<Contacts>) -> Campaign {
+    pub fn campaign(&self, contacts: Option<Contacts>) -> Result<Campaign, Failure> {
         let (trials, timeout, targets) = (self.trials, self.timeout, self.targets.targets());
+        let start = self.start.as_deref().map(StartFile::read).transpose()?;
         let conditions = Conditions {
             targets,
             contacts: contacts.as_ref().map(Contacts::describe),
             timeout: Some(timeout),
+            start: start.as_ref().map(StartFile::fingerprint),
             ..Conditions::default()
         };
-        Campaign { trials, seed: self.tuning.seed(), timeout, contacts, conditions }
+        let found_on = start.as_ref().and_then(|file| file.search.as_ref()?.contacts.as_ref());
+        if let Some(found_on) = found_on.filter(|_| contacts.is_none()) {
+            tracing::warn!("the start was found on {found_on}; give --contacts to replay it there");
+        }
+        Ok(Campaign { trials, seed: self.tuning.seed(), timeout, contacts, start, conditions })
     }
 
-    /// Refuses now whatever would stop the `campaign` halfway.
+    /// Refuses now whatever would stop the `campaign` halfway. Its sizes are those `given`, or else
+    /// that of a file, or else the `usual` one.
     pub fn cells(
         &self,
         campaign: &Campaign,
-        sizes: &[FleetSize],
+        (given, usual): (&[FleetSize], Option<FleetSize>),
         rules: fn(&Spec, FleetSize) -> Result<Rules, SpecError>,
     ) -> Result<Vec<Cell>, Failure> {
-        self.tuning.check(&self.protocol)?;
+        let start = campaign.start.as_ref();
+        let sizes = sizes(given, campaign.contacts.as_ref(), start.map(|it| it.n).or(usual))?;
+        let mut protocols = distinct(&self.protocol);
+        if protocols.is_empty() {
+            protocols.push(start.map(|file| file.setup.protocol).unwrap_or_default());
+        }
+        self.tuning.check(&protocols)?;
         let mut cells = Vec::new();
-        for protocol in distinct(&self.protocol) {
+        for &protocol in &protocols {
             let has_depth = protocol == ProtocolName::Sublinear;
             let depths = if has_depth { &self.depth[..] } else { &self.depth[..1] };
-            let faults = self.faults_for(protocol, &self.protocol)?;
+            let faults = self.faults_for(protocol, &protocols)?;
             for depth in distinct(depths) {
                 let spec = self.tuning.spec(protocol, depth);
-                for n in distinct(sizes) {
+                for n in distinct(&sizes) {
+                    if let Some(file) = start {
+                        cells.push(cell_of_start(file, &spec, |spec| rules(spec, n))?);
+                        continue;
+                    }
                     let names = agent_names(campaign.contacts.as_ref(), n);
                     for &fault in &faults {
                         Plan::rehearse(fault, self.targets.targets().as_ref(), protocol, &names)?;
                     }
-                    cells.push(Cell { rules: rules(&spec, n)?, faults: faults.clone() });
+                    let (rules, faults) = (rules(&spec, n)?, faults.clone());
+                    cells.push(Cell { rules, faults, start: Vec::new() });
                 }
             }
         }
@@ -110,6 +132,9 @@ impl CampaignFlags {
         protocol: ProtocolName,
         sweep: &[ProtocolName],
     ) -> Result<Vec<Fault>, PlanError> {
+        if self.start.is_some() {
+            return Ok(vec![Fault::Start]);
+        }
         let mut faults = Vec::new();
         for fault in distinct(&self.fault) {
             if fault == Fault::Set {
@@ -124,6 +149,29 @@ impl CampaignFlags {
         }
         Ok(faults)
     }
+}
+
+/// The `file`'s own constants hold, unless the flags that gave `spec` have chosen others.
+fn cell_of_start(
+    file: &StartFile,
+    spec: &Spec,
+    rules: impl Fn(&Spec) -> Result<Rules, SpecError>,
+) -> Result<Cell, Failure> {
+    let (protocol, n) = (file.setup.protocol, file.n);
+    let is_plain = *spec == Spec { protocol, ..Spec::default() };
+    let rules = rules(file.spec().filter(|_| is_plain).as_ref().unwrap_or(spec))?;
+    if (spec.protocol, rules.n()) != (protocol, n) {
+        return Err(Failure::usage(format!(
+            "the start is for {protocol} at n = {n}; leave out --protocol and -n, or search anew"
+        )));
+    }
+    let start = file.states.encode(&rules).map_err(Failure::usage)?;
+    if Setup::of(&rules) != file.setup && file.search.is_some() {
+        tracing::warn!(
+            "the start was found under other constants, and may not be slow under these"
+        );
+    }
+    Ok(Cell { rules, faults: vec![Fault::Start], start })
 }
 
 fn distinct<T: Copy + PartialEq>(items: &[T]) -> Vec<T> {

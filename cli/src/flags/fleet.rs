@@ -35,6 +35,10 @@ impl FleetFlags {
         dir.join("keys")
     }
 
+    pub fn names_a_fleet(&self) -> bool {
+        self.dir.is_some() || self.key.is_some()
+    }
+
     pub fn client(&self) -> Result<Client, Failure> {
         let (url, key) = match (&self.dir, &self.key) {
             (Some(dir), _) => (api_of(dir)?, Role::Operator.file_in(&Self::keys_in(dir))),

@@ -13,6 +13,7 @@ mod network;
 mod pace;
 mod protocol;
 mod targets;
+mod threads;
 
 use std::{str::FromStr, time::Duration};
 
@@ -33,6 +34,7 @@ pub use self::{
     pace::PaceFlags,
     protocol::{ProtocolFlags, Tuning},
     targets::TargetFlags,
+    threads::ThreadFlags,
 };
 
 /// The size of a demo or a simulation, unless `-n` or a file gives another.

@@ -84,21 +84,27 @@ impl Operator {
 
     /// Overwrites the memories of a halted fleet, and opens the trial.
     async fn strike(&self, injection: Injection) -> Result<(Injected, Verdict)> {
-        let Injection { fault, targets, state, seed, wait, then_pause, uniform } = injection;
+        let Injection { fault, targets, state, start, seed, wait, then_pause, uniform } = injection;
         let seed = seed.unwrap_or_else(|| Seed(self.runtime.rng().random::<u32>().into()));
         let Snapshot { rules, seats } = self.drained().await?;
         let plan = Plan::new(fault, targets.as_ref(), rules.spec().protocol, &roles(&seats), seed)?;
-        let copied = match (fault, state, plan.source) {
-            (Fault::Set, Some(state), _) => Memory::from_dump(&rules, &state)?.encode(),
-            (Fault::Set, None, _) => return Err(PlanError::IncompleteSet.into()),
-            (_, Some(_), _) => return Err(ApiError::Malformed("only set takes a state".into())),
-            (_, None, Some(source)) => self.read(&seats[source]).await?,
-            (_, None, None) => Vec::new(),
+        let malformed = |why: &str| Err(ApiError::Malformed(why.into()));
+        let states = match (fault, state, start, plan.source) {
+            (Fault::Set, Some(state), None, _) => vec![Memory::from_dump(&rules, &state)?.encode()],
+            (Fault::Set, None, ..) => return Err(PlanError::IncompleteSet.into()),
+            (Fault::Start, None, Some(start), _) => {
+                start.encode(&rules).map_err(|error| ApiError::Malformed(error.to_string()))?
+            }
+            (Fault::Start, _, None, _) => return Err(PlanError::IncompleteStart.into()),
+            (_, None, None, Some(source)) => vec![self.read(&seats[source]).await?],
+            (_, None, None, None) => Vec::new(),
+            (Fault::Set, ..) | (_, None, ..) => return malformed("only start takes a start"),
+            (_, Some(_), ..) => return malformed("only set takes a state"),
         };
         let reseed = Reseed { seed, then_pause, uniform };
         let time_limit = wait.map_or(UNWATCHED_TRIAL, Seconds::get);
         let baseline = self.baseline(reseed, time_limit).await?;
-        let overwrites = plan.overwrites(&copied);
+        let overwrites = plan.overwrites(&states);
         let orders = overwrites.map(|(seat, write)| (&seats[seat], Control::Overwrite(write)));
         let (targets, unreached) = self.disturb(orders.collect()).await?;
 

@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr, time::Duration};
 
 use rollcall_contacts::Description;
 use rollcall_net::{AgentName, Impairment, message::Control};
-use rollcall_proto::{Fault, FleetSize, Rank, Seed, StateDump, Targets, Trial};
+use rollcall_proto::{Fault, FleetSize, Rank, Seed, Start, StateDump, Targets, Trial};
 use serde::{Deserialize, Serialize};
 
 use crate::{ApiError, Setup};
@@ -20,6 +20,10 @@ pub struct Injection {
     pub targets: Option<Targets>,
     /// What `set` writes.
     pub state: Option<StateDump>,
+    /// What `start` writes: a state for each agent, in the order of their names. Earlier releases
+    /// refuse the field.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<Start>,
     /// Decides the targets, what is written, and the meetings that follow. By default, random.
     pub seed: Option<Seed>,
     /// Answer with the recovery, giving it up after so many seconds.
@@ -39,6 +43,7 @@ impl Injection {
             fault,
             targets: None,
             state: None,
+            start: None,
             seed: None,
             wait: None,
             then_pause: false,

@@ -12,7 +12,8 @@ pub enum Revision {
     First,
     /// Adds `muster`, agents that move, seniority, leases, hand-overs and shared history trees.
     Sixth,
-    /// Adds narrow impairments, and what an agent with a limit on sending asks of its peers.
+    /// Adds narrow impairments, the fault `extremes`, word of followers that are gone, and what an
+    /// agent with a limit on sending asks of its peers.
     Seventh,
 }
 

@@ -6,7 +6,7 @@ use rollcall_api::Seconds;
 use rollcall_contacts::Contacts;
 use rollcall_proto::{Fault, FleetSize, Rules, Seed, Trial};
 
-use crate::{Conditions, Results, Run, Summary, results::per_second};
+use crate::{Conditions, Results, Run, StartFile, Summary, results::per_second};
 
 /// What is the same in every run of a campaign.
 #[derive(Clone, Debug)]
@@ -16,6 +16,8 @@ pub struct Campaign {
     pub timeout: Seconds,
     /// For the simulator and local fleets. If none, anybody meets anybody.
     pub contacts: Option<Contacts>,
+    /// What the fault `start` writes.
+    pub start: Option<StartFile>,
     pub conditions: Conditions,
 }
 
@@ -31,6 +33,8 @@ impl Campaign {
 pub struct Cell {
     pub rules: Rules,
     pub faults: Vec<Fault>,
+    /// The campaign's start under these rules, encoded. Empty if it has none.
+    pub start: Vec<Vec<u8>>,
 }
 
 /// One trial, on its way to the logbook.

@@ -74,6 +74,7 @@ impl Measurer<'_> {
         self.impair(*timeout).await?;
         let injection = Injection {
             targets: conditions.targets.clone(),
+            start: self.campaign.start.as_ref().map(|file| file.states.clone()),
             then_pause,
             ..Injection::repeatable(fault, seeds.fault, *timeout)
         };

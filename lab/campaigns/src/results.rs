@@ -55,7 +55,7 @@ impl Results {
 
     pub fn new(runs: Vec<Run>) -> Self {
         let (version, hardware) = (env!("CARGO_PKG_VERSION").into(), Some(Hardware::here()));
-        let format = runs.iter().map(|run| run.conditions.least_format()).max().unwrap_or(1);
+        let format = runs.iter().map(Run::least_format).max().unwrap_or(1);
         Self { format, version, hardware, unfinished: false, runs }
     }
 
@@ -135,6 +135,9 @@ pub struct Conditions {
     pub bandwidth: Option<Bandwidth>,
     pub timeout: Option<Seconds>,
     pub until: Until,
+    /// For the fault `start`: see [`StartFile::fingerprint`](crate::StartFile::fingerprint).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub start: Option<String>,
 }
 
 impl Conditions {
@@ -142,16 +145,6 @@ impl Conditions {
     pub fn network_for(&self, seconds: Seconds) -> Impair {
         let Self { loss, delay_ms, bandwidth, .. } = *self;
         Impair { targets: None, loss, delay_ms, bandwidth, cut: false, seconds }
-    }
-
-    /// A release passes over the fields that it does not know, and would pool such a run with
-    /// others. A later format makes it refuse the file instead.
-    fn least_format(&self) -> u32 {
-        match self {
-            Self { bandwidth: Some(_), .. } => 3,
-            Self { until: Until::Detection, .. } => 2,
-            _ => 1,
-        }
     }
 }
 
@@ -168,7 +161,7 @@ impl fmt::Display for Conditions {
         let delay = (self.delay_ms > 0.0).then(|| format!("delay {} ms", self.delay_ms));
         let bandwidth = self.bandwidth.map(|bandwidth| format!("bandwidth {bandwidth}"));
         let until = (self.until != Until::Recovery).then(|| format!("until {}", self.until));
-        let parts = [targets, contacts, loss, delay, bandwidth, until];
+        let parts = [self.start.clone(), targets, contacts, loss, delay, bandwidth, until];
         f.pad(&Vec::from_iter(parts.into_iter().flatten()).join(", "))
     }
 }
@@ -202,6 +195,16 @@ impl Run {
         let trials = Vec::from_iter(trial);
         let (summary, empty) = (Summary::of(&trials), Self::new(setup, n, fault, seed, source));
         Self { rate, sampled_ms, conditions, agents, meetings_per_second, summary, trials, ..empty }
+    }
+
+    /// A release passes over the fields that it does not know, and would pool such a run with
+    /// others. A later format makes it refuse the file instead, and say why.
+    fn least_format(&self) -> u32 {
+        match (&self.conditions, self.fault) {
+            (Conditions { bandwidth: Some(_), .. }, _) | (_, Fault::Extremes | Fault::Start) => 3,
+            (Conditions { until: Until::Detection, .. }, _) => 2,
+            _ => 1,
+        }
     }
 
     pub fn is_simulated(&self) -> bool {

@@ -1,6 +1,6 @@
 //! A campaign in memory, on several threads.
 
-use std::{num::NonZeroUsize, sync::Mutex, thread, time::Instant};
+use std::{num::NonZeroUsize, time::Instant};
 
 use rollcall_api::Setup;
 use rollcall_contacts::Contacts;
@@ -8,7 +8,7 @@ use rollcall_proto::{Fault, PlanError, Rules, Trial};
 use rollcall_simulator::Simulation;
 use tokio::sync::mpsc;
 
-use crate::{Campaign, Cell, Finished, Run, Source, TrialSeeds};
+use crate::{Campaign, Cell, Finished, Run, Source, TrialSeeds, threads::share};
 
 /// Runs every trial of `cells`, and blocks until all are done or nobody listens.
 pub fn simulate(
@@ -17,13 +17,11 @@ pub fn simulate(
     threads: NonZeroUsize,
     finished: &mpsc::Sender<Finished>,
 ) -> Result<(), PlanError> {
-    let runs = cells.iter().flat_map(|cell| cell.faults.iter().map(|&fault| (&cell.rules, fault)));
+    let runs = cells.iter().flat_map(|cell| cell.faults.iter().map(move |&fault| (cell, fault)));
     let jobs = runs.enumerate().flat_map(|run| (0..campaign.trials).map(move |trial| (run, trial)));
-    let jobs = Mutex::new(jobs);
-    let next_job = || jobs.lock().ok()?.next();
-    let work = || {
-        while let Some(((place, (rules, fault)), number)) = next_job() {
-            let (trial, work) = simulate_trial(campaign, rules, fault, number)?;
+    let outcomes = share(threads, jobs, |jobs| {
+        for ((place, (Cell { rules, start, .. }, fault)), number) in jobs {
+            let (trial, work) = simulate_trial(campaign, rules, (fault, start), number)?;
             let mut run =
                 Run::new(Setup::of(rules), rules.n(), fault, campaign.seed, Source::Simulated);
             run.conditions = campaign.conditions.clone();
@@ -33,19 +31,16 @@ pub fn simulate(
             }
         }
         Ok(())
-    };
-    thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads.get()).map(|_| scope.spawn(work)).collect();
-        let rethrow = |panic| std::panic::resume_unwind(panic);
-        workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(rethrow))
-    })
+    });
+    outcomes.into_iter().collect()
 }
 
-/// The trial, and the meetings and seconds that the whole of it took to simulate.
+/// The trial, and the meetings and seconds that the whole of it took to simulate. Only the
+/// fault `start` needs states beside it.
 pub fn simulate_trial(
     campaign: &Campaign,
     rules: &Rules,
-    fault: Fault,
+    (fault, start): (Fault, &[Vec<u8>]),
     number: u32,
 ) -> Result<(Trial, (u64, f64)), PlanError> {
     let (seeds, began) = (TrialSeeds::new(campaign.seed, number), Instant::now());
@@ -53,6 +48,7 @@ pub fn simulate_trial(
         rules,
         contacts: campaign.contacts.as_ref(),
         fault,
+        start,
         targets: campaign.conditions.targets.as_ref(),
         until: campaign.conditions.until,
         seeds,

@@ -46,6 +46,7 @@ const COLUMNS: &[Column] = &[
     ("bandwidth_bits_per_second", |run, _| {
         cell(run.conditions.bandwidth.map(|it| it.bytes_per_second() * 8.0))
     }),
+    ("start", |run, _| cell(run.conditions.start.as_deref().map(as_text))),
 ];
 
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {

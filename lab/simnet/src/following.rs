@@ -73,9 +73,10 @@ impl Comparison {
             seed: Seed(seed),
             timeout: Seconds::whole(3600),
             contacts: Some(self.contacts.clone()),
+            start: None,
             conditions: Conditions::default(),
         };
-        let (trial, _) = simulate_trial(&campaign, rules, Fault::Random, trial).ok()?;
+        let (trial, _) = simulate_trial(&campaign, rules, (Fault::Random, &[]), trial).ok()?;
         let seconds = [trial.contact_seconds?, trial.roll_call_seconds?];
         trial.recovered.then(|| seconds.map(Duration::from_secs_f64))
     }

@@ -7,6 +7,7 @@
 
 mod applications;
 mod checks;
+mod effects;
 mod exclusion;
 mod executor;
 mod faults;

@@ -30,6 +30,10 @@ pub fn random_scenario(seed: u64) -> Outcome<Sim> {
             3 if keeps_order => scenario.replace_leader(leader),
             _ => scenario.disturb_anything(),
         }?;
+        if keeps_order {
+            let Story { sim, rng, .. } = &mut scenario.story;
+            leader = sim.expect_no_mark(&scenario.seeds, rng, Sim::expect_recovery)?;
+        }
     }
     Ok(scenario.story.sim)
 }
@@ -160,7 +164,12 @@ impl Scenario {
                     let row = Vec::from_iter(story.agents.windows(2).map(|it| (it[0], it[1])));
                     story.sim.set_in_range(&row);
                 }
-                (5 | 6, _) => {
+                (5, _) => {
+                    for host in story.split().0 {
+                        story.corrupt(host, &[Overwrite::Extremes]);
+                    }
+                }
+                (6, _) => {
                     use Overwrite::{BitFlip, ForgedHistory, Garbage, Ghosts, Random, Wipe};
                     story.corrupt(victim, &[Random, Garbage, BitFlip, Wipe, Ghosts, ForgedHistory]);
                 }

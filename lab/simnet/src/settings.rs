@@ -25,6 +25,8 @@ pub struct Settings {
     pub patience: Option<Duration>,
     /// Each agent has `--advertise` with its host's name.
     pub advertises_own_name: bool,
+    /// In place of the host's name.
+    pub name: Option<&'static str>,
     pub priority: u8,
     pub tags: Tags,
     pub quorum: Option<NonZeroU16>,
@@ -61,6 +63,7 @@ impl Default for Settings {
             wait_for_agents: None,
             patience: None,
             advertises_own_name: false,
+            name: None,
             priority: Owner::USUAL_PRIORITY,
             tags: Tags::default(),
             quorum: None,
@@ -88,8 +91,8 @@ impl Settings {
             }
             WayIn::Mdns => (Rendezvous::Mdns, 0),
         };
-        let mut config =
-            Config::new(key, host.to_string().parse().expect("a plain name"), rendezvous);
+        let name = self.name.map_or_else(|| host.to_string(), Into::into);
+        let mut config = Config::new(key, name.parse().expect("a plain name"), rendezvous);
         config.listen.set_port(if self.advertises_own_name { PORT } else { port });
         config.advertise = self.advertises_own_name.then(|| with_port(host));
         config.rules = FleetRules::on_profile(self.protocol, self.profile);

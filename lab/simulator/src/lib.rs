@@ -3,6 +3,8 @@
 //! It is a crate of its own so that it is built for speed, which the rest of the lab is not.
 //! It is a part of the `rollcall` binary, not an interface for other programs.
 
+mod climb;
+
 use std::time::{Duration, Instant};
 
 use rollcall_contacts::{Baseline, Contacts, Meetings, RollCall, Series, Uniform, agent_names};
@@ -10,6 +12,8 @@ use rollcall_proto::{
     Draw, Fault, LastChanges, Output, Owner, Plan, PlanError, Protocol, Rank, Recovery, Rules,
     Seed, Tally, Targets, Trial, Until, Visitor, codec,
 };
+
+pub use self::climb::{Climb, Progress, Summit};
 
 /// The clock is read once in so many meetings.
 const STRIDE: u64 = 512;
@@ -39,6 +43,8 @@ pub struct Simulation<'a> {
     /// If none, anybody meets anybody.
     pub contacts: Option<&'a Contacts>,
     pub fault: Fault,
+    /// For the fault `start`: each seat's state, encoded.
+    pub start: &'a [Vec<u8>],
     pub targets: Option<&'a Targets>,
     pub until: Until,
     pub seeds: TrialSeeds,
@@ -64,10 +70,19 @@ impl Visitor for &Simulation<'_> {
         let mut trial = fleet.follow(series, None, Until::Recovery, Instant::now() + self.timeout);
         if trial.recovered {
             fleet.strike(self.fault, self.targets, self.seeds.fault)?;
-            trial = fleet.recover();
+            let deadline = Instant::now() + self.timeout;
+            trial = fleet.recover(fleet.course(self.seeds.fault, deadline), deadline);
         }
         Ok((trial, fleet.meetings))
     }
+}
+
+/// The meetings of one recovery, and what it is measured against.
+#[derive(Clone, Copy)]
+struct Course {
+    seed: Seed,
+    /// None if the time ran out before it was known.
+    baseline: Option<Baseline>,
 }
 
 struct Fleet<'a, P: Protocol> {
@@ -108,28 +123,33 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         let leads = self.outputs().map(Output::leads);
         let seats = Vec::from_iter(self.names.iter().map(String::as_str).zip(leads));
         let plan = Plan::new(fault, targets, self.simulation.rules.spec().protocol, &seats, seed)?;
-        let copied = plan.source.map(|seat| codec::encode(&self.states[seat])).unwrap_or_default();
-        for (seat, overwrite) in plan.overwrites(&copied) {
+        let copied = plan.source.map(|seat| [codec::encode(&self.states[seat])]);
+        let states = copied.as_ref().map_or(self.simulation.start, |copied| copied);
+        for (seat, overwrite) in plan.overwrites(states) {
             overwrite.apply(self.protocol, &mut self.states[seat]);
         }
         Ok(())
     }
 
-    fn recover(&mut self) -> Trial {
-        let &Simulation { rules, contacts, until, seeds, timeout, .. } = self.simulation;
-        let (n, seed, deadline) = (rules.n(), seeds.fault, Instant::now() + timeout);
+    fn course(&self, seed: Seed, deadline: Instant) -> Course {
+        let &Simulation { rules, contacts, .. } = self.simulation;
+        let n = rules.n();
         let series = contacts.map_or_else(|| Series::uniform(n, seed), |it| it.series(n, seed));
         let mut roll_call = RollCall::new(rules, contacts, &series);
-        let baseline = loop {
+        loop {
             match roll_call.advance(STRIDE) {
                 None if Instant::now() < deadline => {}
-                baseline => break baseline,
+                baseline => return Course { seed, baseline },
             }
-        };
+        }
+    }
+
+    fn recover(&mut self, Course { seed, baseline }: Course, deadline: Instant) -> Trial {
+        let &Simulation { rules, contacts, until, .. } = self.simulation;
         match contacts {
             // Compiled apart, for the protocols whose meetings take a few nanoseconds.
-            None => self.follow(Uniform::new(n, seed), baseline, until, deadline),
-            Some(_) => self.follow(series, baseline, until, deadline),
+            None => self.follow(Uniform::new(rules.n(), seed), baseline, until, deadline),
+            Some(it) => self.follow(it.series(rules.n(), seed), baseline, until, deadline),
         }
     }
 

@@ -26,8 +26,10 @@ impl Stamp {
         Self::new(self.version.saturating_add(versions), rng)
     }
 
+    /// A version that a fault has put near the top counts too. The new name that this calls for is
+    /// then a part of the recovery, and no surprise long after it.
     pub fn is_exhausted(self) -> bool {
-        self.version == u64::MAX
+        self.version > u64::MAX - (1 << 48)
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod corruption;
 mod entry;
+mod generations;
 
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -47,10 +48,9 @@ impl State {
 
     /// Whether `partner` shows that somebody else issues stamps under `own`'s name.
     fn is_contested(own: Entry, partner: &Self) -> bool {
-        partner.others.get(own.name).is_some_and(|known| known.stamp > own.stamp)
-            || partner
-                .own
-                .is_some_and(|theirs| theirs.name == own.name && theirs.stamp >= own.stamp)
+        let has_name = |other: &Entry| other.name.bits() == own.name.bits();
+        partner.others.entries().iter().any(|known| has_name(known) && known.stamp > own.stamp)
+            || partner.own.is_some_and(|theirs| has_name(&theirs) && theirs.stamp >= own.stamp)
     }
 }
 
@@ -75,6 +75,7 @@ impl Census {
         for entry in others.entries_mut() {
             entry.set_age(entry.age.saturating_add(1));
         }
+        self.drop_former_names(&mut others, own.name);
         others.keep_youngest(self.n.count() - 1, |_| true);
         // Step 5: take a rank once the set of names is complete and has settled.
         let is_unchanged = kept.is_some() && others.has_the_names_of(&me.others);
@@ -83,6 +84,8 @@ impl Census {
         let mut next = State { own: Some(own), others, tick, calm, rank };
         if self.is_complete(&next) {
             next.rank = Some(next.others.count_before(own.name) as u16 + 1);
+            // Step 6: make room for later generations, if there is little left.
+            next.own = Some(generations::lowered(own, &next.others, rng).unwrap_or(own));
         }
         next
     }
@@ -138,7 +141,7 @@ impl Protocol for Census {
 
     /// Names have no labels here, so only the leader's can be told: it is the first.
     fn part_with(&self, state: &mut State, _label: &str, how: Parting) {
-        if how == Parting::LeaderDied
+        if how == Parting::LeaderGone
             && let Some(leader) = state.others.entries().first().map(|entry| entry.name)
             && state.own.is_some_and(|own| leader < own.name)
         {

@@ -2,8 +2,11 @@
 
 use rand::{Rng, RngExt, distr::Alphanumeric};
 
-use super::{Claim, Entry, Muster, Name, Owner, Report, State};
-use crate::{FleetSize, Protocol};
+use super::{
+    Muster, State,
+    entry::{Claim, Entry, Report},
+};
+use crate::{FleetSize, Owner, Protocol, roster::Name};
 
 pub fn arbitrary(protocol: &Muster, rng: &mut impl Rng) -> State {
     let n = protocol.n;
@@ -12,8 +15,8 @@ pub fn arbitrary(protocol: &Muster, rng: &mut impl Rng) -> State {
         own: rng.random_ratio(7, 8).then(|| any_entry(protocol, rng)),
         others: (0..rng.random_range(0..n.get())).map(|_| any_entry(protocol, rng)).collect(),
         named_ms: any_time(rng),
-        latest_turn: rng.random(),
-        leaderless: rng.random_range(0..=protocol.lead_wait),
+        claimed_ms: rng.random(),
+        leaderless: rng.random_range(0..=protocol.longest_wait()),
     };
     protocol.legalize(&mut state);
     state

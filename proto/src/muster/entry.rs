@@ -1,7 +1,5 @@
 //! What an agent knows of itself or of another.
 
-use std::cmp::Reverse;
-
 use rand::{Rng, RngExt};
 use serde::{Deserialize, Serialize};
 
@@ -10,23 +8,16 @@ use crate::{
     roster::{Name, Record, Sealed},
 };
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Claim {
     pub rank: u16,
     /// The size of the fleet, as the owner knew it, when it was last dealt this rank. Always 0 if
     /// agents are told n.
     pub among: u16,
-    /// A logical clock: greater than the turn of every claim that the owner had heard of.
+    /// Greater than the turn of every claim that the owner knew when it made this one. It goes back
+    /// to 0 once the claim has stood unopposed.
     pub turn: u32,
-}
-
-impl Claim {
-    /// Of two claims to one rank, the one with the lesser value wins: that from the larger fleet,
-    /// or between equal fleets the earlier.
-    pub fn precedence(self) -> impl Ord {
-        (Reverse(self.among), self.turn)
-    }
 }
 
 pub type Entry = Sealed<Report>;
@@ -71,8 +62,21 @@ impl Report {
         }
     }
 
+    pub fn claims(&self, rank: u16) -> bool {
+        self.claim.is_some_and(|claim| claim.rank == rank)
+    }
+
     pub fn leads(&self) -> bool {
-        self.rank() == Some(Rank::LEADER)
+        self.claims(1)
+    }
+
+    /// With the greatest version, no late news from the owner can undo the mark.
+    pub fn bid_farewell(&mut self) {
+        (self.gone, self.version) = (true, u64::MAX);
+    }
+
+    pub fn is_farewell(&self) -> bool {
+        self.gone && self.version == u64::MAX
     }
 
     /// Raises the version by ⌊1/u²⌋, with u uniform in (0, 1]. Steps of every size occur, so two

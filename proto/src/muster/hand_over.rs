@@ -1,7 +1,7 @@
 //! The two changes that a hand-over makes outside a meeting. Each is to the agent's own claim, so
 //! to the others it is news like any other, and one that is cut short is one more fault.
 
-use super::{Claim, Muster, State};
+use super::{Muster, State, entry::Claim};
 
 impl State {
     /// Drops any claim to rank 1, and restarts the wait of W meetings for a new one. So an agent

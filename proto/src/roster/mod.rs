@@ -37,8 +37,10 @@ impl<R: Record> Roster<R> {
         self.0.partition_point(|entry| entry.name() < name)
     }
 
+    /// A name stays the same when its generation is lowered.
     pub fn has_the_names_of(&self, other: &Self) -> bool {
-        self.0.iter().map(|entry| entry.name()).eq(other.0.iter().map(|entry| entry.name()))
+        let bits = |entry: &Sealed<R>| entry.name().bits();
+        self.0.iter().map(bits).eq(other.0.iter().map(bits))
     }
 
     /// What the agent called `me` knows after it has met `partner`, who knows `theirs`.
@@ -120,7 +122,7 @@ impl<R: Record> Roster<R> {
         self.legalize();
     }
 
-    fn insert(&mut self, entry: &Sealed<R>) {
+    pub fn insert(&mut self, entry: &Sealed<R>) {
         match self.search(entry.name()) {
             Ok(at) => self.0[at] = self.0[at].merged(entry),
             Err(at) => self.0.insert(at, entry.clone()),

@@ -5,6 +5,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 const RANDOM_BITS: u64 = (1 << 48) - 1;
 
+/// From here on, a generation leaves room for fewer than 16 million later ones.
+const HIGH_GENERATION: u32 = u32::MAX - (1 << 24);
+
 /// Ordered by generation first, so that older agents come first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -22,6 +25,16 @@ impl Name {
 
     pub fn after(known: impl Iterator<Item = Self>, rng: &mut impl Rng) -> Self {
         Self::new(known.map(|name| name.generation.saturating_add(1)).max().unwrap_or(0), rng)
+    }
+
+    pub fn is_near_the_top(self) -> bool {
+        self.generation >= HIGH_GENERATION
+    }
+
+    /// This name in the first generation after that of `previous`, if that is a lower one.
+    pub fn lowered(self, previous: Option<Self>) -> Option<Self> {
+        let generation = previous.map_or(Some(0), |name| name.generation.checked_add(1))?;
+        (generation < self.generation).then_some(Self { generation, ..self })
     }
 
     pub fn is_legal(self) -> bool {

@@ -1,13 +1,12 @@
 //! What `census` promises beyond the other protocols, and attempts to break it.
 
-use rand::{Rng, RngExt, seq::IndexedRandom};
+use rand::{RngExt, seq::IndexedRandom};
 use rollcall_proto::{Memory, Overwrite, Parting, ProtocolName, Rules, Schedule, Seed, Side};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
-    fleet::assert_recovers,
     states::load,
-    support::{for_seeds, rules, size, spec},
+    support::{ROLL_CALLS_OF_GRACE, extremes_trials, for_seeds, roll_call, rules, size, spec},
 };
 
 fn census(n: usize) -> Rules {
@@ -61,6 +60,10 @@ impl Fleet {
             }
         }
         panic!("not ranked: {:?}", self.ranks());
+    }
+
+    fn run(&mut self, parallel_time: f64) {
+        (0..parallel_time as usize * self.agents.len()).for_each(|_| self.meet([true; 2]));
     }
 
     fn join(&mut self) {
@@ -129,7 +132,7 @@ fn those_who_are_told_of_the_leaders_death_hold_just_the_live_names() {
         let mut fleet = Fleet::ranked(8, seed);
         let leader = fleet.seat_of(1);
         let dead = fleet.agents[leader].dump().state["own"]["name"].clone();
-        fleet.agents.iter_mut().for_each(|agent| agent.part_with("", Parting::LeaderDied));
+        fleet.agents.iter_mut().for_each(|agent| agent.part_with("", Parting::LeaderGone));
         fleet.kill(leader);
         for agent in &fleet.agents {
             let others = agent.dump().state["others"].as_array().unwrap().clone();
@@ -166,29 +169,55 @@ fn it_recovers_when_n_keeps_changing_in_mid_recovery() {
     });
 }
 
-/// Few names, so that they clash, and every counter at one of its ends.
-fn hostile_state(n: usize, rng: &mut impl Rng) -> Value {
-    let mut pick = |values: &[u64]| *values.choose(rng).unwrap();
-    let mut entry = || {
-        json!({
-            "name": {"generation": pick(&[0, u32::MAX.into()]), "random": pick(&[0, 1, 2])},
-            "stamp": {"version": pick(&[0, u64::MAX - 1, u64::MAX]), "random": pick(&[0, 65535])},
-            "age": pick(&[0, 255]),
-        })
-    };
-    let (own, others) = (entry(), Vec::from_iter((0..n).map(|_| entry())));
-    json!({"own": own, "others": others, "tick": pick(&[0, 99]), "calm": 99, "rank": pick(&[1, 2])})
+#[test]
+fn twenty_roll_calls_after_extremes_newcomers_go_to_the_back_and_a_death_keeps_the_order() {
+    for (n, trials) in [(2, 100), (5, 200), (16, 20)] {
+        for_seeds(&census(n), extremes_trials(trials), |_, seed| {
+            let (mut fleet, rng) = (Fleet::ranked(n, seed), &mut seed.rng());
+            for agent in &mut fleet.agents[..*[1, n / 2, n, n].choose(rng).unwrap()] {
+                agent.overwrite(&Overwrite::Extremes(Seed(rng.random())));
+            }
+            fleet.run(ROLL_CALLS_OF_GRACE * roll_call(n));
+            let mut expected = fleet.ranks();
+            for rank in [n + 1, n + 2] {
+                fleet.join();
+                fleet.recover();
+                expected.push(rank as u16);
+                assert_eq!(fleet.ranks(), expected, "a join");
+            }
+            let seat = rng.random_range(0..n);
+            let gap = expected.remove(seat);
+            fleet.kill(seat);
+            fleet.recover();
+            fleet.run(ROLL_CALLS_OF_GRACE * roll_call(n));
+            expected.iter_mut().for_each(|rank| *rank -= u16::from(*rank > gap));
+            assert_eq!(fleet.ranks(), expected, "a death");
+        });
+        println!("census, n = {n}: no mark after {} trials", extremes_trials(trials));
+    }
 }
 
 #[test]
-fn it_recovers_from_clashing_names_and_exhausted_counters() {
-    for n in [2, 3, 4, 9] {
-        for_seeds(&census(n), 300, |rules, seed| {
-            let rng = &mut seed.rng();
-            assert_recovers(
-                &Vec::from_iter((0..n).map(|_| load(rules, hostile_state(n, rng)))),
-                seed,
-            );
+fn generations_come_down_from_the_top_and_no_rank_changes_meanwhile() {
+    for n in [2, 5, 16] {
+        for_seeds(&census(n), 30, |rules, seed| {
+            let entry = |seat: usize| {
+                let name = json!({"generation": u32::MAX, "random": seat});
+                json!({"name": name, "stamp": {"version": 0, "random": 0}, "age": 0})
+            };
+            let state = |seat| {
+                let others = Vec::from_iter((0..n).map(entry));
+                json!({"own": entry(seat), "others": others, "tick": 0, "calm": 99, "rank": seat + 1})
+            };
+            let agents = (0..n).map(|seat| load(rules, state(seat))).collect();
+            let mut fleet = Fleet { agents, schedule: Schedule::new(seed) };
+            for _ in 0..(ROLL_CALLS_OF_GRACE * roll_call(n)) as usize * n {
+                fleet.meet([true; 2]);
+                assert!(fleet.ranks().into_iter().eq(1..=n as u16));
+            }
+            let generations =
+                fleet.agents.iter().map(|it| it.dump().state["own"]["name"]["generation"].as_u64());
+            assert!(generations.eq((0..n as u64).map(Some)));
         });
     }
 }

@@ -108,7 +108,7 @@ fn dormancy_is_longer_and_the_least_that_is_accepted_works() {
 #[test]
 fn the_smallest_fleets_recover_from_every_fault() {
     for_small_fleets(40, |rules, seed| {
-        for &fault in Fault::ALL.iter().filter(|&&fault| fault != Fault::Set) {
+        for &fault in Fault::ALL.iter().filter(|fault| !fault.needs_states()) {
             assert_ranked(&trial(rules, fault, seed).unwrap());
         }
     });

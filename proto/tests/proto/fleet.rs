@@ -59,7 +59,7 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         let seats: Vec<_> = self.outputs().iter().map(|output| ("", output.leads())).collect();
         let plan = Plan::new(fault, None, rules.spec().protocol, &seats, seed)?;
         let copied = plan.source.map(|seat| codec::encode(&self.states[seat])).unwrap_or_default();
-        for (seat, overwrite) in plan.overwrites(&copied) {
+        for (seat, overwrite) in plan.overwrites(&[copied]) {
             overwrite.apply(self.protocol, &mut self.states[seat]);
         }
         Ok(())

@@ -12,9 +12,9 @@ use crate::{
 #[test]
 fn every_fault_is_recovered_from() {
     for_all_rules(&[1, 2, 3, 4, 7], 4, |rules, seed| {
-        // `set` writes bytes, as the faults that copy do.
+        // `set` and `start` write bytes, as the faults that copy do.
         let applies =
-            |fault: &&Fault| **fault != Fault::Set && fault.applies_to(rules.spec().protocol);
+            |fault: &&Fault| !fault.needs_states() && fault.applies_to(rules.spec().protocol);
         for &fault in Fault::ALL.iter().filter(applies) {
             match trial(rules, fault, seed) {
                 Err(PlanError::NoFollower) if rules.n().get() == 1 => {}
@@ -113,7 +113,7 @@ fn a_seed_gives_the_same_trial_as_ever() {
         "optimal-silent: [5, 2, 3, 1, 6, 4] after 121",
         "sublinear: [3, 2, 6, 4, 1, 5] after 99",
         "census: [5, 3, 6, 2, 4, 1] after 25",
-        "muster: [6, 3, 1, 5, 4, 2] after 16",
+        "muster: [6, 2, 1, 5, 4, 3] after 12",
     ];
     assert_eq!(ProtocolName::ALL.iter().map(summary).collect::<Vec<_>>(), expected);
 }

@@ -22,6 +22,19 @@ macro_rules! typed {
 }
 pub(crate) use typed;
 
+/// No fault leaves a mark for longer than so many roll calls.
+pub const ROLL_CALLS_OF_GRACE: f64 = 20.0;
+
+/// A little less than the mean roll call among uniform pairs, in parallel time.
+pub fn roll_call(n: usize) -> f64 {
+    1.4 * (n as f64).ln()
+}
+
+/// `bench/check-muster` asks for more than the `usual` number.
+pub fn extremes_trials(usual: u64) -> u64 {
+    std::env::var("EXTREMES_TRIALS").map_or(usual, |trials| trials.parse().unwrap())
+}
+
 pub fn size(n: usize) -> FleetSize {
     FleetSize::new(n).unwrap()
 }

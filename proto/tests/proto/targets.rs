@@ -87,7 +87,7 @@ fn a_copy_comes_from_the_right_source_and_strikes_it_last() {
 
         let no_leader = plan(Fault::NoLeader, None, seed);
         assert_ne!(no_leader.source.unwrap(), LEADER);
-        assert!(no_leader.overwrites(&[9]).eq([(LEADER, Overwrite::Bytes(vec![9]))]));
+        assert!(no_leader.overwrites(&[vec![9]]).eq([(LEADER, Overwrite::Bytes(vec![9]))]));
     }
 }
 

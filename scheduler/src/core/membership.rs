@@ -220,9 +220,8 @@ impl Core {
                 self.monitor.recount(&rules, self.members.outputs(), now);
                 (self.rules, self.problem) = (Some(rules), None);
                 let ids: Vec<_> = self.members.reachable().collect();
-                if let Some(leader) = self.members.take_gone_leader() {
-                    let word = |&id| (id, ToAgent::LeaderGone(leader.clone()));
-                    self.outbox.extend(ids.iter().map(word));
+                for word in self.members.take_partings() {
+                    self.outbox.extend(ids.iter().map(|&id| (id, word.clone())));
                 }
                 for id in ids {
                     self.send_rules(id);

@@ -115,6 +115,8 @@ pub enum ToAgent {
     Wait(Duration),
     /// The fleet of the next [`Task::Adopt`] lacks this agent, which led.
     LeaderGone(AgentName),
+    /// It lacks these others too.
+    FollowersGone(#[serde(deserialize_with = "batch")] Vec<AgentName>),
 }
 
 impl ToAgent {
@@ -126,6 +128,7 @@ impl ToAgent {
             }
             Self::Control { control, .. } => control.revision(),
             Self::StartOver | Self::Wait(_) | Self::LeaderGone(_) => Revision::Sixth,
+            Self::FollowersGone(_) => Revision::Seventh,
         }
     }
 }
@@ -186,7 +189,9 @@ impl Control {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Overwrite(Overwrite::Membership(_)) | Self::HandOver(_) => Revision::Sixth,
-            Self::ImpairAndNarrow(..) => Revision::Seventh,
+            Self::Overwrite(Overwrite::Extremes(_)) | Self::ImpairAndNarrow(..) => {
+                Revision::Seventh
+            }
             _ => Revision::First,
         }
     }

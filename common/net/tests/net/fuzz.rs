@@ -189,6 +189,7 @@ fn messages_to_an_agent() {
     samples.push(ToAgent::Welcome { session: Session(9), timing: Timing::LAN });
     samples.extend([ToAgent::Skip(partner.id), ToAgent::StartOver, ToAgent::Wait(second)]);
     samples.push(ToAgent::LeaderGone("agent-1".parse().unwrap()));
+    samples.push(ToAgent::FollowersGone(vec!["agent-2".parse().unwrap()]));
     let order = Order { partner, side: Side::Initiator, coin: Coin(3) };
     samples.push(ToAgent::Tasks(vec![(1, Task::Meet(order))]));
     for &protocol in ProtocolName::ALL {

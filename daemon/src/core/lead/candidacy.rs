@@ -10,7 +10,7 @@ use rollcall_net::{
     message::{Answer, HandOver, LeadReport, Obstacle, Progress},
 };
 use rollcall_pace::Timing;
-use rollcall_proto::{Coin, Output, RosterEntry, Side};
+use rollcall_proto::{Coin, Output, Phase, RosterEntry, Side};
 
 use crate::core::{meeting::Agenda, timers::Due};
 
@@ -32,7 +32,8 @@ pub enum Usage {
 #[derive(Default)]
 pub struct Candidacy {
     own_priority: u8,
-    /// The fleet's greatest priority, if this agent leads by a hand-over. It lasts as long as the lead.
+    /// The greatest priority of the others, if this agent leads by a hand-over and has a lesser
+    /// one. It lasts as long as the lead, and as long as another member has as much.
     borrowed_priority: Option<u8>,
     /// The agent is handing over, and takes that for called off at this time.
     yields_until: Option<Instant>,
@@ -83,6 +84,12 @@ impl Candidacy {
         }
         if self.yields_until.is_none() && !agenda.output().is_some_and(Output::leads) {
             self.borrowed_priority = None;
+        }
+        // While the agent collects names, the lender's may just be missing.
+        if let Some(borrowed) = self.borrowed_priority
+            && agenda.output().is_some_and(|output| output.phase == Phase::Settled)
+        {
+            self.borrowed_priority.take_if(|_| greatest_other_priority(agenda) < Some(borrowed));
         }
         agenda.owner.priority = self.priority();
         self.yields_until
@@ -139,7 +146,8 @@ impl Candidacy {
     fn take_lead(&mut self, old_leader: &[u8], agenda: &mut Agenda) {
         hear_state(old_leader, agenda);
         // With less than the greatest priority, the protocol would move the lead straight back.
-        self.borrowed_priority = agenda.members().iter().map(|member| member.priority).max();
+        self.borrowed_priority =
+            greatest_other_priority(agenda).filter(|&it| it > self.own_priority);
         (self.yields_until, self.has_news) = (None, true);
         agenda.gives_up_lead = false;
         agenda.owner.priority = self.priority();
@@ -160,6 +168,10 @@ impl Candidacy {
             memory.take_lead();
         }
     }
+}
+
+fn greatest_other_priority(agenda: &Agenda) -> Option<u8> {
+    agenda.members().iter().filter(|member| !member.is_self).map(|member| member.priority).max()
 }
 
 /// Under `muster`, one half of a meeting is sound alone.

@@ -8,6 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use bytes::Bytes;
 use rollcall_net::{
     LinkId,
     message::{AgentId, Neighbour},
@@ -39,6 +40,8 @@ pub struct InRange {
     pub called_at: Option<Instant>,
     /// Our clock and its own, when its last state came.
     pub clocks_ms: Option<(u64, u64)>,
+    /// That state. It says which name in the protocol is the neighbour's, should it say goodbye.
+    pub state: Bytes,
 }
 
 impl InRange {
@@ -61,7 +64,8 @@ impl Neighbours {
 
     /// The neighbour `is_due` if we have dialled it, since the dialler makes the first call.
     pub fn add(&mut self, who: Neighbour, is_due: bool, now: Instant) {
-        let neighbour = InRange { who, heard_at: now, is_due, called_at: None, clocks_ms: None };
+        let (called_at, clocks_ms, state) = (None, None, Bytes::new());
+        let neighbour = InRange { who, heard_at: now, is_due, called_at, clocks_ms, state };
         self.in_range.insert(neighbour.who.id, neighbour);
     }
 

@@ -27,6 +27,9 @@ use crate::core::links::{MEETING_DEADLINE, Partners, Reach};
 /// This is far more tasks than a scheduler orders ahead.
 const TASKS_LIMIT: usize = 4096;
 
+/// This is as many members as a fleet can have.
+const PARTINGS_LIMIT: usize = 4096;
+
 /// A task that is over.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Done {
@@ -64,8 +67,8 @@ pub struct Agenda {
     pub under_way_ms: u64,
     /// The agent is handing over, and claims no lead.
     pub gives_up_lead: bool,
-    /// A member that has left, of which the memory has yet to be told.
-    parting: Option<(AgentName, Parting)>,
+    /// Members that have left, of which the memory has yet to be told.
+    partings: Vec<(AgentName, Parting)>,
 }
 
 impl Agenda {
@@ -80,7 +83,7 @@ impl Agenda {
             owner,
             under_way_ms: 0,
             gives_up_lead: false,
-            parting: None,
+            partings: Vec::new(),
         }
     }
 
@@ -276,20 +279,24 @@ impl Agenda {
     }
 
     /// A member has left. The memory is told with the next change of rules, after which no meeting
-    /// under the old ones can bring the name back, or at [`Self::apply_parting`].
+    /// under the old ones can bring the name back, or at [`Self::apply_partings`].
     pub fn note_parting(&mut self, member: AgentName, how: Parting) {
-        self.parting = Some((member, how));
+        if self.partings.len() < PARTINGS_LIMIT {
+            self.partings.push((member, how));
+        }
     }
 
-    pub fn apply_parting(&mut self) {
-        if let (Some((member, how)), Some(memory)) = (self.parting.take(), &mut self.memory) {
-            memory.part_with(member.as_str(), how);
+    pub fn apply_partings(&mut self) {
+        for (member, how) in self.partings.drain(..) {
+            if let Some(memory) = &mut self.memory {
+                memory.part_with(member.as_str(), how);
+            }
         }
     }
 
     /// Runs these rules from here on.
     pub fn adopt(&mut self, rules: &Rules) {
-        self.apply_parting();
+        self.apply_partings();
         let seed = self.next_seed();
         self.memory = Some(match &self.memory {
             Some(memory) => memory.adopt(rules, seed),

@@ -146,12 +146,12 @@ impl Calls {
         self.tenure.yield_to(senior, me, now);
     }
 
-    /// Takes note of the meetings that are over. While `in_doubt`, members may be about to go.
+    /// Takes note of the meetings that are over. So many members are `doubted`, and may go.
     pub fn finish(
         &mut self,
         meetings: &mut Meetings,
         view: &View,
-        in_doubt: bool,
+        doubted: usize,
         links: &Links,
         now: Instant,
     ) {
@@ -167,7 +167,7 @@ impl Calls {
             if done.outcome == Outcome::Applied {
                 self.timer.note_output(done.output, now);
                 self.timer.check_forgetting(&links.budget);
-                self.tenure.note_meeting(done.output.filter(|_| has_fleets_size), view, in_doubt);
+                self.tenure.note_meeting(done.output.filter(|_| has_fleets_size), view, doubted);
             }
         }
     }

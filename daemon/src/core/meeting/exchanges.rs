@@ -6,11 +6,17 @@
 
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use rand::{RngExt, rngs::SmallRng};
 use rollcall_net::message::{AgentId, Exchange, Session, ToNeighbour};
-use rollcall_proto::{Coin, Constant, FleetSize, Rank, RosterEntry, Rules, Seed, Side, Spec};
+use rollcall_proto::{
+    Coin, Constant, FleetSize, Memory, Parting, Rank, RosterEntry, Rules, Seed, Side, Spec,
+};
 
-use super::{agenda::Agenda, call_timer::CallTimer, meetings::Meetings, thrift::forget_after};
+use super::{
+    agenda::Agenda, call_timer::CallTimer, headcount::Headcount, meetings::Meetings,
+    thrift::forget_after,
+};
 use crate::{
     FleetRules,
     core::links::{InRange, Links, Neighbours},
@@ -32,6 +38,7 @@ pub struct Exchanges {
     read_at: Instant,
     /// How often the members have been read.
     pub readings: u64,
+    headcount: Headcount,
     rng: SmallRng,
 }
 
@@ -44,6 +51,7 @@ impl Exchanges {
             members: Vec::new(),
             read_at: now,
             readings: 0,
+            headcount: Headcount::default(),
             rng,
         }
     }
@@ -104,7 +112,7 @@ impl Exchanges {
         let (ours_before, theirs_before) = neighbour.clocks_ms.replace(clocks).unwrap_or(clocks);
         let held_up_ms =
             (clocks.0 - ours_before).saturating_sub(clocks.1.saturating_sub(theirs_before));
-        neighbour.heard_at = now;
+        (neighbour.heard_at, neighbour.state) = (now, theirs.state.clone());
 
         if let Some(memory) = meetings.agenda.signed_memory() {
             let under_way_ms = self.timer.one_way_ms() + held_up_ms;
@@ -115,9 +123,24 @@ impl Exchanges {
         answer
     }
 
-    /// Forgets those who have left or are overdue, and deals the ranks to the rest.
+    /// The neighbour with this `label` has left for good, and `state` is the last that it sent.
+    pub fn hear_goodbye(
+        &mut self,
+        label: &str,
+        state: Bytes,
+        meetings: &mut Meetings,
+        now: Instant,
+    ) {
+        if let Some(memory) = meetings.agenda.memory() {
+            let theirs = Memory::read(memory.rules(), state.into()).members();
+            let id = theirs.first().map_or(0, |itself| itself.id);
+            memory.part_with(label, Parting::Goodbye { id });
+        }
+        self.review(meetings, now);
+    }
+
+    /// Forgets those who are overdue, and deals the ranks to the rest.
     pub fn review(&mut self, meetings: &mut Meetings, now: Instant) {
-        meetings.agenda.apply_parting();
         meetings.age_memory(now);
         meetings.agenda.meet_nobody();
         self.note_change(meetings, now);
@@ -188,6 +211,7 @@ impl Exchanges {
         if !before.iter().map(place).eq(self.members.iter().map(place)) {
             self.timer.resize(self.members.len(), now);
         }
+        self.headcount.check(&self.members, self.constant(Constant::MostNames) as usize, now);
         self.timer.note_output(meetings.agenda.output(), now);
         meetings.count_output(now);
     }

@@ -6,6 +6,7 @@ mod calls;
 mod counts;
 mod directory;
 mod exchanges;
+mod headcount;
 mod inbox;
 mod meetings;
 mod recorder;

@@ -34,6 +34,8 @@ pub struct Tenure {
     /// Meetings in a row that have left the agent ranked among the same members.
     ranked_meetings: u32,
     view_version: u64,
+    /// As of the last meeting.
+    leads: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +53,7 @@ impl Tenure {
             counted_version: None,
             ranked_meetings: 0,
             view_version: 0,
+            leads: false,
         }
     }
 
@@ -106,8 +109,10 @@ impl Tenure {
         self.seniority.has_stalled = true;
     }
 
-    /// `output` is that after a meeting. While `in_doubt`, the view may be half way through a cut.
-    pub fn note_meeting(&mut self, output: Option<Output>, view: &View, in_doubt: bool) {
+    /// `output` is that after a meeting. While members are `doubted`, the view may be half way
+    /// through a cut.
+    pub fn note_meeting(&mut self, output: Option<Output>, view: &View, doubted: usize) {
+        let has_led = std::mem::replace(&mut self.leads, output.is_some_and(Output::leads));
         let is_same_view = std::mem::replace(&mut self.view_version, view.version) == view.version;
         let before = if is_same_view { self.ranked_meetings } else { 0 };
         let Some(output) = output.filter(|output| output.phase == Phase::Settled) else {
@@ -121,9 +126,16 @@ impl Tenure {
         // Doubts about members put the record off, but not if one in `left_behind` is back. It
         // would stay on that list, and be sent to the back at every meeting.
         let is_due =
-            if is_anyone_back { self.ranked_meetings >= SETTLING_MEETINGS } else { !in_doubt };
+            if is_anyone_back { self.ranked_meetings >= SETTLING_MEETINGS } else { doubted == 0 };
         if is_due {
             self.record(view);
+        } else if self.leads && !has_led && !is_anyone_back {
+            // A successor cannot wait, since the old leader may return at once. It counts only
+            // those that it is sure of, until the doubts are over.
+            self.counted_version = None;
+            self.record(view);
+            self.seniority.size -= doubted as u16;
+            self.counted_version = None;
         }
     }
 
@@ -205,7 +217,7 @@ mod tests {
         tenure.yield_to(part(0, 900, 1, &[2]), AgentId(1), now);
         for _ in 0..SETTLING_MEETINGS {
             assert_eq!(tenure.seniority.left_behind, [AgentId(2)]);
-            tenure.note_meeting(Some(Output::settled(1)), &view, true);
+            tenure.note_meeting(Some(Output::settled(1)), &view, 1);
         }
         assert_eq!(tenure.seniority.left_behind, []);
     }

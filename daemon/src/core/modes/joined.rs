@@ -109,7 +109,7 @@ impl Joined {
         if !meetings.agenda.is_idle() {
             return;
         }
-        meetings.agenda.apply_parting();
+        meetings.agenda.apply_partings();
         if meetings.agenda.n() == Some(n)
             || self.unworkable.is_some()
             || !self.membership.has_fleet()
@@ -211,15 +211,19 @@ impl Mode for Joined {
         let dead_leader = self.membership.detector.dead_leader.take();
         for member in gone {
             meetings.stop_awaiting(member.id, links, now);
+            // One that has restarted is to find its old name in the roster, and its rank with it.
+            let is_back = self.membership.view.everyone().any(|it| it.name == member.name);
             if dead_leader == Some(member.id) {
-                meetings.agenda.note_parting(member.name, Parting::LeaderDied);
+                meetings.agenda.note_parting(member.name, Parting::LeaderGone);
+            } else if !is_back {
+                meetings.agenda.note_parting(member.name, Parting::MemberGone);
             }
         }
         meetings.counts.strain = self.membership.detector.timeouts.factor;
         meetings.check_on_partner(links, now);
         meetings.work(links, now);
-        let in_doubt = self.membership.detector.doubts() > 0;
-        self.calls.finish(meetings, &self.membership.view, in_doubt, links, now);
+        let doubted = self.membership.detector.doubted_members(&self.membership.view);
+        self.calls.finish(meetings, &self.membership.view, doubted, links, now);
         links.share_limit();
         self.follow_members(meetings, now);
 

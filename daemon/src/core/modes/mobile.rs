@@ -9,7 +9,7 @@ use rollcall_net::{
     LinkError, LinkId,
     message::{AgentId, Approach, Exchange, Hello, Neighbour, ToNeighbour},
 };
-use rollcall_proto::{Parting, Side};
+use rollcall_proto::Side;
 
 use super::mode::{Mode, WRONG_AGENT, other_spec};
 use crate::{
@@ -116,11 +116,10 @@ impl Mobile {
         self.neighbours.take_unwelcomed(link);
         let Some(id) = agent.links.peer_on(link) else { return };
         agent.links.forget(id);
-        let Some(InRange { who, .. }) = self.part(agent, id, now) else { return };
+        let Some(InRange { who, state, .. }) = self.part(agent, id, now) else { return };
         if *why == LinkError::Left {
             tracing::info!(agent = who.name.as_str(), "left");
-            agent.meetings.agenda.note_parting(who.name, Parting::Goodbye);
-            self.exchanges.review(&mut agent.meetings, now);
+            self.exchanges.hear_goodbye(who.name.as_str(), state, &mut agent.meetings, now);
         } else {
             tracing::debug!(agent = who.name.as_str(), "parted: {why}");
         }

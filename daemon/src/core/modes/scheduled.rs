@@ -231,7 +231,10 @@ impl Scheduled {
                 }
             }
             (ToAgent::Wait(wait), _) => warn_of_wait(wait),
-            (ToAgent::LeaderGone(leader), _) => agenda.note_parting(leader, Parting::LeaderDied),
+            (ToAgent::LeaderGone(leader), _) => agenda.note_parting(leader, Parting::LeaderGone),
+            (ToAgent::FollowersGone(names), _) => {
+                names.into_iter().for_each(|name| agenda.note_parting(name, Parting::MemberGone));
+            }
             (ToAgent::Tasks(_), None) => {}
         }
     }

@@ -192,7 +192,9 @@ impl<'a> Pool<'a> {
     fn strikes_as(&self, other: &Self) -> bool {
         let runs = self.runs.first().zip(other.runs.first());
         runs.is_some_and(|(a, b)| {
-            a.conditions.targets == b.conditions.targets && layout(a) == layout(b)
+            a.conditions.targets == b.conditions.targets
+                && a.conditions.start == b.conditions.start
+                && layout(a) == layout(b)
         })
     }
 }

@@ -20,6 +20,7 @@ mod restarts;
 mod search;
 mod send_limit;
 mod slow_links;
+mod stay_put;
 
 use rollcall_simnet::Sim;
 

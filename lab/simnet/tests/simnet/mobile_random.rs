@@ -53,7 +53,15 @@ fn scenario(seed: u64) -> Outcome {
     sim.expect("none is stale", hosts.iter().all(|&host| !sim.standing(host).stale))?;
     sim.expect("none has warned", hosts.iter().all(|&host| !sim.has_warned(host, "")))?;
     sim.expect_no_change_for(2.0 * forget)?;
-    sim.expect_small_tables()
+    sim.expect_small_tables()?;
+    // The tree would fall apart without the one that stops.
+    sim.heal();
+    sim.run(0.5 * forget);
+    let rest = |sim: &Sim| {
+        sim.run(0.5 * forget);
+        sim.expect_ranked_within(0.0)
+    };
+    sim.expect_no_mark(&[], rng, rest).map(drop)
 }
 
 fn tree(hosts: &[Host], rng: &mut StdRng) -> Vec<(Host, Host)> {
@@ -61,7 +69,8 @@ fn tree(hosts: &[Host], rng: &mut StdRng) -> Vec<(Host, Host)> {
 }
 
 fn disturb(sim: &mut Sim, host: Host, forget: f64, rng: &mut StdRng) {
-    let faults = [Overwrite::Random, Overwrite::Garbage, Overwrite::Ghosts, Overwrite::Membership];
+    use Overwrite::{Extremes, Garbage, Ghosts, Membership, Random};
+    let faults = [Random, Extremes, Extremes, Garbage, Ghosts, Membership];
     match rng.random_range(0..8) {
         _ if !sim.is_running(host) => sim.start(host),
         0 => sim.kill(host),

@@ -4,10 +4,14 @@ use std::{collections::BTreeMap, fmt};
 
 use rand::{Rng, RngExt, seq::IndexedRandom};
 use rollcall_proto::{
-    Coin, Constant, Memory, Overwrite, Owner, ProtocolName, Rules, Seed, Side, Spec,
+    Coin, Constant, Memory, Overwrite, Owner, Parting, ProtocolName, Rules, Seed, Side, Spec,
 };
+use serde_json::Value;
 
-use crate::support::{rules, spec};
+use crate::{
+    states::load,
+    support::{rules, spec},
+};
 
 #[derive(Clone, Copy, Debug)]
 pub struct World {
@@ -21,6 +25,7 @@ pub struct World {
 pub struct Agent {
     pub memory: Memory,
     pub label: String,
+    pub priority: u8,
     clock_rate: f64,
     told_ms: u64,
 }
@@ -31,6 +36,8 @@ pub struct Fleet {
     edges: Vec<[usize; 2]>,
     /// In parallel time, which the agents take for seconds.
     now: f64,
+    /// How many agents there have been.
+    joined: usize,
     seed: Seed,
     rng: Box<dyn Rng>,
 }
@@ -48,7 +55,8 @@ impl Fleet {
 
     pub fn blank(world: World, n: usize, seed: Seed) -> Self {
         let rng = Box::new(seed.derive("meetings").rng());
-        let mut fleet = Self { agents: Vec::new(), world, edges: Vec::new(), now: 0.0, seed, rng };
+        let mut fleet =
+            Self { agents: Vec::new(), world, edges: Vec::new(), now: 0.0, joined: 0, seed, rng };
         (0..n).for_each(|_| fleet.join());
         fleet
     }
@@ -84,10 +92,11 @@ impl Fleet {
         } else {
             1.0
         };
-        let (memory, label) =
-            (Memory::fresh(&self.rules(1), Seed(0)), format!("a{seat}-{}", self.seed.0 % 1000));
+        let memory = Memory::fresh(&self.rules(1), Seed(0));
+        let label = format!("a{}-{}", self.joined, self.seed.0 % 1000);
+        self.joined += 1;
         let told_ms = (self.now * clock_rate * 1e3) as u64;
-        self.agents.push(Agent { memory, label, clock_rate, told_ms });
+        self.agents.push(Agent { memory, label, priority: 100, clock_rate, told_ms });
         self.connect(seat);
         self.announce();
     }
@@ -110,6 +119,50 @@ impl Fleet {
         self.announce();
     }
 
+    /// All hear it.
+    pub fn say_goodbye(&mut self, seat: usize) {
+        let (label, id) =
+            (self.agents[seat].label.clone(), self.agents[seat].memory.members()[0].id);
+        self.kill(seat);
+        self.agents.iter_mut().for_each(|it| it.memory.part_with(&label, Parting::Goodbye { id }));
+    }
+
+    pub fn edit(&mut self, seat: usize, change: impl FnOnce(&mut Value)) {
+        let memory = &mut self.agents[seat].memory;
+        let mut state = memory.dump().state;
+        change(&mut state);
+        *memory = load(memory.rules(), state);
+    }
+
+    /// Returns for how much of that `time` there was no leader.
+    pub fn run(&mut self, time: f64) -> f64 {
+        let (end, mut leaderless) = (self.now + time, 0);
+        while self.now < end {
+            self.meet();
+            leaderless += u32::from(self.leaders() == 0);
+        }
+        f64::from(leaderless) / self.agents.len() as f64
+    }
+
+    pub fn leaders(&self) -> usize {
+        self.ranks().into_iter().filter(|&rank| rank == 1).count()
+    }
+
+    pub fn is_ranked(&self) -> bool {
+        let mut ranks = self.ranks();
+        ranks.sort_unstable();
+        ranks.into_iter().eq(1..=self.agents.len() as u16)
+    }
+
+    /// How many of those who stay have another rank once the fleet has recovered from the `event`.
+    pub fn ranks_moved_by(&mut self, event: impl FnOnce(&mut Self)) -> usize {
+        let before = self.ranks_by_label();
+        event(self);
+        self.recover();
+        let after = self.ranks_by_label();
+        before.iter().filter(|&(label, old)| after.get(label).is_some_and(|new| new != old)).count()
+    }
+
     /// Until the fleet has been ranked for longer than any false name can last.
     pub fn recover(&mut self) -> Recovered {
         let hold = match self.world {
@@ -119,13 +172,11 @@ impl Fleet {
         };
         let (began, mut unranked_at, mut seen) = (self.now, self.now, Recovered::default());
         while self.now < unranked_at + hold {
-            let mut ranks = self.ranks();
-            ranks.sort_unstable();
-            let leaders = ranks.iter().filter(|&&rank| rank == 1).count();
+            let (leaders, was_ranked) = (self.leaders(), self.is_ranked());
             seen.saw_two_leaders |= leaders > 1;
             seen.saw_no_leader |= leaders == 0;
             self.meet();
-            if !ranks.into_iter().eq(1..=self.agents.len() as u16) {
+            if !was_ranked {
                 unranked_at = self.now;
             }
             assert!(self.now < began + 2000.0, "{self}: not ranked");
@@ -176,7 +227,9 @@ impl Fleet {
         let offers = agents.each_mut().map(|agent| {
             let now_ms = (self.now * agent.clock_rate * 1e3) as u64;
             agent.memory.pass_time(now_ms - std::mem::replace(&mut agent.told_ms, now_ms));
-            agent.memory.sign(&Owner::named(&agent.label));
+            let mut owner = Owner::named(&agent.label);
+            owner.priority = agent.priority;
+            agent.memory.sign(&owner);
             agent.memory.encode()
         });
         let is_torn = self.world.is_rough && self.rng.random_ratio(3, 10);

@@ -1,16 +1,13 @@
 //! What `muster` promises, on random connected graphs, and attempts to break it.
 
 mod fleet;
+mod marks;
 
-use rand::{Rng, RngExt, seq::IndexedRandom};
+use rand::{RngExt, seq::IndexedRandom};
 use rollcall_proto::{Constant, Overwrite, ProtocolName, Rules, Seed, Spec, SpecError};
-use serde_json::{Value, json};
 
 use self::fleet::{Fleet, World};
-use crate::{
-    states::load,
-    support::{size, spec},
-};
+use crate::support::{size, spec};
 
 fn seeds(count: u64) -> impl Iterator<Item = Seed> {
     (0..count).map(Seed)
@@ -31,53 +28,19 @@ fn worlds() -> impl Iterator<Item = World> {
 
 #[test]
 fn it_recovers_from_arbitrary_states_and_bytes_and_then_changes_no_rank() {
-    use Overwrite::{BitFlip, Bytes, ForgedHistory, Garbage, Ghosts, Random, Wipe};
+    use Overwrite::{BitFlip, Bytes, Extremes, ForgedHistory, Garbage, Ghosts, Random, Wipe};
     for (world, seed) in cases(50) {
         let rng = &mut seed.derive("faults").rng();
         let mut fleet = Fleet::ranked(world, rng.random_range(2..=12), seed);
         let copied = fleet.agents[0].memory.encode();
         for agent in &mut fleet.agents {
             let noise = Vec::from_iter((0..rng.random_range(0..200)).map(|_| rng.random()));
-            let faults = [Random, Garbage, BitFlip, Wipe, Ghosts, ForgedHistory];
+            let faults = [Random, Extremes, Garbage, BitFlip, Wipe, Ghosts, ForgedHistory];
             agent.memory.overwrite(&match rng.random_range(0..4) {
                 0 => Bytes(noise),
                 1 => Bytes(copied.clone()),
                 _ => faults.choose(rng).unwrap()(Seed(rng.random())),
             });
-        }
-        fleet.recover();
-        fleet.assert_no_rank_changes();
-    }
-}
-
-/// Few names and labels, so that they clash, and every counter at one of its ends.
-fn hostile_state(n: usize, seed: Seed, rng: &mut impl Rng) -> Value {
-    let mut pick = |values: &[u64]| *values.choose(rng).unwrap();
-    let mut entry = || {
-        json!({
-            "name": {"generation": pick(&[0, u32::MAX.into()]), "random": pick(&[0, 1, 2])},
-            "version": pick(&[0, u64::MAX - 1, u64::MAX]),
-            "claim": {"rank": pick(&[0, 1, 2, 65535]), "among": pick(&[0, 65535]), "turn": pick(&[0, u32::MAX.into()])},
-            "owner": {"label": format!("a{}-{}", pick(&[0, 1]), seed.0), "priority": pick(&[0, 255])},
-            "gone": pick(&[0, 1]) == 1,
-            "age_ms": pick(&[0, u64::MAX]),
-        })
-    };
-    let (own, others) = (entry(), Vec::from_iter((0..n).map(|_| entry())));
-    json!({
-        "owner": own["owner"], "own": own, "others": others, "named_ms": pick(&[0, u64::MAX]),
-        "latest_turn": pick(&[0, u32::MAX.into()]), "leaderless": pick(&[0, u32::MAX.into()]),
-    })
-}
-
-#[test]
-fn it_recovers_from_clashing_names_and_exhausted_counters() {
-    for (world, seed) in cases(40) {
-        let rng = &mut seed.derive("states").rng();
-        let n = rng.random_range(2..=6);
-        let mut fleet = Fleet::blank(world, n, seed);
-        for agent in &mut fleet.agents {
-            agent.memory = load(agent.memory.rules(), hostile_state(n, seed, rng));
         }
         fleet.recover();
         fleet.assert_no_rank_changes();

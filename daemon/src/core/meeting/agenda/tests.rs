@@ -336,7 +336,7 @@ fn a_leader_that_is_gone_is_forgotten_with_the_next_rules_and_nobody_else_later(
     let known = names(last);
     assert_eq!(known.len(), 3);
 
-    last.note_parting("agent-1".parse().unwrap(), Parting::LeaderDied);
+    last.note_parting("agent-1".parse().unwrap(), Parting::LeaderGone);
     for n in [4, 3] {
         last.adopt(&Rules::new(&spec, size(n)).unwrap());
         assert_eq!(names(last), known[1..]);

@@ -9,7 +9,7 @@ mod strain;
 mod watchers;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     time::{Duration, Instant},
 };
 
@@ -73,9 +73,14 @@ impl Detector {
         }
     }
 
-    /// While there are any, members may be about to be dropped.
     pub fn doubts(&self) -> usize {
         self.doubts.len()
+    }
+
+    /// How many members may be about to be dropped. A doubt can outlast the member that it is about.
+    pub fn doubted_members(&self, view: &View) -> usize {
+        let doubted = BTreeSet::from_iter(self.doubts.keys().map(|&(id, _)| id));
+        doubted.into_iter().filter(|&id| view.get(id).is_some()).count()
     }
 
     /// How many members have been asked, and have yet to answer.
