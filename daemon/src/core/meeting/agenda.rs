@@ -322,12 +322,18 @@ impl Agenda {
         }
     }
 
-    /// See [`Memory::go_behind`].
-    pub fn go_behind(&mut self, senior: &[u8]) {
+    /// See [`Memory::go_behind`]. The `senior` was last ranked in a fleet of this `size`.
+    pub fn go_behind(&mut self, senior: &[u8], size: u16) {
         let seed = self.next_seed();
-        if let Some(memory) = &mut self.memory {
-            memory.go_behind(senior, &self.owner, seed);
+        let Some(memory) = &mut self.memory else { return };
+        let rules = memory.rules().clone();
+        // An agent that knows few members yet would cut the senior's roster, and go behind only some.
+        let wider = FleetSize::new(usize::from(size) + 1).filter(|_| size > rules.n().get());
+        if let Some(wider) = wider.and_then(|n| Rules::new(rules.spec(), n).ok()) {
+            *memory = memory.adopt(&wider, seed);
         }
+        memory.go_behind(senior, &self.owner, seed);
+        *memory = memory.adopt(&rules, seed);
     }
 
     pub fn next_seed(&mut self) -> Seed {

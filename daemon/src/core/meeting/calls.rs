@@ -139,7 +139,7 @@ impl Calls {
             if output.rank.is_some() {
                 tracing::info!("the fleet has gone on without this agent, so it goes to the back");
             }
-            meetings.agenda.go_behind(state);
+            meetings.agenda.go_behind(state, senior.size);
             meetings.count_output(now);
             self.timer.hurry(now);
         }

@@ -1,8 +1,11 @@
 //! A sitting leader stays, whoever comes or comes back.
 
+use std::time::Duration;
+
+use rollcall_daemon::Profile;
 use rollcall_net::message::Control;
 use rollcall_proto::{Overwrite, Seed};
-use rollcall_simnet::{Host, Outcome, Sim};
+use rollcall_simnet::{Conditions, Host, Outcome, Sim};
 
 use crate::fleets::{EVERY_MODE, Fleet, Mode, in_each};
 
@@ -32,6 +35,20 @@ fn newcomers_in_a_group_go_to_the_back() -> Outcome {
         sim.run(drop_time);
         sim.expect_lead_kept(leader, since)
     })
+}
+
+#[test]
+fn a_newcomer_goes_behind_all_even_while_it_knows_only_one() -> Outcome {
+    let Fleet { mut sim, hosts, .. } = Fleet::<6>::ranked(Mode::Mdns, Profile::Lan)?;
+    sim.set_conditions(Conditions { delay: Duration::from_millis(40), ..Conditions::WIRED });
+    for round in 0..24 {
+        sim.stop(hosts[round % 6]);
+        sim.run(20.0);
+        sim.start(hosts[round % 6]);
+        sim.expect_recovery()?;
+        sim.expect("it is the last", sim.holder(6) == hosts[round % 6])?;
+    }
+    Ok(())
 }
 
 #[test]
