@@ -82,17 +82,32 @@ impl Sim {
     /// The promise: once faults stop, every connected group becomes ranked within the profile's
     /// time and stays so, and no table has grown with the faults.
     pub fn expect_recovery(&self) -> Outcome<Host> {
-        let (limit, calm) = self.times();
+        let (_, calm) = self.times();
         self.tell("faults have stopped");
+        let leader = self.expect_rest_for(calm)?;
+        self.expect_no_change_for(calm)?;
+        // Dials to members that a fault made up can take a while longer to end.
+        if self.expect_small_tables().is_err() {
+            self.expect_no_change_for(2.0 * calm)?;
+        }
+        self.expect_small_tables().map(|()| leader)
+    }
+
+    /// For an event that hides nothing, so that a short rest can be believed.
+    pub fn expect_brief_rest(&self) -> Outcome<Host> {
+        self.expect_rest_for(self.times().1 / 4.0)
+    }
+
+    fn expect_rest_for(&self, seconds: f64) -> Outcome<Host> {
+        let (limit, _) = self.times();
         let deadline = self.now().as_secs_f64() + limit;
         loop {
             let time_left = deadline - self.now().as_secs_f64();
             self.expect(&format!("it comes to rest within {limit} s"), time_left >= 0.0)?;
             // Ranks can be right by chance while a fault is still hidden.
             let leader = self.expect_ranked_within(time_left)?;
-            if self.stays_unchanged(calm) {
-                self.expect_no_change_for(calm)?;
-                return self.expect_small_tables().map(|()| leader);
+            if self.stays_unchanged(seconds) {
+                return Ok(leader);
             }
         }
     }

@@ -7,7 +7,9 @@ use crate::{Host, Outcome, Sim, WayIn};
 
 impl Sim {
     /// Draws one event, and holds the fleet to its documented effect. Those that `must_stay` are not
-    /// stopped. `rest` lets the fleet come to rest again, and returns its leader, as this does.
+    /// stopped, and the first of them is asked for a hand-over.
+    ///
+    /// `rest` lets the fleet come to rest again, and returns its leader, as this does.
     pub fn expect_no_mark(
         &mut self,
         must_stay: &[Host],
@@ -23,6 +25,9 @@ impl Sim {
             (Some(&preferred), _) if is_muster && rng.random_ratio(1, 4) => {
                 self.expect_priority_to_tell(preferred, rest)
             }
+            (Some(&heir), _) if is_muster && !must_stay.is_empty() && rng.random_ratio(1, 4) => {
+                self.expect_hand_over(must_stay[0], heir, rest)
+            }
             (_, Some(&leaver)) => self.expect_gap_filled(leaver, is_muster, rest),
             _ => Ok(leader),
         }
@@ -37,6 +42,14 @@ impl Sim {
     /// From rank 1 on.
     fn order(&self) -> Vec<Host> {
         (1..=self.agents().len() as u16).map(|rank| self.holder(rank)).collect()
+    }
+
+    /// The order once `heir` and the leader have swapped ranks.
+    fn order_led_by(&self, heir: Host) -> Vec<Host> {
+        let mut order = self.order();
+        let place = order.iter().position(|&host| host == heir).expect("it is an agent");
+        order.swap(0, place);
+        order
     }
 
     fn expect_order(&self, event: &str, expected: &[Host]) -> Outcome {
@@ -63,14 +76,24 @@ impl Sim {
         self.expect_lead_kept(leader, since).map(|()| leader)
     }
 
+    fn expect_hand_over(
+        &mut self,
+        through: Host,
+        heir: Host,
+        rest: impl Fn(&Self) -> Outcome<Host>,
+    ) -> Outcome<Host> {
+        let order = self.order_led_by(heir);
+        self.hand_over(through, Some(&heir.to_string())).map_err(|error| self.failure(error))?;
+        rest(self)?;
+        self.expect_order("a hand-over", &order).map(|()| heir)
+    }
+
     fn expect_priority_to_tell(
         &mut self,
         preferred: Host,
         rest: impl Fn(&Self) -> Outcome<Host>,
     ) -> Outcome<Host> {
-        let mut order = self.order();
-        let place = order.iter().position(|&host| host == preferred).expect("it is an agent");
-        order.swap(0, place);
+        let order = self.order_led_by(preferred);
         for priority in [Owner::USUAL_PRIORITY + 1, Owner::USUAL_PRIORITY] {
             self.set_priority(preferred, priority).map_err(|error| self.failure(error))?;
             rest(self)?;

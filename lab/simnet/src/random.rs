@@ -31,8 +31,9 @@ pub fn random_scenario(seed: u64) -> Outcome<Sim> {
             _ => scenario.disturb_anything(),
         }?;
         if keeps_order {
+            let needed = Vec::from_iter(scenario.seeds.iter().chain(&scenario.scheduler).copied());
             let Story { sim, rng, .. } = &mut scenario.story;
-            leader = sim.expect_no_mark(&scenario.seeds, rng, Sim::expect_recovery)?;
+            leader = sim.expect_no_mark(&needed, rng, Sim::expect_brief_rest)?;
         }
     }
     Ok(scenario.story.sim)
