@@ -59,7 +59,7 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
     /// A legal state with every field drawn.
     fn arbitrary(&self, rng: &mut impl Rng) -> Self::State;
 
-    /// The state at `seat` in the slowest configuration known. Every seat's `rng` has the same
+    /// The state at `seat` in a slow configuration made by hand. Every seat's `rng` has the same
     /// seed, so that the states fit together.
     fn worst_case(&self, seat: u16, rng: &mut impl Rng) -> Self::State;
 

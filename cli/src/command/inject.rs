@@ -22,7 +22,7 @@ Faults, and whom each strikes by default:
   clone-leader    a copy of the leader's state                 one follower
   all-leaders     the same                                     all
   no-leader       a copy of a follower's state                 the leader
-  worst-case      the slowest configuration known              all
+  worst-case      a slow configuration made by hand            all
   ghosts          names that nobody holds (needs rosters)      one follower
   forged-history  meetings that never were (needs rosters)     one follower
   set             the state in --state FILE                    must be given

@@ -211,6 +211,23 @@ fn the_other_protocols_run_in_a_mixed_fleet_too() {
 
 #[test]
 #[ignore = "needs the released binary; .ci/run asks for it"]
+fn extremes_in_the_new_agents_of_a_mixed_fleet_are_recovered_from() {
+    for protocol in ["census", "muster"] {
+        let flags = format!("{PATIENT} --rate 200 --protocol {protocol}");
+        let mut fleet = Mixed::new(Mode::Scheduler(New), &flags);
+        for (version, name) in [(Second, "a"), (New, "b"), (Second, "c"), (New, "d")] {
+            fleet.add(version, name, "");
+        }
+        fleet.wait_until_ranked();
+        for _ in 0..8 {
+            assert_recovered(&fleet.trial("extremes --agents b,d"), 4);
+        }
+        fleet.run("inject extremes --agents a").fails(&["older rollcall"]);
+    }
+}
+
+#[test]
+#[ignore = "needs the released binary; .ci/run asks for it"]
 fn both_releases_meet_with_shared_trees() {
     let _turn = cores::one();
     for scheduler in BOTH {
