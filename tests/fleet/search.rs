@@ -25,10 +25,10 @@ fn it_finds_the_worst_case_of_n_state_and_a_worse_one_of_muster() {
         let line = format!("search {flags} --seed {} --out start.json --json", seed());
         Sandbox::new().run(&line).json()["search"].take()
     };
-    // (n − 1)² / 2 is the greatest mean that there is.
-    let n_state = find("--protocol n-state -n 8 --candidates 4000");
-    assert!(mean(&n_state["found"]) > 0.9 * 24.5, "{n_state}");
-    let muster = find("--protocol muster -n 4 --candidates 4000");
+    // The greatest mean of any start is 30.25, for all on one rank. `worst-case` has 24.5.
+    let n_state = find("--protocol n-state -n 8");
+    assert!(mean(&n_state["found"]) > 0.9 * 30.25, "{n_state}");
+    let muster = find("--protocol muster -n 4");
     assert!(mean(&muster["found"]) > 1.5 * mean(&muster["worst_case"]), "{muster}");
 }
 

@@ -42,7 +42,7 @@ pub struct Args {
     out: PathBuf,
 
     /// How many starts to try. Ctrl-C ends the search early, and keeps the slowest so far
-    #[arg(long, default_value = "20000", value_parser = clap::value_parser!(u32).range(1..))]
+    #[arg(long, default_value = "4000", value_parser = clap::value_parser!(u32).range(1..))]
     candidates: u32,
 
     /// The fresh trials on which the find is judged

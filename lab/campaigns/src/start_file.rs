@@ -93,7 +93,8 @@ impl StartFile {
 
     /// Tells the states from those of another start, so that results of the two are never pooled.
     pub fn fingerprint(&self) -> String {
-        let json = serde_json::to_vec(&self.states).unwrap_or_default();
-        format!("start-{:08x}", Seed(0).absorb(&json).0 as u32)
+        let mut json = serde_json::to_value(&self.states).unwrap_or_default();
+        json.sort_all_objects();
+        format!("start-{:08x}", Seed(0).absorb(json.to_string().as_bytes()).0 as u32)
     }
 }

@@ -8,7 +8,7 @@ use rollcall_proto::{
 };
 use rollcall_simulator::{Simulation, TrialSeeds};
 
-const FORGET_AFTER: [f64; 7] = [1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0];
+const FORGET_AFTER: [f64; 7] = [1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0];
 
 /// A cell ends after so many broken rankings, or so many roll calls.
 const BREAKS: u32 = 100;
@@ -33,7 +33,11 @@ fn main() {
     ] {
         let n = FleetSize::new(n).expect("it is above 0");
         let roll_call_ms = mean_roll_call_ms(contacts, n);
-        let cells = FORGET_AFTER.map(|forget| holding_time(contacts, n, roll_call_ms, forget));
+        // A longer time to forget only holds longer, so a row ends where nothing breaks.
+        let times =
+            FORGET_AFTER.iter().map_while(|&it| holding_time(contacts, n, roll_call_ms, it));
+        let mut cells = Vec::from_iter(times.chain(["no break".into()]));
+        cells.resize(FORGET_AFTER.len(), String::new());
         println!("| {title} | {n} | {:.1} s | {} |", roll_call_ms / 1e3, cells.join(" | "));
     }
 }
@@ -64,13 +68,13 @@ fn mean_roll_call_ms(contacts: Option<&Contacts>, n: FleetSize) -> f64 {
     1e3 * (0..TRIALS).map(roll_call_seconds).sum::<f64>() / f64::from(TRIALS)
 }
 
-/// The time that rankings held in all, over the number that broke.
+/// The time that rankings held in all, over the number that broke. None if none did.
 fn holding_time(
     contacts: Option<&Contacts>,
     n: FleetSize,
     roll_call_ms: f64,
     forget: f64,
-) -> String {
+) -> Option<String> {
     let ms = |roll_calls: f64| (roll_calls * roll_call_ms) as u64;
     let (mut held, mut breaks) = (0.0, 0);
     while breaks < BREAKS && held < LONGEST {
@@ -87,9 +91,9 @@ fn holding_time(
         (held, breaks) = (held + held_ms as f64 / roll_call_ms, breaks + u32::from(has_broken));
     }
     match held / f64::from(breaks) {
-        _ if breaks == 0 => "no break".into(),
-        mean if breaks < 10 => format!("{mean:.0} ({breaks} seen)"),
-        mean => format!("{mean:.*}", usize::from(mean < 10.0)),
+        _ if breaks == 0 => None,
+        mean if breaks < 10 => Some(format!("{mean:.0} ({breaks} seen)")),
+        mean => Some(format!("{mean:.0}")),
     }
 }
 

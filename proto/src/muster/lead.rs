@@ -9,7 +9,11 @@ use super::{Muster, State, deal::Referee, entry::Report};
 
 /// After W and so many more meetings without news of anybody who should lead instead, an agent
 /// that is not told n *stands in*. Where news flows, each meeting brings some with a fair chance.
-const STAND_IN_MEETINGS: u32 = 24;
+const STAND_IN_MEETINGS: u32 = 16;
+
+/// An agent with many partners hears of each only once in many meetings. So a silence counts only
+/// while it is so many times as long as those that each meeting ends.
+const SILENCE_FACTOR: u64 = 3;
 
 /// A turn grows by 1 with each claim that overlaps another, so only a fault makes one as great.
 const ABSURD_TURN: u32 = 1 << 16;
@@ -34,6 +38,11 @@ impl Meeting<'_> {
         self.after.live_others().filter(|other| outranks(other)).any(|rival| {
             self.is_with(rival) || self.earlier_version_of(rival).is_some_and(outranks)
         })
+    }
+
+    fn longest_silence_ended_ms(&self) -> u64 {
+        let risen = self.after.live_others().filter_map(|report| self.earlier_version_of(report));
+        risen.map(|known| known.age_ms).max().unwrap_or(0)
     }
 
     fn has_news_of(&self, report: &Report) -> bool {
@@ -67,12 +76,12 @@ impl Muster {
     pub(super) fn count_leaderless(&self, own: &Report, meeting: &Meeting) -> u32 {
         let (count, state) = (meeting.before.leaderless, meeting.after);
         let is_led_by = |leader: &Report| {
-            self.knows_n() || meeting.has_news_of(leader) || is_plausible_leader(leader, state)
+            self.knows_n() || meeting.has_news_of(leader) || is_plausible_leader(leader, own, state)
         };
         if state.live_others().filter(|other| other.leads()).any(is_led_by) {
             return 0;
-        } else if count < self.lead_wait {
-            return count + 1;
+        } else if count < self.lead_wait || self.knows_n() {
+            return self.lead_wait.min(count + 1);
         }
         // Those behind it in the succession keep hearing of the first who lives, so only that one
         // counts to the end.
@@ -81,8 +90,11 @@ impl Muster {
             let has_rank = report.rank().is_some_and(|rank| usize::from(rank.get()) <= size);
             (Reverse(report.owner.priority), has_rank, report.name)
         };
-        let is_ahead = |other: &&Report| succession(other) < succession(own);
-        if own.leads() || state.live_others().filter(is_ahead).any(|it| meeting.has_news_of(it)) {
+        let is_ahead = |other: &&Report| other.leads() || succession(other) < succession(own);
+        let usual_silence_ms = meeting.longest_silence_ended_ms().saturating_mul(SILENCE_FACTOR);
+        let may_live =
+            |other: &Report| meeting.has_news_of(other) || other.age_ms < usual_silence_ms;
+        if own.leads() || state.live_others().filter(is_ahead).any(may_live) {
             self.lead_wait
         } else {
             // An agent that meets nobody cannot expect news.
@@ -91,17 +103,22 @@ impl Muster {
     }
 }
 
-/// Whether a silent `leader` is taken to be merely out of range. It is, unless no sound fleet would
-/// have made its claim, or another has been heard to lead beside it or after it.
+/// Whether the agent `own` takes a silent `leader` to be merely out of range. It does, unless no
+/// sound fleet would have made that claim, or it is disputed.
 ///
-/// No dispute counts against one that stands in. If it did, each group that is out of its range would raise another.
-fn is_plausible_leader(leader: &Report, state: &State) -> bool {
-    let disputes = |other: &Report| {
-        other.leads()
-            && other.name != leader.name
-            && (other.is_live() || other.age_ms < leader.age_ms)
+/// No dispute counts against one that stands in. If it did, each group that is out of its range
+/// would raise another.
+fn is_plausible_leader(leader: &Report, own: &Report, state: &State) -> bool {
+    let others = || state.other_reports().chain([own]).filter(|other| other.name != leader.name);
+    let is_later = |other: &Report| other.age_ms < leader.age_ms;
+    let has_rival = || others().any(|it| it.leads() && (it.is_live() || is_later(it)));
+    // The leader lives on under a new name. If more have its label, they are namesakes.
+    let is_renamed = || {
+        let mut labelled =
+            others().filter(|it| it.is_live() && it.owner.label == leader.owner.label);
+        labelled.next().is_some_and(is_later) && labelled.next().is_none()
     };
     leader.claim.is_some_and(|claim| {
-        claim.turn < ABSURD_TURN && (claim.among == 0 || !state.other_reports().any(disputes))
+        claim.turn < ABSURD_TURN && (claim.among == 0 || !has_rival() && !is_renamed())
     })
 }

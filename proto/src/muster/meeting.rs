@@ -48,6 +48,14 @@ impl Muster {
             own.claim =
                 (old.rank != 1 && self.is_a_rank(old.rank)).then(|| next.new_claim(old.rank));
         }
+        // Without n, a forged version could keep the name that it has cost us, and even the lead,
+        // under another label. If the name is that of a living copy, its next version undoes this.
+        if let Some(lost) = me.own.as_ref().filter(|_| kept.is_none() && !self.knows_n())
+            && partner.own.as_ref().is_none_or(|theirs| theirs.name != lost.name)
+            && let Some(entry) = next.others.get_mut(lost.name)
+        {
+            entry.edit(|report| report.gone = true);
+        }
         // Step 4: drop the entries that are too old, or too many.
         next.others.retain(|report| self.is_remembered(report));
         self.make_room(&mut next.others);

@@ -33,6 +33,11 @@ impl<R: Record> Roster<R> {
         self.search(name).ok().map(|at| &self.0[at])
     }
 
+    /// The caller must not change the name.
+    pub fn get_mut(&mut self, name: Name) -> Option<&mut Sealed<R>> {
+        self.search(name).ok().map(|at| &mut self.0[at])
+    }
+
     pub fn count_before(&self, name: Name) -> usize {
         self.0.partition_point(|entry| entry.name() < name)
     }

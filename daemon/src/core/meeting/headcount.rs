@@ -23,7 +23,8 @@ const WARNING_INTERVAL: Duration = Duration::from_secs(600);
 pub struct Headcount {
     /// By id, all names of this count. A name may be missing from the memory for want of room.
     names: BTreeMap<u64, Signs>,
-    warned_at: [Option<Instant>; 2],
+    warned_of_namesake: Option<Instant>,
+    warned_of_size: Option<Instant>,
 }
 
 struct Signs {
@@ -44,12 +45,12 @@ impl Headcount {
         };
         let living = self.names.values().filter(|signs| lives(signs)).count() + 1;
         let [has_namesake, is_overfull] = [others.iter().any(is_namesake), living > most];
-        if has_namesake && self.may_warn(0, now) {
+        if has_namesake && may_warn(&mut self.warned_of_namesake, now) {
             tracing::warn!(
                 "another member has this name, so restarts move ranks; give each its own with --name"
             );
         }
-        if is_overfull && self.may_warn(1, now) {
+        if is_overfull && may_warn(&mut self.warned_of_size, now) {
             tracing::warn!(
                 "the fleet has at least {living} agents, but -n is {most}, so it cannot be ranked; \
                  give all a greater -n, or none"
@@ -73,12 +74,12 @@ impl Headcount {
             }
         }
     }
+}
 
-    fn may_warn(&mut self, topic: usize, now: Instant) -> bool {
-        let is_due = self.warned_at[topic].is_none_or(|at| now - at >= WARNING_INTERVAL);
-        if is_due {
-            self.warned_at[topic] = Some(now);
-        }
-        is_due
+fn may_warn(warned_at: &mut Option<Instant>, now: Instant) -> bool {
+    let is_due = warned_at.is_none_or(|at| now - at >= WARNING_INTERVAL);
+    if is_due {
+        *warned_at = Some(now);
     }
+    is_due
 }

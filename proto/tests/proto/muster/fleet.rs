@@ -119,6 +119,10 @@ impl Fleet {
         self.announce();
     }
 
+    pub fn make_star(&mut self, hub: usize) {
+        self.edges.retain(|edge| edge.contains(&hub));
+    }
+
     /// All hear it.
     pub fn say_goodbye(&mut self, seat: usize) {
         let (label, id) =

@@ -130,6 +130,25 @@ fn a_forged_version_with_a_greater_priority_unseats_nobody() {
 }
 
 #[test]
+fn a_leader_that_loses_its_name_is_soon_followed() {
+    for seed in (0..100).map(Seed) {
+        let mut fleet = Fleet::ranked(WITHOUT_N, 5, seed);
+        let leader = fleet.seat_of(1);
+        if seed.0 % 2 == 0 {
+            fleet.agents[leader].memory.overwrite(&Overwrite::Random(seed));
+        } else {
+            fleet.edit(fleet.seat_of(2), |state| {
+                let mut others = state["others"].as_array_mut().unwrap().iter_mut();
+                let entry = others.find(|entry| entry["claim"]["rank"] == 1).unwrap();
+                (entry["version"], entry["owner"]["label"]) =
+                    ((1_u64 << 50).into(), "nobody".into());
+            });
+        }
+        assert_soon_led(&mut fleet);
+    }
+}
+
+#[test]
 fn a_false_name_hides_no_real_priority() {
     for seed in (0..50).map(Seed) {
         let mut fleet = Fleet::ranked(WITHOUT_N, 5, seed);
@@ -150,6 +169,21 @@ fn a_false_heir_or_leader_does_not_hold_up_the_succession() {
         assert_eq!(fleet.run(15.0), 0.0, "{fleet}");
         fleet.say_goodbye(fleet.seat_of(1));
         assert_soon_led(&mut fleet);
+    }
+}
+
+#[test]
+fn the_hub_of_a_star_does_not_pass_over_a_living_heir() {
+    for seed in (0..30).map(Seed) {
+        let mut fleet = Fleet::ranked(WITHOUT_N, 16, seed);
+        let moved = fleet.ranks_moved_by(|fleet| {
+            fleet.say_goodbye(fleet.seat_of(1));
+            // The earliest name with a rank comes next after the heir.
+            let name = |seat: usize| fleet.agents[seat].memory.dump().state["own"]["name"].take();
+            let order = |&seat: &usize| ["generation", "random"].map(|it| name(seat)[it].as_u64());
+            fleet.make_star((0..15).min_by_key(order).unwrap());
+        });
+        assert_eq!(moved, 1, "{fleet}");
     }
 }
 
