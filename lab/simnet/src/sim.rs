@@ -221,7 +221,11 @@ impl Sim {
     }
 
     pub fn has_warned(&self, host: Host, words: &str) -> bool {
-        lock(&self.timeline).warnings.iter().any(|(by, text)| *by == host && text.contains(words))
+        self.warnings().iter().any(|(by, text)| *by == host && text.contains(words))
+    }
+
+    pub fn warnings(&self) -> Vec<(Host, String)> {
+        lock(&self.timeline).warnings.iter().cloned().collect()
     }
 
     /// `rollcall status`, asked of the process on `host`.

@@ -27,7 +27,6 @@ fn main() {
     for (title, contacts, n) in [
         ("uniform", None, 5),
         ("uniform", None, 16),
-        ("uniform", None, 64),
         ("`line`", Some(&line), 16),
         ("`waypoint`", Some(&waypoints), 16),
     ] {

@@ -20,6 +20,9 @@ const SHORTEST_INTERVAL: Duration = Duration::from_micros(500);
 const HURRIED_CHANNEL_FACTOR: u32 = 2;
 const IDLE_CHANNEL_FACTOR: u32 = 32;
 
+/// No more hops than this are allowed for, or a fleet that is spread out would never be idle.
+const MOST_HOPS: u32 = 4;
+
 /// From one call to the next, the airtime grows by at most a quarter and this.
 const AIRTIME_STEP: Duration = Duration::from_millis(100);
 
@@ -195,7 +198,13 @@ impl CallTimer {
         let longest =
             self.forget_after.map_or(Duration::MAX, |it| it / (2 * CALLS_BEFORE_FORGETTING));
         let idle = if self.pace.is_adaptive() { IDLE_CHANNEL_FACTOR * full } else { full };
-        (self.calm(now) / 4).min(idle).max(HURRIED_CHANNEL_FACTOR * full).min(longest)
+        // News of members that are out of range takes several hops, and so more calls.
+        let hops = (self.n as u32).div_ceil(self.crowd.max(1)).clamp(1, MOST_HOPS);
+        (self.calm(now) / 4)
+            .min(idle)
+            .min(longest / hops)
+            .max(HURRIED_CHANNEL_FACTOR * full)
+            .min(longest)
     }
 
     fn draw_wait(&mut self, now: Instant) -> Duration {

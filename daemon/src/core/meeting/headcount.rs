@@ -28,7 +28,8 @@ pub struct Headcount {
 }
 
 struct Signs {
-    version: u64,
+    /// As of the last rise. A fault can change a copy's label, and that is no namesake.
+    member: RosterEntry,
     rises: u8,
 }
 
@@ -63,14 +64,16 @@ impl Headcount {
 
     /// A new name makes all prove their life again, so that one which it has replaced does not count.
     fn note(&mut self, member: &RosterEntry) {
+        let signs = |rises| Signs { member: member.clone(), rises };
         match self.names.get_mut(&member.id) {
-            Some(signs) if signs.version < member.version => {
-                *signs = Signs { version: member.version, rises: signs.rises.saturating_add(1) };
+            Some(known) if known.member.label != member.label => *known = signs(0),
+            Some(known) if known.member.version < member.version => {
+                *known = signs(known.rises.saturating_add(1));
             }
             Some(_) => {}
             None => {
                 self.names.values_mut().for_each(|signs| signs.rises = 0);
-                self.names.insert(member.id, Signs { version: member.version, rises: 0 });
+                self.names.insert(member.id, signs(0));
             }
         }
     }

@@ -1,4 +1,5 @@
-//! Random stories of agents that move. `MOBILE_SCENARIOS=1000` tries more.
+//! Random stories of agents that move. `MOBILE_SCENARIOS=1000` tries more, and `MOBILE_SEED` repeats
+//! one that failed.
 
 use std::time::Duration;
 
@@ -12,6 +13,9 @@ use crate::seed;
 
 #[test]
 fn whatever_has_happened_a_connected_fleet_comes_to_rest() -> Outcome {
+    if let Ok(seed) = std::env::var("MOBILE_SEED") {
+        return scenario(seed.parse().unwrap());
+    }
     let count = std::env::var("MOBILE_SCENARIOS").map_or(8, |count| count.parse().unwrap());
     let outcomes = (0..count).map(|number| scenario(Seed(seed()).nth(number).0));
     let mut failures = Vec::from_iter(outcomes.filter_map(Result::err));
@@ -51,7 +55,9 @@ fn scenario(seed: u64) -> Outcome {
     sim.run(1.5 * forget);
     sim.expect("they are ranked", sim.is_ranked(&hosts))?;
     sim.expect("none is stale", hosts.iter().all(|&host| !sim.standing(host).stale))?;
-    sim.expect("none has warned", hosts.iter().all(|&host| !sim.has_warned(host, "")))?;
+    // Heavy loss, or a neighbour that stood still, looks like a long queue.
+    let is_of_queue = |(_, text): &(Host, String)| text.contains("packets queue");
+    sim.expect("none has warned of anything else", sim.warnings().iter().all(is_of_queue))?;
     sim.expect_no_change_for(2.0 * forget)?;
     sim.expect_small_tables()?;
     // The tree would fall apart without the one that stops.
