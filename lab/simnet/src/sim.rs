@@ -225,7 +225,7 @@ impl Sim {
     }
 
     pub fn warnings(&self) -> Vec<(Host, String)> {
-        lock(&self.timeline).warnings.iter().cloned().collect()
+        lock(&self.timeline).warnings.clone()
     }
 
     /// `rollcall status`, asked of the process on `host`.

@@ -194,7 +194,7 @@ fn a_lease_that_is_too_short_for_the_round_trip_is_found() {
 fn a_limit_on_sending_that_is_too_low_for_the_other_settings_is_found() {
     let fleet = Fleet::unscheduled(1, "--patience 30s");
     let check = |settings: &str| {
-        fleet.sandbox.write("agent.toml", &format!("send-limit = '1MB/day'\n{settings}"));
+        fleet.sandbox.write("agent.toml", format!("send-limit = '1MB/day'\n{settings}"));
         doctor(&fleet.sandbox, &format!("{KEY} --listen 127.0.0.1:0 --config agent.toml"))
     };
     assert_finds(&check("mobile = true"), 2, "limit-too-low", "--forget-after");

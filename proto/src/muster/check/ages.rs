@@ -1,10 +1,9 @@
 //! The second layer: names differ, but a roster may hold false ones, and ages in any order.
 
 use super::{
-    SEATS, entry,
     explore::{Configuration, Layer, Meeting},
     flaw::{Flaw, Loaded, after_meeting},
-    muster, name, place_among,
+    parts::{SEATS, entry, muster, name, place_among},
 };
 use crate::{
     Protocol,

@@ -2,10 +2,9 @@
 //! and hold any claim.
 
 use super::{
-    SEATS, entry,
     explore::{Configuration, Layer, Meeting},
     flaw::{Flaw, Loaded, after_meeting},
-    muster, name, place_among,
+    parts::{SEATS, entry, muster, name, place_among},
 };
 use crate::muster::{
     Muster, State,

@@ -1,6 +1,6 @@
 //! Walks through all configurations of a layer.
 
-use super::SEATS;
+use super::parts::SEATS;
 
 /// A whole fleet's memory, by its number.
 pub type Configuration = usize;

@@ -10,47 +10,20 @@ mod claims;
 mod explore;
 mod flaw;
 mod names;
+mod parts;
 
 use self::{
     ages::Ages,
     claims::{Claims, Turns},
     explore::{Layer, Verdict, explore},
     flaw::Flaw,
+    parts::SEATS,
 };
-use super::{
-    Muster,
-    entry::{Entry, Report},
-};
-use crate::{FleetSize, Owner, Seed, roster::Name};
 
-const SEATS: [usize; 3] = [0, 1, 2];
 const EQUAL: [u8; 3] = [100; 3];
 
 /// Every way for three agents to differ in who may lead.
 const UNEQUAL: [[u8; 3]; 6] = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]];
-
-fn muster(most_names: Option<u32>) -> Muster {
-    let forget_after_ms = most_names.map(|_| u32::MAX);
-    Muster { n: FleetSize::new(3).unwrap(), lead_wait: 1, forget_after_ms, most_names }
-}
-
-/// Names are in the order of their numbers.
-fn name(number: usize) -> Name {
-    Name::new(number as u32, &mut Seed(number as u64).rng())
-}
-
-fn entry(name: Name, version: u64, change: impl FnOnce(&mut Report)) -> Entry {
-    let mut report = Report { version, ..Report::first(name, Owner::default()) };
-    change(&mut report);
-    Entry::seal(report)
-}
-
-/// How many different values of `all` are below `value`. The transition only compares versions and
-/// ages, so a configuration need keep no more than that.
-fn place_among<T: Ord + Copy>(value: T, all: &[T]) -> u8 {
-    let is_first = |at: usize| !all[..at].contains(&all[at]);
-    (0..all.len()).filter(|&at| all[at] < value && is_first(at)).count() as u8
-}
 
 /// Every connected graph of three holds a line, so the three lines stand for all.
 fn assert_sound(title: &str, layer: &mut impl Layer, middles: &[usize]) {

@@ -5,10 +5,9 @@
 use std::{array, collections::HashMap};
 
 use super::{
-    SEATS, entry,
     explore::{Configuration, Layer, Meeting},
     flaw::{Flaw, Loaded, after_meeting},
-    muster, name, place_among,
+    parts::{SEATS, entry, muster, name, place_among},
 };
 use crate::{
     Owner,
