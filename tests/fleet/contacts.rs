@@ -65,7 +65,7 @@ fn a_file_gives_the_size_and_the_names_and_says_what_it_held() {
     let text = sandbox.run(&format!("simulate {flags} --csv r.csv")).succeeds();
     assert!(text.contains("Means on trace.csv") && text.contains("ROLL CALL"), "{text}");
     let csv = sandbox.read("r.csv");
-    assert!(csv.ends_with(",0,'=south,recovery,\n"), "{csv}");
+    assert!(csv.ends_with(",0,'=south,recovery,,\n"), "{csv}");
 }
 
 #[test]

@@ -85,8 +85,8 @@ fn a_campaign_on_a_narrow_link_says_so_in_its_results() {
     assert_eq!((&result["format"], &run["bandwidth"]), (&json!(3), &json!("1Mbit/s")));
     assert_eq!(run["summary"]["recovered"], 2);
     let csv = sandbox.read("trials.csv");
-    let last_column = Vec::from_iter(csv.lines().filter_map(|row| row.rsplit(',').next()));
-    assert_eq!(last_column, ["bandwidth_bits_per_second", "1000000", "1000000"]);
+    let column = Vec::from_iter(csv.lines().filter_map(|row| row.rsplit(',').nth(1)));
+    assert_eq!(column, ["bandwidth_bits_per_second", "1000000", "1000000"]);
 }
 
 #[test]
