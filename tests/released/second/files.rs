@@ -113,14 +113,22 @@ fn contact_logs_give_the_same_trace_and_the_same_recovery() {
     assert_eq!(sandbox.read("trace.csv"), SECOND.text("trace.csv"));
 }
 
+/// The release's `muster` deals by other rules, so its recoveries differ. A roll call depends on the
+/// meetings alone.
 #[test]
-fn that_trace_gives_the_same_trials() {
+fn that_trace_gives_the_same_meetings() {
     let sandbox = Sandbox::new();
     sandbox.write("trace.csv", SECOND.text("trace.csv"));
     let flags = "--contacts trace.csv --meet-every 1s --protocol muster --trials 2 --seed 1";
     let (new, old) = (sandbox.run(&format!("simulate {flags} --json")).json(), result("trace"));
-    for field in ["contacts", "agents", "trials"] {
-        assert_keeps(&new["runs"][0][field], &old["runs"][0][field], field);
+    let (new, old) = (&new["runs"][0], &old["runs"][0]);
+    for field in ["contacts", "agents"] {
+        assert_keeps(&new[field], &old[field], field);
+    }
+    for (new, old) in [0, 1].map(|trial| (&new["trials"][trial], &old["trials"][trial])) {
+        for field in ["recovered", "roll_call", "roll_call_seconds"] {
+            assert!(!old[field].is_null() && new[field] == old[field], "{field} of {new}");
+        }
     }
 }
 
