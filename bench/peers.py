@@ -142,7 +142,7 @@ STAGES: list[dict[str, Callable[[], None]]] = [
     {"failover": failover},
     {"idle": idle, "mobile": mobile, "memory": memory}
     | {f"no_scheduler_{n}": partial(no_scheduler, n) for n in (16, 64)},
-    # So many of serf's agents take both cores.
+    # So many agents take both cores.
     {"no_scheduler_256": partial(no_scheduler, 256)},
     {"scale": scale},
     {"demo": demo},

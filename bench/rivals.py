@@ -211,6 +211,8 @@ class Keepalived(Electing):
 class Serf(Cluster):
     # A member that sends less in a second is not gossiping, which takes up to 21,000.
     RESTING_BYTES = 1000
+    # On two cores, the gossip of about 190 members starves their own probes, and never dies down.
+    MOST_MEMBERS = 128
 
     def start(self, member: int) -> None:
         flags = [f"-node=<{member}>", f"-bind={self.address(member)}"]

@@ -15,7 +15,7 @@ def unscheduled(n: int, protocol: str, *flags: str) -> LanFleet:
 
 
 def no_scheduler(n: int) -> None:
-    with Serf(n) as serf:
+    with Serf(min(n, Serf.MOST_MEMBERS)) as serf:
         time.sleep(10)
         serf_kib = resident_kib(serf.pids())
         # Until its gossip of the joins has died down.
@@ -23,6 +23,7 @@ def no_scheduler(n: int) -> None:
         time.sleep(20)
         # At least once, each member exchanges its whole list with another.
         serf_bytes = idle_cost(serf, 60 if n <= 64 else 120)[0]
+    against = f"against {serf.n} of serf"
     for protocol in PROTOCOLS:
         what = f"no scheduler, {protocol}, {n} agents"
         with unscheduled(n, protocol, "--profile=field") as fleet:
@@ -30,12 +31,12 @@ def no_scheduler(n: int) -> None:
             # Until the last agent has seen the ranks hold, and so slowed down.
             time.sleep(n / 3)
             sent = idle_cost(fleet, 90)[0]
-        compare(f"{what}: idle bytes, field, against serf", sent, serf_bytes, "B/s", "at most 1")
+        compare(f"{what}: idle bytes, field, {against}", sent, serf_bytes, "B/s", "at most 1")
         with unscheduled(n, protocol) as fleet:
             let_idle(fleet)
             time.sleep(n / 6)
             (sent, cpu), kib = idle_cost(fleet, 20), resident_kib(fleet.pids())
-        compare(f"{what}: memory, against serf", kib, serf_kib, "KiB", "at most 0.6")
+        compare(f"{what}: memory, {against}", kib, serf_kib, "KiB", "at most 0.6")
         print(f"{what}: idle on lan, {sent:,.0f} B/s and {cpu:.3%} of a core")
 
 
