@@ -150,6 +150,8 @@ STAGES: list[dict[str, Callable[[], None]]] = [
     {"drops": drops, "simulated": simulated},
 ]
 SECTIONS = {name: run for stage in STAGES for name, run in stage.items()}
+# This load may take a machine with two cores down, so it runs only when it is named.
+ONLY_BY_NAME = {"no_scheduler_256"}
 
 
 def build(names: list[str]) -> None:
@@ -210,4 +212,4 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(SECTIONS))
+    main(sys.argv[1:] or [name for name in SECTIONS if name not in ONLY_BY_NAME])
