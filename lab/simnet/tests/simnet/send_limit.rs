@@ -84,18 +84,19 @@ fn in_every_mode_a_limit_holds_whether_all_agents_have_it_or_one() -> Outcome {
                 let (since, leader) = (sim.now(), sim.expect_ranked_within(0.0)?);
                 let sent = sent_per_second(&sim, metered, 600.0);
                 sim.expect_lead_kept(leader, since)?;
+                println!(
+                    "{mode:?} on {profile:?}, {limited_agents} limited: ranked in {ranked_in:.0?}, \
+                     {sent:.0} B/s"
+                );
 
-                let began = sim.now();
+                // A mobile leader that falls silent is waited for until --forget-after.
                 if mode != Mode::Mobile {
+                    let began = sim.now();
                     sim.unplug(leader);
                     let rest = Vec::from_iter(hosts.into_iter().filter(|&host| host != leader));
                     sim.expect_within(600.0, "it is replaced", |sim| sim.is_ranked(&rest))?;
+                    println!("  failover in {:.1?}", sim.now() - began);
                 }
-                println!(
-                    "{mode:?} on {profile:?}, {limited_agents} limited: ranked in {ranked_in:.0?}, \
-                     {sent:.0} B/s, failover in {:.1?}",
-                    sim.now() - began
-                );
                 sim.expect("it keeps to the limit", sent <= 150.0)?;
                 let is_warned =
                     metered.iter().any(|&it| it != leader && sim.has_warned(it, "--send-limit"));
