@@ -9,7 +9,9 @@ use rollcall_api::ApiError;
 use rollcall_client::ClientError;
 use rollcall_contacts::ContactsError;
 use rollcall_host::{RunError, signals::Stop, stderr::Stderr};
-use rollcall_lab::{LaunchError, MeasureError, ReadError, StartFileError};
+use rollcall_lab::{
+    LaunchError, MeasureError, ReadError, StartFileError, experiment::ExperimentError,
+};
 use rollcall_net::{BindError, KeyError, MdnsError};
 use rollcall_proto::{PlanError, SpecError};
 
@@ -50,7 +52,7 @@ pub async fn unless_stopped<T, E: Into<Failure>>(
 ) -> Result<T, Failure> {
     tokio::select! {
         outcome = work => outcome.map_err(Into::into),
-        () = stop.requested() => Err(Failure::failed("interrupted")),
+        _ = stop.requested() => Err(Failure::failed("interrupted")),
     }
 }
 
@@ -84,6 +86,16 @@ impl From<LaunchError> for Failure {
         match error {
             LaunchError::Key(error) => error.into(),
             _ => Self::failed(error),
+        }
+    }
+}
+
+impl From<ExperimentError> for Failure {
+    fn from(error: ExperimentError) -> Self {
+        match error {
+            ExperimentError::Client(error) => error.into(),
+            ExperimentError::Failed(_) | ExperimentError::Interrupted => Self::failed(error),
+            _ => Self::usage(error),
         }
     }
 }

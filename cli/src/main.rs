@@ -52,7 +52,11 @@ fn run(Cli { command, log }: Cli) -> Result<(), Failure> {
     // The other commands may wait for their reader, and lose no line.
     if matches!(
         command,
-        Command::Agent(_) | Command::Scheduler(_) | Command::Up(_) | Command::Run(_)
+        Command::Agent(_)
+            | Command::Scheduler(_)
+            | Command::Up(_)
+            | Command::Run(_)
+            | Command::Keep
     ) {
         stderr::start_queue()?;
     }

@@ -1,7 +1,8 @@
 //! The files in which a command keeps its results.
 
 use std::{
-    io,
+    fs, io,
+    os::unix::fs::MetadataExt,
     path::{self, Path},
 };
 
@@ -24,6 +25,11 @@ pub fn check(paths: [Option<&Path>; 2], flags: &str) -> Result<(), Failure> {
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
     file::replace(path, bytes).map_err(|error| Failure::failed(unwritable(path, error)))
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
+    identity(a).is_some_and(|a| Some(a) == identity(b))
 }
 
 fn unwritable(path: &Path, error: io::Error) -> String {

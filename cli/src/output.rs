@@ -71,6 +71,11 @@ pub fn announce(text: String) -> Result<(), Failure> {
     Ok(())
 }
 
+/// Unlike [`listed`], it leaves none out.
+pub fn named(names: &[impl Display]) -> String {
+    Vec::from_iter(names.iter().map(ToString::to_string)).join(", ")
+}
+
 pub fn or_dash(value: Option<impl Display>) -> String {
     value.map_or("-".into(), |value| value.to_string())
 }
@@ -106,6 +111,5 @@ pub fn unreached_note(unreached: &[AgentName]) -> String {
     if unreached.is_empty() {
         return String::new();
     }
-    let names = Vec::from_iter(unreached.iter().map(AgentName::as_str)).join(", ");
-    format!("\nNot in range, and so not reached: {names}.")
+    format!("\nNot in range, and so not reached: {}.", named(unreached))
 }

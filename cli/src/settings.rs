@@ -1,6 +1,6 @@
 //! A daemon's settings come from flags, else `ROLLCALL_<FLAG>`, else `--config FILE.toml`.
 //!
-//! The lower two layers are turned into flags, so that one parser checks all three.
+//! `range` takes variables too, for Compose. The lower two layers are turned into flags, so that one parser checks all three.
 
 use std::{
     char::REPLACEMENT_CHARACTER,
@@ -40,7 +40,7 @@ pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
     let daemon =
         given.subcommand().and_then(|(name, given)| Some((cli.find_subcommand(name)?, given)));
     let settings = match daemon {
-        Some((command, given)) if is_daemon(command) => {
+        Some((command, given)) if command.get_name() == "range" || is_daemon(command) => {
             settings(&Vec::from_iter(layered_args(command)), given)?
         }
         _ => Vec::new(),
@@ -49,6 +49,31 @@ pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
         words.extend(setting.flags()?);
     }
     parser().try_get_matches_from(words).map_err(|error| one_line(&error, &settings))
+}
+
+/// A daemon's flags with settings from elsewhere, each a key, its values and where it stands.
+/// No variable or file adds to them. Also returns those settings as flags.
+pub fn daemon_with<'a, Args: FromArgMatches>(
+    words: &[&str],
+    given: impl Iterator<Item = (&'a str, Vec<OsString>, String)>,
+) -> Result<(Args, Vec<OsString>), Failure> {
+    let mut cli = Cli::command();
+    cli.build();
+    let args = Vec::from_iter(cli.find_subcommand(words[0]).into_iter().flat_map(layered_args));
+    let setting = |(name, values, origin)| match args.iter().find(|arg| key(arg) == name) {
+        Some(arg) => Ok(Setting { arg, values, origin }),
+        None => Err(Failure::usage(format!(
+            "{origin} is no setting of this mode's {}; leave it out",
+            words[0]
+        ))),
+    };
+    let settings = given.map(setting).collect::<Result<Vec<_>, _>>()?;
+    let flags = settings.iter().map(Setting::flags).collect::<Result<Vec<_>, _>>()?.concat();
+    let line = ["rollcall"].iter().chain(words).map(OsString::from).chain(flags.clone());
+    let parsed = parser().try_get_matches_from(line).and_then(|mut matches| {
+        Args::from_arg_matches(&matches.remove_subcommand().unwrap_or_default().1)
+    });
+    Ok((parsed.map_err(|error| one_line(&error, &settings))?, flags))
 }
 
 /// The command line, with every flag that has a list of words taking them in any case.
@@ -90,8 +115,10 @@ fn look_up(variable: &str) -> Option<OsString> {
 }
 
 fn settings<'a>(args: &[&'a Arg], given: &ArgMatches) -> Result<Vec<Setting<'a>>, Failure> {
-    let path = given.get_one::<PathBuf>("config").cloned();
-    let path = path.or_else(|| look_up(&variable("config")).map(PathBuf::from));
+    let path = given
+        .try_get_one::<PathBuf>("config")
+        .ok()
+        .and_then(|path| path.cloned().or_else(|| look_up(&variable("config")).map(PathBuf::from)));
     let mut from_file = path.map_or(Ok(Vec::new()), |path| read(&path, args))?;
 
     let is_open =

@@ -1,36 +1,47 @@
 //! Starts and stops an agent.
 
-use std::net::SocketAddr;
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
-use rand::{SeedableRng, rngs::SmallRng};
-use rollcall_api::{Operator, Queries};
+use futures_util::FutureExt;
+use rollcall_api::{
+    Events, Happening, Operator, Queries,
+    plan::{Reply, Request},
+};
 use rollcall_net::{
-    BeaconSocket, Endpoint, Role, Runtime, Task,
+    Runtime, Task,
     http::Server,
-    message::{Answer, Control},
+    lock,
+    message::{Answer, Control, LeadEnd},
 };
 use tokio::sync::{mpsc, watch};
 
 use crate::{
-    Config, Rendezvous, Standing, StartError,
-    contact_log::ContactLog,
-    core::{Core, Sizes},
-    event_loop::{EventLoop, Extras, INPUTS_LIMIT, Input, Outputs},
+    Config, Rendezvous, RequestError, Standing, StartError,
+    core::Sizes,
+    event_loop::{Desk, INPUTS_LIMIT, Input, Outputs},
     handle::Handle,
     http,
     lead_users::LeadUsers,
+    lives::{Body, live},
     metrics,
+    plan::{self, Plans},
 };
 
 /// A running agent. Dropping it stops it without a word; [`Agent::leave`] tells the fleet.
 #[derive(Debug)]
 pub struct Agent {
-    endpoint: Endpoint,
+    addr: SocketAddr,
     http: Option<SocketAddr>,
     pub(crate) handle: Handle,
     operator: Operator,
+    plans: Plans,
     pub(crate) fleet_id: String,
     pub(crate) has_scheduler: bool,
+    keep_rank_for: Option<Duration>,
     tasks: Vec<Task>,
 }
 
@@ -51,7 +62,7 @@ impl Agent {
 
     /// The UDP address that the agent listens on.
     pub fn addr(&self) -> SocketAddr {
-        self.endpoint.addr()
+        self.addr
     }
 
     pub fn http_addr(&self) -> Option<SocketAddr> {
@@ -69,29 +80,29 @@ impl Agent {
         self.handle.standing()
     }
 
-    /// Stops the agent, and spares the fleet the wait for its silence. With a quorum, it first gives
-    /// up the lead and waits for each [`Lead`](crate::Lead), since the goodbye frees its lease.
+    /// What has happened to the agent lately, oldest first: those events whose `seq` is `after` that.
+    pub async fn events(&self, after: u64) -> Result<Events, RequestError> {
+        self.handle.events(after).await
+    }
+
+    /// Stops the agent, and spares the fleet the wait for its silence. With a quorum or a rank to
+    /// keep, it first gives up the lead and waits for each [`Lead`](crate::Lead).
     pub async fn leave(self) {
-        if self.handle.term.is_some() {
-            self.withhold_lead(true).await;
-            _ = self.handle.ask(Input::AwaitFreeLead).await;
-        }
-        // Not awaited: links that ended before the goodbye would pass for a mere loss.
-        self.tasks.iter().for_each(Task::abort);
-        self.endpoint.leave().await;
-        for task in self.tasks {
-            task.ended().await;
-        }
+        self.end_plan();
+        self.reporter().note(Happening::Stopping("its program")).await;
+        let keep_rank_for = self.prepare_to_leave().await;
+        self.say_goodbye(keep_rank_for).await;
     }
 
     fn serve(&mut self, server: Server, Config { key, .. }: &Config) {
-        let metrics = metrics::route(key.clone(), self.handle.clone(), self.endpoint.clone());
+        let metrics = metrics::route(key.clone(), self.handle.clone());
         let mut routes = http::routes(key.clone(), self.handle.clone()).merge(metrics);
         if !self.has_scheduler {
             routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
         }
         self.http = Some(server.addr());
-        self.tasks.push(self.endpoint.runtime().spawn_owned(server.serve(routes)));
+        let routes = plan::guard(routes, key.clone(), self.plans.clone());
+        self.tasks.push(self.handle.runtime.spawn_owned(server.serve(routes)));
     }
 }
 
@@ -102,39 +113,61 @@ impl Agent {
     /// then up to the `runtime`.
     pub fn start_on(runtime: Runtime, config: &Config) -> Result<Self, StartError> {
         config.check()?;
-        let endpoint =
-            Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
-        warn_if_unchosen(&endpoint);
-        let extras = prepare_mode(config, &endpoint)?;
-
-        let rng = SmallRng::from_rng(&mut runtime.rng());
-        let core = Core::new(config, endpoint.addr(), rng, runtime.now());
+        let body = Body::new(&runtime, config)?;
         let ((queries, fleet), (inputs, inbound)) = (Queries::new(), mpsc::channel(INPUTS_LIMIT));
-        let users = LeadUsers::default();
-        let outputs = Outputs::new(&core, &users, runtime.now());
+        let (addr, users) = (body.endpoint.addr(), LeadUsers::default());
+        let outputs = Outputs::new(&body.core, &users, runtime.now());
         let handle = Handle {
             runtime: runtime.clone(),
+            endpoint: Arc::new(Mutex::new(Some(body.endpoint.clone()))),
             inputs: inputs.clone(),
             standing: outputs.standing.subscribe(),
             counts: outputs.counts.subscribe(),
             term: config.quorum.map(|_| outputs.term.subscribe()),
+            lease_length: config.lease_length(),
             users,
         };
-        let event_loop = EventLoop::new(core, endpoint.clone(), extras, queries, inputs, outputs);
+        let plans = Plans::new(config, addr, handle.clone());
+        let for_links = plans.clone();
+        let obey_plan = Box::new(move |request: &str| for_links.obey_text(request));
+        let desk = Desk { queries, inputs, inbound, arrived: Vec::new(), outputs, obey_plan };
+        let lives = live(body, config.clone(), desk, plans.clone(), handle.clone());
         Ok(Self {
-            endpoint,
+            addr,
             http: None,
             handle,
+            plans,
             fleet_id: config.key.fleet_id(),
             has_scheduler: matches!(config.rendezvous, Rendezvous::Scheduler(_)),
-            tasks: vec![runtime.spawn_owned(event_loop.run(inbound))],
+            keep_rank_for: config.keep_rank_for.filter(|time| !time.is_zero()),
+            tasks: vec![runtime.spawn_owned(lives.map(drop))],
             operator: Operator::new(fleet, runtime),
         })
     }
 
-    /// While true, the agent keeps its place in the fleet but tells applications of no lead.
-    pub async fn withhold_lead(&self, withholds: bool) {
-        _ = self.handle.call(move |core, _| core.withhold_lead(withholds)).await;
+    /// While there is a reason, the agent keeps its place but tells applications of no lead.
+    pub async fn withhold_lead(&self, why: Option<LeadEnd>) {
+        _ = self.handle.call(move |core, _| core.withhold_lead(why)).await;
+    }
+
+    /// Waits until a goodbye can do no harm: it frees the lease, and a kept rank must not be the
+    /// leader's. Returns for how long the rank can be kept.
+    pub async fn prepare_to_leave(&self) -> Option<Duration> {
+        if self.handle.term.is_none() && self.keep_rank_for.is_none() {
+            return None;
+        }
+        self.handle.step_down_to_leave(self.keep_rank_for).await
+    }
+
+    pub async fn say_goodbye(mut self, keep_rank_for: Option<Duration>) {
+        // Not awaited: links that ended before the goodbye would pass for a mere loss.
+        self.tasks.iter().for_each(Task::abort);
+        if let Some(endpoint) = self.handle.endpoint() {
+            endpoint.leave(keep_rank_for).await;
+        }
+        for task in std::mem::take(&mut self.tasks) {
+            task.ended().await;
+        }
     }
 
     /// Waits until each `rollcall run` has ended its command, or had its `--grace` to do so.
@@ -152,41 +185,37 @@ impl Agent {
         self.handle.call(|core, now| core.obey(control, now)).await.ok()
     }
 
+    /// Does what an operator's request about a plan can.
+    pub fn obey_plan(&self, request: Request) -> Reply {
+        self.plans.obey(request)
+    }
+
+    /// An agent that a plan has down would hear nothing else, such as that it is to stop.
+    pub fn end_plan(&self) {
+        self.plans.obey(Request::Cancel(None));
+    }
+
+    /// False while a plan has it crashed, stopped or frozen.
+    pub fn is_up(&self) -> bool {
+        self.plans.is_up()
+    }
+
     /// The handshakes that it has begun.
     pub fn dials(&self) -> u64 {
-        self.endpoint.dials()
+        self.handle.endpoint().map_or(0, |endpoint| endpoint.dials())
     }
 
     /// How many entries each of its tables holds.
     pub async fn sizes(&self) -> Sizes {
         let mut sizes = self.handle.ask(Input::CountEntries).await.unwrap_or_default();
-        sizes.push(("connections", self.endpoint.connections()));
+        sizes.push(("connections", self.handle.endpoint().map_or(0, |it| it.connections())));
         sizes
     }
 }
 
-/// An agent that listens at one address can make itself known from that alone.
-fn warn_if_unchosen(endpoint: &Endpoint) {
-    let (ip, addrs) = (endpoint.addr().ip(), endpoint.runtime().interfaces());
-    if addrs.iter().filter(|it| it.ip == ip).map(|it| it.is_chosen).max() == Some(false) {
-        tracing::warn!(
-            "--interface leaves out {ip}, the only address of --listen, so neither beacons nor \
-             mDNS will show this agent; make the two agree"
-        );
+/// A [`Handle`] that outlives the agent must not keep its port.
+impl Drop for Agent {
+    fn drop(&mut self) {
+        *lock(&self.handle.endpoint) = None;
     }
-}
-
-/// Opens whatever else the agent's mode needs.
-fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartError> {
-    let (runtime, mut extras) = (endpoint.runtime(), Extras::default());
-    if let Rendezvous::Mobile(mobility) = &config.rendezvous {
-        extras.beacons = BeaconSocket::bind(runtime, &config.key, endpoint.addr().ip())?;
-        let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
-        extras.contact_log = mobility.contact_log.as_deref().map(open).transpose()?;
-    } else if config.has_mdns() {
-        let mdns = runtime.start_mdns(&config.key)?;
-        mdns.announce(Role::Agent, endpoint.addr())?;
-        extras.mdns = Some(mdns);
-    }
-    Ok(extras)
 }

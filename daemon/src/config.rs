@@ -6,11 +6,13 @@ use std::{
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Tags};
+use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, LONGEST_KEPT_RANK, Tags};
 use rollcall_pace::{Bandwidth, Profile};
-use rollcall_proto::{FleetSize, Owner, Rules, Seed};
+use rollcall_proto::{FleetSize, Owner, Rules, Seed, Spec};
 
 use crate::{FleetRules, Mobility, NeedsMuster, ProtocolName, StartError, error::LEASE_LENGTHS};
+
+const PRIORITY_FLAGS: &str = "--priority and --tag";
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -45,6 +47,15 @@ pub struct Config {
     pub quorum: Option<NonZeroU16>,
     /// How long a lease lasts, from 50 ms to a minute. By default two patiences and a heartbeat.
     pub lease: Option<Duration>,
+    /// Under `muster`: the agent may lead only while the last [check](crate::Agent::report_check)
+    /// has passed. It starts as failed.
+    pub needs_check: bool,
+    /// Under `muster`: the agent takes the lead from a lesser priority only once it has been a steady
+    /// member for this long. By default at once.
+    pub preempt_after: Duration,
+    /// Under `muster`: when the agent [leaves](crate::Agent::leave), its rank is kept for this long,
+    /// up to a day. The lead passes all the same.
+    pub keep_rank_for: Option<Duration>,
     /// The most that the agent sends in the long run, headers and beacons included. It meets and
     /// probes more rarely to keep to that, and so do its peers with it.
     pub send_limit: Option<Bandwidth>,
@@ -60,6 +71,7 @@ pub struct Config {
 pub enum LeaseFlaw {
     NoWaitAfterStart,
     NoMargin,
+    NoMakingWay,
 }
 
 /// How an agent finds its fleet.
@@ -99,6 +111,9 @@ impl Config {
             tags: Tags::default(),
             quorum: None,
             lease: None,
+            needs_check: false,
+            preempt_after: Duration::ZERO,
+            keep_rank_for: None,
             send_limit: None,
             lease_flaw: None,
             #[expect(clippy::disallowed_methods, reason = "a simulation sets its own")]
@@ -109,23 +124,49 @@ impl Config {
     /// Fails if no agent could start with these settings, on any host.
     #[doc(hidden)]
     pub fn check(&self) -> Result<(), StartError> {
-        let needs_muster = self.priority != Owner::USUAL_PRIORITY || !self.tags.is_empty();
         match &self.rendezvous {
             _ if self.lease.is_some_and(|length| !LEASE_LENGTHS.contains(&length)) => {
                 return Err(StartError::LeaseLength);
             }
+            _ if self.keep_rank_for > Some(LONGEST_KEPT_RANK) => {
+                return Err(StartError::KeptTooLong);
+            }
             Rendezvous::Scheduler(_) | Rendezvous::Mobile(_) if self.quorum.is_some() => {
                 return Err(StartError::QuorumNeedsMembers);
             }
-            Rendezvous::Mobile(mobility) => {
-                return Ok(Rules::new(&mobility.spec(&self.rules), FleetSize::ONE).map(drop)?);
-            }
-            _ if needs_muster && self.chooses_protocol() => {
-                NeedsMuster::check(self.rules.spec.protocol)?
-            }
+            Rendezvous::Mobile(_) => return Ok(Rules::new(&self.spec(), FleetSize::ONE).map(drop)?),
             _ => {}
         }
+        if let Some(flags) = self.needs_muster().filter(|_| self.chooses_protocol()) {
+            NeedsMuster::check(self.rules.spec.protocol).map_err(|why| match flags {
+                PRIORITY_FLAGS => StartError::NeedsMuster(why),
+                _ => StartError::SettingNeedsMuster(flags, why),
+            })?;
+        }
         Ok(self.rules.spec.check_for_some_size()?)
+    }
+
+    /// What it runs without a scheduler.
+    #[doc(hidden)]
+    pub fn spec(&self) -> Spec {
+        match &self.rendezvous {
+            Rendezvous::Mobile(mobility) => mobility.spec(&self.rules),
+            _ => self.rules.spec.clone(),
+        }
+    }
+
+    /// The flags, if any is set, that only `muster` can heed.
+    pub(crate) fn needs_muster(&self) -> Option<&'static str> {
+        if self.priority != Owner::USUAL_PRIORITY || !self.tags.is_empty() {
+            return Some(PRIORITY_FLAGS);
+        }
+        let is_set =
+            self.needs_check || !self.preempt_after.is_zero() || self.keep_rank_for.is_some();
+        is_set.then_some("--check, --preempt-after and --keep-rank-for")
+    }
+
+    pub(crate) fn lease_length(&self) -> Duration {
+        self.lease.unwrap_or(self.rules.timing.lease())
     }
 
     pub(crate) fn seeds(&self) -> &[HostPort] {

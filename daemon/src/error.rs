@@ -2,7 +2,7 @@
 
 use std::{ops::RangeInclusive, time::Duration};
 
-use rollcall_net::{BeaconError, BindError, MdnsError};
+use rollcall_net::{BeaconError, BindError, LONGEST_KEPT_RANK, MdnsError};
 use rollcall_proto::{ProtocolName, SpecError};
 
 use crate::contact_log::ContactLogError;
@@ -31,6 +31,10 @@ pub enum StartError {
     QuorumNeedsMembers,
     #[error("give a --lease from {:?} to {:?}", LEASE_LENGTHS.start(), LEASE_LENGTHS.end())]
     LeaseLength,
+    #[error("cannot use {0}: {1}")]
+    SettingNeedsMuster(&'static str, NeedsMuster),
+    #[error("give a --keep-rank-for of at most {} hours", LONGEST_KEPT_RANK.as_secs() / 3600)]
+    KeptTooLong,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

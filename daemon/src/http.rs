@@ -15,7 +15,7 @@ use axum::{
     response::Response,
     routing::{get, put},
 };
-use rollcall_api::{Body, Priority, Seconds};
+use rollcall_api::{Body, Events, EventsQuery, Priority, Seconds, Yield, Yielded};
 use rollcall_net::{
     Key,
     http::{Caller, Health, Problem},
@@ -27,10 +27,13 @@ use tokio::{
     time::timeout,
 };
 
-use crate::{Members, RequestError, Standing, handle::Handle, lead_users::RUNS_LIMIT};
+use crate::{Members, RequestError, Standing, handle::Handle};
 
 /// Half of the server's places, so that waiting callers never keep the others out.
 const WAITERS_LIMIT: usize = 64;
+
+/// A `run` is never refused. If it finds no place among the waiters, it waits no longer than this.
+const WAIT_WITHOUT_PLACE: Duration = Duration::from_millis(25);
 
 #[derive(Clone)]
 struct Context {
@@ -43,7 +46,9 @@ pub fn routes(key: Key, agent: Handle) -> Router {
     Router::new()
         .route("/v1/self", get(own_standing))
         .route("/v1/members", get(members))
+        .route("/v1/events", get(events))
         .route("/v1/priority", put(set_priority))
+        .route("/v1/yield", put(yield_lead))
         .route_layer(middleware::from_fn_with_state(key, local_or_operator))
         .route("/v1/leader", get(leadership))
         .route("/healthz", get(health))
@@ -96,6 +101,8 @@ pub struct Wait {
     leader: Option<bool>,
     /// Answer as soon as `stale` is not this.
     stale: Option<bool>,
+    /// Answer as soon as `quorum` is not this.
+    quorum: Option<bool>,
     /// A random number that names a `rollcall run`. Without `grace`, its command has ended.
     run: Option<u64>,
     /// The seconds that this run's command may take to end. If the request or its answer has
@@ -111,6 +118,7 @@ impl Wait {
             self.rank.map(|rank| rank != standing.rank.unwrap_or(0)),
             self.leader.map(|leader| leader != standing.leader),
             self.stale.map(|stale| stale != standing.stale),
+            self.quorum.zip(standing.quorum).map(|(believed, is_so)| believed != is_so),
         ];
         errors.into_iter().flatten().max()
     }
@@ -124,6 +132,12 @@ pub struct OwnStanding {
     /// With a quorum: for how long no other agent can lead, counted from when the request came.
     #[serde(skip_serializing_if = "Option::is_none")]
     lease_seconds: Option<f64>,
+    /// With a quorum: for how long it says `leader` if no more grants come, counted likewise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    leader_seconds: Option<f64>,
+    /// With a quorum, and only to a `run`: its --lease.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lease_length_seconds: Option<f64>,
 }
 
 /// This agent's standing. Needs no key from loopback.
@@ -134,34 +148,39 @@ async fn own_standing(
     let (Query(query), asked_at) = (query.map_err(malformed)?, agent.runtime.now());
     let run = query.run.zip(query.grace.map(Seconds::get));
     match (run, query.run) {
-        (Some(run), _) if query.leader == Some(true) => note_run(&agent, run)?,
+        (Some(run), _) if query.leader == Some(true) => note_run(&agent, run),
         (_, Some(id)) => agent.users.forget_run(id),
         _ => {}
     }
     if let Some(wait) = query.wait {
-        let _place = wait_in(&waiters)?;
+        let (_place, wait) = match wait_in(&waiters) {
+            Err(_) if run.is_some() => (None, wait.get().min(WAIT_WITHOUT_PLACE)),
+            place => (Some(place?), wait.get()),
+        };
         let first = agent.standing.borrow().clone();
         let is_news = |now: &Standing| query.is_wrong_about(now).unwrap_or(*now != first);
-        _ = timeout(wait.get(), agent.standing.wait_for(is_news)).await;
+        _ = timeout(wait, agent.standing.wait_for(is_news)).await;
     }
     // A `run` is counted as a user of the lead before the standing that starts its command is read.
     // So no stop can come between the two.
     let mut standing = agent.standing();
     if let Some(run) = run.filter(|_| standing.leader) {
-        note_run(&agent, run)?;
+        note_run(&agent, run);
         standing = agent.standing();
     }
     let waited = agent.runtime.now() - asked_at;
-    let lease = agent.lease_left().map(|left| if left.is_zero() { left } else { waited + left });
-    Ok(Json(OwnStanding { standing, lease_seconds: lease.map(|it| it.as_secs_f64()) }))
+    let from_request =
+        |left: Duration| if left.is_zero() { 0.0 } else { (waited + left).as_secs_f64() };
+    Ok(Json(OwnStanding {
+        lease_seconds: agent.lease_left().map(from_request),
+        leader_seconds: agent.lead_left().map(from_request),
+        lease_length_seconds: standing.quorum.and(run).map(|_| agent.lease_length.as_secs_f64()),
+        standing,
+    }))
 }
 
-fn note_run(agent: &Handle, (id, grace): (u64, Duration)) -> Result<(), Problem> {
-    let lease = agent.lease_left().unwrap_or_default();
-    agent.users.note_run(id, grace, lease, agent.runtime.now()).then_some(()).ok_or_else(|| {
-        let problem = format!("{RUNS_LIMIT} commands are running already");
-        Problem::new(StatusCode::TOO_MANY_REQUESTS, problem)
-    })
+fn note_run(agent: &Handle, (id, grace): (u64, Duration)) {
+    agent.users.note_run(id, grace, agent.lease_left().unwrap_or_default(), agent.runtime.now());
 }
 
 #[derive(Deserialize)]
@@ -187,6 +206,31 @@ async fn members(
         }
     }
     agent.members(None).await.map(Json).map_err(refused)
+}
+
+/// This process's record of events. Needs no key from loopback.
+async fn events(
+    State(Context { agent, waiters }): State<Context>,
+    query: Result<Query<EventsQuery>, QueryRejection>,
+) -> Result<Json<Events>, Problem> {
+    let Query(EventsQuery { after, wait }) = query.map_err(malformed)?;
+    if let Some(wait) = wait.filter(|wait| !wait.get().is_zero()) {
+        let _place = wait_in(&waiters)?;
+        let news = agent.until(move |core| (core.journal().last_seq() != after).then_some(()));
+        _ = timeout(wait.get(), news).await;
+    }
+    agent.events(after).await.map(Json).map_err(refused)
+}
+
+/// For `muster`: let others lead for a time. Needs no key from loopback.
+///
+/// It is for a host on which the leader's work keeps failing. The time doubles with each request.
+async fn yield_lead(
+    State(context): State<Context>,
+    Body(_): Body<Yield>,
+) -> Result<Json<Yielded>, Problem> {
+    let stay = context.agent.yield_lead().await.map_err(refused)?;
+    Ok(Json(Yielded { seconds: stay.as_secs_f64() }))
 }
 
 /// For `muster`: change this agent's priority. Needs no key from loopback.

@@ -12,7 +12,8 @@ use std::{
 use rollcall_net::Runtime;
 use tokio::sync::watch;
 
-pub const RUNS_LIMIT: usize = 256;
+/// Any further runs share one entry, which is not ended by a word from any of them.
+const RUNS_LIMIT: usize = 256;
 
 /// A `run` asks twice a second. One that is silent for this long was killed, and its command too.
 const SILENCE_LIMIT: Duration = Duration::from_secs(3);
@@ -33,7 +34,7 @@ pub struct LeadUsers {
 #[derive(Debug, Default)]
 pub struct Users {
     /// Each `rollcall run` by its id: its grace, and when it is forgotten if it stays silent.
-    runs: BTreeMap<u64, (Duration, Instant)>,
+    runs: BTreeMap<Option<u64>, (Duration, Instant)>,
     /// The graces of the users in this process.
     locals: BTreeMap<u64, Duration>,
 }
@@ -65,20 +66,20 @@ impl LeadUsers {
         LeadUse(self.clone(), id)
     }
 
-    /// A `run` is kept for as long as the `lease` that it is told of. Says whether there was room.
-    pub fn note_run(&self, id: u64, grace: Duration, lease: Duration, now: Instant) -> bool {
-        let mut has_room = false;
+    /// A `run` is kept for as long as the `lease` that it is told of.
+    pub fn note_run(&self, id: u64, grace: Duration, lease: Duration, now: Instant) {
+        let lapse = now + SILENCE_LIMIT.max(lease);
         self.users.send_if_modified(|Users { runs, .. }| {
-            runs.retain(|&other, &mut (_, lapse)| other != id && lapse > now);
-            has_room = runs.len() < RUNS_LIMIT;
-            runs.extend(has_room.then_some((id, (grace, now + SILENCE_LIMIT.max(lease)))));
+            runs.retain(|&other, &mut (_, lapse)| other != Some(id) && lapse > now);
+            let own_entry = (runs.len() < RUNS_LIMIT).then_some(id);
+            let known = runs.entry(own_entry).or_insert((grace, lapse));
+            *known = (known.0.max(grace), known.1.max(lapse));
             false
         });
-        has_room
     }
 
     pub fn forget_run(&self, id: u64) {
-        self.users.send_if_modified(|users| users.runs.remove(&id).is_some());
+        self.users.send_if_modified(|users| users.runs.remove(&Some(id)).is_some());
     }
 
     /// Waits until each `run` has ended its command, fallen silent, or had its grace from now on.

@@ -81,6 +81,18 @@ impl Agent {
         self.handle.set_priority(priority).await
     }
 
+    /// Says how the host's latest check went, and why if it failed. After a failure the agent does
+    /// not lead until one has passed. See [`Config::needs_check`](crate::Config::needs_check).
+    pub async fn report_check(&self, outcome: Result<(), &str>) {
+        self.reporter().check(outcome.map_err(Into::into)).await;
+    }
+
+    /// For a leader whose work keeps failing: lets others lead, and for twice as long each time.
+    /// Returns that time. If no other agent may lead, this one tries again sooner.
+    pub async fn yield_lead(&self) -> Result<Duration, RequestError> {
+        self.handle.yield_lead().await
+    }
+
     /// The fleet as this agent knows it. It is empty until the agent has first joined.
     pub async fn members(&self) -> Result<Members, RequestError> {
         self.handle.members(None).await

@@ -41,10 +41,13 @@ mod handle;
 mod http;
 mod lead_users;
 mod leading;
+mod lives;
 mod members;
 mod metrics;
 mod mobility;
+mod plan;
 mod protocol_name;
+mod reporter;
 mod standing;
 
 #[cfg(feature = "openapi")]
@@ -61,6 +64,9 @@ pub use leading::Lead;
 pub use members::{Leader, Member, Members};
 pub use mobility::Mobility;
 pub use protocol_name::ProtocolName;
+#[doc(hidden)]
+pub use reporter::Reporter;
+pub use rollcall_api::{Event, Events};
 pub use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, KeyError, Role, TagError, Tags};
 pub use rollcall_pace::{Bandwidth, Profile};
 pub use standing::{HeldBack, Standing};

@@ -20,6 +20,10 @@ pub struct Standing {
     /// Why an agent with rank 1 does not lead.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub held_back: Option<HeldBack>,
+    /// With a quorum: whether the agent has lately heard from that many, itself included. If not,
+    /// its rank may be one that an agent of the majority has too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quorum: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,14 +35,19 @@ pub enum HeldBack {
     Priority,
     /// It has no lease from a quorum.
     Lease,
+    /// Its check has not passed.
+    Check,
+    /// Its command has kept failing, and it is letting others try.
+    Yielded,
 }
 
 impl Standing {
-    pub(crate) fn alone(name: String) -> Self {
-        Self { name, n: None, rank: None, leader: false, stale: true, held_back: None }
+    pub(crate) fn alone(name: String, needs_quorum: bool) -> Self {
+        let quorum = needs_quorum.then_some(false);
+        Self { name, n: None, rank: None, leader: false, stale: true, held_back: None, quorum }
     }
 
     pub(crate) fn resigned(self) -> Self {
-        Self { rank: None, leader: false, stale: true, held_back: None, ..self }
+        Self { n: self.n, ..Self::alone(self.name, self.quorum.is_some()) }
     }
 }

@@ -96,10 +96,42 @@ tests:
         exp_samples:
           - {labels: '{alertname="RollcallAgentCutOff"}', value: 1}
 
-  - name: the lead flaps
+  - name: all agents have died, in one fleet of two
     interval: 1m
     input_series:
-      - {series: 'rollcall_agent_leader_changes_total{job="f", instance="a"}', values: 0+2x15}
+      - {series: 'rollcall_agent_leader{job="f", instance="a"}', values: 1x5 stale}
+      - {series: 'rollcall_agent_leader{job="f", instance="b"}', values: 0x5 stale}
+      - {series: 'rollcall_agent_leader{job="g", instance="c"}', values: 1x15}
+      - {series: 'rollcall_agent_leader{job="g", instance="d"}', values: 0x5 stale}
+    promql_expr_test:
+      - expr: count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="RollcallFleetDead", job="f"}', value: 1}
+
+  - name: one lease has a grant to spare, and one has none
+    interval: 1m
+    input_series:
+      - {series: 'rollcall_agent_leader{job="f", instance="a"}', values: 1x15}
+      - {series: 'rollcall_agent_quorum{job="f", instance="a"}', values: 3x15}
+      - {series: 'rollcall_agent_lease_grants{job="f", instance="a"}', values: 3x15}
+      - {series: 'rollcall_agent_leader{job="g", instance="b"}', values: 1x15}
+      - {series: 'rollcall_agent_quorum{job="g", instance="b"}', values: 3x15}
+      - {series: 'rollcall_agent_lease_grants{job="g", instance="b"}', values: 4x15}
+      - {series: 'rollcall_agent_leader{job="g", instance="c"}', values: 0x15}
+      - {series: 'rollcall_agent_quorum{job="g", instance="c"}', values: 3x15}
+      - {series: 'rollcall_agent_lease_grants{job="g", instance="c"}', values: 0x15}
+    promql_expr_test:
+      - expr: count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="RollcallNoGrantToSpare", job="f"}', value: 1}
+
+  - name: the lease flaps, on one agent after another
+    interval: 1m
+    input_series:
+      - {series: 'rollcall_agent_leader_changes_total{job="f", instance="a"}', values: 0+0.6x15}
+      - {series: 'rollcall_agent_leader_changes_total{job="f", instance="b"}', values: 0+0.6x15}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 15m

@@ -22,16 +22,32 @@ groups:
         expr: sum by (job) (rollcall_agent_leader) != 1
         for: 1m
         annotations:
-          summary: "{{ $value }} agents say that they lead. Look for a partition."
+          summary: "{{ $value }} agents say that they lead. `rollcall events --fleet` shows why."
+      # The other alerts need a series to fire on, and dead agents serve none.
+      - alert: RollcallFleetDead
+        expr: |
+          group by (job) (last_over_time(rollcall_agent_leader[7d]))
+          unless on (job) rollcall_agent_leader
+        for: 1m
+        annotations:
+          summary: No agent of {{ $labels.job }} can be scraped any longer.
+      - alert: RollcallNoGrantToSpare
+        expr: |
+          rollcall_agent_lease_grants <= rollcall_agent_quorum
+          and rollcall_agent_quorum > 1 and rollcall_agent_leader == 1
+        for: 5m
+        annotations:
+          summary: If one more agent stops, {{ $labels.job }} has no leader. See who is missing.
       - alert: RollcallAgentCutOff
         expr: rollcall_agent_stale == 1
         for: 2m
         annotations:
           summary: "{{ $labels.instance }} cannot reach its fleet. Run `rollcall doctor` there."
+      # An agent whose lease lapses makes way, so the changes are spread over the fleet.
       - alert: RollcallLeaderFlapping
-        expr: increase(rollcall_agent_leader_changes_total[10m]) > 10
+        expr: sum by (job) (increase(rollcall_agent_leader_changes_total[10m])) > 10
         annotations:
-          summary: "{{ $labels.instance }} keeps taking and losing the lead. Try more --patience."
+          summary: The lead keeps being taken and lost. Try a longer --lease, or more --patience.
       # Both sides count a meeting that succeeds. A call that finds its partner busy is no failure.
       - alert: RollcallMeetingsFail
         expr: |

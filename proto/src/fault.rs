@@ -30,6 +30,11 @@ impl Fault {
         matches!(self, Self::Set | Self::Start)
     }
 
+    /// Whether it writes another agent's state.
+    pub fn copies(self) -> bool {
+        matches!(self, Self::CloneLeader | Self::AllLeaders | Self::NoLeader)
+    }
+
     pub fn applies_to(self, protocol: ProtocolName) -> bool {
         protocol.has_rosters() || !matches!(self, Self::Ghosts | Self::ForgedHistory)
     }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    Coin, Output, Overwrite, Owner, Parting, Protocol, ProtocolName, RosterEntry, Rules, Seed,
-    Side, census, codec, muster, n_state, optimal_silent, rules::Chosen, sublinear,
+    Coin, Output, Overwrite, Owner, Parting, Protocol, ProtocolName, Rank, RosterEntry, Rules,
+    Seed, Side, census, codec, muster, n_state, optimal_silent, rules::Chosen, sublinear,
 };
 
 /// A state that is always legal under its rules.
@@ -118,6 +118,26 @@ impl Memory {
         self.meet(Side::Responder, senior, Coin(seed.nth(0).0));
     }
 
+    /// Gives up the agent's place, under any protocol. The paper's then deal all ranks anew.
+    pub fn go_to_back(&mut self, owner: &Owner, seed: Seed) {
+        if self.rules.spec().protocol.keeps_order() {
+            self.go_behind(&self.encode(), owner, seed);
+        } else if let Typed::OptimalSilent(protocol, state) = &mut self.typed {
+            *state = protocol.reset_without_standing();
+        } else if let Typed::NState(protocol, state) = &mut self.typed {
+            *state = protocol.furthest_from_the_lead();
+        } else {
+            self.overwrite(&Overwrite::Random(seed));
+        }
+    }
+
+    /// Under `sublinear`: makes it unlikely that the reset under way, if any, gives the agent rank 1.
+    pub fn stand_back(&mut self, seed: Seed) {
+        if let Typed::Sublinear(protocol, state) = &mut self.typed {
+            protocol.take_late_name(state, seed);
+        }
+    }
+
     /// Meets a blank state, for an agent that has no partner. The agent so takes a name, which puts
     /// it ahead of later arrivals. Under `muster` it also forgets names that are too old.
     pub fn meet_nobody(&mut self, owner: &Owner, seed: Seed) {
@@ -145,6 +165,13 @@ impl Memory {
     pub fn give_up_lead(&mut self) {
         if let Typed::Muster(_, state) = &mut self.typed {
             state.give_up_lead();
+        }
+    }
+
+    /// Under `muster`: takes `rank` from its holder, which so becomes the heir to rank 1.
+    pub fn displace(&mut self, rank: Rank) {
+        if let Typed::Muster(_, state) = &mut self.typed {
+            state.displace(rank);
         }
     }
 

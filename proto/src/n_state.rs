@@ -17,6 +17,13 @@ pub struct State {
     pub rank: u16,
 }
 
+impl NState {
+    /// Ranks only count up, and from n round to 1, so rank 2 has the longest way to the lead.
+    pub(crate) fn furthest_from_the_lead(&self) -> State {
+        State { rank: self.n.get().min(2) }
+    }
+}
+
 impl Protocol for NState {
     type State = State;
 

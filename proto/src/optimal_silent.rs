@@ -33,6 +33,12 @@ pub enum State {
 use State::{Resetting, Settled, Unsettled};
 
 impl OptimalSilent {
+    /// The state of an agent that causes a reset, and is no candidate in it. The election favours
+    /// whoever has the fewest meetings, so a slow agent that stood would be likely to win it.
+    pub(crate) fn reset_without_standing(&self) -> State {
+        Resetting { leader: false, timers: self.reset.triggered() }
+    }
+
     fn trigger_reset(&self, a: &mut State, b: &mut State) {
         Self::enter_reset(a, self.reset.triggered());
         Self::enter_reset(b, self.reset.triggered());
@@ -171,6 +177,6 @@ impl Protocol for OptimalSilent {
 
     /// A reset with no candidate: the fleet sits it out, waits in vain for ranks, and resets again.
     fn worst_case(&self, _: u16, _: &mut impl Rng) -> State {
-        Resetting { leader: false, timers: self.reset.triggered() }
+        self.reset_without_standing()
     }
 }

@@ -55,7 +55,8 @@ impl Targets {
         Self::Agents(vec!["all".into()])
     }
 
-    fn default_for(fault: Fault) -> Option<Self> {
+    /// None if they must be given.
+    pub fn default_for(fault: Fault) -> Option<Self> {
         let word = match fault {
             Fault::CloneLeader | Fault::Ghosts | Fault::ForgedHistory => "follower",
             Fault::NoLeader => "leader",

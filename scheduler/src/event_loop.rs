@@ -217,14 +217,7 @@ impl EventLoop {
         if let Some(caller) = self.seated.remove(&id) {
             caller.link.close(Closing::Abandoned, "");
         }
-        let agent = self.core.name_of(id);
-        if *why == LinkError::Left {
-            tracing::info!(agent, "left");
-            self.core.leave(id, now);
-        } else {
-            tracing::warn!(agent, "unreachable: {why}");
-            self.core.lose(id, now);
-        }
+        self.core.lose_link(id, why, now);
     }
 
     fn tick(&mut self, now: Instant) {

@@ -27,6 +27,8 @@ pub struct SeatedAgent {
     pub addr: SocketAddr,
     /// Some exactly when the seat is not reachable.
     pub lost_at: Option<Instant>,
+    /// It has stopped, and has asked that its rank be kept until then.
+    pub kept_until: Option<Instant>,
     /// Its output after its last meeting.
     pub shown: Option<Output>,
     /// It is blank, and is to take its place from one that has one.
@@ -48,6 +50,7 @@ impl SeatedAgent {
             seat,
             addr,
             lost_at: None,
+            kept_until: None,
             shown: None,
             is_newcomer: false,
             unanswered: BTreeSet::new(),
@@ -183,9 +186,18 @@ impl Members {
         recent.map(|(name, _)| name.clone()).collect()
     }
 
-    /// The member that has been unreachable for longest, and since when.
-    pub fn longest_lost(&self) -> Option<(Instant, AgentId)> {
-        self.members.iter().filter_map(|member| Some((member.lost_at?, member.seat.id))).min()
+    pub fn keeps_ranks(&self) -> bool {
+        self.members.iter().any(|member| member.kept_until.is_some())
+    }
+
+    /// Of the members whose seats are no longer kept, the one that has been away for longest.
+    pub fn most_overdue(&self, drop_after: Duration, now: Instant) -> Option<AgentId> {
+        let overdue = self.members.iter().filter_map(|member| {
+            let lost_at = member.lost_at?;
+            let is_due = member.kept_until.map_or(now - lost_at >= drop_after, |end| now >= end);
+            is_due.then_some((lost_at, member.seat.id))
+        });
+        overdue.min().map(|(_, id)| id)
     }
 
     pub fn statuses(&self) -> Vec<AgentStatus> {

@@ -110,6 +110,6 @@ impl Scheduler {
         for task in &self.tasks {
             task.abort();
         }
-        self.endpoint.leave().await;
+        self.endpoint.leave(None).await;
     }
 }

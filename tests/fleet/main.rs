@@ -13,6 +13,10 @@ mod contacts;
 mod demo;
 mod doctor;
 mod errors;
+#[cfg(target_os = "linux")]
+mod events;
+#[cfg(target_os = "linux")]
+mod experiment;
 mod faults;
 mod files;
 #[cfg(target_os = "linux")]
@@ -35,6 +39,8 @@ mod ranking;
 mod recovery;
 mod report;
 mod search;
+#[cfg(target_os = "linux")]
+mod sick_hosts;
 #[cfg(target_os = "linux")]
 mod soak;
 mod support;

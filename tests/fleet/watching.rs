@@ -14,13 +14,7 @@ use rollcall_net::http::Server;
 use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 
-use crate::support::{Api, Fleet, items, parse};
-
-fn metric(api: &Api, name: &str) -> f64 {
-    let text = api.get("/metrics").ok();
-    let mut lines = text.as_str().unwrap().lines().filter_map(|line| line.split_once(' '));
-    lines.find(|&(found, _)| found == name).expect(name).1.parse().unwrap()
-}
+use crate::support::{Fleet, items, parse};
 
 #[test]
 fn the_history_holds_a_fault_its_phases_and_its_recovery() {
@@ -101,29 +95,29 @@ fn watch_prints_a_line_for_each_change() {
 #[test]
 fn metrics_count_meetings_resets_recoveries_and_a_new_leader() {
     let mut fleet = Fleet::watchful(4, "");
-    let scheduler = fleet.scheduler.api.clone();
     let counts = ["resets_total", "recovery_seconds_count", "leader_changes_total"];
-    let read = || counts.map(|name| metric(&scheduler, &format!("rollcall_{name}")));
-    let before = read();
+    let read = |fleet: &Fleet| counts.map(|it| fleet.scheduler.metric(&format!("rollcall_{it}")));
+    let before = read(&fleet);
 
     fleet.kill(fleet.holder_of(1));
     fleet.wait_until_ranked();
 
-    assert!(before.iter().zip(read()).all(|(&old, new)| new > old), "{before:?}, {:?}", read());
-    assert_eq!(metric(&scheduler, "rollcall_connections"), 3.0);
-    let leader = &fleet.agents[fleet.holder_of(1)].api;
-    assert_eq!(metric(leader, "rollcall_agent_leader"), 1.0);
+    let after = read(&fleet);
+    assert!(before.iter().zip(after).all(|(&old, new)| new > old), "{before:?}, {after:?}");
+    assert_eq!(fleet.scheduler.metric("rollcall_connections"), 3.0);
+    let leader = &fleet.agents[fleet.holder_of(1)];
+    assert_eq!(leader.metric("rollcall_agent_leader"), 1.0);
     for name in counts.into_iter().chain(["meetings_total", "sent_bytes_total", "connections"]) {
-        assert!(metric(leader, &format!("rollcall_agent_{name}")) > 0.0, "{name}");
+        assert!(leader.metric(&format!("rollcall_agent_{name}")) > 0.0, "{name}");
     }
 }
 
 #[test]
 #[ignore = "needs promtool; .ci/run asks for it"]
 fn promtool_accepts_the_metrics_and_the_rules_name_only_those() {
-    let fleet = Fleet::ranked(2, "");
+    let (fleet, with_quorum) = (Fleet::ranked(2, ""), Fleet::unscheduled(1, "--quorum 1"));
     let scrapes =
-        [&fleet.scheduler, &fleet.agents[0]].map(|daemon| daemon.api.get("/metrics").ok());
+        [&fleet.scheduler, &with_quorum.agents[0]].map(|daemon| daemon.api.get("/metrics").ok());
     let text = String::from_iter(scrapes.iter().map(|scrape| scrape.as_str().unwrap()));
     let mut promtool =
         Command::new("promtool").args(["check", "metrics"]).stdin(Stdio::piped()).spawn().unwrap();

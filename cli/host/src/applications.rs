@@ -2,19 +2,22 @@
 //! before the agent stops or is suspended.
 
 use std::{
+    convert::Infallible,
     io,
     path::PathBuf,
     time::{Duration, Instant},
 };
 
+use rollcall_api::Happening;
 use rollcall_daemon::Agent;
+use rollcall_net::message::LeadEnd;
 use tokio::{
     sync::watch,
     task::JoinHandle,
     time::{sleep, timeout},
 };
 
-use crate::{Hook, claim::Claim, job_control::JobControl, signals::Stop, state_file};
+use crate::{Check, Hook, claim::Claim, job_control::JobControl, signals::Stop, state_file};
 
 /// How long the hook and the file can delay the goodbye, or the exit after a second signal.
 const BRIEF: Duration = Duration::from_secs(1);
@@ -40,13 +43,21 @@ struct Follower {
 }
 
 impl Applications {
-    pub fn start(agent: Agent, hook: Option<Hook>, path: Option<PathBuf>) -> io::Result<Self> {
+    pub fn start(
+        agent: Agent,
+        check: Option<Check>,
+        hook: Option<Hook>,
+        path: Option<PathBuf>,
+    ) -> io::Result<Self> {
+        if let Some(check) = check {
+            tokio::spawn(check.repeat(agent.watch(), agent.reporter()));
+        }
         let hook = hook.map(|hook| {
             // One run may be under way when the lead is lost, and the next is told of that.
             let (claim, claims_lead) = Claim::new(&agent, hook.timeout.saturating_mul(2));
             let leader =
                 if hook.follows_leader { agent.watch_leader() } else { watch::channel(None).1 };
-            let task = tokio::spawn(hook.follow(agent.watch(), leader, claim)?);
+            let task = tokio::spawn(hook.follow(agent.watch(), leader, claim, agent.reporter())?);
             io::Result::Ok(Follower { task, claims_lead })
         });
         let file = path.clone().map(|path| {
@@ -59,25 +70,26 @@ impl Applications {
 
     /// Runs the agent until it is asked to stop, and then stops it in good order.
     pub async fn serve(mut self, mut stop: Stop, job_control: JobControl) {
-        tokio::select! {
+        let signal = tokio::select! {
             biased;
-            () = stop.requested() => {}
-            () = self.obey(job_control) => {}
-        }
-        let mut is_hurried = tokio::select! {
-            () = self.give_up_lead(BRIEF, BRIEF) => false,
-            () = stop.repeated() => true,
+            signal = stop.requested() => signal,
+            never = self.obey(job_control) => match never {},
         };
-        if self.agent.lease_left().is_none() {
-            self.agent.leave().await;
-        } else if is_hurried {
+        self.agent.end_plan();
+        self.agent.reporter().note(Happening::Stopping(signal)).await;
+        let prepared = async {
+            self.give_up_lead(LeadEnd::Stop, BRIEF, BRIEF).await;
+            self.agent.prepare_to_leave().await
+        };
+        let (is_hurried, keep_rank_for) = tokio::select! {
+            keep_rank_for = prepared => (false, keep_rank_for),
+            () = stop.repeated() => (true, None),
+        };
+        if is_hurried && self.agent.lease_left().is_some() {
             // A goodbye would free the lease, on which a command may still count.
             drop(self.agent);
         } else {
-            is_hurried = tokio::select! {
-                () = self.agent.leave() => false,
-                () = stop.repeated() => true,
-            };
+            self.agent.say_goodbye(keep_rank_for).await;
         }
         let told = async {
             tokio::join!(ended(&mut self.hook), timeout(DISK_LIMIT, ended(&mut self.file)))
@@ -94,19 +106,18 @@ impl Applications {
         }
     }
 
-    /// Never returns.
-    async fn obey(&self, mut job_control: JobControl) {
+    async fn obey(&self, mut job_control: JobControl) -> Infallible {
         let mut catch_up = Duration::MAX;
         loop {
             if timeout(catch_up, job_control.requested()).await.is_err() {
-                self.agent.withhold_lead(false).await;
+                self.agent.withhold_lead(None).await;
                 catch_up = Duration::MAX;
                 continue;
             }
             // The hook has `--hook-timeout` for its bound.
             catch_up = tokio::select! {
                 () = job_control.resumed() => Duration::ZERO,
-                () = self.give_up_lead(Duration::MAX, DISK_LIMIT) => {
+                () = self.give_up_lead(LeadEnd::Suspension, Duration::MAX, DISK_LIMIT) => {
                     let start = Instant::now();
                     job_control.suspend().await;
                     start.elapsed().min(CATCH_UP_LIMIT)
@@ -116,8 +127,8 @@ impl Applications {
     }
 
     /// The agent keeps its rank in the fleet meanwhile, so no successor starts yet.
-    async fn give_up_lead(&self, hook_limit: Duration, file_limit: Duration) {
-        self.agent.withhold_lead(true).await;
+    async fn give_up_lead(&self, why: LeadEnd, hook_limit: Duration, file_limit: Duration) {
+        self.agent.withhold_lead(Some(why)).await;
         _ = self.agent.watch().wait_for(|standing| !standing.leader).await;
         tokio::join!(
             self.agent.commands_ended(),

@@ -10,13 +10,20 @@ use std::{
 };
 
 use rollcall_net::lock;
-use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, wait};
+use rustix::{
+    io::Errno,
+    process::{
+        Pid, Signal, WaitId, WaitIdOptions, WaitOptions, getpid, kill_process, wait, waitid,
+    },
+};
 use tokio::{
     signal::unix::{SignalKind, signal},
-    sync::watch,
+    sync::{Notify, watch},
 };
 
 static CHILDREN: Mutex<Children> = Mutex::new(Children { running: Vec::new(), has_reaper: false });
+
+static REAPED: Notify = Notify::const_new();
 
 struct Children {
     running: Vec<(Pid, watch::Sender<Option<ExitStatus>>)>,
@@ -56,6 +63,23 @@ impl Child {
     }
 }
 
+/// Whether this process has no child. As it adopts its orphans, it then has no descendant at all.
+pub(crate) fn are_all_gone() -> bool {
+    let look = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+    waitid(WaitId::All, look).is_err_and(|error| error == Errno::CHILD)
+}
+
+/// Safe to cancel.
+pub(crate) async fn all_gone() {
+    loop {
+        let reaped = REAPED.notified();
+        if are_all_gone() {
+            return;
+        }
+        reaped.await;
+    }
+}
+
 /// A container's first process inherits every orphan in it, even if it starts nothing itself.
 pub fn reap_if_init() -> io::Result<()> {
     if getpid().is_init() { start_reaper() } else { Ok(()) }
@@ -91,4 +115,5 @@ fn reap() {
             running.swap_remove(at).1.send_replace(Some(ExitStatus::from_raw(status.as_raw())));
         }
     }
+    REAPED.notify_waiters();
 }

@@ -1,12 +1,30 @@
-//! The standing, as hooks and commands get it.
+//! How hooks and commands are found, and the standing as they get it.
 
 use std::{
+    env,
+    ffi::OsStr,
     net::SocketAddr,
+    path::PathBuf,
     process::{Command, Stdio},
 };
 
 use rollcall_daemon::{Leader, Standing};
 use rollcall_net::zone_of;
+
+/// Where the C library looks if there is no PATH.
+const USUAL_PATH: &str = "/usr/local/bin:/bin:/usr/bin";
+
+pub fn find_program(program: &OsStr) -> which::Result<PathBuf> {
+    let (path, here) = (env::var_os("PATH"), env::current_dir().unwrap_or_default());
+    which::which_in(program, path.or(Some(USUAL_PATH.into())), here)
+}
+
+/// `sh -c script`. A service's PATH often has its own programs alone, and no `sh`.
+pub fn shell(script: &str) -> Command {
+    let mut command = Command::new(find_program("sh".as_ref()).unwrap_or("/bin/sh".into()));
+    command.args(["-c", script]).stdin(Stdio::null());
+    command
+}
 
 /// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
 pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
@@ -17,7 +35,8 @@ pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a m
         .env("ROLLCALL_RANK", or_empty(standing.rank))
         .env("ROLLCALL_LEADER", standing.leader.to_string())
         .env("ROLLCALL_STALE", standing.stale.to_string())
-        .stdin(Stdio::null())
+        // ROLLCALL_QUORUM is the variable of the flag.
+        .envs(standing.quorum.map(|is_with| ("ROLLCALL_WITH_QUORUM", is_with.to_string())))
 }
 
 /// Each is empty while it is not known.

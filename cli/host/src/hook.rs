@@ -2,25 +2,21 @@
 
 use std::{
     io::{self, ErrorKind, PipeWriter},
-    process::Command,
     time::{Duration, Instant},
 };
 
-use rollcall_daemon::{Leader, Standing};
+use rollcall_api::Happening;
+use rollcall_daemon::{Leader, Reporter, Standing};
 use rollcall_net::Throttle;
-use tokio::{
-    sync::watch,
-    time::{sleep, timeout},
-};
+use tokio::{sync::watch, time::timeout};
 
 use crate::{
     claim::Claim,
-    environment::{with_leader, with_standing},
+    environment::{shell, with_leader, with_standing},
     hook_output::HookOutput,
     process_group::ProcessGroup,
 };
 
-const GRACE: Duration = Duration::from_millis(500);
 const RETRY: Duration = Duration::from_secs(1);
 
 pub struct Hook {
@@ -37,11 +33,12 @@ impl Hook {
         standing: watch::Receiver<Standing>,
         leader: watch::Receiver<Option<Leader>>,
         claim: Claim,
+        reporter: Reporter,
     ) -> io::Result<impl Future<Output = ()>> {
         let (mut output, pipe) = HookOutput::open()?;
         Ok(async move {
             tokio::select! {
-                () = self.tell_each(standing, leader, claim, pipe) => {}
+                () = self.tell_each(standing, leader, claim, reporter, pipe) => {}
                 never = output.carry() => match never {},
             }
             if let Err(error) = output.close() {
@@ -55,6 +52,7 @@ impl Hook {
         mut standing: watch::Receiver<Standing>,
         mut leader: watch::Receiver<Option<Leader>>,
         mut claim: Claim,
+        reporter: Reporter,
         pipe: PipeWriter,
     ) {
         let (mut told, mut complaints) = (None, Throttle::default());
@@ -67,8 +65,11 @@ impl Hook {
                 match self.start(&latest, &pipe) {
                     Ok(group) => {
                         claim.begin(latest.0.leader);
-                        self.finish(group).await;
+                        let outcome = group.finish(self.timeout, "--hook-timeout").await;
                         claim.end(latest.0.leader);
+                        if let Err(why) = outcome {
+                            reporter.note(Happening::HookFailed(why)).await;
+                        }
                         told = Some(latest);
                     }
                     Err(error) => {
@@ -77,7 +78,9 @@ impl Hook {
                             next_try = RETRY;
                         }
                         if complaints.admit(Instant::now()).is_some() {
-                            tracing::warn!("--on-change failed: cannot start sh: {error}");
+                            reporter
+                                .note(Happening::HookFailed(format!("cannot start sh: {error}")))
+                                .await;
                         }
                     }
                 }
@@ -97,24 +100,11 @@ impl Hook {
         (standing, leader): &(Standing, Option<Leader>),
         pipe: &PipeWriter,
     ) -> io::Result<ProcessGroup> {
-        let mut command = Command::new("sh");
-        with_standing(&mut command, standing).args(["-c", &self.script]);
+        let mut command = shell(&self.script);
+        with_standing(&mut command, standing);
         if self.follows_leader {
             with_leader(&mut command, leader.as_ref());
         }
         ProcessGroup::spawn(command.stdout(pipe.try_clone()?).stderr(pipe.try_clone()?))
-    }
-
-    async fn finish(&self, mut group: ProcessGroup) {
-        let Ok(status) = timeout(self.timeout, group.exit()).await else {
-            group.stop(sleep(GRACE)).await;
-            return tracing::warn!(
-                "--on-change failed: it ran past --hook-timeout, and was stopped"
-            );
-        };
-        group.release().await;
-        if !status.success() {
-            tracing::warn!("--on-change failed: {status}");
-        }
     }
 }

@@ -5,7 +5,7 @@ use std::{
     future::pending,
     io::{self, PipeReader, PipeWriter, Read, Write},
     os::unix::process::CommandExt,
-    process::{Command, Stdio},
+    process::Stdio,
     time::Duration,
 };
 
@@ -17,6 +17,7 @@ use tokio::{
 
 use crate::{
     children::Child,
+    environment::shell,
     stderr::{self, Stderr},
 };
 
@@ -66,8 +67,8 @@ impl HookOutput {
         }
         // A program that a hook left running would die of SIGPIPE once we have ended.
         let pipe = Receiver::from_owned_fd(rest.into_inner().into())?.into_blocking_fd()?;
-        let mut cat = Command::new("sh");
-        cat.args(["-c", "trap '' TTOU; exec cat"]).process_group(0);
+        let mut cat = shell("trap '' TTOU; exec cat");
+        cat.process_group(0);
         Child::spawn(cat.stdin(pipe).stdout(io::stderr()).stderr(Stdio::null())).map(drop)
     }
 }

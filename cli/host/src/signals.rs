@@ -27,11 +27,12 @@ impl Stop {
         })
     }
 
-    pub async fn requested(&mut self) {
+    /// Returns the signal's name.
+    pub async fn requested(&mut self) -> &'static str {
         tokio::select! {
             biased;
-            () = any_of(&mut self.orders) => {}
-            Some(()) = async { self.hangup.as_mut()?.recv().await } => {}
+            name = any_of(&mut self.orders) => name,
+            Some(()) = async { self.hangup.as_mut()?.recv().await } => "SIGHUP",
         }
     }
 
@@ -66,11 +67,11 @@ fn watch_parent(on_death: Signal, on_closed_stdin: impl FnOnce() + Send + 'stati
     });
 }
 
-async fn any_of([first, second, third]: &mut [unix::Signal; 3]) {
+async fn any_of([interrupt, terminate, quit]: &mut [unix::Signal; 3]) -> &'static str {
     tokio::select! {
-        _ = first.recv() => {}
-        _ = second.recv() => {}
-        _ = third.recv() => {}
+        _ = interrupt.recv() => "SIGINT",
+        _ = terminate.recv() => "SIGTERM",
+        _ = quit.recv() => "SIGQUIT",
     }
 }
 

@@ -99,6 +99,13 @@ pub struct Args {
 impl Args {
     /// Fails if the agent would not start with them, on any host.
     pub fn config(&self) -> Result<Config, Failure> {
+        self.config_with(|| Ok(Key::load(&self.key, Role::Agent)?))
+    }
+
+    pub fn config_with(
+        &self,
+        key: impl FnOnce() -> Result<Key, Failure>,
+    ) -> Result<Config, Failure> {
         let name = self.name.clone().map_or_else(host_name, Ok)?;
         let mobility = self.mobile.mobility(&self.join);
         let spec = self.protocol.spec_for_agent(mobility.is_some())?;
@@ -108,7 +115,7 @@ impl Args {
             _ if self.join.is_empty() && !self.no_scheduler => (Rendezvous::Mdns, 0),
             _ => (Rendezvous::Agents { seeds: self.join.clone(), mdns: self.mdns }, JOIN_PORT),
         };
-        let mut config = Config::new(Key::load(&self.key, Role::Agent)?, name, rendezvous);
+        let mut config = Config::new(key()?, name, rendezvous);
         config.rules = self.pace.rules(spec);
         config.seed = self.protocol.tuning.seed();
         config.listen = self.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());

@@ -6,16 +6,20 @@ mod completions;
 mod demo;
 mod doctor;
 mod dump;
+mod events;
+mod experiment;
 mod hand_over;
 mod health;
 mod impair;
 mod inject;
+mod keep;
 mod keygen;
 mod man;
 mod measure;
 mod members;
 mod page;
 mod priority;
+mod range;
 mod report;
 mod run;
 mod scheduler;
@@ -35,7 +39,11 @@ pub enum Command {
     Scheduler(scheduler::Args),
     Agent(agent::Args),
     Run(run::Args),
+    /// The process between `run` and its command
+    #[command(hide = true)]
+    Keep,
     Members(members::Args),
+    Events(events::Args),
     Priority(priority::Args),
     HandOver(hand_over::Args),
     Status(status::Args),
@@ -45,6 +53,8 @@ pub enum Command {
     Inject(inject::Args),
     Impair(impair::Args),
     Dump(dump::Args),
+    Range(range::Args),
+    Experiment(experiment::Args),
     Measure(measure::Args),
     Simulate(simulate::Args),
     Search(search::Args),
@@ -63,7 +73,9 @@ impl Command {
             Self::Keygen(args) => keygen::run(&args),
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
-            Self::Run(args) => run::run(args).await,
+            Self::Run(args) => run::run(args, log).await,
+            Self::Keep => keep::run().await,
+            Self::Events(args) => events::run(args).await,
             Self::Members(args) => members::run(args).await,
             Self::Priority(args) => priority::run(args).await,
             Self::HandOver(args) => hand_over::run(args).await,
@@ -75,6 +87,8 @@ impl Command {
             Self::Impair(args) => impair::run(args).await,
             Self::Doctor(args) => doctor::run(args).await,
             Self::Dump(args) => dump::run(args).await,
+            Self::Range(args) => range::run(args).await,
+            Self::Experiment(args) => experiment::run(args, log).await,
             Self::Measure(args) => measure::run(args, log).await,
             Self::Simulate(args) => simulate::run(args).await,
             Self::Search(args) => search::run(args).await,

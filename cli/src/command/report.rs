@@ -1,13 +1,12 @@
 use std::{
-    fs, io,
-    os::unix::fs::MetadataExt,
+    io,
     path::{Path, PathBuf},
 };
 
-use rollcall_lab::{Report, ResultFile, Results};
+use rollcall_lab::{ExperimentReport, Report, ResultFile, Results, experiment::Outcome};
 use rollcall_net::file;
 
-use crate::{Failure, output::Format};
+use crate::{Failure, out_files::is_same_file, output::Format};
 
 /// Turn results into one HTML page of charts and tables, and print how the times grow with n
 #[derive(Debug, clap::Args)]
@@ -17,7 +16,7 @@ Examples:
   rollcall measure -n 8,16 --out real.json
   rollcall report simulated.json real.json --out report.html")]
 pub struct Args {
-    /// Results of measure, simulate, demo or inject --wait
+    /// Results of measure, simulate, demo or inject --wait; or else of experiment
     #[arg(value_name = "RESULT.json", required = true)]
     results: Vec<PathBuf>,
 
@@ -33,11 +32,24 @@ pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
     let unwritable = |error: io::Error| format!("cannot write {}: {error}", out.display());
     file::check_replaceable(out).map_err(unwritable).map_err(Failure::usage)?;
     // The second case is `--out *.json`, where the shell makes a result the page's name.
-    if results.iter().any(|result| is_same_file(result, out)) || Results::read(out).is_ok() {
+    if results.iter().any(|result| is_same_file(result, out)) || Outcome::read(out).is_ok() {
         return Err(Failure::usage(format!(
             "--out {} would overwrite a result; give another name, such as report.html",
             out.display()
         )));
+    }
+
+    let write = |page: String| {
+        file::replace(out, page.as_bytes()).map_err(unwritable).map_err(Failure::failed)
+    };
+    if let Some(outcomes) = read_experiments(results)? {
+        let report = ExperimentReport::new(&outcomes);
+        write(report.to_html().map_err(Failure::failed)?)?;
+        let summary = |(file, it): &(String, Outcome)| serde_json::json!({"file": file, "on": it.on, "summary": it.summary});
+        return format.print(
+            &serde_json::json!({ "experiments": Vec::from_iter(outcomes.iter().map(summary)) }),
+            report.to_text(),
+        );
     }
 
     let files = results.iter().map(|path| read(path)).collect::<Result<Vec<_>, _>>()?;
@@ -48,18 +60,32 @@ pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
             "these results hold no trial; make some with rollcall simulate or rollcall measure",
         ));
     }
-    let page = report.to_html().map_err(Failure::failed)?;
-    file::replace(out, page.as_bytes()).map_err(unwritable).map_err(Failure::failed)?;
+    write(report.to_html().map_err(Failure::failed)?)?;
     format.print(&serde_json::json!({ "growth": growth }), report.to_text())
 }
 
-/// The page is for publishing, so it names the file without the directories above it.
-fn read(path: &Path) -> Result<ResultFile, Failure> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into();
-    Ok(ResultFile { name, results: Results::read(path)? })
+/// None if the first is not an experiment's. The others must then be no experiments' either.
+fn read_experiments(paths: &[PathBuf]) -> Result<Option<Vec<(String, Outcome)>>, Failure> {
+    let mut outcomes = Vec::new();
+    for path in paths {
+        match Outcome::read(path)? {
+            Some(outcome) => outcomes.push((name_of(path), outcome)),
+            None if outcomes.is_empty() => return Ok(None),
+            None => {
+                return Err(Failure::usage(format!(
+                    "{path:?} is no experiment's result; report it on a page of its own"
+                )));
+            }
+        }
+    }
+    Ok(Some(outcomes))
 }
 
-fn is_same_file(a: &Path, b: &Path) -> bool {
-    let identity = |path| fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-    identity(a).is_some_and(|a| Some(a) == identity(b))
+fn read(path: &Path) -> Result<ResultFile, Failure> {
+    Ok(ResultFile { name: name_of(path), results: Results::read(path)? })
+}
+
+/// The page is for publishing, so it names a file without the directories above it.
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
 }

@@ -1,5 +1,6 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
+use rollcall_api::Happening;
 use rollcall_net::{InterfaceChoice, Key, Role, Runtime, parse_listen_addr};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
@@ -67,6 +68,19 @@ pub struct Args {
 }
 
 impl Args {
+    pub fn config(&self) -> Result<Config, Failure> {
+        Ok(Config {
+            spec: self.protocol.spec()?,
+            seed: self.protocol.tuning.seed(),
+            fixed_n: self.n,
+            contacts: self.contacts.load()?,
+            pace: self.pace.pace(),
+            timing: self.pace.timing(),
+            drop_after: self.pace.drop_after(),
+            wait_for_agents: self.wait_for_agents,
+        })
+    }
+
     /// Does at the start what a container without a shell has no script for.
     fn prepare_keys(&self) -> Result<Key, Failure> {
         let dir = self.key.parent().unwrap_or(&self.key);
@@ -90,24 +104,14 @@ impl Args {
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin(false)?;
     let key = args.prepare_keys()?;
-    let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
-    let protocol = spec.protocol;
-    let config = Config {
-        spec,
-        seed,
-        fixed_n: args.n,
-        contacts: args.contacts.load()?,
-        pace: args.pace.pace(),
-        timing: args.pace.timing(),
-        drop_after: args.pace.drop_after(),
-        wait_for_agents: args.wait_for_agents,
-    };
+    let config = args.config()?;
+    let (protocol, seed) = (config.spec.protocol, config.seed);
     let runtime = Runtime::os_on(&args.interface);
     let mut scheduler = Scheduler::start(runtime, config, key, args.listen, args.mdns)?;
     let http = scheduler.serve_http(args.http).await?;
     tracing::info!(%protocol, %seed, "scheduling");
     args.daemon.announce(scheduler.addr(), Some(http))?;
-    stop.requested().await;
+    Happening::Stopping(stop.requested().await).log();
     scheduler.leave().await;
     Ok(())
 }

@@ -89,7 +89,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let file = loop {
         tokio::select! {
             file = &mut work => break file.map_err(Failure::failed)??,
-            () = stop.requested() => {
+            _ = stop.requested() => {
                 if progress.is_called_off.swap(true, Relaxed) {
                     return Err(Failure::failed("interrupted again, so nothing is kept"));
                 }

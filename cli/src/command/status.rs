@@ -1,5 +1,8 @@
+use std::time::{Duration, Instant};
+
 use console::{Alignment, measure_text_width, pad_str};
 use rollcall_api::{AgentStatus, Counters, Seconds, Status};
+use rollcall_client::Client;
 use rollcall_text::printable;
 
 use crate::{
@@ -9,16 +12,23 @@ use crate::{
     output::{Format, counted, listed, or_dash},
 };
 
+const LEAST_PAUSE: Duration = Duration::from_millis(100);
+
 /// Show the fleet now, or once it is ranked
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   rollcall status --dir fleet
-  rollcall status --api http://127.0.0.1:7480 --key operator.key --wait 30 --json")]
+  rollcall status --api http://127.0.0.1:7480 --key operator.key --wait 30 --json
+  rollcall status --api http://127.0.0.1:7481 --key operator.key --wait 60 --until spare")]
 pub struct Args {
     /// Wait for the fleet to be ranked, and fail if it is not after this long
     #[arg(long, value_name = "SECONDS")]
     wait: Option<Seconds>,
+
+    /// What to wait for [default: ranked]
+    #[arg(long, value_name = "GOAL", requires = "wait")]
+    until: Option<Goal>,
 
     #[command(flatten)]
     format: Format,
@@ -27,18 +37,72 @@ pub struct Args {
     fleet: FleetFlags,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Goal {
+    /// The agents have the ranks 1..n
+    Ranked,
+    /// There is a leader
+    Led,
+    /// There is a leader, which keeps its lease if any one follower stops
+    Spare,
+}
+
+impl Goal {
+    /// None once it is reached.
+    fn shortfall(self, status: &Status) -> Option<(&'static str, String)> {
+        let Status { lead, n, .. } = status;
+        let (problem, advice) = match (self, lead.spare) {
+            (Self::Ranked, _) if status.ranked => return None,
+            (Self::Ranked, _) => {
+                ("the fleet is not ranked", "wait longer, or see who is missing".into())
+            }
+            _ if lead.leader.is_none() => {
+                ("the fleet has no leader", "see `rollcall events --fleet` for why".into())
+            }
+            (Self::Led, _) | (_, Some(true)) => return None,
+            _ if lead.quorum.is_none() => return None,
+            (_, None) => (
+                "it is not known whether the lease has a grant to spare",
+                "upgrade the leader, and the agent that is asked".into(),
+            ),
+            (_, Some(false)) => (
+                "the lease has no grant to spare",
+                match lead.quorum.map(usize::from) {
+                    Some(quorum) if quorum >= *n => format!("that takes {} agents", quorum + 1),
+                    _ => "wait longer, or see whom the leader cannot reach".into(),
+                },
+            ),
+        };
+        Some((problem, advice))
+    }
+}
+
 pub async fn run(args: Args) -> Result<(), Failure> {
-    let client = args.fleet.client()?;
+    let (client, goal) = (args.fleet.client()?, args.until.unwrap_or(Goal::Ranked));
     let status = match args.wait {
-        Some(wait) => client.ranked(wait).await?,
+        Some(wait) if goal == Goal::Ranked => client.ranked(wait).await?,
+        Some(wait) => look_until(goal, wait.get(), &client).await?,
         None => client.status().await?,
     };
     args.format.print(&status, lines(&status).join("\n"))?;
-    match args.wait {
-        Some(wait) if !status.ranked => Err(Failure::failed(format!(
-            "the fleet is not ranked after {wait} s; wait longer, or see who is missing"
-        ))),
-        _ => Ok(()),
+    match args.wait.zip(goal.shortfall(&status)) {
+        Some((wait, (problem, advice))) => {
+            Err(Failure::failed(format!("{problem} after {wait} s; {advice}")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// On a slow link, it pauses for as long as the last look took.
+async fn look_until(goal: Goal, limit: Duration, client: &Client) -> Result<Status, Failure> {
+    let start = Instant::now();
+    loop {
+        let (asked_at, status) = (Instant::now(), client.status().await?);
+        let time_left = limit.saturating_sub(start.elapsed());
+        if goal.shortfall(&status).is_none() || time_left.is_zero() {
+            return Ok(status);
+        }
+        tokio::time::sleep(asked_at.elapsed().max(LEAST_PAUSE).min(time_left)).await;
     }
 }
 
@@ -53,6 +117,11 @@ fn lines(status: &Status) -> Vec<String> {
     lines.extend(status.problem.clone());
     if let Some(quorum) = status.lead.quorum.filter(|&it| 2 * usize::from(it) <= status.n) {
         lines.push(format!("--quorum {quorum} is not more than half, so two agents could lead"));
+    }
+    if status.lead.leader.is_some() && status.lead.spare == Some(false) {
+        lines.push(
+            "the lease has no grant to spare, so a follower's stop would cost the lead".into(),
+        );
     }
     if status.absent > 0 {
         lines.push(format!("missing: {} that never joined", counted(status.absent, "agent")));

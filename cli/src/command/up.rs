@@ -5,7 +5,7 @@ use std::{
 };
 
 use rollcall_host::signals::Stop;
-use rollcall_lab::LocalFleet;
+use rollcall_lab::{LocalFleet, Mode, Recipe};
 use rollcall_net::{Key, Role, file};
 use rollcall_proto::FleetSize;
 use tracing::level_filters::LevelFilter;
@@ -14,7 +14,7 @@ use crate::{
     Failure,
     failure::unless_stopped,
     flags::{ContactFlags, FleetFlags, LogFlags, PaceFlags, ProtocolFlags, sizes},
-    local::recipe,
+    local::{impose_range, mobile_recipe, recipe},
     output::{Format, announce, counted},
 };
 
@@ -26,6 +26,7 @@ const REAP_INTERVAL: Duration = Duration::from_millis(100);
 Examples:
   rollcall up -n 8 --dir fleet
   rollcall up -n 8 --dir fleet --no-scheduler --protocol muster
+  rollcall up -n 12 --dir fleet --mobile --contacts waypoint
   rollcall up -n 16 --dir fleet --contacts waypoint --protocol muster --rate 1
   rollcall up -n 16 --dir fleet --protocol sublinear --rate 5")]
 pub struct Args {
@@ -40,6 +41,10 @@ pub struct Args {
     /// Start agents alone, which find each other and call their own meetings
     #[arg(long, conflicts_with = "contacts")]
     no_scheduler: bool,
+
+    /// Start agents that move. With --contacts, only those in range of each other can talk
+    #[arg(long, conflicts_with_all = ["no_scheduler", "drop_after", "roll_calls"])]
+    mobile: bool,
 
     #[command(flatten)]
     format: Format,
@@ -59,12 +64,23 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let n = sizes(args.n.as_slice(), contacts.as_ref(), None)?[0];
     let mut stop = Stop::catch()?;
     let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());
-    let spec = if args.no_scheduler { protocol.spec_without_scheduler() } else { protocol.spec() }?;
+    let spec = if args.no_scheduler || args.mobile {
+        protocol.spec_for_agent(args.mobile)
+    } else {
+        protocol.spec()
+    }?;
     let log = log.passed_on(LevelFilter::WARN);
-    let mut recipe = recipe(&spec, n, seed, &args.pace, (&args.contacts, contacts.as_ref()), log)?;
-    // The scheduler holds its own copy of a trace.
-    drop(contacts);
-    recipe.has_scheduler = !args.no_scheduler;
+    let recipe = if args.mobile {
+        mobile_recipe(&spec, n, seed, &args.pace, contacts.as_ref(), log)?
+    } else {
+        let mode = if args.no_scheduler { Mode::Join } else { Mode::Scheduler };
+        Recipe {
+            mode,
+            ..recipe(&spec, n, seed, &args.pace, (&args.contacts, contacts.as_ref()), log)?
+        }
+    };
+    // A scheduler holds its own copy of a trace.
+    let contacts = contacts.filter(|_| args.mobile);
     let _claim = claim(&args.dir)?;
     let (keys, fleet_file) = (FleetFlags::keys_in(&args.dir), FleetFlags::fleet_file_in(&args.dir));
     // That of a killed run would send clients to ports that are no longer ours.
@@ -95,7 +111,13 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     announce(args.format.render(&fleet.file, text)?)?;
 
     let mut is_file_outdated = false;
-    while tokio::time::timeout(REAP_INTERVAL, stop.requested()).await.is_err() {
+    let mut range = std::pin::pin!(impose_range(&fleet, contacts.as_ref(), seed));
+    let outcome = loop {
+        tokio::select! {
+            _ = stop.requested() => break Ok(()),
+            Err(failure) = &mut range => break Err(failure),
+            () = tokio::time::sleep(REAP_INTERVAL) => {}
+        }
         fleet.reap().iter().for_each(|name| tracing::warn!("{name} has ended"));
         let has_moved = fleet.move_api();
         if has_moved || is_file_outdated {
@@ -106,10 +128,10 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
                 tracing::warn!("fleet.json is out of date: {}", failure.message);
             }
         }
-    }
+    };
     _ = fs::remove_file(&fleet_file);
     fleet.stop().await;
-    Ok(())
+    outcome
 }
 
 /// Locks `dir` for as long as the returned handle lives.

@@ -35,7 +35,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     let (mut stop, client) = (Stop::catch()?, args.fleet.client()?);
     tokio::select! {
         outcome = follow(&client, args.format) => outcome,
-        () = stop.requested() => Ok(()),
+        _ = stop.requested() => Ok(()),
     }
 }
 

@@ -30,6 +30,11 @@ pub struct AgentFlags {
 }
 
 impl AgentFlags {
+    /// The same flags, as the way to the whole fleet.
+    pub fn fleet(&self) -> FleetFlags {
+        FleetFlags { dir: self.dir.clone(), api: self.agent.clone(), key: self.key.clone() }
+    }
+
     pub async fn ask<T>(
         &self,
         request: impl AsyncFn(Client) -> Result<T, ClientError>,

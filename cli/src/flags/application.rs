@@ -3,10 +3,13 @@
 use std::{path::PathBuf, time::Duration};
 
 use rollcall_daemon::{Agent, Config, NeedsMuster};
-use rollcall_host::{Applications, Hook, state_file};
+use rollcall_host::{Applications, Check, Hook, state_file};
 
 use super::duration;
 use crate::Failure;
+
+const USUAL_CHECK_INTERVAL: Duration = Duration::from_secs(2);
+const SHORTEST_CHECK_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Applications")]
@@ -14,7 +17,7 @@ pub struct ApplicationFlags {
     /// Run this through sh -c at the start, at each change and at the end
     ///
     /// Its environment has ROLLCALL_RANK and ROLLCALL_N (empty if none), ROLLCALL_LEADER and
-    /// ROLLCALL_STALE (true or false), and ROLLCALL_NAME.
+    /// ROLLCALL_STALE (true or false), and ROLLCALL_NAME. With --quorum, also ROLLCALL_WITH_QUORUM.
     #[arg(long, value_name = "COMMAND")]
     on_change: Option<String>,
 
@@ -25,7 +28,15 @@ pub struct ApplicationFlags {
     #[arg(long, requires = "on_change")]
     follow_leader: bool,
 
-    /// Stop a run of --on-change after this long
+    /// For muster: lead only while this, run through sh -c, exits with 0. It starts as failed
+    #[arg(long, value_name = "COMMAND")]
+    check: Option<String>,
+
+    /// How often to run --check [default: 2s]
+    #[arg(long, value_name = "DURATION", requires = "check", value_parser = duration)]
+    check_every: Option<Duration>,
+
+    /// Stop a run of --on-change or --check after this long, and count it as failed
     #[arg(long, value_name = "DURATION", default_value = "5s", value_parser = duration)]
     hook_timeout: Duration,
 
@@ -50,6 +61,13 @@ impl ApplicationFlags {
 
     pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         (config.settle, config.step_down_after) = (self.settle, self.step_down_after);
+        config.needs_check = self.check.is_some();
+        if self.check.as_ref().is_some_and(|script| script.trim().is_empty()) {
+            return Err(Failure::usage("an empty --check would always pass; give a command"));
+        } else if self.check_every.is_some_and(|interval| interval < SHORTEST_CHECK_INTERVAL) {
+            let advice = format!("give a --check-every of {SHORTEST_CHECK_INTERVAL:?} or more");
+            return Err(Failure::usage(advice));
+        }
         if self.follow_leader && config.chooses_protocol() {
             NeedsMuster::check(config.rules.spec().protocol)
                 .map_err(|why| Failure::usage(format!("cannot use --follow-leader: {why}")))?;
@@ -70,7 +88,12 @@ impl ApplicationFlags {
             timeout: self.hook_timeout,
             follows_leader: self.follow_leader,
         });
-        Applications::start(agent, hook, self.state_file)
+        let check = self.check.map(|script| Check {
+            script,
+            interval: self.check_every.unwrap_or(USUAL_CHECK_INTERVAL),
+            timeout: self.hook_timeout,
+        });
+        Applications::start(agent, check, hook, self.state_file)
             .map_err(|error| Failure::failed(format!("cannot prepare --on-change: {error}")))
     }
 }

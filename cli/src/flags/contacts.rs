@@ -65,6 +65,17 @@ impl ContactFlags {
         word.eq_ignore_ascii_case(WAYPOINT) || shape(word).is_some()
     }
 
+    /// Wandering agents move at this `speed`, unless the user has chosen one.
+    pub fn hurry(&mut self, speed: f64) {
+        if self
+            .contacts
+            .as_ref()
+            .is_some_and(|kind| kind.as_os_str().eq_ignore_ascii_case(WAYPOINT))
+        {
+            self.speed.get_or_insert(speed);
+        }
+    }
+
     /// Reads the file, if there is one, and says what it held.
     pub fn load(&self) -> Result<Option<Contacts>, Failure> {
         let Some(given) = &self.contacts else { return Ok(None) };

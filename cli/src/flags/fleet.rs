@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use rollcall_client::{ApiUrl, Client};
-use rollcall_lab::FleetFile;
+use rollcall_lab::{FleetFile, experiment::OverHttp};
 use rollcall_net::{Key, Role};
 
 use crate::Failure;
 
+const USUAL_API: &str = "http://127.0.0.1:7480";
 const FLEET_FILE_LIMIT_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, clap::Args)]
@@ -15,15 +16,15 @@ const FLEET_FILE_LIMIT_BYTES: u64 = 4 << 20;
 pub struct FleetFlags {
     /// The directory of a fleet that `rollcall up` started
     #[arg(long)]
-    dir: Option<PathBuf>,
+    pub(super) dir: Option<PathBuf>,
 
     /// The fleet's HTTP API
-    #[arg(long, value_name = "URL", env = "ROLLCALL_API", default_value = "http://127.0.0.1:7480")]
-    api: ApiUrl,
+    #[arg(long, value_name = "URL", env = "ROLLCALL_API", default_value = USUAL_API)]
+    pub(super) api: ApiUrl,
 
     /// The fleet's operator.key
     #[arg(long, value_name = "FILE", env = "ROLLCALL_OPERATOR_KEY")]
-    key: Option<PathBuf>,
+    pub(super) key: Option<PathBuf>,
 }
 
 impl FleetFlags {
@@ -39,6 +40,11 @@ impl FleetFlags {
         self.dir.is_some() || self.key.is_some()
     }
 
+    /// Whether the user has a running fleet in mind, even if its key is still missing.
+    pub fn is_meant(&self) -> bool {
+        self.names_a_fleet() || self.api.to_string() != USUAL_API
+    }
+
     pub fn client(&self) -> Result<Client, Failure> {
         let (url, key) = match (&self.dir, &self.key) {
             (Some(dir), _) => (api_of(dir)?, Role::Operator.file_in(&Self::keys_in(dir))),
@@ -51,6 +57,15 @@ impl FleetFlags {
             }
         };
         Ok(Client::new(url, Key::load(&key, Role::Operator)?))
+    }
+
+    /// For requests about plans.
+    pub async fn way(&self) -> Result<OverHttp, Failure> {
+        let client = self.client()?;
+        Ok(match &self.dir {
+            Some(dir) => OverHttp::to_each(Self::read_fleet_file(dir)?.agent_clients(&client)),
+            None => OverHttp::through(&client).await,
+        })
     }
 
     pub fn read_fleet_file(dir: &Path) -> Result<FleetFile, Failure> {

@@ -22,6 +22,16 @@ pub struct LeadFlags {
     #[arg(long, value_name = "KEY=VALUE", value_delimiter = '\n')]
     tag: Vec<String>,
 
+    /// For muster: take the lead from a lesser priority only after being a steady member for so long
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    preempt_after: Option<Duration>,
+
+    /// For muster: on a planned stop, have the fleet keep this agent's rank for so long
+    ///
+    /// The lead passes all the same. n stays as it is, so a restart in time moves no other rank.
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    keep_rank_for: Option<Duration>,
+
     /// Say `leader` only with a lease from K agents, this one included. With --join or --mdns
     ///
     /// If every agent has the same K, and that is more than half of them, no two lead at once.
@@ -40,6 +50,8 @@ impl LeadFlags {
     pub fn configure(&self, config: &mut Config) -> Result<(), Failure> {
         config.priority = self.priority.unwrap_or(config.priority);
         (config.tags, config.quorum, config.lease) = (self.tags()?, self.quorum, self.lease);
+        config.preempt_after = self.preempt_after.unwrap_or_default();
+        config.keep_rank_for = self.keep_rank_for;
         Ok(())
     }
 

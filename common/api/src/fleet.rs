@@ -7,7 +7,7 @@ use rollcall_net::message::{AgentId, Answer, Control};
 use rollcall_proto::{Rules, Seed};
 use tokio::sync::oneshot;
 
-use crate::{ApiError, ContactsView, Monitor, Seat, Status, Steer};
+use crate::{ApiError, ContactsView, Journal, Monitor, Seat, Status, Steer};
 
 /// Implemented by the state of an event loop, which lends it to [`Queries`](crate::Queries).
 pub trait Fleet {
@@ -18,10 +18,18 @@ pub trait Fleet {
 
     fn snapshot(&self) -> Result<Snapshot, ApiError>;
 
+    /// Unlike a snapshot, these are there whatever state the fleet is in.
+    fn seats(&self) -> Vec<Seat>;
+
     fn monitor(&mut self) -> &mut Monitor;
 
-    /// The sender is dropped if the agent is, or becomes, unreachable.
-    fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>);
+    /// The record of a process that is no member itself.
+    fn journal(&self) -> Option<&Journal> {
+        None
+    }
+
+    /// No answer comes if the agent is, or becomes, unreachable.
+    fn ask(&mut self, agent: AgentId, control: Control) -> oneshot::Receiver<Answer>;
 
     fn steer(&mut self, steer: Steer) -> Result<(), ApiError>;
 

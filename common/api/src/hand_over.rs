@@ -70,13 +70,26 @@ impl Operator {
         };
         let (new, start) = (self.first_willing(candidates).await?, self.runtime.now());
         self.pass_lead(old, new).await?;
-        self.repeat(new, HandOver::Confirm).await.map_err(|why| {
-            let name = &new.name;
-            ApiError::NotHandedOver(format!("{name} took rank 1, but does not lead: {why}"))
-        })?;
+        if let Err(why) = self.repeat(new, HandOver::Confirm).await {
+            return Err(self.undo(old, new, why).await);
+        }
         tracing::info!(from = old.name.as_str(), to = new.name.as_str(), "handed the lead over");
         let seconds = (self.runtime.now() - start).as_secs_f64();
         Ok(HandedOver { from: old.name.clone(), to: new.name.clone(), seconds })
+    }
+
+    /// The `new` leader has taken rank 1, but cannot lead. So the lead goes back the same way.
+    async fn undo(&self, old: &Seat, new: &Seat, why: ApiError) -> ApiError {
+        let is_undone = self.pass_lead(new, old).await.is_ok()
+            && self.repeat(old, HandOver::Confirm).await.is_ok();
+        let outcome = match is_undone {
+            true => format!("the hand-over was undone, and {} leads again", old.name),
+            false => "the fleet chooses its leader itself".into(),
+        };
+        ApiError::NotHandedOver(format!(
+            "{} took rank 1, but does not lead, so {outcome}: {why}",
+            new.name
+        ))
     }
 
     async fn first_willing<'a>(&self, candidates: Vec<&'a Seat>) -> Result<&'a Seat, ApiError> {
@@ -87,7 +100,8 @@ impl Operator {
                 Err(error) => first_error = first_error.or(Some(unchanged(error))),
             }
         }
-        let nobody = "no other member may lead; add one whose priority is not 0";
+        let nobody =
+            "no other member may lead; add one whose priority is not 0, and whose check passes";
         Err(first_error.unwrap_or_else(|| unchanged(nobody)))
     }
 

@@ -1,6 +1,9 @@
 //! What an operator does to a fleet: inject, impair and dump.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use rand::RngExt;
 use rollcall_contacts::Baseline;
@@ -194,6 +197,10 @@ impl Operator {
         self.runtime.timeout(limit, drained).await.ok_or_else(stuck)??
     }
 
+    pub(crate) async fn answer_deadline(&self) -> Result<Instant> {
+        Ok(self.runtime.now() + ANSWER_TIMEOUT + self.time_for_slow_paths().await?)
+    }
+
     /// What a wait for agents needs on top of its timeout. A queue that is filling up makes its
     /// round trip longer, so this allows for several.
     async fn time_for_slow_paths(&self) -> Result<Duration> {
@@ -237,22 +244,16 @@ impl Operator {
 
     /// An agent that moves may give no answer. Any other must.
     async fn ask(&self, orders: Vec<(&Seat, Control)>) -> Result<Vec<(AgentName, Option<Answer>)>> {
-        let (mut requests, mut pending) = (Vec::new(), Vec::new());
-        for (seat, control) in orders {
-            let (reply, answer) = oneshot::channel();
-            requests.push((seat.id, control, reply));
-            pending.push((seat, answer));
-        }
+        let (seats, requests): (Vec<_>, Vec<_>) =
+            orders.into_iter().map(|(seat, control)| (seat, (seat.id, control))).unzip();
         let sent = self.fleet.once(|fleet, _| {
-            for (id, control, reply) in requests {
-                fleet.control(id, control, reply);
-            }
+            Vec::from_iter(requests.into_iter().map(|(id, control)| fleet.ask(id, control)))
         });
-        sent.await?;
+        let pending = sent.await?;
 
-        let deadline = self.runtime.now() + ANSWER_TIMEOUT + self.time_for_slow_paths().await?;
+        let deadline = self.answer_deadline().await?;
         let mut answers = Vec::new();
-        for (Seat { name, in_range, .. }, answer) in pending {
+        for (Seat { name, in_range, .. }, answer) in seats.into_iter().zip(pending) {
             let answer = self.runtime.timeout_at(deadline, answer).await.and_then(Result::ok);
             match answer {
                 Some(Answer::Refused(why)) => {

@@ -244,6 +244,19 @@ impl fmt::Display for Seconds {
     }
 }
 
+/// `PUT /v1/yield`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct Yield {}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct Yielded {
+    /// For how long the agent stays away, unless no other may lead.
+    pub seconds: f64,
+}
+
 #[cfg(test)]
 mod tests {
     use rollcall_net::Revision;

@@ -29,9 +29,13 @@ use serde::{Deserialize, de::DeserializeOwned};
 use tokio::time::timeout;
 
 use crate::{
-    ApiError, ContactsView, HandOverRequest, HandedOver, Handle, Impair, Impaired, Injected,
-    Injection, Metrics, Seconds, Status, Steer, Ticket, access::Access, history::HistoryReport,
-    operate::Operator, page,
+    ApiError, ContactsView, Event, Events, EventsQuery, FleetEvents, HandOverRequest, HandedOver,
+    Handle, Impair, Impaired, Injected, Injection, Metrics, Seconds, Status, Steer, Ticket,
+    access::Access,
+    history::HistoryReport,
+    operate::Operator,
+    page,
+    plan::{PlanOrder, PlanReplies},
 };
 
 /// Enough for a state of 100 kB over a link of 2.4 kbit/s.
@@ -45,7 +49,9 @@ pub fn routes(key: Key, operator: Operator) -> Router {
         .route("/v1/status", get(status))
         .route("/v1/history", get(history))
         .route("/v1/contacts", get(contacts))
+        .route("/v1/fleet-events", get(fleet_events))
         .route("/v1/inject", post(inject).layer(with_state))
+        .route("/v1/fleet-plan", post(fleet_plan).layer(with_state))
         .route("/v1/impair", post(impair))
         .route("/v1/hand-over", post(hand_over))
         .route("/v1/pace", post(steer))
@@ -64,6 +70,7 @@ pub fn process_routes(key: Key, fleet: Handle) -> Router {
     Router::new()
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))
+        .route("/v1/events", get(events))
         .with_state((key, fleet))
 }
 
@@ -92,6 +99,38 @@ async fn metrics(
 ) -> Result<Result<Metrics, ApiError>, Problem> {
     caller.require_local_or_operator(&key, &headers)?;
     Ok(fleet.once(Metrics::of_fleet).await)
+}
+
+/// This process's record of events. Needs no key from loopback.
+async fn events(
+    State((key, fleet)): State<(Key, Handle)>,
+    Extension(caller): Extension<Caller>,
+    headers: HeaderMap,
+    query: Result<Query<EventsQuery>, QueryRejection>,
+) -> Result<Result<Json<Events>, ApiError>, Problem> {
+    caller.require_local_or_operator(&key, &headers)?;
+    Ok(read_journal(&fleet, query).await.map(Json))
+}
+
+async fn read_journal(
+    fleet: &Handle,
+    query: Result<Query<EventsQuery>, QueryRejection>,
+) -> Result<Events, ApiError> {
+    let Query(EventsQuery { after, wait }) = query.map_err(|it| malformed(it.body_text()))?;
+    if let Some(wait) = wait {
+        let news =
+            fleet.until(move |fleet, _| (fleet.journal()?.last_seq() != after).then_some(()));
+        _ = timeout(wait.get(), news).await;
+    }
+    let read = fleet.until(move |fleet, now| Some(fleet.journal()?.report(after, usize::MAX, now)));
+    let mut record = read.await?;
+    Event::date_all(&mut record.events);
+    Ok(record)
+}
+
+/// The records of all members that can be reached, and any scheduler's, in one order.
+async fn fleet_events(State(operator): State<Operator>) -> Result<Json<FleetEvents>, ApiError> {
+    operator.events().await.map(Json)
 }
 
 /// Whether the process runs. Needs no key.
@@ -171,6 +210,14 @@ async fn inject(
     Body(injection): Body<Injection>,
 ) -> Result<Json<Injected>, ApiError> {
     operator.inject(injection).await.map(Json)
+}
+
+/// For `rollcall experiment`: carry a request to the members, and bring their replies.
+async fn fleet_plan(
+    State(operator): State<Operator>,
+    Body(order): Body<PlanOrder>,
+) -> Result<Json<PlanReplies>, ApiError> {
+    operator.relay(order).await.map(Json)
 }
 
 /// Give agents a bad network for a time.

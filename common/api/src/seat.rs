@@ -16,9 +16,25 @@ pub struct Seat {
     pub in_range: Option<bool>,
     pub allows_faults: bool,
     pub lead: LeadReport,
+    /// Whether it leads, and its lease would outlast any one follower. None unless it has said.
+    pub has_spare: Option<bool>,
 }
 
 impl Seat {
+    /// Of a member that has not been reached yet.
+    pub fn new(name: AgentName, id: AgentId) -> Self {
+        Self {
+            name,
+            id,
+            output: None,
+            reachable: false,
+            in_range: None,
+            allows_faults: true,
+            lead: LeadReport::default(),
+            has_spare: None,
+        }
+    }
+
     pub fn rank(&self) -> Option<Rank> {
         self.output?.rank
     }

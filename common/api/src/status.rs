@@ -60,6 +60,9 @@ pub struct Lead {
     pub held_back: Option<String>,
     /// The least `--quorum` of any agent.
     pub quorum: Option<u16>,
+    /// Whether there is a leader, which keeps any lease if any one follower stops. None if that
+    /// leader's release does not tell.
+    pub spare: Option<bool>,
 }
 
 impl Lead {
@@ -68,6 +71,8 @@ impl Lead {
         let held_back = first.and_then(|Seat { name, lead, .. }| {
             Some(match lead.obstacle? {
                 Obstacle::PriorityZero => format!("{name} has rank 1, but its priority is 0"),
+                Obstacle::CheckFails => format!("{name} has rank 1, but its --check fails"),
+                Obstacle::Yielded => format!("{name} has rank 1, but its command keeps failing"),
                 Obstacle::NoLease(grants) => format!(
                     "{name} has rank 1, but a lease from only {grants} of the {} agents that its \
                      --quorum asks for",
@@ -75,9 +80,13 @@ impl Lead {
                 ),
             })
         });
-        let leader = first.filter(|_| held_back.is_none()).map(|seat| seat.name.clone());
+        let leader = first.filter(|_| held_back.is_none());
+        let spare = match leader {
+            Some(leader) if leader.lead.quorum.is_some() => leader.has_spare,
+            _ => Some(leader.is_some()),
+        };
         let quorum = seats.filter_map(|seat| seat.lead.quorum).min().map(Into::into);
-        Self { leader, held_back, quorum }
+        Self { leader: leader.map(|seat| seat.name.clone()), held_back, quorum, spare }
     }
 }
 

@@ -12,8 +12,9 @@ use http_body_util::Full;
 use hyper::{Request, header, http::request::Builder};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use rollcall_api::{
-    ContactsView, HandOverRequest, HandedOver, Impair, Impaired, Injected, Injection, Priority,
-    RateChoice, Seconds, Status, Steer, Ticket,
+    ContactsView, Events, FleetEvents, HandOverRequest, HandedOver, Impair, Impaired, Injected,
+    Injection, Priority, RateChoice, Seconds, Status, Steer, Ticket, Yield, Yielded,
+    plan::{PlanOrder, PlanReplies},
 };
 use rollcall_net::{
     Key, LinkError,
@@ -63,6 +64,11 @@ impl Client {
     /// For the routes that need none on loopback.
     pub fn without_key(url: ApiUrl) -> Self {
         Self { transport: Transport::to(url.host().clone()), url, key: None }
+    }
+
+    /// With the same key.
+    pub fn at(&self, url: ApiUrl) -> Self {
+        Self { key: self.key.clone(), ..Self::without_key(url) }
     }
 
     /// Looks the host up anew, so that the next requests need not.
@@ -131,6 +137,29 @@ impl Client {
 
     pub async fn set_priority(&self, priority: Priority) -> Result<Priority> {
         self.send(Request::put("/v1/priority"), &priority, QUICK).await
+    }
+
+    pub async fn yield_lead(&self) -> Result<Yielded> {
+        self.send(Request::put("/v1/yield"), &Yield {}, QUICK).await
+    }
+
+    /// The process's events `after` that one. If there are none, it waits so many seconds for one.
+    pub async fn events(&self, after: u64, wait_seconds: u64) -> Result<Events> {
+        let patience = Duration::from_secs(wait_seconds) + QUICK;
+        self.get(&format!("/v1/events?after={after}&wait={wait_seconds}"), patience).await
+    }
+
+    pub async fn fleet_events(&self) -> Result<FleetEvents> {
+        self.get("/v1/fleet-events", SLOW).await
+    }
+
+    /// To the agent asked, and no other.
+    pub async fn plan(&self, order: &PlanOrder) -> Result<PlanReplies> {
+        self.send(Request::post("/v1/plan"), order, QUICK).await
+    }
+
+    pub async fn fleet_plan(&self, order: &PlanOrder) -> Result<PlanReplies> {
+        self.send(Request::post("/v1/fleet-plan"), order, SLOW).await
     }
 
     pub async fn set_rate(&self, rate: RateChoice) -> Result<Status> {

@@ -106,6 +106,10 @@ pub enum ContactsError {
          or a shorter --range"
     )]
     TooDense { n: FleetSize, least: f64 },
+    #[error(
+        "real agents would pass each other too fast to meet; give a lower speed, or a longer range"
+    )]
+    TooFast,
 }
 
 impl Contacts {

@@ -9,6 +9,7 @@ mod baseline;
 mod contacts;
 mod description;
 mod links;
+mod ranges;
 mod series;
 mod shape;
 
@@ -16,5 +17,6 @@ pub use baseline::{Baseline, RollCall};
 pub use contacts::{Contacts, ContactsError, FileContacts, Waypoints, agent_names};
 pub use description::{Description, Layout};
 pub use links::{Contact, Links, Pair};
+pub use ranges::{RangeChange, Ranges};
 pub use series::{Meetings, Series, Uniform};
 pub use shape::Shape;

@@ -27,6 +27,9 @@ pub const BEACON_PORT: u16 = 7402;
 const ALL_HOSTS_V4: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 1);
 const ALL_HOSTS_V6: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
 
+/// Loopback has no multicast, but it has a broadcast address.
+const ALL_ON_LOOPBACK: Ipv4Addr = Ipv4Addr::new(127, 255, 255, 255);
+
 /// A beacon is this prefix, the agent's id, and a tag: a shortened HMAC under the [`BeaconKey`].
 const PREFIX: &[u8; 3] = b"rc1";
 const TAG_BYTES: usize = 8;
@@ -90,6 +93,7 @@ fn send(
 ) {
     for from @ InterfaceAddr { ip, index, .. } in sources(bound.ip(), interfaces) {
         let destination = match ip {
+            _ if ip.is_loopback() => (ALL_ON_LOOPBACK, BEACON_PORT).into(),
             IpAddr::V6(_) => SocketAddrV6::new(ALL_HOSTS_V6, BEACON_PORT, 0, index).into(),
             IpAddr::V4(_) if bound.is_ipv6() => (ALL_HOSTS_V4.to_ipv6_mapped(), BEACON_PORT).into(),
             IpAddr::V4(_) => (ALL_HOSTS_V4, BEACON_PORT).into(),
@@ -105,9 +109,10 @@ fn send(
 /// The addresses to send a beacon from, link by link.
 fn sources(bound: IpAddr, mut interfaces: Vec<InterfaceAddr>) -> Vec<InterfaceAddr> {
     let fits = |ip: IpAddr| {
-        if bound.is_unspecified() { ip.is_ipv4() || bound.is_ipv6() } else { ip == bound }
+        let has_family = ip.is_ipv4() || bound.is_ipv6();
+        if bound.is_unspecified() { has_family && !ip.is_loopback() } else { ip == bound }
     };
-    interfaces.retain(|it| it.is_chosen && fits(it.ip) && !it.ip.is_loopback());
+    interfaces.retain(|it| it.is_chosen && fits(it.ip));
     interfaces.sort_by_key(|it| (it.index, it.is_floating, !is_link_local_v6(it.ip)));
     let links = interfaces.chunk_by(|a, b| a.index == b.index);
     links.flat_map(sources_on_link).take(SOURCES_LIMIT).collect()
@@ -150,12 +155,17 @@ impl BeaconSocket {
     pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> Result<Vec<Self>, BeaconError> {
         let wildcards: [IpAddr; 2] = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
         let usable = |ip: &IpAddr| !bound.is_loopback() && has_family(bound, *ip);
-        let bind = |ip| {
-            let socket =
-                runtime.bind_shared(SocketAddr::new(ip, BEACON_PORT)).map_err(BeaconError)?;
-            Ok(Self { socket, runtime: runtime.clone(), key: BeaconKey::new(key) })
-        };
-        wildcards.into_iter().filter(usable).map(bind).collect()
+        wildcards.into_iter().filter(usable).map(|ip| Self::bind_at(runtime, key, ip)).collect()
+    }
+
+    /// For a fleet whose agents all listen on this host's loopback.
+    pub fn bind_on_loopback(runtime: &Runtime, key: &Key) -> Result<Self, BeaconError> {
+        Self::bind_at(runtime, key, ALL_ON_LOOPBACK.into())
+    }
+
+    fn bind_at(runtime: &Runtime, key: &Key, ip: IpAddr) -> Result<Self, BeaconError> {
+        let socket = runtime.bind_shared(SocketAddr::new(ip, BEACON_PORT)).map_err(BeaconError)?;
+        Ok(Self { socket, runtime: runtime.clone(), key: BeaconKey::new(key) })
     }
 
     /// Tells `hear` of each agent of this fleet, and where it is. It returns only if the socket fails.
@@ -229,7 +239,7 @@ mod tests {
         let from = |bound| sent_from(bound, &interfaces);
         assert_eq!(from("::"), "10.0.0.1 10.0.1.1 fe80::1 169.254.0.1");
         assert_eq!(from("0.0.0.0"), "10.0.0.1 10.0.1.1 169.254.0.1");
-        assert_eq!([from("10.0.0.2"), from("127.0.0.1")], ["10.0.0.2", ""]);
+        assert_eq!([from("10.0.0.2"), from("127.0.0.1")], ["10.0.0.2", "127.0.0.1"]);
     }
 
     #[test]

@@ -17,8 +17,8 @@ use ring::hmac;
 use rollcall_pace::{Bandwidth, Timing};
 
 use crate::{
-    BindError, Channel, Closing, HostSocket, Impairment, Key, LinkError, Revision, Role, Runtime,
-    Throttle, WIRE_VERSION,
+    BindError, Channel, Closing, HostSocket, Impairment, Key, LinkError, PacketFilter, Revision,
+    Role, Runtime, Throttle, WIRE_VERSION,
     address::has_family,
     handshakes::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
     interface::with_zones,
@@ -134,6 +134,16 @@ impl Endpoint {
         self.socket.impair(impairment, bandwidth);
     }
 
+    /// Plays a network that reaches only some.
+    pub fn set_filter(&self, filter: PacketFilter) {
+        *lock(&self.socket.filter) = filter;
+    }
+
+    /// Whether the played network lets packets from `addr` in, which goes for beacons too.
+    pub fn hears(&self, addr: SocketAddr) -> bool {
+        self.socket.hears(addr)
+    }
+
     /// From now on, packets that would pass this limit in the long run are dropped.
     pub fn limit_sending(&self, limit: Bandwidth) {
         self.socket.limit(limit);
@@ -227,8 +237,9 @@ impl Endpoint {
     }
 
     /// Tells every peer that this process is going.
-    pub async fn leave(&self) {
-        self.quic.close(Closing::Leaving.into(), b"");
+    pub async fn leave(&self, keep_rank_for: Option<Duration>) {
+        let reason = keep_rank_for.map(|time| time.as_millis().to_string()).unwrap_or_default();
+        self.quic.close(Closing::Leaving.into(), reason.as_bytes());
         self.runtime.timeout(GOODBYE_TIME, self.quic.wait_idle()).await;
     }
 }

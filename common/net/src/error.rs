@@ -1,11 +1,14 @@
 //! Why a socket could not be opened, and why a link ended.
 
-use std::{io, net::SocketAddr};
+use std::{io, net::SocketAddr, time::Duration};
 
 use quinn::{ConnectionError, ReadError, ReadExactError, VarInt, WriteError};
 use rollcall_text::printable;
 
 use crate::Role;
+
+/// No goodbye has a rank kept for longer.
+pub const LONGEST_KEPT_RANK: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot listen on {addr}: {cause}; give another address with {flag}")]
@@ -18,7 +21,7 @@ pub struct BindError {
 /// Why we close a connection. The numbers are on the wire, and the same in every version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Closing {
-    /// The process is shutting down.
+    /// The process is shutting down. A reason is the milliseconds for which to keep its rank.
     Leaving = 1,
     /// The peer stopped answering, or has connected anew.
     Abandoned = 2,
@@ -54,8 +57,9 @@ pub enum LinkError {
     Full,
     #[error("it broke the protocol: {0}")]
     Violation(String),
+    /// It has said goodbye, and may have asked that its rank be kept for so long.
     #[error("it has shut down")]
-    Left,
+    Left(Option<Duration>),
     #[error("it has restarted, or has given up the link")]
     Reset,
     #[error("it has finished with the link")]
@@ -81,7 +85,10 @@ impl From<ConnectionError> for LinkError {
             ConnectionError::ApplicationClosed(close) => {
                 let reason = printable(&String::from_utf8_lossy(&close.reason));
                 match close.error_code {
-                    code if code == Closing::Leaving.into() => Self::Left,
+                    code if code == Closing::Leaving.into() => {
+                        let kept = reason.parse().ok().map(Duration::from_millis);
+                        Self::Left(kept.map(|time| time.min(LONGEST_KEPT_RANK)))
+                    }
                     code if code == Closing::Refused.into() => Self::Refused(reason),
                     code if code == Closing::Version.into() => Self::Version(reason),
                     _ => Self::Lost("the other end closed it".into()),

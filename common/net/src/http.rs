@@ -74,8 +74,8 @@ impl Server {
         self.addr
     }
 
-    /// Serves until dropped. Past the limit, a new connection takes the place of an idle one,
-    /// so that callers without a key cannot keep the operator out by holding every place.
+    /// Serves until dropped. Past the limit, a new connection takes the place of an old one, so
+    /// that nobody can keep the operator or `rollcall run` out by holding every place.
     pub async fn serve(self, routes: Router) {
         let routes = routes.fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route"));
         let refusals = Arc::new(Mutex::new(Throttle::default()));
@@ -88,9 +88,7 @@ impl Server {
                 continue;
             };
             while connections.try_join_next().is_some() {}
-            if !make_room(&mut places) {
-                continue;
-            }
+            make_room(&mut places);
             let visit = Arc::new(Visit {
                 from: canonical(from),
                 routes: TowerToHyperService::new(routes.clone()),
@@ -112,20 +110,20 @@ impl Server {
     }
 }
 
-/// Returns whether there is room for one more connection, closing an idle one if need be. It picks
-/// the oldest that has had no successful answer, or failing that the oldest.
-fn make_room(places: &mut Vec<(Arc<Visit>, AbortHandle)>) -> bool {
+/// Closes a connection if there is no room for one more: the oldest that is idle and has had no
+/// successful answer, or else the oldest that is idle, or else the oldest.
+fn make_room(places: &mut Vec<(Arc<Visit>, AbortHandle)>) {
     places.retain(|(_, task)| !task.is_finished());
-    if places.len() < CONNECTIONS_LIMIT {
-        return true;
+    let worth = |&at: &usize| {
+        let Visit { is_waiting, was_served, .. } = &*places[at].0;
+        let is_waiting = is_waiting.load(Relaxed);
+        (is_waiting, is_waiting || was_served.load(Relaxed))
+    };
+    if places.len() >= CONNECTIONS_LIMIT
+        && let Some(at) = (0..places.len()).min_by_key(worth)
+    {
+        places.remove(at).1.abort();
     }
-    let visits = places.iter().map(|(visit, _)| visit).enumerate();
-    let idle = visits.filter(|(_, visit)| !visit.is_waiting.load(Relaxed));
-    let leaver = idle.min_by_key(|(_, visit)| visit.was_served.load(Relaxed)).map(|(at, _)| at);
-    let Some(at) = leaver else { return false };
-    let (_, task) = places.remove(at);
-    task.abort();
-    true
 }
 
 /// One connection's requests.

@@ -51,6 +51,13 @@ impl Greeting {
         Channel { owes_acceptance: true, ..self.channel }
     }
 
+    /// The caller wants an earlier run of this agent, as every peer does just after a restart.
+    pub fn turn_away(self) {
+        let reason = "another agent lives at this address";
+        self.channel.connection.close(Closing::Refused.into(), reason.as_bytes());
+        tracing::debug!(from = %self.remote_addr(), "a caller looks for another run");
+    }
+
     pub fn refuse(self, reason: &str) {
         self.channel.connection.close(Closing::Refused.into(), reason.as_bytes());
         let error = LinkError::Refused(reason.into());
@@ -77,7 +84,7 @@ impl Endpoint {
                         _ = events.send(wrap(greeting)).await;
                     }
                     // A caller that only checked, that was refused, or that has given up.
-                    None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left | LinkError::Reset)) => {}
+                    None | Some(Ok(None) | Err(LinkError::Lost(_) | LinkError::Left(_) | LinkError::Reset)) => {}
                     Some(Err(error)) => log_refusal(&self.refusals, &self.runtime, from, &error),
                 },
                 incoming = self.quic.accept() => {

@@ -55,6 +55,8 @@ impl System for Os {
         if addr.is_ipv6() {
             socket.set_only_v6(false)?;
         }
+        // For beacons, where loopback is chosen for them.
+        socket.set_broadcast(addr.ip().is_loopback())?;
         socket.set_recv_buffer_size(BUFFER_BYTES)?;
         socket.set_send_buffer_size(BUFFER_BYTES)?;
         socket.bind(&addr.into())?;

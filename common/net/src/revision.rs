@@ -12,8 +12,8 @@ pub enum Revision {
     First,
     /// Adds `muster`, agents that move, seniority, leases, hand-overs and shared history trees.
     Sixth,
-    /// Adds narrow impairments, the fault `extremes`, word of followers that are gone, and what an
-    /// agent with a limit on sending asks of its peers.
+    /// Adds narrow impairments, the fault `extremes`, word of followers that are gone, what an agent
+    /// with a limit on sending asks of its peers, kept ranks, the record of events, and plans.
     Seventh,
 }
 

@@ -21,7 +21,7 @@ use rollcall_pace::{Allowance, Bandwidth, Bottleneck};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
-use crate::{HostSocket, InterfaceAddr, Runtime, handshakes::Handshakes, lock};
+use crate::{HostSocket, InterfaceAddr, PacketFilter, Runtime, handshakes::Handshakes, lock};
 
 /// Like a router's queue, the delay line drops what does not fit.
 const DELAYED_PACKETS_LIMIT: usize = 4096;
@@ -62,6 +62,7 @@ pub struct Socket {
     pub handshakes: Mutex<Handshakes>,
     allowance: Mutex<Option<Allowance>>,
     impaired: Mutex<Option<Impaired>>,
+    pub filter: Mutex<PacketFilter>,
     delay_line: Arc<Semaphore>,
 }
 
@@ -75,6 +76,7 @@ impl Socket {
             handshakes: Mutex::default(),
             allowance: Mutex::new(None),
             impaired: Mutex::new(None),
+            filter: Mutex::default(),
             delay_line: Arc::new(Semaphore::new(DELAYED_PACKETS_LIMIT)),
         })
     }
@@ -119,6 +121,12 @@ impl Socket {
         slot
     }
 
+    /// Whether the played network lets packets from `addr` in.
+    pub fn hears(&self, addr: SocketAddr) -> bool {
+        lock(&self.filter).admits(addr)
+            && !self.impaired().as_ref().is_some_and(|it| it.impairment.cut)
+    }
+
     /// How long the played network holds a packet up. None if it loses it.
     fn hold_up(&self, transmit: &Transmit) -> Option<Duration> {
         let mut impaired = self.impaired();
@@ -141,7 +149,9 @@ impl Socket {
         if is_needless || !self.can_afford(transmit) {
             return Ok(());
         }
-        match self.hold_up(transmit) {
+        // A beacon is for whoever hears it. A packet to one who is out of range still takes the air.
+        let is_heard = from.is_some() || lock(&self.filter).admits(transmit.destination);
+        match self.hold_up(transmit).filter(|_| is_heard) {
             Some(Duration::ZERO) => send_now(&*self.inner, from, transmit)?,
             Some(delay) => self.send_later(from, transmit, delay),
             None => {}
@@ -199,8 +209,10 @@ impl AsyncUdpSocket for Socket {
         meta: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
         let received = ready!(self.inner.poll_recv(cx, buffers, meta))?;
-        let is_cut = self.impaired().as_ref().is_some_and(|it| it.impairment.cut);
-        Poll::Ready(Ok(if is_cut { 0 } else { received }))
+        for packet in meta[..received].iter_mut().filter(|packet| !self.hears(packet.addr)) {
+            packet.len = 0;
+        }
+        Poll::Ready(Ok(received))
     }
 
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {

@@ -5,6 +5,11 @@ use std::time::Duration;
 /// No wait follows a path further than this, so a wild measurement holds nothing up for long.
 const LONGEST_ANSWER: Duration = Duration::from_secs(30);
 
+/// One late answer may only mean that either end stood still. So it counts as no more than so many
+/// answer times, or this long if that is more. A path that has really slowed down shows it again.
+const LARGEST_JUMP: u32 = 4;
+const ALWAYS_BELIEVED: Duration = Duration::from_secs(2);
+
 /// A holder says `leader` for 0.7 of a lease from its request, and asks anew every seventh of it.
 /// So it needs a lease of 1.8 round trips if nothing is lost, and this many if something is.
 const ROUND_TRIPS_PER_LEASE: u32 = 4;
@@ -27,7 +32,8 @@ impl Path {
     }
 
     pub fn note(&mut self, round_trip: Duration) {
-        let round_trip = round_trip.min(LONGEST_ANSWER);
+        let believable = (LARGEST_JUMP * self.answer_time()).clamp(ALWAYS_BELIEVED, LONGEST_ANSWER);
+        let round_trip = round_trip.min(believable);
         // A queue that has once built up will do so again, so the scatter falls slower than it rises.
         let stray = self.round_trip.abs_diff(round_trip);
         let inertia = if stray > self.scatter { 4 } else { 16 };
@@ -68,10 +74,20 @@ impl Path {
         })
     }
 
+    /// Whether a `lease` of this length can be kept up over the path.
+    pub fn can_carry(self, lease: Duration) -> bool {
+        2 * self.round_trip <= lease
+    }
+
+    /// Whether the `lease` also outlasts a few lost requests.
+    pub fn carries_with_ease(self, lease: Duration) -> bool {
+        3 * self.round_trip <= lease
+    }
+
     /// What to tell the user if a lease of this length cannot be kept up over the path.
     pub fn lease_advice(self, lease: Duration) -> Option<String> {
         let round_trip = self.round_trip;
-        (lease < 2 * round_trip).then(|| {
+        (!self.can_carry(lease)).then(|| {
             let seconds = (ROUND_TRIPS_PER_LEASE * round_trip).as_secs_f64().ceil();
             format!(
                 "the lease of {lease:.0?} is too short for a round trip of {round_trip:.0?}, so no \
@@ -93,6 +109,16 @@ mod tests {
         assert_eq!((path.round_trip, path.answer_time(), path.least), (ms(200), ms(1075), ms(100)));
         (0..200).for_each(|_| path.note(ms(100)));
         assert_eq!(path.answer_time().as_millis(), 100);
+    }
+
+    #[test]
+    fn a_freeze_is_not_taken_for_a_slow_path_but_a_third_slow_answer_is_waited_for() {
+        let (mut path, slow) = (Path::new(Duration::from_millis(1)), Duration::from_secs(10));
+        let waits = [(); 2].map(|()| {
+            path.note(slow);
+            path.answer_time().as_secs()
+        });
+        assert_eq!(waits, [2, 11]);
     }
 
     #[test]

@@ -63,6 +63,17 @@ impl Timing {
         2 * self.patience + self.heartbeat
     }
 
+    /// How long an agent with rank 1 tries for a `lease` of this length before it makes way. It may
+    /// have to wait out one of its predecessor's, or a grantor's start, and to dial first.
+    pub fn lease_trial(self, lease: Duration) -> Duration {
+        2 * (lease + self.patience)
+    }
+
+    /// A fleet that can be ranked is so within this time, as a rule.
+    pub fn recovery_time(self) -> Duration {
+        10 * self.patience
+    }
+
     /// How often an agent that has no fleet looks for one.
     pub fn search_interval(self) -> Duration {
         self.patience.min(Duration::from_secs(2))

@@ -81,6 +81,8 @@ pub enum Event {
     Closed(Purpose, LinkId, LinkError),
     /// A link to this peer, which is watched all the time, has left a few probes unanswered.
     Unanswered(AgentId),
+    /// This peer is silent, and its host says that nothing listens at its port.
+    PortClosed(AgentId),
 
     FromPeer(AgentId, ToPeer),
     FromScheduler(LinkId, ToAgent),
@@ -109,6 +111,8 @@ pub enum Action {
     Dial(Box<Dial>),
     Accept(LinkId, Purpose),
     Refuse(LinkId, String),
+    /// Refuse a caller that looks for another agent, most likely an earlier run of this one.
+    TurnAway(LinkId),
     Send(LinkId, Message),
     /// Probe the link, and close it with [`LinkError::NoAnswer`] if it is dead.
     Watch(LinkId, Watch),
@@ -194,6 +198,7 @@ impl Message {
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
             Self::Neighbour(message) => message.revision(),
             Self::Operator(ToOperator::Lead(_)) => Revision::Sixth,
+            Self::Operator(ToOperator::Spare(_)) => Revision::Seventh,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }
     }

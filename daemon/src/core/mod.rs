@@ -21,9 +21,12 @@ use std::{
 };
 
 use rand::rngs::SmallRng;
-use rollcall_api::Queries;
-use rollcall_net::message::{Answer, Control};
-use rollcall_proto::{Owner, ProtocolName};
+use rollcall_api::{Happening, Journal, Queries};
+use rollcall_net::{
+    Revision,
+    message::{Answer, Control, LeadEnd},
+};
+use rollcall_proto::ProtocolName;
 
 pub use self::{
     event::{Action, Dial, Event, Lookup, Message, NewLink, Purpose, Sizes, Watch},
@@ -33,7 +36,7 @@ pub use self::{
     timers::earliest,
 };
 use self::{
-    lead::{Publisher, lead_report, list_members},
+    lead::{Chronicle, Farewell, Publisher, lead_report, list_members},
     modes::Mode,
     participant::Participant,
     timers::Due,
@@ -44,9 +47,11 @@ pub struct Core {
     agent: Participant,
     mode: Box<dyn Mode>,
     publisher: Publisher,
+    chronicle: Chronicle,
     /// The lease that the agent holds, as of the last turn.
     pub term: Option<Term>,
-    /// The protocol that the agent's settings were last checked against.
+    /// A setting that needs `muster`, and the protocol that it was last checked against.
+    needs_muster: Option<&'static str>,
     checked_protocol: Option<ProtocolName>,
 }
 
@@ -56,7 +61,8 @@ impl Core {
         let mut agent = Participant::new(config, addr, rng, now);
         let mode = modes::start(config, &mut agent, now);
         let publisher = Publisher::new(config, now);
-        Self { agent, mode, publisher, term: None, checked_protocol: None }
+        let (chronicle, needs_muster) = (Chronicle::new(config), config.needs_muster());
+        Self { agent, mode, publisher, chronicle, term: None, needs_muster, checked_protocol: None }
     }
 
     pub fn handle(&mut self, event: Event, now: Instant) {
@@ -65,6 +71,11 @@ impl Core {
         }
         if let Some(event) = self.agent.handle(event, now) {
             self.mode.handle(&mut self.agent, event, now);
+        }
+        // The next event may be a call, and must not find the priority of a steady member.
+        let Participant { candidacy, meetings, journal, .. } = &mut self.agent;
+        if meetings.agenda.was_sent_back {
+            candidacy.advance(&mut meetings.agenda, journal, now);
         }
     }
 
@@ -82,46 +93,56 @@ impl Core {
             agent.links.set_own_addrs(agent.own.all());
         }
         let due = earliest([
-            agent.candidacy.advance(&mut agent.meetings.agenda, now),
+            agent.candidacy.advance(&mut agent.meetings.agenda, &mut agent.journal, now),
             agent.own.advance(&mut agent.links.actions, now),
             self.mode.advance(agent, queries, now),
             agent.links.advance(now),
+            agent.candidacy.farewell.as_mut().and_then(|it| it.advance(&mut agent.meetings, now)),
         ]);
         agent.meetings.counts.unreachable = agent.links.unreachable() as u32;
         self.check_protocol();
-        earliest([due, self.publish(now)])
+        let due = earliest([due, self.publish(now)]);
+        self.mode.end_turn(&mut self.agent, now);
+        self.agent.links.newly_linked.clear();
+        self.agent.meetings.counts.events = self.agent.journal.tally;
+        due
     }
 
     fn publish(&mut self, now: Instant) -> Due {
-        let Self { agent, mode, publisher, .. } = self;
+        let Self { agent, mode, publisher, chronicle, .. } = self;
         let outlook = mode.outlook(agent);
-        let Participant { candidacy, meetings, suspended, .. } = agent;
-        let card = &mut meetings.directory.own;
+        let Participant { candidacy, meetings, links, journal, suspended, .. } = agent;
+        candidacy.note_footing(outlook.is_stale, outlook.is_outsider, now);
+        let has_new_priority = candidacy.sign(&mut meetings.agenda, now);
+        let (card, running_with) = (&mut meetings.directory.own, meetings.agenda.owner.priority);
         card.addr = outlook.addr;
-        card.priority = Some(candidacy.own_priority()).filter(|&own| own != candidacy.priority());
+        card.priority = Some(candidacy.own_priority()).filter(|&own| own != running_with);
 
-        let before = (candidacy.report, candidacy.says_leader);
-        candidacy.report = lead_report(candidacy, outlook.holding, now + *suspended);
+        let before = (candidacy.report, candidacy.says_leader, candidacy.has_spare);
+        candidacy.report = lead_report(candidacy, outlook.holding);
         let due = publisher.publish(outlook, candidacy, now);
         candidacy.says_leader = publisher.told.leader;
-        // If either has changed, the mode needs another turn to tell other agents and operators.
-        let is_news = before != (candidacy.report, candidacy.says_leader);
+        candidacy.has_spare =
+            candidacy.says_leader && outlook.holding.is_some_and(|it| it.has_spare);
+        chronicle.follow_outlook(&outlook, journal, now);
+        let news =
+            chronicle.follow_lead(&publisher.told, candidacy, &meetings.agenda, journal, now);
+        chronicle.tell_peers(news, &meetings.agenda, links);
+
+        // After any change, the mode needs another turn to tell other agents and operators.
+        let is_news = before != (candidacy.report, candidacy.says_leader, candidacy.has_spare);
         self.term = outlook.holding.and_then(|holding| holding.term);
         let lapse = self.term.map(|term| term.leads_until - *suspended).filter(|&at| at > now);
-        earliest([due, lapse, is_news.then_some(now)])
+        earliest([due, lapse, (is_news || has_new_priority).then_some(now)])
     }
 
     /// A scheduler may bring any protocol, so the settings cannot all be checked at the start.
     fn check_protocol(&mut self) {
-        let Participant { meetings, candidacy, .. } = &self.agent;
-        let protocol = meetings.agenda.protocol();
-        let needs_muster = candidacy.own_priority() != Owner::USUAL_PRIORITY
-            || !meetings.directory.own.tags.is_empty();
+        let protocol = self.agent.meetings.agenda.protocol();
         if std::mem::replace(&mut self.checked_protocol, protocol) != protocol
-            && needs_muster
-            && let Err(error) = self.require_muster()
+            && let (Some(flags), Err(error)) = (self.needs_muster, self.require_muster())
         {
-            tracing::warn!("--priority and --tag are of no use here: {error}");
+            tracing::warn!("{flags} are of no use here: {error}");
         }
     }
 
@@ -140,10 +161,47 @@ impl Core {
         ))
     }
 
-    pub fn set_priority(&mut self, priority: u8) -> Result<(), NeedsMuster> {
+    pub fn set_priority(&mut self, priority: u8, now: Instant) -> Result<(), NeedsMuster> {
         self.require_muster()?;
-        self.agent.candidacy.set_priority(priority);
+        self.agent.candidacy.set_priority(priority, &mut self.agent.journal, now);
         Ok(())
+    }
+
+    pub fn note_check(&mut self, outcome: Result<(), String>, now: Instant) {
+        self.agent.candidacy.note_check(outcome, &mut self.agent.journal, now);
+    }
+
+    /// The leader's work keeps failing. Returns for how long the agent stays away.
+    pub fn yield_lead(&mut self, now: Instant) -> Result<Duration, NeedsMuster> {
+        self.require_muster()?;
+        let Participant { candidacy, meetings, journal, .. } = &mut self.agent;
+        let stay = candidacy.make_way(LeadEnd::Command, &mut meetings.agenda, journal, now);
+        Ok(stay.unwrap_or_default())
+    }
+
+    /// Begins to get the agent ready to stop with its rank kept.
+    pub fn bid_farewell(&mut self, now: Instant) -> Result<(), &'static str> {
+        let Participant { candidacy, meetings, links, .. } = &mut self.agent;
+        if links.linked().any(|(_, link)| link.revision < Revision::Seventh) {
+            return Err("a member runs an older release");
+        }
+        let time = links.usual_timing().recovery_time();
+        let farewell = Farewell::begin(meetings, |name| self.mode.is_near(name), time, now)?;
+        candidacy.farewell = Some(farewell);
+        Ok(())
+    }
+
+    /// See [`Farewell::outcome`].
+    pub fn farewell_outcome(&self) -> Option<Result<(), &'static str>> {
+        self.agent.candidacy.farewell.as_ref()?.outcome
+    }
+
+    pub fn note(&mut self, what: Happening, now: Instant) {
+        self.agent.journal.note(what, now);
+    }
+
+    pub fn journal(&self) -> &Journal {
+        &self.agent.journal
     }
 
     /// Says whether the usage has changed.
@@ -174,8 +232,8 @@ impl Core {
         &self.agent.meetings.counts
     }
 
-    pub fn withhold_lead(&mut self, withholds: bool) {
-        self.agent.candidacy.is_stopping = withholds;
+    pub fn withhold_lead(&mut self, why: Option<LeadEnd>) {
+        self.agent.candidacy.withholding = why;
     }
 
     pub fn obey(&mut self, control: Control, now: Instant) -> Answer {

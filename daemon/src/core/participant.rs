@@ -6,16 +6,17 @@ use std::{
 };
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::IteratorRandom};
+use rollcall_api::{Happening, Journal};
 use rollcall_net::{
     AgentName, Impairment, LinkError,
-    message::{AgentId, Answer, Control, Hello, ToPeer},
+    message::{AgentId, Answer, Control, Hello, ToNeighbour, ToPeer},
 };
 use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Output, Overwrite, Owner, Phase, Rank, Rules, Seed};
 
 use super::{
     event::{Action, Event, Purpose, Sizes},
-    lead::{Candidacy, Outlook},
+    lead::{Candidacy, Outlook, hear_lead_news},
     links::{Links, OwnAddresses},
     meeting::{Agenda, Meetings},
     operator::Operators,
@@ -32,8 +33,9 @@ pub struct Participant {
     pub operators: Operators,
     /// For how long the host has been suspended in all. The core's instants leave that time out.
     pub suspended: Duration,
-    /// The last fault of any kind, for a mode that wants to take it.
-    pub fault: Option<Fault>,
+    pub journal: Journal,
+    /// A fault of any kind has struck, for a mode that wants to take that up.
+    pub is_struck: bool,
     /// The fault `membership` has struck, and the mode has yet to corrupt its own tables.
     pub membership_fault: Option<Seed>,
     rng: SmallRng,
@@ -50,13 +52,14 @@ impl Participant {
         meetings.directory.own.tags = config.tags.clone();
         Self {
             name: config.name.clone(),
+            journal: Journal::new(config.name.clone(), links.me.0 as u32, now),
             own,
             links,
             meetings,
-            candidacy: Candidacy::new(config.priority),
+            candidacy: Candidacy::new(config),
             operators: Operators::new(config.allow_faults),
             suspended: Duration::ZERO,
-            fault: None,
+            is_struck: false,
             membership_fault: None,
             rng,
         }
@@ -85,6 +88,15 @@ impl Participant {
                 links.act(Action::Accept(link.id, Purpose::Peer(from)));
                 links.adopt(from, from, link, now);
             }
+            Event::Greeted(link, Hello::Meet { to, .. } | Hello::Operate { to })
+                if to != links.me =>
+            {
+                links.act(Action::TurnAway(link.id));
+            }
+            Event::FromPeer(_, ToPeer::Lead(news))
+            | Event::FromNeighbour(_, ToNeighbour::Lead(news)) => {
+                hear_lead_news(*news, &mut self.journal, now);
+            }
             Event::FromPeer(from, ToPeer::Addresses(told)) => links.hear_addresses(from, told, now),
             Event::FromPeer(from, ToPeer::Spacing(spacing)) => links.hear_spacing(from, spacing),
             Event::Reserve(reserve) => links.set_reserve(reserve, now),
@@ -102,7 +114,7 @@ impl Participant {
             Event::Measured(Purpose::Operator, link, path) => self.operators.note_path(link, path),
             Event::Closed(Purpose::Operator, link, _) => self.operators.remove(link),
             shared => {
-                self.note(&shared, now);
+                self.take_in(&shared, now);
                 return Some(shared);
             }
         }
@@ -114,12 +126,13 @@ impl Participant {
         let agenda = &self.meetings.agenda;
         let rank = agenda.output().and_then(|output| output.rank);
         let place = (agenda.n().map(FleetSize::get), rank.map(Rank::get));
-        Outlook { place, is_stale, addr: self.own.likeliest(), holding: None }
+        Outlook { place, is_stale, addr: self.own.likeliest(), ..Outlook::default() }
     }
 
     /// Tells the operators how the agent is, which calls at this `rate`. Returns when more is due.
     pub fn report(&mut self, rate: Rate, now: Instant) -> Due {
-        self.operators.report(rate, self.candidacy.report, &self.meetings, &mut self.links, now)
+        let lead = (self.candidacy.report, self.candidacy.has_spare);
+        self.operators.report(rate, lead, &self.meetings, &mut self.links, now)
     }
 
     /// What an operator may do to this agent.
@@ -130,26 +143,33 @@ impl Participant {
                 let answer = self.candidacy.hand_over(step, agenda, self.links.usual_timing(), now);
                 answer.unwrap_or_else(|refusal| Answer::Refused(refusal.into()))
             }
+            // On a link the event loop takes these, so only one from this agent to itself gets here.
+            (Control::Plan(_), _) => Answer::Refused("it takes its own plan at /v1/plan".into()),
+            (Control::Events(most), _) => {
+                let record = self.journal.report(0, most as usize, now);
+                Answer::Events(serde_json::to_string(&record).unwrap_or_default())
+            }
             (Control::Overwrite(_) | Control::Impair(_) | Control::ImpairAndNarrow(..), _)
                 if !self.operators.allows_faults =>
             {
                 Answer::Refused("it was started without --allow-faults".into())
             }
-            (Control::Impair(impairment), _) => self.impair(impairment, None),
-            (Control::ImpairAndNarrow(impairment, to), _) => self.impair(impairment, Some(to)),
+            (Control::Impair(impairment), _) => self.impair(impairment, None, now),
+            (Control::ImpairAndNarrow(impairment, to), _) => self.impair(impairment, Some(to), now),
             (_, None) => Answer::Refused("it has no state yet".into()),
             (Control::Dump, Some(memory)) => Answer::State(memory.encode().into()),
             (Control::Overwrite(Overwrite::Membership(seed)), Some(memory)) => {
                 let rules = memory.rules().clone();
                 self.corrupt_membership(&rules, seed);
+                self.note_fault(Fault::Membership, now);
                 // A rank among another n is no rank in this fleet.
                 Answer::Overwritten(Output { rank: None, phase: Phase::Unsettled })
             }
             (Control::Overwrite(overwrite), Some(memory)) => {
-                tracing::info!("an operator overwrites the memory");
                 memory.overwrite(&overwrite);
-                self.fault = Some(overwrite.fault());
-                Answer::Overwritten(memory.output())
+                let output = memory.output();
+                self.note_fault(overwrite.fault(), now);
+                Answer::Overwritten(output)
             }
         }
     }
@@ -165,7 +185,7 @@ impl Participant {
     }
 
     /// The common part of the events that a mode sees too.
-    fn note(&mut self, event: &Event, now: Instant) {
+    fn take_in(&mut self, event: &Event, now: Instant) {
         let Self { links, meetings, own, .. } = self;
         match event {
             Event::Dialled(Purpose::Peer(peer), addr, outcome) => {
@@ -194,20 +214,32 @@ impl Participant {
                 own.set_interfaces(ips, now);
                 links.set_own_addrs(own.all());
             }
-            Event::Woke(suspended) => meetings.stopwatch.add(*suspended),
+            Event::Woke(suspended) => {
+                meetings.stopwatch.add(*suspended);
+                self.journal.note_suspend(*suspended, now);
+            }
             _ => {}
         }
     }
 
-    fn impair(&mut self, impairment: Impairment, bandwidth: Option<Bandwidth>) -> Answer {
+    fn impair(
+        &mut self,
+        impairment: Impairment,
+        bandwidth: Option<Bandwidth>,
+        now: Instant,
+    ) -> Answer {
         let narrowed = bandwidth.map(|it| format!(", at {it}")).unwrap_or_default();
-        tracing::info!("an operator impairs the network: {impairment:?}{narrowed}");
+        self.journal.note(Happening::Impaired(format!("{impairment:?}{narrowed}")), now);
         self.links.act(Action::Impair(impairment, bandwidth));
         Answer::Impaired
     }
 
+    fn note_fault(&mut self, fault: Fault, now: Instant) {
+        self.journal.note(Happening::Fault(fault), now);
+        self.is_struck = true;
+    }
+
     fn corrupt_membership(&mut self, rules: &Rules, seed: Seed) {
-        tracing::info!("an operator overwrites the members, their addresses and n");
         let rng = &mut seed.derive("n").rng();
         let sizes = (1..=2 * rules.n().count() + 1).filter_map(FleetSize::new);
         let n = sizes.filter(|&n| n != rules.n()).choose(rng).unwrap_or(FleetSize::ONE);
@@ -216,7 +248,7 @@ impl Participant {
         }
         self.links.corrupt(rng);
         self.meetings.directory.corrupt(rng);
-        (self.membership_fault, self.fault) = (Some(seed), Some(Fault::Membership));
+        self.membership_fault = Some(seed);
     }
 }
 

@@ -87,6 +87,12 @@ impl<Input: From<(LinkId, Event)> + Send + 'static> OpenLinks<Input> {
         }
     }
 
+    pub fn turn_away(&mut self, link: LinkId) {
+        if let Some(greeting) = self.greetings.remove(&link) {
+            greeting.turn_away();
+        }
+    }
+
     pub fn start(&mut self, purpose: Purpose, channel: Channel) -> NewLink {
         let link = match purpose {
             Purpose::Peer(id) => self.read(purpose, channel, move |_, it| Event::FromPeer(id, it)),
@@ -247,6 +253,9 @@ impl<Input: From<(LinkId, Event)> + Send + 'static> OpenLinks<Input> {
                     .is_some_and(|at| now - at < watch.timing.over(link.path()).patience);
             if is_dead || is_refused {
                 dead.push((*purpose, *id));
+            }
+            if is_refused && let Purpose::Peer(peer) = purpose {
+                events.push(Event::PortClosed(*peer));
             }
             if is_silent
                 && !*is_reported

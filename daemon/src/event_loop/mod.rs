@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use rollcall_api::{Queries, contact_log::Line};
 use rollcall_net::{
     BeaconSocket, Endpoint, Greeting, Impairment, LinkError, LinkId, Mdns, Role, Runtime,
+    message::{Answer, Control, FromOperator, ToAgent, ToOperator, ToScheduler},
 };
 use rollcall_pace::Reserve;
 use tokio::sync::{mpsc, oneshot};
@@ -23,7 +24,7 @@ use self::{
 };
 use crate::{
     contact_log::ContactLog,
-    core::{Action, Core, Event, Lookup, PEERS_LIMIT, Purpose, Sizes, earliest},
+    core::{Action, Core, Event, Lookup, Message, PEERS_LIMIT, Purpose, Sizes, earliest},
 };
 
 pub const INPUTS_LIMIT: usize = 256;
@@ -39,6 +40,9 @@ const RESOLVE_TIMEOUT: Duration = Duration::from_secs(30);
 
 type Call = Box<dyn FnOnce(&mut Core, Instant) + Send>;
 
+/// Run after every turn, until it says that it is over.
+pub type Lookout = Box<dyn FnMut(&Core) -> bool + Send>;
+
 pub enum Input {
     Event(Event),
     /// An event that has come on this link.
@@ -47,6 +51,7 @@ pub enum Input {
     Dialled(Box<Dialled>),
     /// The program that holds the agent asks something of the core, or changes a setting.
     Call(Call),
+    Await(Lookout),
     /// Answered once nothing acts on the lead.
     AwaitFreeLead(oneshot::Sender<()>),
     /// Answered once the members have another version than this.
@@ -62,14 +67,40 @@ pub struct Extras {
     pub contact_log: Option<ContactLog>,
 }
 
-pub struct EventLoop {
+/// The loop's side of all that leads to it and from it. This outlasts a crash that a plan orders.
+pub struct Desk {
+    pub queries: Queries,
+    pub inputs: mpsc::Sender<Input>,
+    pub inbound: mpsc::Receiver<Input>,
+    /// Taken from `inbound`, and yet to be dealt with.
+    pub arrived: Vec<Input>,
+    pub outputs: Outputs,
+    /// Answers a request about a plan.
+    pub obey_plan: Box<dyn Fn(&str) -> String + Send + Sync>,
+}
+
+impl Desk {
+    /// Drops what has come for a life that is over, and keeps the requests for the next.
+    pub fn put_requests_by(&mut self) {
+        let is_request = |input: &Input| {
+            !matches!(
+                input,
+                Input::Event(_) | Input::OnLink(..) | Input::Greeting(_) | Input::Dialled(_)
+            )
+        };
+        self.arrived.extend(std::iter::from_fn(|| self.inbound.try_recv().ok()).filter(is_request));
+    }
+}
+
+pub struct EventLoop<'a> {
     core: Core,
     runtime: Runtime,
     endpoint: Endpoint,
     extras: Extras,
-    queries: Queries,
-    inputs: mpsc::Sender<Input>,
-    outputs: Outputs,
+    desk: &'a mut Desk,
+    has_beacons: bool,
+    /// At most one for each request, and requests are bounded.
+    lookouts: Vec<Lookout>,
     links: OpenLinks<Input>,
     dials: Dials,
     /// These two are as the core was last told.
@@ -79,27 +110,20 @@ pub struct EventLoop {
     interfaces: Option<Interfaces>,
 }
 
-impl EventLoop {
-    pub fn new(
-        core: Core,
-        endpoint: Endpoint,
-        extras: Extras,
-        queries: Queries,
-        inputs: mpsc::Sender<Input>,
-        outputs: Outputs,
-    ) -> Self {
+impl<'a> EventLoop<'a> {
+    pub fn new(core: Core, endpoint: Endpoint, extras: Extras, desk: &'a mut Desk) -> Self {
         let (runtime, dials) = (endpoint.runtime().clone(), Dials::new(endpoint.clone()));
-        let links = OpenLinks::new(inputs.clone());
+        let links = OpenLinks::new(desk.inputs.clone());
         let interfaces =
             endpoint.addr().ip().is_unspecified().then(|| Interfaces::new(runtime.now()));
         Self {
             core,
             runtime,
             endpoint,
+            has_beacons: !extras.beacons.is_empty(),
             extras,
-            queries,
-            inputs,
-            outputs,
+            desk,
+            lookouts: Vec::new(),
             links,
             dials,
             reserve: Reserve::Ample,
@@ -108,27 +132,34 @@ impl EventLoop {
         }
     }
 
-    pub async fn run(mut self, mut inbound: mpsc::Receiver<Input>) {
+    pub async fn run(mut self) {
         // The links that this agent holds for an operator take no caller's place.
         let observed = self.links.observed();
         let limit = move || CONNECTIONS_LIMIT + observed();
         let greeted = |greeting| Input::Greeting(Box::new(greeting));
-        let listener = self.endpoint.clone().listen(limit, self.inputs.clone(), greeted);
+        let listener = self.endpoint.clone().listen(limit, self.desk.inputs.clone(), greeted);
         let _listener = self.runtime.spawn_owned(listener);
         let beacons = std::mem::take(&mut self.extras.beacons).into_iter();
-        let hear = |socket| self.runtime.spawn_owned(hear_beacons(socket, self.inputs.clone()));
+        let hear = |socket| {
+            self.runtime.spawn_owned(hear_beacons(
+                socket,
+                self.endpoint.clone(),
+                self.desk.inputs.clone(),
+            ))
+        };
         let _beacons = Vec::from_iter(beacons.map(hear));
 
         let mut alarm_at = self.runtime.now();
-        let (mut alarm, mut arrived) = (self.runtime.timer(alarm_at), Vec::new());
+        let (mut alarm, mut arrived) =
+            (self.runtime.timer(alarm_at), std::mem::take(&mut self.desk.arrived));
         let mut suspended = self.runtime.suspended();
         loop {
             tokio::select! {
                 biased;
-                () = self.queries.arrival() => {}
+                () = self.desk.queries.arrival() => {}
                 Some(announced) = announcements(self.extras.mdns.as_mut()) => arrived.push(announced),
-                _ = inbound.recv_many(&mut arrived, INPUTS_LIMIT) => {}
-                Ok(()) = self.outputs.users.changed() => {}
+                _ = self.desk.inbound.recv_many(&mut arrived, INPUTS_LIMIT) => {}
+                Ok(()) = self.desk.outputs.users.changed() => {}
                 () = &mut alarm => {}
             }
             let now = self.runtime.now();
@@ -165,15 +196,42 @@ impl EventLoop {
                 Event::Dialled(purpose, addr, channel.map(|it| self.links.start(purpose, it)))
             }
             Input::Call(call) => return call(&mut self.core, now),
-            Input::AwaitFreeLead(reply) => return self.outputs.await_free_lead.push(reply),
-            Input::Members(seen, reply) => return self.outputs.await_members.push((seen, reply)),
+            Input::Await(lookout) => return self.lookouts.push(lookout),
+            Input::AwaitFreeLead(reply) => return self.desk.outputs.await_free_lead.push(reply),
+            Input::Members(seen, reply) => {
+                return self.desk.outputs.await_members.push((seen, reply));
+            }
             Input::CountEntries(reply) => {
                 let own = [("links", self.links.count()), ("dials", self.dials.count())];
                 _ = reply.send([&self.core.sizes(), &own[..]].concat());
                 return;
             }
         };
-        self.core.handle(event, now);
+        match self.answer_plan(&event) {
+            Some((link, answer)) => self.links.send(link, &answer),
+            None => self.core.handle(event, now),
+        }
+    }
+
+    /// A plan is none of the core's business. Only the operator's and the scheduler's links bring one.
+    fn answer_plan(&self, event: &Event) -> Option<(LinkId, Message)> {
+        let obey = |text| Answer::Plan((self.desk.obey_plan)(text));
+        match *event {
+            Event::FromOperator(
+                link,
+                FromOperator::Control { request, control: Control::Plan(ref text) },
+            ) => {
+                Some((link, Message::Operator(ToOperator::Answer { request, answer: obey(text) })))
+            }
+            Event::FromScheduler(
+                link,
+                ToAgent::Control { request, control: Control::Plan(ref text) },
+            ) => Some((
+                link,
+                Message::Scheduler(ToScheduler::Answer { request, answer: obey(text) }),
+            )),
+            _ => None,
+        }
     }
 
     /// Returns when the next turn is due, if nothing arrives before.
@@ -191,10 +249,11 @@ impl EventLoop {
         }
         self.dials.tidy(now);
         self.tell_of_endpoint(now);
-        let due = self.core.advance(&mut self.queries, self.endpoint.sent_bytes(), now);
+        let due = self.core.advance(&mut self.desk.queries, self.endpoint.sent_bytes(), now);
 
         // Applications hear first: once an operator calls the fleet ranked, every agent does.
-        let outputs_due = self.outputs.show(&mut self.core, now);
+        let outputs_due = self.desk.outputs.show(&mut self.core, now);
+        self.lookouts.retain_mut(|is_over| !is_over(&self.core));
         for action in self.core.take_actions() {
             self.perform(action, now);
         }
@@ -223,6 +282,7 @@ impl EventLoop {
                 self.links.accept(link, purpose);
             }
             Action::Refuse(link, reason) => self.links.refuse(link, &reason),
+            Action::TurnAway(link) => self.links.turn_away(link),
             Action::Watch(link, watch) => self.links.watch(link, watch, now),
             Action::Unwatch(link) => self.links.unwatch(link),
             Action::Retime(timing) => {
@@ -242,7 +302,8 @@ impl EventLoop {
                     mdns.ask();
                 }
             }
-            Action::SendBeacons(id) => self.endpoint.send_beacons(id),
+            Action::SendBeacons(id) if self.has_beacons => self.endpoint.send_beacons(id),
+            Action::SendBeacons(_) => {}
             Action::Log(line) => self.log(*line),
             Action::LookAtInterfaces => {
                 if let Some(interfaces) = &mut self.interfaces {
@@ -253,7 +314,7 @@ impl EventLoop {
                 let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
                 dial.addr = beside.unwrap_or(dial.addr);
                 let is_for_operator = matches!(dial.purpose, Purpose::Observed(_));
-                let (operator, inputs) = (self.queries.operator(), self.inputs.clone());
+                let (operator, inputs) = (self.desk.queries.operator(), self.desk.inputs.clone());
                 let on_answer = move |path| {
                     if !is_for_operator {
                         _ = inputs.try_send(Event::Answered(path).into());
@@ -291,7 +352,7 @@ impl EventLoop {
 
     /// Does `work` on the side, for as long as the loop is there to take its result.
     fn spawn(&self, work: impl Future<Output = Input> + Send + 'static) {
-        let inputs = self.inputs.clone();
+        let inputs = self.desk.inputs.clone();
         self.runtime.spawn(async move {
             tokio::select! {
                 biased;
@@ -303,7 +364,7 @@ impl EventLoop {
 }
 
 /// The loop ends by being dropped. Of what the core still asks for, only its log can be written.
-impl Drop for EventLoop {
+impl Drop for EventLoop<'_> {
     fn drop(&mut self) {
         self.core.stop(self.runtime.now());
         for action in self.core.take_actions() {
@@ -315,9 +376,9 @@ impl Drop for EventLoop {
 }
 
 /// Beacons may fill only half of the loop's queue, so a flood of them delays no message.
-async fn hear_beacons(socket: BeaconSocket, inputs: mpsc::Sender<Input>) {
+async fn hear_beacons(socket: BeaconSocket, endpoint: Endpoint, inputs: mpsc::Sender<Input>) {
     let error = socket.listen(|id, addr| {
-        if inputs.capacity() > INPUTS_LIMIT / 2 {
+        if inputs.capacity() > INPUTS_LIMIT / 2 && endpoint.hears(addr) {
             _ = inputs.try_send(Event::Beacon(id, addr).into());
         }
     });

@@ -50,6 +50,11 @@ impl Outputs {
         self.follow_users(core, now)
     }
 
+    /// An agent that has stopped holds no rank.
+    pub fn resign(&mut self) {
+        self.standing.send_modify(|standing| *standing = standing.clone().resigned());
+    }
+
     fn show_members(&mut self, core: &Core, now: Instant) {
         self.await_members.retain(|(_, reply)| !reply.is_closed());
         if !self.await_members.is_empty() {
@@ -79,9 +84,8 @@ impl Outputs {
     }
 }
 
-/// An agent that has stopped holds no rank.
 impl Drop for Outputs {
     fn drop(&mut self) {
-        self.standing.send_modify(|standing| *standing = standing.clone().resigned());
+        self.resign();
     }
 }

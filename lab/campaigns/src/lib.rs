@@ -4,6 +4,7 @@
 
 mod campaign;
 mod collect;
+pub mod experiment;
 mod hardware;
 mod local;
 mod measure;
@@ -18,9 +19,9 @@ mod threads;
 
 pub use campaign::{Campaign, Cell, Finished, Logbook};
 pub use collect::{Collection, LogError, is_contact_log};
-pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Recipe};
+pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Mode, Recipe};
 pub use measure::{MeasureError, Measurer};
-pub use report::{DrawError, Growth, Report};
+pub use report::{DrawError, ExperimentReport, Growth, Report};
 pub use results::{Conditions, ReadError, ResultFile, Results, Run, Source};
 pub use rollcall_simulator::{Progress, TrialSeeds};
 pub use search::search;
@@ -28,3 +29,4 @@ pub use simulator::{simulate, simulate_trial};
 pub use spreadsheet::to_csv;
 pub use start_file::{Finding, StartFile, StartFileError};
 pub use summary::{Spread, Summary};
+pub use threads::map_on;

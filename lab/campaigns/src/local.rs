@@ -35,15 +35,34 @@ const EQUAL_PRIORITY_LIMIT: usize = 256;
 /// A ninth of the scheduler's share.
 const AGENT_NICENESS: i32 = 10;
 
+/// How agents find their partners.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    Scheduler,
+    Join,
+    Mobile,
+}
+
+impl Mode {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Scheduler => "scheduler",
+            Self::Join => "join",
+            Self::Mobile => "mobile",
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Recipe {
     /// The `rollcall` binary.
     pub program: PathBuf,
     /// Of the agents; at least one.
     pub names: Vec<String>,
-    pub has_scheduler: bool,
+    pub mode: Mode,
     /// The protocol, the pace and the contacts: for the scheduler, or else for every agent.
     pub fleet_flags: Vec<OsString>,
+    pub agent_flags: Vec<OsString>,
     /// For every process.
     pub log_flags: Vec<String>,
 }
@@ -97,6 +116,15 @@ pub struct AgentEntry {
     pub listening: Listening,
 }
 
+impl FleetFile {
+    /// One for each agent, with the key of `operator`.
+    pub fn agent_clients(&self, operator: &Client) -> Vec<Client> {
+        let urls =
+            self.agents.iter().filter_map(|agent| agent.listening.http.as_ref()?.parse().ok());
+        urls.map(|url| operator.at(url)).collect()
+    }
+}
+
 /// Its processes end when it is dropped, and when this process ends in any way.
 #[derive(Debug)]
 pub struct LocalFleet {
@@ -108,13 +136,24 @@ pub struct LocalFleet {
 impl LocalFleet {
     /// Starts a fleet with keys of its own, which are gone from the disk when this returns.
     pub async fn start(recipe: &Recipe) -> Result<Self, LaunchError> {
+        let fleet = Self::launch(recipe).await?;
+        fleet.await_agents().await.map(|()| fleet)
+    }
+
+    /// As [`Self::start`], but it asks the fleet nothing, and so leaves it just as a real one is.
+    pub async fn launch(recipe: &Recipe) -> Result<Self, LaunchError> {
         let dir = tempfile::tempdir().map_err(|e| KeyError::Unwritable(env::temp_dir(), e))?;
         Key::generate_into(dir.path())?;
-        Self::start_with_keys(recipe, dir.path()).await
+        Self::launch_with_keys(recipe, dir.path()).await
     }
 
     /// Returns once every agent has joined.
     pub async fn start_with_keys(recipe: &Recipe, keys: &Path) -> Result<Self, LaunchError> {
+        let fleet = Self::launch_with_keys(recipe, keys).await?;
+        fleet.await_agents().await.map(|()| fleet)
+    }
+
+    async fn launch_with_keys(recipe: &Recipe, keys: &Path) -> Result<Self, LaunchError> {
         // Every child costs descriptors here, and the usual soft limit is low.
         let maximum = getrlimit(Resource::Nofile).maximum;
         _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
@@ -123,26 +162,37 @@ impl LocalFleet {
         let mut names = recipe.names.clone();
         let agent = |name: &str, way: &[OsString]| {
             let mut command = daemon(recipe, Role::Agent, keys);
-            command.args(["--allow-faults", &format!("--name={name}")]).args(way);
+            command
+                .args(["--allow-faults", &format!("--name={name}")])
+                .args(way)
+                .args(&recipe.agent_flags);
             Process::spawn(name, &mut command)
         };
         let unscheduled = |flag: &str| [&recipe.fleet_flags[..], &[flag.into()]].concat();
-        let mut first = if recipe.has_scheduler {
-            let mut command = daemon(recipe, Role::Scheduler, keys);
-            Process::spawn("the scheduler", command.args(&recipe.fleet_flags))?
-        } else {
-            agent(&names.remove(0), &unscheduled("--no-scheduler"))?
+        // Agents that move find each other by beacons on loopback.
+        let mobile = [unscheduled("--mobile"), vec!["--interface=127.0.0.0/8".into()]].concat();
+        let mut first = match recipe.mode {
+            Mode::Scheduler => {
+                let mut command = daemon(recipe, Role::Scheduler, keys);
+                Process::spawn("the scheduler", command.args(&recipe.fleet_flags))?
+            }
+            Mode::Join => agent(&names.remove(0), &unscheduled("--no-scheduler"))?,
+            Mode::Mobile => agent(&names.remove(0), &mobile)?,
         };
         let entry = first.listening().await?;
         let (addr, api) = (entry.listening.addr, entry.listening.http.clone().unwrap_or_default());
         let url = api.parse().map_err(|advice| first.failed(io::Error::other(advice)))?;
         let mut file = FleetFile { api, scheduler: None, agents: Vec::new() };
-        let way = if recipe.has_scheduler {
+        let way = if recipe.mode == Mode::Scheduler {
             file.scheduler = Some(SchedulerEntry { addr, pid: first.pid });
             vec![format!("--scheduler={addr}").into()]
         } else {
             file.agents.push(entry);
-            unscheduled(&format!("--join={addr}"))
+            if recipe.mode == Mode::Mobile {
+                mobile
+            } else {
+                unscheduled(&format!("--join={addr}"))
+            }
         };
         let mut fleet = Self { file, client: Client::new(url, operator), processes: vec![first] };
 
@@ -153,10 +203,9 @@ impl LocalFleet {
                 fleet.processes.push(agent);
             }
         }
-        if recipe.has_scheduler && names.len() > EQUAL_PRIORITY_LIMIT {
+        if recipe.mode == Mode::Scheduler && names.len() > EQUAL_PRIORITY_LIMIT {
             fleet.processes[1..].iter().for_each(Process::lower_priority);
         }
-        fleet.await_agents().await?;
         Ok(fleet)
     }
 

@@ -10,7 +10,10 @@ use rollcall_contacts::Description;
 use rollcall_net::AgentName;
 use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
-use serde::{Deserialize, Serialize};
+use serde::{
+    Deserialize, Serialize,
+    de::{DeserializeOwned, IgnoredAny},
+};
 
 use crate::{Summary, hardware::Hardware};
 
@@ -47,6 +50,8 @@ pub enum ReadError {
     NotAResult(PathBuf, String),
     #[error("{0:?} has format {1}, and this rollcall reads up to {max}; upgrade it", max = Results::FORMAT)]
     Newer(PathBuf, u64),
+    #[error("{0:?} is an experiment's result; report it on a page of its own")]
+    Experiment(PathBuf),
 }
 
 impl Results {
@@ -61,26 +66,39 @@ impl Results {
 
     /// Summaries are worked out anew, so they fit the trials of a file that someone has edited.
     pub fn read(path: &Path) -> Result<Self, ReadError> {
-        /// All that a later format is sure to share with this one.
-        #[derive(Deserialize)]
-        struct Cover {
-            format: u64,
+        let (text, is_experiment) = read_text(path)?;
+        if is_experiment {
+            return Err(ReadError::Experiment(path.into()));
         }
-
-        let text = rollcall_text::read(path, FILE_LIMIT_BYTES)
-            .map_err(|error| ReadError::Unreadable(path.into(), error))?;
-        let invalid = |error: serde_json::Error| {
-            let kind = if error.is_data() { "" } else { "it is not whole JSON: " };
-            ReadError::NotAResult(path.into(), rollcall_text::printable(&format!("{kind}{error}")))
-        };
-        let Cover { format } = serde_json::from_str(&text).map_err(invalid)?;
-        if format > Self::FORMAT.into() {
-            return Err(ReadError::Newer(path.into(), format));
-        }
-        let mut results: Self = serde_json::from_str(&text).map_err(invalid)?;
+        let mut results: Self = parse(path, &text)?;
         results.runs.iter_mut().for_each(|run| run.summary = Summary::of(&run.trials));
         Ok(results)
     }
+}
+
+/// The text of a result that this release can read, and whether it is that of an experiment.
+pub(crate) fn read_text(path: &Path) -> Result<(String, bool), ReadError> {
+    /// All that a later format is sure to share with this one.
+    #[derive(Deserialize)]
+    struct Cover {
+        format: u64,
+        experiment: Option<IgnoredAny>,
+    }
+
+    let text = rollcall_text::read(path, FILE_LIMIT_BYTES)
+        .map_err(|error| ReadError::Unreadable(path.into(), error))?;
+    let Cover { format, experiment } = parse(path, &text)?;
+    if format > Results::FORMAT.into() {
+        return Err(ReadError::Newer(path.into(), format));
+    }
+    Ok((text, experiment.is_some()))
+}
+
+pub(crate) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, ReadError> {
+    serde_json::from_str(text).map_err(|error| {
+        let kind = if error.is_data() { "" } else { "it is not whole JSON: " };
+        ReadError::NotAResult(path.into(), rollcall_text::printable(&format!("{kind}{error}")))
+    })
 }
 
 /// The trials of one protocol, size and fault.

@@ -17,7 +17,7 @@ use rollcall_simnet::{
 
 const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed | large N
        | wandering N TRIALS | trace FILE TRIALS
-With QUORUM=1, `random` and `seed` run fleets with --quorum. QUORUM=no-wait and QUORUM=no-margin
+With QUORUM=1, `random` and `seed` run fleets with --quorum. QUORUM=no-wait, no-margin and no-way
 each take a safeguard out, and scenarios should then fail.";
 
 fn main() -> ExitCode {
@@ -51,6 +51,7 @@ fn scenario(seed: u64) -> Outcome<Sim> {
         Err(_) => random_scenario(seed),
         Ok("no-wait") => random_quorum_scenario(seed, Some(LeaseFlaw::NoWaitAfterStart)),
         Ok("no-margin") => random_quorum_scenario(seed, Some(LeaseFlaw::NoMargin)),
+        Ok("no-way") => random_quorum_scenario(seed, Some(LeaseFlaw::NoMakingWay)),
         Ok(_) => random_quorum_scenario(seed, None),
     }
 }

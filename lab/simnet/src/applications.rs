@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use rollcall_api::{ApiError, HandOverRequest, HandedOver};
+use rollcall_api::{ApiError, Event, FleetEvents, HandOverRequest, HandedOver};
 use rollcall_daemon::{Lead, Members, RequestError};
 
 use crate::{Host, Sim};
@@ -19,6 +19,32 @@ impl Sim {
         self.tell(format_args!("{host} is given the priority {priority}"));
         let agent = self.agent(host).expect("an agent runs there").clone();
         self.finish(async move { agent.set_priority(priority).await })
+    }
+
+    /// A run of `--check` on `host`.
+    pub fn check(&self, host: Host, passes: bool) {
+        self.tell(format_args!("{host}'s check {}", if passes { "passes" } else { "fails" }));
+        let agent = self.agent(host).expect("an agent runs there").clone();
+        let outcome = if passes { Ok(()) } else { Err("no uplink") };
+        self.finish(async move { agent.report_check(outcome).await });
+    }
+
+    /// What `run --yield-after` does on `host`. Returns the seconds for which it stays away.
+    pub fn yield_lead(&self, host: Host) -> f64 {
+        let agent = self.agent(host).expect("an agent runs there").clone();
+        self.finish(async move { agent.yield_lead().await }).expect("it runs muster").as_secs_f64()
+    }
+
+    /// `rollcall events`, on `host`.
+    pub fn events(&self, host: Host) -> Vec<Event> {
+        let agent = self.agent(host).expect("an agent runs there").clone();
+        self.finish(async move { agent.events(0).await }).expect("the agent runs").events
+    }
+
+    /// `rollcall events --fleet`, through the process on `host`.
+    pub fn fleet_events(&self, host: Host) -> Result<FleetEvents, ApiError> {
+        let operator = self.operator(host);
+        self.finish(async move { operator.events().await })
     }
 
     /// `rollcall hand-over`, through the process on `host`.

@@ -173,10 +173,16 @@ impl Sim {
     }
 
     /// In seconds: how long a recovery may take, and how long a rest must last to be believed.
-    fn times(&self) -> (f64, f64) {
+    pub(crate) fn times(&self) -> (f64, f64) {
         let is_field = self.settings.profile == Profile::Field;
         let (limit, calm) = if is_field { (600.0, 150.0) } else { (45.0, 8.0) };
         (self.slowness * limit, self.slowness * calm)
+    }
+
+    /// Stretches those times, since a recovery takes a number of round trips and little else.
+    pub(crate) fn allow_for(&mut self, round_trip: Duration) {
+        let patiences = round_trip.div_duration_f64(self.settings.profile.timing().patience);
+        self.slowness = self.slowness.max(2.0 * (1.0 + patiences));
     }
 
     fn stays_unchanged(&self, seconds: f64) -> bool {

@@ -3,17 +3,19 @@
 //! A [`Sim`] is hosts on a network, with a verb for each thing that can happen to them. All chance
 //! comes from its seed, so a [`Failure`] repeats. [`random_scenario`] draws a whole story.
 //!
-//! This crate is for tests. It is not a part of the `rollcall` binary.
+//! The `rollcall` binary takes [`simulate_run`] from this crate. All else is for tests.
 
 mod applications;
 mod checks;
 mod effects;
 mod exclusion;
 mod executor;
+mod experiment;
 mod faults;
 mod following;
 mod large_fleet;
 mod links;
+mod liveness;
 mod machine;
 mod mdns;
 mod names;
@@ -33,6 +35,7 @@ mod timeline;
 use rollcall_net::lock;
 
 pub use checks::{Failure, Outcome};
+pub use experiment::{Blueprint, simulate_run};
 pub use following::{Comparison, Recoveries};
 pub use large_fleet::Cost;
 pub use links::Links;

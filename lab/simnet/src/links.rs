@@ -50,10 +50,9 @@ impl Links {
 
     /// Lays these links between the `hosts`, and returns what becomes of the `plain` conditions.
     pub fn lay(self, sim: &mut Sim, hosts: &[Host], plain: Conditions) -> Conditions {
-        // On `lan`, a recovery takes a number of round trips and little else.
-        let slowness =
-            1.0 + self.round_trip().div_duration_f64(sim.settings.profile.timing().patience);
-        sim.slowness = if matches!(self, Self::Plain) { 1.0 } else { 2.0 * slowness };
+        if !matches!(self, Self::Plain) {
+            sim.allow_for(self.round_trip());
+        }
         match self {
             Self::Plain => {}
             Self::Narrow(speed, burst) => hosts.iter().for_each(|&it| sim.narrow(it, speed, burst)),

@@ -41,7 +41,7 @@ pub fn random_scenario(seed: u64) -> Outcome<Sim> {
 
 impl Scenario {
     fn draw(seed: u64) -> Self {
-        let mut story = Story::draw(seed, 3..=8, 0.4);
+        let mut story = Story::draw(seed, 3..=8, 64, 0.4);
         story.draw_protocol(&[ProtocolName::Census, ProtocolName::Muster], 0.2);
         let Story { sim, rng, agents, .. } = &mut story;
         let (mut seeds, mut scheduler) = (Vec::new(), None);

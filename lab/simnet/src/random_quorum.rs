@@ -1,5 +1,5 @@
 //! A story drawn from a seed, for a fleet with `--quorum`. No two agents may ever lead at once, and
-//! one must lead once the faults have stopped.
+//! one must lead as soon as K of them reach each other.
 
 use std::{num::NonZeroU16, time::Duration};
 
@@ -11,7 +11,8 @@ use crate::{Host, Outcome, Sim, WayIn, story::Story};
 
 /// Runs the scenario of this seed, and returns the simulation as it ended.
 pub fn random_quorum_scenario(seed: u64, flaw: Option<LeaseFlaw>) -> Outcome<Sim> {
-    let mut story = Story::draw(seed, 3..=7, 0.25);
+    // A large fleet that is partly cut takes as long to simulate as fifty small ones.
+    let mut story = Story::draw(seed, 3..=7, 384, 0.25);
     let time_scale = set_up(&mut story, flaw);
     mend_all(&mut story)?;
     for _ in 0..story.rng.random_range(1..=3) {
@@ -22,7 +23,10 @@ pub fn random_quorum_scenario(seed: u64, flaw: Option<LeaseFlaw>) -> Outcome<Sim
         story.sim.expect_never_two_leaders()?;
         mend_all(&mut story)?;
     }
-    story.sim.expect_small_tables().map(|()| story.sim)
+    story.sim.expect_small_tables()?;
+    story.damage_all_but_a_quorum();
+    story.sim.expect_lasting_leader()?;
+    story.sim.expect_never_two_leaders().map(|()| story.sim)
 }
 
 /// Returns the seconds in which a silent member is dropped, and its lease has ended.
@@ -112,6 +116,9 @@ fn mend_all(story: &mut Story) -> Outcome {
     for host in story.agents.clone() {
         revive(story, host);
     }
-    story.sim.expect_recovery()?;
-    story.sim.expect_never_two_leaders()
+    let sim = &story.sim;
+    sim.expect_recovery()?;
+    let is_with_quorum = |&host: &Host| sim.standing(host).quorum == Some(true);
+    sim.expect("all are with a quorum", story.agents.iter().all(is_with_quorum))?;
+    sim.expect_never_two_leaders()
 }

@@ -32,6 +32,9 @@ pub struct Settings {
     pub quorum: Option<NonZeroU16>,
     pub lease: Option<Duration>,
     pub lease_flaw: Option<LeaseFlaw>,
+    pub needs_check: bool,
+    pub preempt_after: Duration,
+    pub keep_rank_for: Option<Duration>,
     pub send_limit: Option<Bandwidth>,
 }
 
@@ -69,12 +72,21 @@ impl Default for Settings {
             quorum: None,
             lease: None,
             lease_flaw: None,
+            needs_check: false,
+            preempt_after: Duration::ZERO,
+            keep_rank_for: None,
             send_limit: None,
         }
     }
 }
 
 impl Settings {
+    /// For how long an agent with rank 1 tries for its lease before it makes way.
+    pub fn lease_trial(&self) -> Duration {
+        let timing = self.profile.timing();
+        timing.lease_trial(self.lease.unwrap_or(timing.lease()))
+    }
+
     pub(crate) fn for_agent(&self, host: Host, key: Key, seed: Seed) -> Config {
         let (rendezvous, port) = match &self.way_in {
             WayIn::Join(seeds) => (
@@ -101,6 +113,8 @@ impl Settings {
         (config.priority, config.tags) = (self.priority, self.tags.clone());
         (config.quorum, config.lease, config.lease_flaw) =
             (self.quorum, self.lease, self.lease_flaw);
+        (config.needs_check, config.preempt_after, config.keep_rank_for) =
+            (self.needs_check, self.preempt_after, self.keep_rank_for);
         config.send_limit = self.send_limit;
         config
     }

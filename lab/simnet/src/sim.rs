@@ -11,7 +11,7 @@ use std::{
 use futures_util::FutureExt;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rollcall_api::{ApiError, Injected, Injection, Operator, Status};
-use rollcall_daemon::{Agent, Key, Standing};
+use rollcall_daemon::{Agent, Config, Key, Standing};
 use rollcall_proto::Seed;
 use rollcall_scheduler::Scheduler;
 use tokio::sync::oneshot;
@@ -107,17 +107,27 @@ impl Sim {
     /// Starts an agent.
     pub fn start(&mut self, host: Host) {
         self.tell(format_args!("{host} starts"));
-        let machine = self.boot(host);
-        let config = self.settings.for_agent(host, self.keys[0].clone(), Seed(self.rng.random()));
-        let agent = Agent::start_on(machine.runtime(), &config).expect("its port is free");
+        let settings = self.settings.clone();
+        let agent = self.start_as(host, |key, seed| settings.for_agent(host, key, seed));
         let (mut standing, timeline) = (agent.watch(), self.timeline.clone());
         self.spawn(async move {
             while standing.changed().await.is_ok() {
                 lock(&timeline).note_change(host, standing.borrow_and_update().clone());
             }
         });
-        let program = Program::Agent(Arc::new(agent));
-        self.processes.insert(host, Process { machine, program });
+    }
+
+    pub(crate) fn start_as(
+        &mut self,
+        host: Host,
+        config: impl FnOnce(Key, Seed) -> Config,
+    ) -> Arc<Agent> {
+        let machine = self.boot(host);
+        let config = config(self.keys[0].clone(), Seed(self.rng.random()));
+        let agent =
+            Arc::new(Agent::start_on(machine.runtime(), &config).expect("its port is free"));
+        self.processes.insert(host, Process { machine, program: Program::Agent(agent.clone()) });
+        agent
     }
 
     pub fn start_all(&mut self, hosts: &[Host]) {
@@ -126,8 +136,17 @@ impl Sim {
 
     pub fn start_scheduler(&mut self, host: Host) {
         self.tell(format_args!("{host} starts a scheduler"));
+        let settings = self.settings.clone();
+        self.start_scheduler_as(host, |seed| settings.for_scheduler(seed));
+    }
+
+    pub(crate) fn start_scheduler_as(
+        &mut self,
+        host: Host,
+        config: impl FnOnce(Seed) -> rollcall_scheduler::Config,
+    ) {
         let machine = self.boot(host);
-        let config = self.settings.for_scheduler(Seed(self.rng.random()));
+        let config = config(Seed(self.rng.random()));
         let (key, listen) = (self.keys[1].clone(), (Ipv4Addr::UNSPECIFIED, PORT).into());
         let mdns = matches!(self.settings.way_in, WayIn::Mdns);
         let scheduler = Scheduler::start(machine.runtime(), config, key, listen, mdns);
@@ -135,7 +154,7 @@ impl Sim {
         self.processes.insert(host, Process { machine, program });
     }
 
-    fn boot(&mut self, host: Host) -> Machine {
+    pub(crate) fn boot(&mut self, host: Host) -> Machine {
         assert!(!self.is_running(host), "{host} runs a process already");
         let process = self.executor.new_process();
         lock(&self.timeline).hosts.insert(process, host);
@@ -165,7 +184,7 @@ impl Sim {
     }
 
     pub(crate) fn run_until(&self, limit: Duration, mut is_over: impl FnMut() -> bool) {
-        capture_logs(Some(self.timeline.clone()));
+        self.capture_logs(Some(self.timeline.clone()));
         self.executor.run(self.now() + limit, || {
             if self.settings.quorum.is_some() {
                 let agents = self.processes.keys().filter_map(|&it| Some((it, &**self.agent(it)?)));
@@ -173,6 +192,12 @@ impl Sim {
             }
             is_over()
         });
+    }
+
+    fn capture_logs(&self, timeline: Option<Arc<Mutex<Timeline>>>) {
+        if !lock(&self.timeline).is_off {
+            capture_logs(timeline);
+        }
     }
 
     pub(crate) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
@@ -271,7 +296,7 @@ impl Sim {
 
 impl Drop for Sim {
     fn drop(&mut self) {
-        capture_logs(None);
+        self.capture_logs(None);
         if std::thread::panicking() {
             println!("{:?}", self.failure("a panic"));
         }

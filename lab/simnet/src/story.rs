@@ -13,8 +13,7 @@ use rollcall_proto::{Overwrite, ProtocolName, Seed};
 
 use crate::{Conditions, Host, Links, Sim};
 
-/// One seed in so many has a large fleet, in which not all members are neighbours.
-const LARGE_EVERY: u64 = 64;
+/// In a large fleet, not all members are neighbours.
 const LARGE_SIZES: RangeInclusive<usize> = 33..=40;
 
 pub struct Story {
@@ -26,11 +25,17 @@ pub struct Story {
 }
 
 impl Story {
-    /// Draws the hosts, the profile and the network. `field` has this share of the stories.
-    pub fn draw(seed: u64, small_sizes: RangeInclusive<usize>, field: f64) -> Self {
+    /// Draws the hosts, the profile and the network. `field` has this share of the stories, and one
+    /// seed in `large_every` has a large fleet.
+    pub fn draw(
+        seed: u64,
+        small_sizes: RangeInclusive<usize>,
+        large_every: u64,
+        field: f64,
+    ) -> Self {
         let mut sim = Sim::new(seed);
         let mut rng = StdRng::seed_from_u64(Seed(seed).derive("story").0);
-        let sizes = if seed.is_multiple_of(LARGE_EVERY) { LARGE_SIZES } else { small_sizes };
+        let sizes = if seed.is_multiple_of(large_every) { LARGE_SIZES } else { small_sizes };
         let agents: Vec<_> = (0..rng.random_range(sizes)).map(|_| sim.host()).collect();
         let (profile, slowest_ms) =
             if rng.random_bool(field) { (Profile::Field, 80.0) } else { (Profile::Lan, 4.0) };

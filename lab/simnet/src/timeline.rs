@@ -34,6 +34,8 @@ pub struct Timeline {
     pub warnings: Vec<(Host, String)>,
     pub lines: Vec<String>,
     pub membership_faults: usize,
+    /// Nothing is kept, and logs go where the process has them go.
+    pub is_off: bool,
 }
 
 impl Timeline {
@@ -42,12 +44,18 @@ impl Timeline {
     }
 
     pub fn write(&mut self, line: impl fmt::Display) {
-        self.lines.push(format!("{:10.3} {line}", self.executor.now().as_secs_f64()));
+        if !self.is_off {
+            self.lines.push(format!("{:10.3} {line}", self.executor.now().as_secs_f64()));
+        }
     }
 
     pub fn note_change(&mut self, host: Host, standing: Standing) {
         let stale = if standing.stale { ", stale" } else { "" };
-        self.write(format_args!("  {host} says rank {}{stale}", rank_and_n(&standing, " of ")));
+        let quorum = if standing.quorum == Some(false) { ", without a quorum" } else { "" };
+        self.write(format_args!(
+            "  {host} says rank {}{stale}{quorum}",
+            rank_and_n(&standing, " of ")
+        ));
         self.changes.push(Change { at: self.executor.now(), host, standing });
     }
 }
@@ -86,6 +94,8 @@ impl<S: Subscriber> Layer<S> for Capture {
         event.record(&mut |field: &Field, value: &dyn fmt::Debug| {
             _ = match field.name() {
                 "message" => write!(text, "{value:?}"),
+                // The record's fields only repeat its sentence.
+                "event" | "cause" => Ok(()),
                 name => write!(text, " {name}={value:?}"),
             };
         });

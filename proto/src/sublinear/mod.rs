@@ -79,6 +79,15 @@ impl Collection {
 }
 
 impl Sublinear {
+    /// In a reset, completes the name at once, as one of the later half. A name grows with each
+    /// meeting and short ones come first, so a slow agent would otherwise get rank 1 every time.
+    pub(crate) fn take_late_name(&self, state: &mut State, seed: Seed) {
+        if matches!(state.role, Role::Resetting(_)) && state.name.len() < self.name_bits {
+            let bits = seed.rng().random::<u64>() | 1 << self.name_bits.saturating_sub(1);
+            state.name = Name::new(bits, self.name_bits);
+        }
+    }
+
     /// Two collecting agents meet. Returns false if they found an error.
     fn collect(
         &self,

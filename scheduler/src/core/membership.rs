@@ -5,10 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_api::Seat;
-use rollcall_net::message::{AgentId, Join, LeadReport, Task, ToAgent};
+use rollcall_api::{Happening, Seat, journal::Exit};
+use rollcall_net::{
+    AgentName, LinkError,
+    message::{AgentId, Join, PastLead, Task, ToAgent},
+};
 use rollcall_pace::Path;
-use rollcall_proto::{FleetSize, Rules, SpecError};
+use rollcall_proto::{FleetSize, Output, Phase, Rules, SpecError};
 use rollcall_text::listed;
 
 use super::{Core, Gathering};
@@ -64,18 +67,10 @@ impl Core {
                 }
             }
         }
-        tracing::info!(agent = name.as_str(), %addr, "joined");
+        self.journal.note(Happening::Joined(name.clone(), Some(addr)), now);
         let claimed = self.config.fixed_n.or(join.last_n.filter(|_| is_news));
         let juniors = self.juniors(join, claimed.is_some());
-        let seat = Seat {
-            name,
-            id,
-            output: None,
-            reachable: true,
-            in_range: None,
-            allows_faults,
-            lead: LeadReport::default(),
-        };
+        let seat = Seat { reachable: true, allows_faults, ..Seat::new(name, id) };
         let told_ms = self.members.get(id).map_or(self.pairing.now_ms(), |member| member.told_ms);
         self.members.insert(SeatedAgent::new(seat, addr, told_ms));
         self.gathering
@@ -144,18 +139,33 @@ impl Core {
         }
     }
 
-    /// The agent has said goodbye.
-    pub fn leave(&mut self, id: AgentId, now: Instant) {
+    pub fn lose_link(&mut self, id: AgentId, why: &LinkError, now: Instant) {
         self.lose(id, now);
-        if let Some(member) = self.members.get(id) {
-            self.crashes.forgive(member.seat.name.as_str());
-        }
-        if self.config.fixed_n.is_none() {
+        let Some(member) = self.members.get_mut(id) else { return };
+        let name = member.seat.name.clone();
+        let LinkError::Left(keep_rank_for) = *why else {
+            return self.journal.note(Happening::Unreachable(name, why.to_string()), now);
+        };
+        member.kept_until = keep_rank_for.map(|time| now + time);
+        self.crashes.forgive(name.as_str());
+        let exit = keep_rank_for.map_or(Exit::Goodbye, Exit::Pause);
+        let output = member.seat.output;
+        self.note_departure(name, output, exit, now);
+        if self.config.fixed_n.is_none() && keep_rank_for.is_none() {
             self.members.remove(id);
         }
     }
 
-    pub fn name_of(&self, id: AgentId) -> &str {
+    /// The next leader is to know why it follows, so the agents are told if this one led.
+    fn note_departure(&mut self, name: AgentName, last: Option<Output>, exit: Exit, now: Instant) {
+        if last.is_some_and(Output::leads) && !self.members.seats().any(Seat::leads) {
+            let word = ToAgent::LeadEnded(PastLead { leader: name.clone(), end: exit.lead_end() });
+            self.outbox.extend(self.members.reachable().map(|id| (id, word.clone())));
+        }
+        self.journal.note(Happening::Departed(name, exit), now);
+    }
+
+    fn name_of(&self, id: AgentId) -> &str {
         self.members.get(id).map_or("", |member| member.seat.name.as_str())
     }
 
@@ -187,6 +197,7 @@ impl Core {
     }
 
     pub(super) fn review_membership(&mut self, now: Instant) {
+        self.review_kept_ranks(now);
         while self.config.fixed_n.is_none() && self.drop_one(now) {}
         let was_in_doubt = self.is_size_in_doubt();
         // Every agent that is looking for us dials within two intervals.
@@ -211,12 +222,28 @@ impl Core {
         }
     }
 
+    /// An absent agent can do nothing for a recovery, so its rank is given up if one is stuck.
+    fn review_kept_ranks(&mut self, now: Instant) {
+        let is_sound = || {
+            self.members.seats().any(Seat::leads)
+                && self.members.outputs().all(|output| output.phase == Phase::Settled)
+        };
+        let is_stuck = self.members.keeps_ranks() && !is_sound();
+        self.stuck_since = is_stuck.then(|| self.stuck_since.unwrap_or(now));
+        let limit = self.config.timing.over(self.slowest).recovery_time();
+        if self.stuck_since.is_some_and(|since| now - since >= limit) {
+            for member in self.members.members_mut() {
+                member.kept_until = member.kept_until.map(|_| now);
+            }
+        }
+    }
+
     fn announce(&mut self, now: Instant) {
         let Some(n) = FleetSize::new(self.size()) else { return };
         self.next_announcement = now + ANNOUNCEMENT_SPACING_PER_AGENT * u32::from(n.get());
         match Rules::new(&self.config.spec, n) {
             Ok(rules) => {
-                tracing::info!(%n, "the fleet has a new size");
+                self.journal.note(Happening::Resized(n.get()), now);
                 self.monitor.recount(&rules, self.members.outputs(), now);
                 (self.rules, self.problem) = (Some(rules), None);
                 let ids: Vec<_> = self.members.reachable().collect();
@@ -272,12 +299,10 @@ impl Core {
 
     /// Frees the seat of an agent that has been silent for long enough, if there is one.
     fn drop_one(&mut self, now: Instant) -> bool {
-        let overdue =
-            self.members.longest_lost().filter(|&(at, _)| now - at >= self.config.drop_after);
-        let Some(member) = overdue.and_then(|(_, id)| self.members.remove(id)) else {
-            return false;
-        };
-        tracing::warn!(agent = member.seat.name.as_str(), "dropped");
+        let overdue = self.members.most_overdue(self.config.drop_after, now);
+        let Some(member) = overdue.and_then(|id| self.members.remove(id)) else { return false };
+        let exit = if member.kept_until.is_some() { Exit::NotBack } else { Exit::NoAnswer };
+        self.note_departure(member.seat.name.clone(), member.seat.output, exit, now);
         self.members.note_dropped(member.seat.name, now);
         true
     }

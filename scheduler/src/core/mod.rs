@@ -14,7 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_api::{Ending, Monitor, Unanswered};
+use rollcall_api::{Ending, Journal, Monitor, Unanswered};
 use rollcall_net::{
     AgentName, Revision,
     message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
@@ -43,6 +43,8 @@ pub struct Core {
     /// The slowest path to any agent.
     pub slowest: Path,
     crashes: Crashes,
+    /// Since when ranks have been kept for absent agents, while those present lack a ranking.
+    stuck_since: Option<Instant>,
     /// Agents that run with another n than they were told, and are to be told again.
     misinformed: BTreeSet<AgentId>,
     /// What the agents were last told to run.
@@ -58,6 +60,7 @@ pub struct Core {
     pacer: Pacer,
     pending: Pending,
     monitor: Monitor,
+    journal: Journal,
     /// When the last of the changes judged so far was reported.
     changed_at: Instant,
     /// The agents have told of a change, and the fleet has not been ranked for a hold since.
@@ -86,6 +89,7 @@ impl Core {
             gathering: Gathering::NotBegun,
             slowest: Path::default(),
             crashes: Crashes::new(config.timing, config.drop_after),
+            stuck_since: None,
             misinformed: BTreeSet::new(),
             rules: None,
             problem: None,
@@ -95,6 +99,7 @@ impl Core {
             pacer: Pacer::new(config.pace, now),
             pending: Pending::default(),
             monitor: Monitor::new(now),
+            journal: Journal::new("scheduler".parse().expect("a plain name"), session.0, now),
             changed_at: now,
             has_news: true,
             is_halted: false,

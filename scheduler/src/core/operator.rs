@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use rollcall_api::{
-    ApiError, ContactsView, Fleet, Lead, Monitor, Reseed, Setup, Snapshot, Status, Steer,
+    ApiError, ContactsView, Fleet, Journal, Lead, Monitor, Reseed, Seat, Setup, Snapshot, Status,
+    Steer,
 };
 use rollcall_contacts::RollCall;
 use rollcall_net::message::{AgentId, Answer, Control, Outcome, Report, ToAgent};
@@ -69,22 +70,30 @@ impl Fleet for Core {
 
     fn snapshot(&self) -> Result<Snapshot, ApiError> {
         match (self.obstacle(), self.rules.clone()) {
-            (None, Some(rules)) => {
-                Ok(Snapshot { rules, seats: self.members.seats().cloned().collect() })
-            }
+            (None, Some(rules)) => Ok(Snapshot { rules, seats: self.seats() }),
             (obstacle, _) => Err(ApiError::NotRunning(obstacle.unwrap_or_default())),
         }
+    }
+
+    fn seats(&self) -> Vec<Seat> {
+        self.members.seats().cloned().collect()
+    }
+
+    fn journal(&self) -> Option<&Journal> {
+        Some(&self.journal)
     }
 
     fn monitor(&mut self) -> &mut Monitor {
         &mut self.monitor
     }
 
-    fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>) {
+    fn ask(&mut self, agent: AgentId, control: Control) -> oneshot::Receiver<Answer> {
+        let (reply, answer) = oneshot::channel();
         if self.members.get(agent).is_some_and(|member| member.seat.reachable) {
-            let request = self.requests.insert(agent, answer);
+            let request = self.requests.insert(agent, reply);
             self.outbox.push((agent, ToAgent::Control { request, control }));
         }
+        answer
     }
 
     fn steer(&mut self, steer: Steer) -> Result<(), ApiError> {

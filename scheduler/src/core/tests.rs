@@ -7,8 +7,6 @@ use rollcall_net::message::{Answer, Control, Join, Report};
 use rollcall_pace::{Pace, Profile, Rate};
 use rollcall_proto::{Output, Overwrite, Schedule, Seed, Spec};
 
-use tokio::sync::oneshot;
-
 use super::*;
 
 const SEED: Seed = Seed(7);
@@ -175,8 +173,7 @@ fn the_pace_follows_what_meetings_show_and_not_the_injection() {
     assert_eq!(rates, [200.0, 20.0, 10.0, 200.0, 200.0, 200.0, 200.0, 20.0]);
     assert_eq!((0..20).map(|_| second_with([1, 2])).last(), Some(2.0));
 
-    let (reply, _answer) = oneshot::channel();
-    stage.core.control(AgentId(2), Control::Overwrite(Overwrite::Wipe(SEED)), reply);
+    let _answer = stage.core.ask(AgentId(2), Control::Overwrite(Overwrite::Wipe(SEED)));
     let answer = Answer::Overwritten(Output::settled(1));
     stage.core.hear(AgentId(2), ToScheduler::Answer { request: 1, answer }, stage.now);
     stage.pass(Duration::ZERO);

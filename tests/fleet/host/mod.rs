@@ -1,5 +1,6 @@
 //! The host fails around the daemons: they keep meeting, and nothing claims a lead that is lost.
 
+mod descendants;
 mod disk;
 mod logs;
 mod orphans;

@@ -2,21 +2,20 @@
 
 use std::path::Path;
 
-use rustix::process::{Pid, Signal, kill_process};
-
 use super::{add_agent, start_run};
 use crate::{
-    applications::{started, wait_until_idle},
-    support::{Fleet, Launch, Process, Sandbox, eventually, procfs},
+    applications::started,
+    support::{Fleet, Launch, eventually, procfs},
 };
 
 const LEAVES_AN_ORPHAN: &str = "(sleep 1000 & echo $! >> pids); exec sleep 1000";
 
-fn assert_orphan_is_reaped(sandbox: &Sandbox, parent: &mut Process) {
-    let orphan = started(sandbox, 0);
-    parent.runs_until("it adopts", |it| procfs::children(it.pid()).contains(&orphan).then_some(()));
-    wait_until_idle(parent);
-    kill_process(Pid::from_raw(orphan as i32).unwrap(), Signal::KILL).unwrap();
+fn assert_orphan_is_reaped(orphan: u32, parent: u32) {
+    eventually("it adopts", || {
+        let has_adopted = procfs::children(parent).contains(&orphan) && procfs::is_asleep(parent);
+        has_adopted.then_some(()).ok_or(())
+    });
+    procfs::kill(orphan);
     eventually("no zombie is left", || {
         if Path::new(&format!("/proc/{orphan}")).exists() { Err(orphan) } else { Ok(()) }
     });
@@ -26,12 +25,15 @@ fn assert_orphan_is_reaped(sandbox: &Sandbox, parent: &mut Process) {
 fn run_reaps_orphans_while_its_command_runs() {
     let fleet = Fleet::unscheduled(1, "");
     fleet.sandbox.write("job", LEAVES_AN_ORPHAN);
-    assert_orphan_is_reaped(&fleet.sandbox, &mut start_run(&fleet, 0, "", "job"));
+    let run = start_run(&fleet, 0, "", "job");
+    let orphan = started(&fleet.sandbox, 0);
+    let [keeper] = procfs::children(run.pid())[..] else { panic!("run has no single keeper") };
+    assert_orphan_is_reaped(orphan, keeper);
 }
 
 #[test]
 fn an_agent_reaps_orphans_while_its_hook_runs() {
     let mut fleet = Fleet::without_scheduler("");
     add_agent(&mut fleet, "a", LEAVES_AN_ORPHAN, Launch::default());
-    assert_orphan_is_reaped(&fleet.sandbox, &mut fleet.agents[0].process);
+    assert_orphan_is_reaped(started(&fleet.sandbox, 0), fleet.agents[0].process.pid());
 }

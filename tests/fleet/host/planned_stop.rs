@@ -100,12 +100,9 @@ fn a_second_signal_cuts_the_wait_short_but_a_second_sighup_does_not() {
 }
 
 #[test]
-fn an_agent_refuses_runs_that_it_cannot_keep_track_of() {
+fn an_agent_refuses_a_run_that_it_cannot_understand() {
     let fleet = Fleet::unscheduled(1, "");
     let api = &fleet.agents[0].api;
     api.get("/v1/self?run=1&grace=-1").is_error(400, "grace");
     api.get("/v1/self?run=first").is_error(400, "run");
-    let replies = (0..100_000).map(|id| api.get(&format!("/v1/self?run={id}&grace=1")));
-    replies.skip(256).find(|reply| reply.status != 200).unwrap().is_error(429, "256 commands");
-    api.get("/v1/self").ok();
 }

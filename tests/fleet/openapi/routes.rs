@@ -5,10 +5,11 @@
 use std::{fs, path::Path};
 
 /// The files that have routes, each with the tag that says who serves them.
-const SOURCES: [(&str, &str); 3] = [
+const SOURCES: [(&str, &str); 4] = [
     ("common/api/src/routes.rs", "fleet"),
     ("daemon/src/http.rs", "agent"),
     ("daemon/src/metrics.rs", "agent"),
+    ("daemon/src/plan/http.rs", "agent"),
 ];
 
 pub struct Route {

@@ -1,8 +1,10 @@
 //! The JSON Schemas of the types that the routes name, by schemars.
 
 use rollcall_api::{
-    ContactsView, HandOverRequest, HandedOver, HistoryQuery, HistoryReport, Impair, Impaired,
-    Injected, Injection, Priority, Status, StatusQuery, Steer, Ticket,
+    ContactsView, Events, EventsQuery, FleetEvents, HandOverRequest, HandedOver, HistoryQuery,
+    HistoryReport, Impair, Impaired, Injected, Injection, Priority, Status, StatusQuery, Steer,
+    Ticket, Yield, Yielded,
+    plan::{PlanOrder, PlanReplies},
 };
 use rollcall_daemon::{Leadership, Members, MembersWait, OwnStanding, Wait};
 use rollcall_net::http::{Health, Problem};
@@ -36,6 +38,7 @@ impl Schemas {
         tidy(match name {
             "StatusQuery" => StatusQuery::json_schema(&mut self.requests),
             "HistoryQuery" => HistoryQuery::json_schema(&mut self.requests),
+            "EventsQuery" => EventsQuery::json_schema(&mut self.requests),
             "Wait" => Wait::json_schema(&mut self.requests),
             "MembersWait" => MembersWait::json_schema(&mut self.requests),
             _ => panic!("add the query {name} here"),
@@ -57,6 +60,10 @@ impl Schemas {
                 (requests.subschema_for::<Steer>(), json!({"paused": false, "rate": "default"}))
             }
             "HandOverRequest" => (requests.subschema_for::<HandOverRequest>(), json!({})),
+            "PlanOrder" => {
+                (requests.subschema_for::<PlanOrder>(), json!({"request": "\"report\""}))
+            }
+            "Yield" => (requests.subschema_for::<Yield>(), json!({})),
             "Priority" => (requests.subschema_for::<Priority>(), json!({"priority": 100})),
             _ => panic!("add the body {name} here, with an example"),
         };
@@ -74,7 +81,8 @@ impl Schemas {
         }
         tidy(one_of! {
             Status, HistoryReport, Option<ContactsView>, Injected, Impaired, HandedOver, StateDump,
-            Ticket, Health, Problem, OwnStanding, Members, Priority, Leadership
+            Ticket, Health, Problem, OwnStanding, Members, Priority, Leadership, Events, FleetEvents,
+            Yielded, PlanReplies
         })
     }
 

@@ -45,6 +45,14 @@ impl Daemon {
     pub fn standing(&self) -> Value {
         self.api.get("/v1/self").ok()
     }
+
+    /// The value of a metric that has no labels.
+    #[track_caller]
+    pub fn metric(&self, name: &str) -> f64 {
+        let metrics = self.api.get("/metrics").ok();
+        let mut rows = metrics.as_str().unwrap().lines().filter_map(|line| line.split_once(' '));
+        rows.find(|row| row.0 == name).expect("the metric is there").1.parse().unwrap()
+    }
 }
 
 /// What a fleet has in a scheduler's place.

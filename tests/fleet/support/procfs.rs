@@ -2,6 +2,8 @@
 
 use std::{fs, net::IpAddr};
 
+use rustix::process::{Pid, Signal, kill_process};
+
 /// The state and the parent.
 fn stat(pid: u32) -> Option<(char, u32)> {
     let stat = fs::read_to_string(format!("/proc/{pid}/stat")).ok()?;
@@ -20,6 +22,10 @@ pub fn is_asleep(pid: u32) -> bool {
 
 pub fn is_suspended(pid: u32) -> bool {
     stat(pid).is_some_and(|(state, _)| state == 'T')
+}
+
+pub fn kill(pid: u32) {
+    kill_process(Pid::from_raw(pid as i32).unwrap(), Signal::KILL).unwrap();
 }
 
 pub fn children(parent: u32) -> Vec<u32> {

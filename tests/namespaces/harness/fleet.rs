@@ -11,7 +11,7 @@ use crate::support::{
 pub struct Daemon {
     pub process: Process,
     host: Host,
-    http: String,
+    pub http: String,
 }
 
 impl Daemon {
@@ -96,6 +96,13 @@ impl Fleet {
     #[track_caller]
     pub fn add_agent_with(&mut self, host: &Host, flags: &str) {
         self.agents.push(self.start_agent(host, self.agents.len(), "127.0.0.1:0", flags));
+    }
+
+    /// As [`Self::add_agent_with`], but other hosts reach its HTTP too, on port 7481.
+    #[track_caller]
+    pub fn add_open_agent(&mut self, host: &Host, flags: &str) {
+        let agent = self.start_agent(host, self.agents.len(), "0.0.0.0:7481", flags);
+        self.agents.push(Daemon { http: "http://127.0.0.1:7481".into(), ..agent });
     }
 
     /// Starts an agent that has ended anew, with its name and HTTP port.

@@ -129,6 +129,19 @@ impl Host {
         Process::spawn(line, command)
     }
 
+    /// Starts a shell script on this host, in `sandbox`. `$ROLLCALL` is the program.
+    pub fn spawn_script(&self, sandbox: &Sandbox, script: &str) -> Process {
+        let mut command = self.namespace().enter();
+        command.current_dir(sandbox.path(".")).args(["env", "-i", "PATH=/usr/sbin:/usr/bin"]);
+        command.args([concat!("ROLLCALL=", env!("CARGO_BIN_EXE_rollcall")), "sh", "-ec", script]);
+        Process::spawn(script, command)
+    }
+
+    /// A command that runs its arguments on this host, from any other.
+    pub fn way_in(&self) -> String {
+        format!("nsenter --target {} --net", self.namespace().id())
+    }
+
     /// Asks a server on this host's loopback.
     #[track_caller]
     pub fn get(&self, url: &str) -> Value {

@@ -7,7 +7,7 @@ use std::{
 };
 
 /// Each tool, a flag that makes it say its version, and its Debian package.
-const TOOLS: [(&str, &str, &str); 8] = [
+const TOOLS: [(&str, &str, &str); 10] = [
     ("unshare", "--version", "util-linux"),
     ("nsenter", "--version", "util-linux"),
     ("mount", "--version", "mount"),
@@ -15,6 +15,8 @@ const TOOLS: [(&str, &str, &str); 8] = [
     ("nft", "--version", "nftables"),
     ("ethtool", "--version", "ethtool"),
     ("curl", "--version", "curl"),
+    ("arping", "-V", "iputils-arping"),
+    ("python3", "--version", "python3"),
     ("faketime", "--version", "faketime"),
 ];
 

@@ -67,6 +67,15 @@ impl Network {
         host.sh(&format!("ip link set dev {device} up"));
     }
 
+    /// The host's card loses its carrier, and keeps its addresses.
+    pub fn pull_cable(&self, host: &Host) {
+        self.switch.sh(&format!("ip link set dev {} down", port(host, Lan::First)));
+    }
+
+    pub fn mend_cable(&self, host: &Host) {
+        self.switch.sh(&format!("ip link set dev {} up", port(host, Lan::First)));
+    }
+
     /// A new host on a network of its own, which `router` joins to the first through a NAT.
     pub fn host_behind(&self, router: &Host) -> Host {
         let host = Host::new(router.number());

@@ -111,7 +111,7 @@ impl Prober<'_> {
                 return Err(closed(addr, needed, &error));
             }
         };
-        endpoint.leave().await;
+        endpoint.leave(None).await;
         outcome.map_err(Trouble::from).map_err(|t| t.problem.with(format!("{addr}: {}", t.advice)))
     }
 }

@@ -9,8 +9,8 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rollcall_proto::{Coin, Draw, FleetSize, Seed};
 
-pub use self::{meetings::Meetings, uniform::Uniform};
-use self::{trace::Replay, uniform::ParallelTime, waypoints::Wandering};
+pub use self::{meetings::Meetings, uniform::Uniform, waypoints::Wandering};
+use self::{trace::Replay, uniform::ParallelTime};
 use crate::{Contacts, Links, Pair, contacts::Kind};
 
 #[derive(Clone, Debug)]

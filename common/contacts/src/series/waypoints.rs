@@ -23,7 +23,7 @@ pub struct Wandering {
     rng: Xoshiro256PlusPlus,
     range: f64,
     step_length: f64,
-    step_ms: f64,
+    pub step_ms: f64,
     steps: u64,
     every_ms: u64,
     /// Ascending, each with the step at which it came into range.
@@ -81,6 +81,15 @@ impl Wandering {
         self.now_ms = at_ms;
         self.repeats.push_back((at_ms.saturating_add(self.every_ms), contact));
         contact.0
+    }
+
+    /// In place of meetings: the present step's time and pairs in range, if that is before `end_ms`.
+    pub fn take_step(&mut self, end_ms: u64) -> Option<(u64, Vec<Pair>)> {
+        let at_ms = Some((self.steps as f64 * self.step_ms) as u64).filter(|&at| at < end_ms)?;
+        let pairs = self.in_range.iter().map(|&(pair, _)| pair).collect();
+        self.arrived.clear();
+        self.step();
+        Some((at_ms, pairs))
     }
 
     pub fn now_ms(&self) -> u64 {

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{AgentId, Identity, batch};
-use crate::AgentName;
+use crate::{AgentName, Revision};
 
 /// The operator's requests in a hand-over, in their order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,6 +46,58 @@ pub enum Obstacle {
     PriorityZero,
     /// Only so many grants run, its own included.
     NoLease(u16),
+    CheckFails,
+    /// Its command has kept failing, so it stays away for a time.
+    Yielded,
+}
+
+impl LeadReport {
+    /// Earlier releases know one reason alone why an agent may not lead.
+    pub fn for_revision(self, revision: Revision) -> Self {
+        match self.obstacle {
+            Some(Obstacle::CheckFails | Obstacle::Yielded) if revision < Revision::Seventh => {
+                Self { obstacle: Some(Obstacle::PriorityZero), ..self }
+            }
+            _ => self,
+        }
+    }
+}
+
+/// What an agent tells its peers of its own lead, so that their records outlast it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum LeadNews {
+    /// With the lead that came before, if the agent knows of one.
+    Taken(AgentName, Option<PastLead>),
+    Lost(PastLead),
+    /// On a new link: the agent has been leading for a while.
+    Held(AgentName),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PastLead {
+    pub leader: AgentName,
+    pub end: LeadEnd,
+}
+
+/// Why an agent no longer leads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum LeadEnd {
+    Stop,
+    Suspension,
+    HandOver,
+    PriorityZero,
+    Check,
+    Command,
+    Lease,
+    CutOff,
+    Outranked,
+    Replaced,
+    Fault,
+    Recovery,
+    // Only others can tell of these.
+    Silence,
+    Restart,
+    Gone,
 }
 
 /// Names a request for the lease: the asker's clock, in nanoseconds since its start. Each request

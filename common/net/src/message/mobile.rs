@@ -36,11 +36,15 @@ pub enum ToNeighbour {
     Cards(CardSync),
     /// As [`ToPeer::Spacing`](super::ToPeer::Spacing).
     Spacing(Spacing),
+    Lead(Box<super::LeadNews>),
 }
 
 impl ToNeighbour {
     pub fn revision(&self) -> Revision {
-        if matches!(self, Self::Spacing(_)) { Revision::Seventh } else { Revision::Sixth }
+        match self {
+            Self::Spacing(_) | Self::Lead(_) => Revision::Seventh,
+            _ => Revision::Sixth,
+        }
     }
 }
 

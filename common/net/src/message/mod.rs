@@ -15,11 +15,12 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 pub use self::cards::{Card, CardStamp, CardSync, Details};
 pub use self::gossip::{Gossip, GossipKind, Identity, Liveness, Record};
 pub use self::lead::{
-    AskedAt, HandOver, LeadReport, LeaderWatch, Lease, LeaseAsk, Obstacle, Progress,
+    AskedAt, HandOver, LeadEnd, LeadNews, LeadReport, LeaderWatch, Lease, LeaseAsk, Obstacle,
+    PastLead, Progress,
 };
 pub use self::mobile::{Approach, Exchange, Neighbour, ToNeighbour};
 pub use self::unscheduled::{
-    Call, Condition, FromOperator, Introduction, IntroductionReply, Seniority, Steering,
+    Call, Condition, FromOperator, Introduction, IntroductionReply, KeptSeat, Seniority, Steering,
     ToOperator, Totals,
 };
 use crate::{AgentName, Impairment, Revision, Role};
@@ -117,6 +118,8 @@ pub enum ToAgent {
     LeaderGone(AgentName),
     /// It lacks these others too.
     FollowersGone(#[serde(deserialize_with = "batch")] Vec<AgentName>),
+    /// For the record: how the agent with rank 1 has gone.
+    LeadEnded(PastLead),
 }
 
 impl ToAgent {
@@ -128,7 +131,7 @@ impl ToAgent {
             }
             Self::Control { control, .. } => control.revision(),
             Self::StartOver | Self::Wait(_) | Self::LeaderGone(_) => Revision::Sixth,
-            Self::FollowersGone(_) => Revision::Seventh,
+            Self::FollowersGone(_) | Self::LeadEnded(_) => Revision::Seventh,
         }
     }
 }
@@ -183,15 +186,20 @@ pub enum Control {
     HandOver(HandOver),
     /// As [`Self::Impair`], and what the agent sends also queues for a link of this speed.
     ImpairAndNarrow(Impairment, Bandwidth),
+    /// Asks for at most so many of the agent's latest events.
+    Events(u32),
+    /// A request about an experiment's plan, as JSON that only the agent reads.
+    Plan(String),
 }
 
 impl Control {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Overwrite(Overwrite::Membership(_)) | Self::HandOver(_) => Revision::Sixth,
-            Self::Overwrite(Overwrite::Extremes(_)) | Self::ImpairAndNarrow(..) => {
-                Revision::Seventh
-            }
+            Self::Overwrite(Overwrite::Extremes(_))
+            | Self::ImpairAndNarrow(..)
+            | Self::Events(_)
+            | Self::Plan(_) => Revision::Seventh,
             _ => Revision::First,
         }
     }
@@ -248,6 +256,9 @@ pub enum Answer {
     Impaired,
     Refused(String),
     HandOver(Progress),
+    /// As JSON, so that the events of a later release pass through an earlier one.
+    Events(String),
+    Plan(String),
 }
 
 impl Answer {
@@ -278,13 +289,15 @@ pub enum ToPeer {
     Late(Duration),
     /// The sender has a limit on what it sends, and this is the receiver's share of it.
     Spacing(Spacing),
+    Lead(Box<LeadNews>),
+    KeptSeats(#[serde(deserialize_with = "batch")] Vec<KeptSeat>),
 }
 
 impl ToPeer {
     pub fn revision(&self) -> Revision {
         match self {
             Self::Word(_) | Self::Call(_) | Self::Gossip(_) => Revision::First,
-            Self::Spacing(_) => Revision::Seventh,
+            Self::Spacing(_) | Self::Lead(_) | Self::KeptSeats(_) => Revision::Seventh,
             _ => Revision::Sixth,
         }
     }

@@ -6,6 +6,7 @@ use rollcall_proto::{Coin, FleetSize, Output, Spec};
 use serde::{Deserialize, Serialize};
 
 use super::{AgentId, Answer, Control, Identity, LeadReport, MeetingId, batch};
+use crate::AgentName;
 
 /// The greeting to whoever lives at an address. It is answered with an [`IntroductionReply`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,6 +54,15 @@ pub struct Seniority {
     pub has_yielded: bool,
 }
 
+/// An agent has stopped with `--keep-rank-for`, and still counts towards n.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct KeptSeat {
+    pub id: AgentId,
+    pub name: AgentName,
+    /// Zero once the seat has been given up.
+    pub time_left: Duration,
+}
+
 /// From the holder of the operator's key to an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum FromOperator {
@@ -83,6 +93,8 @@ pub enum ToOperator {
         answer: Answer,
     },
     Lead(LeadReport),
+    /// With a quorum: whether the agent leads, and would keep its lease if any one follower stopped.
+    Spare(bool),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

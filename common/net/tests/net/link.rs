@@ -76,8 +76,8 @@ async fn a_dropped_link_still_delivers_what_both_ends_have_sent() {
 #[tokio::test]
 async fn a_process_that_leaves_is_seen_to_have_left() {
     let (a, mut b) = linked().await;
-    a.endpoint.leave().await;
-    assert_eq!(next(&mut b.heard).await, Err(LinkError::Left));
+    a.endpoint.leave(None).await;
+    assert_eq!(next(&mut b.heard).await, Err(LinkError::Left(None)));
 }
 
 #[tokio::test]

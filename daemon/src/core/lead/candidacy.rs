@@ -1,22 +1,25 @@
-//! Whether the agent is willing to lead, and its two parts in a hand-over.
+//! Whether the agent may lead, and with what priority it runs for rank 1.
+//!
+//! All that speaks against an agent comes down to a lesser priority in the protocol's state. The
+//! protocol then moves the lead as it would for any priority, also among agents of an older release.
 
-use std::{
-    cmp::Reverse,
-    time::{Duration, Instant},
+use std::time::{Duration, Instant};
+
+use rollcall_api::{Happening, Journal};
+use rollcall_net::message::{LeadEnd, LeadReport};
+use rollcall_proto::{Phase, ProtocolName};
+
+use super::{absence::Absence, farewell::Farewell};
+use crate::{
+    Config,
+    core::{
+        meeting::{Agenda, Stance},
+        timers::{Due, earliest},
+    },
 };
 
-use rollcall_net::{
-    AgentName,
-    message::{Answer, HandOver, LeadReport, Obstacle, Progress},
-};
-use rollcall_pace::Timing;
-use rollcall_proto::{Coin, Output, Phase, RosterEntry, Side};
-
-use crate::core::{meeting::Agenda, timers::Due};
-
-/// A leader that is handing over takes it for called off once the operator has been silent for this
-/// long and four patiences.
-const OPERATOR_SILENCE: Duration = Duration::from_secs(5);
+/// With this priority an agent leads only if no other can.
+const LAST_RESORT: u8 = 1;
 
 /// Whether anything acts on the lead.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,60 +32,144 @@ pub enum Usage {
     Overdue,
 }
 
+/// Whether the agent could hold a lease, by what it has lately heard. Without a quorum it is good.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Prospect {
+    #[default]
+    Good,
+    /// It hears a quorum, but not quickly enough.
+    Slow,
+    NoQuorum,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Check {
+    /// Also if there is no check.
+    #[default]
+    Passes,
+    NotYetRun,
+    Fails,
+}
+
 #[derive(Default)]
 pub struct Candidacy {
-    own_priority: u8,
+    pub(super) own_priority: u8,
     /// The greatest priority of the others, if this agent leads by a hand-over and has a lesser
     /// one. It lasts as long as the lead, and as long as another member has as much.
-    borrowed_priority: Option<u8>,
+    pub(super) borrowed_priority: Option<u8>,
     /// The agent is handing over, and takes that for called off at this time.
-    yields_until: Option<Instant>,
+    pub(super) yields_until: Option<Instant>,
+    check: Check,
+    pub(super) absence: Absence,
+    preempt_after: Duration,
+    /// Since when the agent has been in its fleet, and able to lead, without a break.
+    steady_since: Option<Instant>,
+    /// The agent may have rank 1 only because it is alone.
+    is_outsider: bool,
+    pub prospect: Prospect,
+    /// It has had rank 1 for so long without a lease that a hand-over to it has failed.
+    pub is_lease_overdue: bool,
     /// The process is about to stop, or to be suspended.
-    pub is_stopping: bool,
+    pub withholding: Option<LeadEnd>,
+    pub farewell: Option<Farewell>,
     pub usage: Usage,
     pub says_leader: bool,
+    /// It says `leader`, and its lease would outlast any one follower.
+    pub has_spare: bool,
     pub report: LeadReport,
     /// The priority or the claim has changed outside a meeting, for the mode to take up.
     pub has_news: bool,
 }
 
 impl Candidacy {
-    pub fn new(priority: u8) -> Self {
-        Self { own_priority: priority, ..Self::default() }
-    }
-
-    pub fn priority(&self) -> u8 {
-        self.borrowed_priority.unwrap_or(self.own_priority)
+    pub fn new(config: &Config) -> Self {
+        Self {
+            own_priority: config.priority,
+            check: if config.needs_check { Check::NotYetRun } else { Check::Passes },
+            absence: Absence::new(config.rules.timing.lease_trial(config.lease_length())),
+            preempt_after: config.preempt_after,
+            ..Self::default()
+        }
     }
 
     pub fn own_priority(&self) -> u8 {
         self.own_priority
     }
 
-    /// Setting the same priority again, as a health check does, must not undo a hand-over.
-    pub fn set_priority(&mut self, priority: u8) {
+    /// Setting the same priority again, as a script may, must not undo a hand-over.
+    pub fn set_priority(&mut self, priority: u8, journal: &mut Journal, now: Instant) {
         if std::mem::replace(&mut self.own_priority, priority) != priority {
-            tracing::info!(priority, "the agent has a new priority");
-            (self.borrowed_priority, self.has_news) = (None, true);
+            journal.note(Happening::Priority(priority), now);
+            self.borrowed_priority = None;
         }
     }
 
-    /// While the agent withholds the lead, applications are told of rank 1 as of no rank.
-    pub fn withholds_lead(&self) -> bool {
-        self.is_stopping || self.yields_until.is_some()
+    pub fn note_check(&mut self, outcome: Result<(), String>, journal: &mut Journal, now: Instant) {
+        let (check, what) = match outcome {
+            Ok(()) => (Check::Passes, Happening::CheckPassed),
+            Err(why) => (Check::Fails, Happening::CheckFailed(why)),
+        };
+        if std::mem::replace(&mut self.check, check) == check {
+            journal.count(&what);
+        } else {
+            journal.note(what, now);
+        }
     }
 
-    pub fn is_willing(&self) -> bool {
-        self.own_priority > 0 && !self.withholds_lead()
+    /// Why the agent may not lead, whoever asks it to.
+    pub fn bar(&self) -> Option<LeadEnd> {
+        let check = (self.check != Check::Passes).then_some(LeadEnd::Check);
+        (self.own_priority == 0).then_some(LeadEnd::PriorityZero).or(check)
+    }
+
+    /// Why applications are told of rank 1 as of no rank, if they are.
+    pub fn withholds_lead(&self) -> Option<LeadEnd> {
+        self.withholding.or(self.yields_until.map(|_| LeadEnd::HandOver))
+    }
+
+    /// Why the agent would not lead now, even with rank 1 and a lease.
+    pub fn objection(&self) -> Option<LeadEnd> {
+        self.withholds_lead().or(self.bar()).or(self.absence.why())
+    }
+
+    /// Lets others lead. Returns for how long, or None if it goes to the back since the protocol
+    /// has no priorities.
+    pub fn make_way(
+        &mut self,
+        why: LeadEnd,
+        agenda: &mut Agenda,
+        journal: &mut Journal,
+        now: Instant,
+    ) -> Option<Duration> {
+        let has_priorities = agenda.protocol().is_none_or(|it| it == ProtocolName::Muster);
+        let stay = has_priorities.then(|| self.absence.begin(why, now));
+        if stay.is_none() {
+            agenda.go_to_back();
+        }
+        journal.note(Happening::MadeWay { why, stay }, now);
+        self.has_news = true;
+        stay
+    }
+
+    /// For `--preempt-after`. An agent that is `cut_off` is no steady member.
+    pub fn note_footing(&mut self, is_cut_off: bool, is_outsider: bool, now: Instant) {
+        let is_steady =
+            !is_cut_off && !is_outsider && self.bar().is_none() && self.prospect == Prospect::Good;
+        self.steady_since = is_steady.then(|| self.steady_since.unwrap_or(now));
+        self.is_outsider = is_outsider;
     }
 
     /// Brings the `agenda` up to date, and returns when to call again.
-    pub fn advance(&mut self, agenda: &mut Agenda, now: Instant) -> Due {
+    pub fn advance(&mut self, agenda: &mut Agenda, journal: &mut Journal, now: Instant) -> Due {
+        if std::mem::take(&mut agenda.was_sent_back) {
+            journal.note(Happening::SentBack, now);
+            self.steady_since = None;
+        }
         if self.yields_until.take_if(|until| *until <= now).is_some() {
             tracing::warn!("a hand-over was not concluded, so the protocol decides who leads");
-            (agenda.gives_up_lead, self.has_news) = (false, true);
+            (agenda.stance, self.has_news) = (Stance::Usual, true);
         }
-        if self.yields_until.is_none() && !agenda.output().is_some_and(Output::leads) {
+        if self.yields_until.is_none() && !agenda.leads() {
             self.borrowed_priority = None;
         }
         // While the agent collects names, the lender's may just be missing.
@@ -91,101 +178,52 @@ impl Candidacy {
         {
             self.borrowed_priority.take_if(|_| greatest_other_priority(agenda) < Some(borrowed));
         }
-        agenda.owner.priority = self.priority();
-        self.yields_until
+        let is_deserted = || greatest_other_priority(agenda).is_none_or(|priority| priority == 0);
+        let returns_at = self.absence.ends_at(is_deserted, now);
+        // An agent that was too slow for its lease may also be slow to tell that it makes way.
+        let is_unheard =
+            || self.absence.why() == Some(LeadEnd::Lease) && agenda.leads() && !is_deserted();
+        if returns_at.is_some_and(|at| now >= at)
+            && self.prospect != Prospect::NoQuorum
+            && !is_unheard()
+        {
+            self.absence.end(now);
+            journal.note(Happening::Returned, now);
+        }
+        self.sign(agenda, now);
+        let timers = [returns_at, self.preempts_at()].map(|at| at.filter(|&at| at > now));
+        earliest([self.yields_until, earliest(timers)])
     }
 
-    /// Does one step of a hand-over, or says why not.
-    pub fn hand_over(
-        &mut self,
-        step: HandOver,
-        agenda: &mut Agenda,
-        timing: Timing,
-        now: Instant,
-    ) -> Result<Answer, &'static str> {
-        let members = agenda.members();
-        let has_lead = agenda.output().is_some_and(Output::leads);
-        let progress = match step {
-            _ if members.is_empty() => return Err("it does not run muster"),
-            HandOver::Nominate | HandOver::Yield | HandOver::Confirm if !has_lead => {
-                return Err("it no longer has rank 1; try again");
-            }
-            HandOver::Nominate => match self.report.obstacle {
-                Some(Obstacle::NoLease(_)) => return Err("it holds no lease to pass on"),
-                _ => Progress::Successors(successors(members)),
-            },
-            HandOver::Propose | HandOver::Take(_) if self.own_priority == 0 => {
-                return Err("its priority is 0, so it may not lead");
-            }
-            HandOver::Propose | HandOver::Take(_) if self.is_stopping => {
-                return Err("it is stopping, so it may not lead");
-            }
-            HandOver::Propose => Progress::Done,
-            HandOver::Yield => {
-                self.yields_until = Some(now + OPERATOR_SILENCE + 4 * timing.patience);
-                if self.usage != Usage::InUse {
-                    (agenda.gives_up_lead, self.has_news) = (true, true);
-                    return Ok(Answer::State(agenda.signed_state()));
-                }
-                Progress::NotYet
-            }
-            HandOver::Take(state) => {
-                self.take_lead(&state, agenda);
-                return Ok(Answer::State(agenda.signed_state()));
-            }
-            HandOver::Conclude(state) => {
-                self.conclude(state.as_deref(), agenda);
-                Progress::Done
-            }
-            HandOver::Confirm if self.says_leader => Progress::Done,
-            HandOver::Confirm => Progress::NotYet,
-        };
-        Ok(Answer::HandOver(progress))
+    /// Gives the `agenda` the priority that the agent now runs with, and says whether that is news.
+    pub fn sign(&mut self, agenda: &mut Agenda, now: Instant) -> bool {
+        let priority = self.priority(agenda.leads(), now);
+        let is_news = std::mem::replace(&mut agenda.owner.priority, priority) != priority
+            && agenda.protocol() == Some(ProtocolName::Muster);
+        self.has_news |= is_news;
+        is_news
     }
 
-    fn take_lead(&mut self, old_leader: &[u8], agenda: &mut Agenda) {
-        hear_state(old_leader, agenda);
-        // With less than the greatest priority, the protocol would move the lead straight back.
-        self.borrowed_priority =
-            greatest_other_priority(agenda).filter(|&it| it > self.own_priority);
-        (self.yields_until, self.has_news) = (None, true);
-        agenda.gives_up_lead = false;
-        agenda.owner.priority = self.priority();
-        if let Some(memory) = agenda.signed_memory() {
-            memory.take_lead();
+    /// Whoever has rank 1 is judged by its lease. Any other must not take rank 1 from a working
+    /// leader before it is likely to do as well.
+    fn priority(&self, has_rank_1: bool, now: Instant) -> u8 {
+        let is_new = !self.preempt_after.is_zero() && self.preempts_at().is_none_or(|at| now < at);
+        let full = self.borrowed_priority.unwrap_or(self.own_priority);
+        match self.prospect {
+            _ if self.bar().or(self.absence.why()).is_some() || self.farewell.is_some() => 0,
+            _ if has_rank_1 && !self.is_outsider => full,
+            Prospect::NoQuorum => 0,
+            Prospect::Slow => LAST_RESORT,
+            Prospect::Good if is_new => LAST_RESORT,
+            Prospect::Good => full,
         }
     }
 
-    /// With no `successor`, the hand-over has failed, and the agent takes the lead back.
-    fn conclude(&mut self, successor: Option<&[u8]>, agenda: &mut Agenda) {
-        let has_given_up = std::mem::take(&mut agenda.gives_up_lead);
-        (self.yields_until, self.has_news) = (None, true);
-        if let Some(state) = successor {
-            self.borrowed_priority = None;
-            agenda.owner.priority = self.priority();
-            hear_state(state, agenda);
-        } else if has_given_up && let Some(memory) = agenda.memory() {
-            memory.take_lead();
-        }
+    fn preempts_at(&self) -> Due {
+        self.steady_since?.checked_add(self.preempt_after)
     }
 }
 
-fn greatest_other_priority(agenda: &Agenda) -> Option<u8> {
+pub fn greatest_other_priority(agenda: &Agenda) -> Option<u8> {
     agenda.members().iter().filter(|member| !member.is_self).map(|member| member.priority).max()
-}
-
-/// Under `muster`, one half of a meeting is sound alone.
-fn hear_state(state: &[u8], agenda: &mut Agenda) {
-    let coin = Coin(agenda.next_seed().0);
-    if let Some(memory) = agenda.signed_memory() {
-        memory.meet(Side::Responder, state, coin);
-    }
-}
-
-/// Who could lead, the best first. Among equal priorities that is the last rank, since in a rolling
-/// restart the last has been restarted already.
-fn successors(mut members: Vec<RosterEntry>) -> Vec<AgentName> {
-    members.retain(|member| !member.is_self && member.priority > 0);
-    members.sort_by_key(|member| Reverse((member.priority, member.rank)));
-    members.iter().filter_map(|member| member.label.parse().ok()).collect()
 }

@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_net::message::{LeadReport, Obstacle};
+use rollcall_net::message::{LeadEnd, LeadReport, Obstacle};
 
 use super::{candidacy::Candidacy, lease::Holding};
 use crate::{
@@ -22,6 +22,8 @@ pub struct Outlook {
     pub place: Place,
     /// The agent is cut off, so that nothing would correct its rank.
     pub is_stale: bool,
+    /// The agent is alone, and its mode would not send it to the back when it finds a fleet.
+    pub is_outsider: bool,
     /// Where the agent tells all members that it is.
     pub addr: Option<SocketAddr>,
     /// None unless the agent needs a lease to lead.
@@ -29,11 +31,14 @@ pub struct Outlook {
 }
 
 /// What keeps an agent from saying `leader`, whatever its rank.
-pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>, now: Instant) -> LeadReport {
-    let lacks_lease = holding.filter(|it| it.term.is_none_or(|term| term.leads_until <= now));
-    let obstacle = match (candidacy.own_priority(), lacks_lease) {
-        (0, _) => Some(Obstacle::PriorityZero),
-        (_, lack) => lack.map(|it| Obstacle::NoLease(it.grants.min(it.quorum.get() - 1))),
+pub fn lead_report(candidacy: &Candidacy, holding: Option<Holding>) -> LeadReport {
+    let no_lease = holding.map(|it| Obstacle::NoLease(it.support.min(it.quorum.get() - 1)));
+    let obstacle = match candidacy.bar().or(candidacy.absence.why()) {
+        Some(LeadEnd::PriorityZero) => Some(Obstacle::PriorityZero),
+        Some(LeadEnd::Check) => Some(Obstacle::CheckFails),
+        Some(LeadEnd::Command) => Some(Obstacle::Yielded),
+        Some(_) => no_lease,
+        None => no_lease.filter(|_| holding.is_some_and(|it| !it.is_firm)),
     };
     LeadReport { quorum: holding.map(|holding| holding.quorum), obstacle }
 }
@@ -50,7 +55,7 @@ pub struct Publisher {
 impl Publisher {
     pub fn new(config: &Config, now: Instant) -> Self {
         Self {
-            told: Standing::alone(config.name.to_string()),
+            told: Standing::alone(config.name.to_string(), config.quorum.is_some()),
             settle: config.settle.min(FOR_EVER),
             step_down_after: config.step_down_after,
             place: ((None, None), now),
@@ -64,7 +69,8 @@ impl Publisher {
         self.stale_since = stale.then(|| self.stale_since.unwrap_or(now));
         let steps_down_at = self.stale_since.zip(self.step_down_after);
         let steps_down_at = steps_down_at.and_then(|(at, wait)| at.checked_add(wait));
-        let may_lead = !candidacy.withholds_lead() && steps_down_at.is_none_or(|at| now < at);
+        let may_lead =
+            candidacy.withholds_lead().is_none() && steps_down_at.is_none_or(|at| now < at);
         let rank = rank.filter(|&rank| rank != 1 || may_lead);
         if self.place.0 != (n, rank) {
             self.place = ((n, rank), now);
@@ -82,7 +88,10 @@ impl Publisher {
             candidacy.report.obstacle.filter(|_| told.rank == Some(1)).map(|it| match it {
                 Obstacle::PriorityZero => HeldBack::Priority,
                 Obstacle::NoLease(_) => HeldBack::Lease,
+                Obstacle::CheckFails => HeldBack::Check,
+                Obstacle::Yielded => HeldBack::Yielded,
             });
+        told.quorum = told.quorum.map(|_| outlook.holding.is_some_and(Holding::is_with_quorum));
         (told.leader, told.stale) = (told.rank == Some(1) && told.held_back.is_none(), stale);
         steps_down_at.into_iter().chain([settles_at]).filter(|&at| at > now).min()
     }
@@ -105,7 +114,11 @@ mod tests {
         let mut publisher = Publisher::new(&config, start);
         for &(second, rank, stale, expected) in script {
             let outlook = Outlook { place: (Some(4), rank), is_stale: stale, ..Outlook::default() };
-            publisher.publish(outlook, &Candidacy::new(100), start + Duration::from_secs(second));
+            publisher.publish(
+                outlook,
+                &Candidacy::new(&config),
+                start + Duration::from_secs(second),
+            );
             let told = &publisher.told;
             assert_eq!((told.rank, told.stale), (expected, stale), "at second {second}");
             assert_eq!(told.leader, expected == Some(1));

@@ -83,6 +83,10 @@ impl Links {
         self.peers.entry(id).and_modify(|peer| peer.is_lost = true);
     }
 
+    pub fn is_lost(&self, id: AgentId) -> bool {
+        self.peers.get(&id).is_some_and(|peer| peer.is_lost)
+    }
+
     pub fn lost(&self) -> Vec<AgentId> {
         self.peers.iter().filter(|(_, peer)| peer.is_lost).map(|(&id, _)| id).collect()
     }

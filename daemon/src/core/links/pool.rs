@@ -35,6 +35,8 @@ pub struct Links {
     pub last_path: Path,
     /// All that the core wants done, on these links or otherwise, in order.
     pub actions: Vec<Action>,
+    /// The peers that have got a link in this turn.
+    pub newly_linked: Vec<AgentId>,
     pub(super) peers: BTreeMap<AgentId, Peer>,
     pub(super) dials_under_way: usize,
     /// How overloaded the agent is, from 1. So many times fewer dials may be under way.
@@ -93,6 +95,7 @@ impl Links {
             spacing: Spacing::default(),
             last_path: Path::default(),
             actions: Vec::new(),
+            newly_linked: Vec::new(),
             peers: BTreeMap::new(),
             dials_under_way: 0,
             strain: 1,
@@ -126,9 +129,14 @@ impl Links {
         peers.find(|(_, peer)| peer.link.is_some_and(|it| it.id == link)).map(|(&id, _)| id)
     }
 
+    /// The peers that have a link, each with that.
+    pub fn linked(&self) -> impl Iterator<Item = (AgentId, NewLink)> {
+        self.peers.iter().filter_map(|(&id, peer)| Some((id, peer.link?)))
+    }
+
     /// Where the links in use lead. A link-local address here has its zone.
     pub fn remotes(&self) -> impl Iterator<Item = SocketAddr> {
-        self.peers.values().filter_map(|peer| Some(peer.link?.remote))
+        self.linked().map(|(_, link)| link.remote)
     }
 
     pub fn act(&mut self, action: Action) {
@@ -219,6 +227,7 @@ impl Links {
         self.actions.extend(spare.map(|spare| Action::Release(spare.id)));
         self.unreachable.remove(&id);
         self.tell_own_addrs(id);
+        self.newly_linked.extend((!is_spare).then_some(id));
         !is_spare
     }
 

@@ -18,7 +18,8 @@ use rollcall_net::{
     message::{AgentId, MeetingId, Offer, Order, Outcome, Task, Word},
 };
 use rollcall_proto::{
-    FleetSize, Memory, Output, Owner, Parting, ProtocolName, RosterEntry, Rules, Seed, Side,
+    FleetSize, Memory, Output, Overwrite, Owner, Parting, ProtocolName, Rank, RosterEntry, Rules,
+    Seed, Side,
 };
 
 use super::inbox::Inbox;
@@ -40,6 +41,18 @@ pub struct Done {
     pub had_offered: bool,
     pub outcome: Outcome,
     pub output: Option<Output>,
+}
+
+/// What the agent claims before each meeting, whatever the protocol has dealt it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stance {
+    Usual,
+    /// It is handing over, and claims no lead.
+    GivesUpLead,
+    /// It is about to stop, and swaps ranks with the holder of this one.
+    Displaces(Rank),
+    /// It has once gone to the back, and stands back in resets. The seed is new after each task.
+    StandsBack(Seed),
 }
 
 struct Entry {
@@ -65,8 +78,9 @@ pub struct Agenda {
     pub owner: Owner,
     /// How long a partner's offer is taken to have been under way.
     pub under_way_ms: u64,
-    /// The agent is handing over, and claims no lead.
-    pub gives_up_lead: bool,
+    pub stance: Stance,
+    /// The agent has had to give up a rank, since its fleet went on without it. The reader resets it.
+    pub was_sent_back: bool,
     /// Members that have left, of which the memory has yet to be told.
     partings: Vec<(AgentName, Parting)>,
 }
@@ -82,7 +96,8 @@ impl Agenda {
             seed,
             owner,
             under_way_ms: 0,
-            gives_up_lead: false,
+            stance: Stance::Usual,
+            was_sent_back: false,
             partings: Vec::new(),
         }
     }
@@ -99,7 +114,7 @@ impl Agenda {
     /// The memory with the agent's settings written in, as a partner is to see it.
     pub fn signed_memory(&mut self) -> Option<&mut Memory> {
         let memory = self.memory.as_mut()?;
-        sign(memory, &self.owner, self.gives_up_lead);
+        sign(memory, &self.owner, self.stance);
         Some(memory)
     }
 
@@ -155,6 +170,11 @@ impl Agenda {
             Entry { id, task: Task::Meet(order), .. } => Some((*id, *order)),
             _ => None,
         }
+    }
+
+    /// Whether the memory has rank 1.
+    pub fn leads(&self) -> bool {
+        self.output().is_some_and(Output::leads)
     }
 
     pub fn is_idle(&self) -> bool {
@@ -264,7 +284,7 @@ impl Agenda {
                     return Some(Outcome::Unreachable);
                 }
             }
-            sign(memory, &self.owner, self.gives_up_lead);
+            sign(memory, &self.owner, self.stance);
             offer(partners, partner, id, memory);
             self.offered = true;
         }
@@ -311,7 +331,7 @@ impl Agenda {
     pub fn meet_nobody(&mut self) {
         let seed = self.next_seed();
         if let Some(memory) = &mut self.memory {
-            sign(memory, &self.owner, self.gives_up_lead);
+            sign(memory, &self.owner, self.stance);
             memory.meet_nobody(&self.owner, seed);
         }
     }
@@ -326,6 +346,7 @@ impl Agenda {
     pub fn go_behind(&mut self, senior: &[u8], size: u16) {
         let seed = self.next_seed();
         let Some(memory) = &mut self.memory else { return };
+        self.was_sent_back |= memory.output().rank.is_some();
         let rules = memory.rules().clone();
         // An agent that knows few members yet would cut the senior's roster, and go behind only some.
         let wider = FleetSize::new(usize::from(size) + 1).filter(|_| size > rules.n().get());
@@ -334,6 +355,26 @@ impl Agenda {
         }
         memory.go_behind(senior, &self.owner, seed);
         *memory = memory.adopt(&rules, seed);
+    }
+
+    /// As [`Self::go_behind`], where a scheduler sees to it that the next partner is a senior.
+    pub fn start_over(&mut self) {
+        let wipe = Overwrite::Wipe(self.next_seed());
+        if let Some(memory) = &mut self.memory {
+            self.was_sent_back |= memory.output().rank.is_some();
+            memory.overwrite(&wipe);
+        }
+    }
+
+    /// See [`Memory::go_to_back`].
+    pub fn go_to_back(&mut self) {
+        let seed = self.next_seed();
+        if let Some(memory) = &mut self.memory {
+            memory.go_to_back(&self.owner, seed);
+            if !memory.rules().spec().protocol.keeps_order() {
+                self.stance = Stance::StandsBack(seed.derive("late name"));
+            }
+        }
     }
 
     pub fn next_seed(&mut self) -> Seed {
@@ -345,15 +386,21 @@ impl Agenda {
         let (side, partner) = self.awaited().map(|(_, it)| (it.side, it.partner.id)).unzip();
         let Entry { id, .. } = self.entries.pop_front()?;
         self.last_done = Some(id);
+        if let Stance::StandsBack(seed) = &mut self.stance {
+            *seed = seed.nth(0);
+        }
         let had_offered = std::mem::take(&mut self.offered);
         Some(Done { id, side, partner, had_offered, outcome, output: self.output() })
     }
 }
 
-fn sign(memory: &mut Memory, owner: &Owner, gives_up_lead: bool) {
+fn sign(memory: &mut Memory, owner: &Owner, stance: Stance) {
     memory.sign(owner);
-    if gives_up_lead {
-        memory.give_up_lead();
+    match stance {
+        Stance::Usual => {}
+        Stance::GivesUpLead => memory.give_up_lead(),
+        Stance::Displaces(rank) => memory.displace(rank),
+        Stance::StandsBack(seed) => memory.stand_back(seed),
     }
 }
 

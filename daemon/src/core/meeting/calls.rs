@@ -134,11 +134,10 @@ impl Calls {
         meetings: &mut Meetings,
         now: Instant,
     ) {
-        let Some(output) = meetings.agenda.output().filter(|_| self.keeps_order) else { return };
+        if !self.keeps_order || meetings.agenda.output().is_none() {
+            return;
+        }
         if self.tenure.is_at_stake(&senior) {
-            if output.rank.is_some() {
-                tracing::info!("the fleet has gone on without this agent, so it goes to the back");
-            }
             meetings.agenda.go_behind(state, senior.size);
             meetings.count_output(now);
             self.timer.hurry(now);

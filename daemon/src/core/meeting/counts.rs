@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use prometheus::Histogram;
-use rollcall_api::recovery_histogram;
+use rollcall_api::{journal::Tally, recovery_histogram};
 use rollcall_net::message::{Outcome, Totals};
 use rollcall_proto::{Output, Phase};
 
@@ -13,7 +13,11 @@ use super::agenda::Done;
 pub struct Counts {
     pub totals: Totals,
     pub resets: u64,
-    pub leader_changes: u64,
+    pub events: Tally,
+    /// With `--quorum`: K, the grants that run for its own lease, and all that it has ever got.
+    pub quorum: u16,
+    pub running_grants: u16,
+    pub grants: u64,
     /// Members that it has dialled in vain, again and again.
     pub unreachable: u32,
     /// With `--mobile`, how many agents are in range.
@@ -30,7 +34,10 @@ impl Default for Counts {
         Self {
             totals: Totals::default(),
             resets: 0,
-            leader_changes: 0,
+            events: Tally::default(),
+            quorum: 0,
+            running_grants: 0,
+            grants: 0,
             unreachable: 0,
             neighbours: 0,
             strain: 1,
@@ -61,8 +68,6 @@ impl Counts {
             output.is_some_and(|output| matches!(output.phase, Phase::Propagating | Phase::Dormant))
         };
         self.resets += u64::from(resets(output) && !resets(old));
-        self.leader_changes +=
-            u64::from(output.is_some_and(Output::leads) != old.is_some_and(Output::leads));
         if output.and_then(|output| output.rank).is_none() {
             self.unranked_since.get_or_insert(now);
         } else if let Some(since) = self.unranked_since.take() {

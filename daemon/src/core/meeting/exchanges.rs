@@ -8,13 +8,17 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use rand::{RngExt, rngs::SmallRng};
-use rollcall_net::message::{AgentId, Exchange, Session, ToNeighbour};
+use rollcall_api::journal::Exit;
+use rollcall_net::{
+    AgentName,
+    message::{AgentId, Exchange, Session, ToNeighbour},
+};
 use rollcall_proto::{
     Coin, Constant, FleetSize, Memory, Parting, Rank, RosterEntry, Rules, Seed, Side, Spec,
 };
 
 use super::{
-    agenda::Agenda, call_timer::CallTimer, headcount::Headcount, meetings::Meetings,
+    agenda::Agenda, call_timer::CallTimer, headcount::Headcount, meetings::Meetings, roll::Roll,
     thrift::forget_after,
 };
 use crate::{
@@ -39,6 +43,7 @@ pub struct Exchanges {
     /// How often the members have been read.
     pub readings: u64,
     headcount: Headcount,
+    pub roll: Roll,
     rng: SmallRng,
 }
 
@@ -52,6 +57,7 @@ impl Exchanges {
             read_at: now,
             readings: 0,
             headcount: Headcount::default(),
+            roll: Roll::default(),
             rng,
         }
     }
@@ -123,20 +129,37 @@ impl Exchanges {
         answer
     }
 
-    /// The neighbour with this `label` has left for good, and `state` is the last that it sent.
+    /// A neighbour has stopped, and `state` is the last that it sent.
     pub fn hear_goodbye(
         &mut self,
-        label: &str,
-        state: Bytes,
+        (name, state): (AgentName, Bytes),
+        keep_rank_for: Option<Duration>,
+        meetings: &mut Meetings,
+        now: Instant,
+    ) {
+        let Some(memory) = meetings.agenda.memory() else { return };
+        let theirs = Memory::read(memory.rules(), state.into()).members();
+        let id = theirs.first().map_or(0, |itself| itself.id);
+        match keep_rank_for {
+            Some(time) => self.roll.pause(name, id, time, now),
+            None => self.part_with(name, id, Exit::Goodbye, meetings, now),
+        }
+    }
+
+    fn part_with(
+        &mut self,
+        name: AgentName,
+        id: u64,
+        exit: Exit,
         meetings: &mut Meetings,
         now: Instant,
     ) {
         if let Some(memory) = meetings.agenda.memory() {
-            let theirs = Memory::read(memory.rules(), state.into()).members();
-            let id = theirs.first().map_or(0, |itself| itself.id);
-            memory.part_with(label, Parting::Goodbye { id });
+            memory.part_with(name.as_str(), Parting::Goodbye { id });
         }
+        self.roll.exit = Some((name, exit));
         self.review(meetings, now);
+        self.roll.exit = None;
     }
 
     /// Forgets those who are overdue, and deals the ranks to the rest.
@@ -154,6 +177,9 @@ impl Exchanges {
         links: &mut Links,
         now: Instant,
     ) -> Instant {
+        if let Some((name, id)) = self.roll.take_overdue(&self.members, now) {
+            self.part_with(name, id, Exit::NotBack, meetings, now);
+        }
         if now >= self.read_at + self.review_interval {
             self.review(meetings, now);
             self.timer.check_forgetting(&links.budget);
@@ -210,6 +236,8 @@ impl Exchanges {
         let place = |member: &RosterEntry| (member.id, member.rank);
         if !before.iter().map(place).eq(self.members.iter().map(place)) {
             self.timer.resize(self.members.len(), now);
+            let forget_after = Duration::from_millis(self.constant(Constant::ForgetAfter));
+            self.roll.compare(&before, &self.members, forget_after);
         }
         self.headcount.check(&self.members, self.constant(Constant::MostNames) as usize, now);
         self.timer.note_output(meetings.agenda.output(), now);

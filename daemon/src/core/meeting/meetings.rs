@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use rollcall_net::message::{AgentId, CardSync, MeetingId, Outcome, ToPeer};
-use rollcall_proto::{Output, Phase};
+use rollcall_proto::Phase;
 
 use super::{
     agenda::{Agenda, Done},
@@ -34,11 +34,6 @@ impl Meetings {
             done: Vec::new(),
             waiting: None,
         }
-    }
-
-    /// Whether the memory has rank 1.
-    pub fn leads(&self) -> bool {
-        self.agenda.output().is_some_and(Output::leads)
     }
 
     pub fn awaits(&self, peer: AgentId) -> bool {

@@ -10,12 +10,13 @@ mod headcount;
 mod inbox;
 mod meetings;
 mod recorder;
+mod roll;
 mod stopwatch;
 mod tenure;
 mod thrift;
 
 pub use self::{
-    agenda::{Agenda, Done},
+    agenda::{Agenda, Done, Stance},
     calls::{Calls, Orders},
     counts::Counts,
     exchanges::{Exchanges, Place},

@@ -1,33 +1,26 @@
-//! Decides what goes into the contact log.
+//! Turns a mobile agent's meetings into contacts for its record, and that record into the contact log.
 
 use std::{
     collections::BTreeMap,
     time::{Duration, Instant},
 };
 
-use rollcall_api::contact_log::{Event, HEARTBEAT_MS, Line};
+use rollcall_api::{
+    Happening, Journal,
+    contact_log::{Event, HEARTBEAT_MS, Line},
+    journal::Contact,
+};
 use rollcall_net::message::{AgentId, Neighbour};
 
-use super::{exchanges::Place, meetings::Meetings};
+use super::meetings::Meetings;
 
 #[derive(Default)]
 pub struct Recorder {
-    contacts: BTreeMap<AgentId, Contact>,
-    /// The standing and the time of the last line.
-    place: Option<Place>,
+    /// Each contact that lasts, and our clock at the last meeting that the record tells of.
+    contacts: BTreeMap<AgentId, (Contact, Option<u64>)>,
+    /// The last entry of the record that has been looked at, and the time of the last line.
+    seen_seq: u64,
     written_ms: u64,
-    /// For the mode to take.
-    pub lines: Vec<Line>,
-}
-
-struct Contact {
-    who: Neighbour,
-    /// Our clock at the first meeting and at the last, and the other's at the last.
-    since_ms: u64,
-    until_ms: u64,
-    their_ms: u64,
-    /// Our clock at the last meeting that a line tells of.
-    written_ms: Option<u64>,
 }
 
 impl Recorder {
@@ -35,73 +28,73 @@ impl Recorder {
         self.contacts.len()
     }
 
-    pub fn write(&mut self, event: Event, meetings: &Meetings, now: Instant) {
-        self.written_ms = meetings.stopwatch.total_ms(now);
-        let meetings = meetings.counts.totals.applied;
-        self.lines.push(Line { ms: self.written_ms, meetings, event });
-    }
-
-    /// A contact is written at its first meeting, and then once in a while.
+    /// A contact is noted at its first meeting, and then once in a while. `clocks_ms` are ours and
+    /// the other's.
     pub fn note_meeting(
         &mut self,
         who: &Neighbour,
-        their_ms: u64,
-        meetings: &Meetings,
+        (now_ms, their_ms): (u64, u64),
+        journal: &mut Journal,
         now: Instant,
     ) {
-        let now_ms = meetings.stopwatch.total_ms(now);
-        let contact = self.contacts.entry(who.id).or_insert_with(|| Contact {
-            who: who.clone(),
-            since_ms: now_ms,
-            until_ms: now_ms,
-            their_ms,
-            written_ms: None,
+        let (contact, noted_ms) = self.contacts.entry(who.id).or_insert_with(|| {
+            let (name, run) = (who.name.clone(), who.id);
+            (Contact { name, run, since_ms: now_ms, until_ms: now_ms, their_ms }, None)
         });
         (contact.until_ms, contact.their_ms) = (now_ms, their_ms);
-        if contact.written_ms.is_none_or(|at| now_ms >= at + HEARTBEAT_MS) {
-            contact.written_ms = Some(now_ms);
-            let event = contact.event();
-            self.write(event, meetings, now);
+        if noted_ms.is_none_or(|at| now_ms >= at + HEARTBEAT_MS) {
+            *noted_ms = Some(now_ms);
+            journal.note(Happening::Contact(Box::new(contact.clone())), now);
         }
     }
 
-    pub fn end_contact(&mut self, id: AgentId, meetings: &Meetings, now: Instant) {
-        if let Some(contact) = self.contacts.remove(&id)
-            && contact.written_ms != Some(contact.until_ms)
+    pub fn end_contact(&mut self, id: AgentId, journal: &mut Journal, now: Instant) {
+        if let Some((contact, noted_ms)) = self.contacts.remove(&id)
+            && noted_ms != Some(contact.until_ms)
         {
-            self.write(contact.event(), meetings, now);
+            journal.note(Happening::Contact(Box::new(contact)), now);
         }
     }
 
-    /// Beacons of `id` were missed, so its contact is over and a new one begins. But if the two
-    /// have met within the last `interval`, that meeting was already of the new contact.
-    pub fn note_gap(&mut self, id: AgentId, interval: Duration, meetings: &Meetings, now: Instant) {
-        let since_ms = meetings.stopwatch.total_ms(now).saturating_sub(interval.as_millis() as u64);
-        if self.contacts.get(&id).is_some_and(|contact| contact.until_ms < since_ms) {
-            self.end_contact(id, meetings, now);
-        }
-    }
-
-    /// This needs no timer, since beacons wake the agent far more often than a heartbeat is due.
-    pub fn advance(&mut self, place @ (n, rank): Place, meetings: &Meetings, now: Instant) {
-        if self.place.replace(place) != Some(place) {
-            self.write(Event::Standing { n, rank }, meetings, now);
-        } else if meetings.stopwatch.total_ms(now) >= self.written_ms + HEARTBEAT_MS * 9 / 10 {
-            self.write(Event::Heartbeat, meetings, now);
-        }
-    }
-
-    pub fn stop(&mut self, meetings: &Meetings, now: Instant) {
+    pub fn end_all_contacts(&mut self, journal: &mut Journal, now: Instant) {
         while let Some(&id) = self.contacts.keys().next() {
-            self.end_contact(id, meetings, now);
+            self.end_contact(id, journal, now);
         }
-        self.write(Event::Stop, meetings, now);
+    }
+
+    /// Whether the last meeting with `id` was more than `interval` before `now_ms`.
+    pub fn is_older(&self, id: AgentId, interval: Duration, now_ms: u64) -> bool {
+        let since_ms = now_ms.saturating_sub(interval.as_millis() as u64);
+        self.contacts.get(&id).is_some_and(|(contact, _)| contact.until_ms < since_ms)
+    }
+
+    /// The lines for what the record has gained. A heartbeat needs no timer, since beacons wake the
+    /// agent far more often than one is due.
+    pub fn new_lines(&mut self, journal: &Journal, meetings: &Meetings, now: Instant) -> Vec<Line> {
+        let entries = journal.after(std::mem::replace(&mut self.seen_seq, journal.last_seq()));
+        let mut events = Vec::from_iter(entries.iter().filter_map(|entry| in_log(&entry.what)));
+        if events.is_empty()
+            && meetings.stopwatch.total_ms(now) >= self.written_ms + HEARTBEAT_MS * 9 / 10
+        {
+            events.push(Event::Heartbeat);
+        }
+        events.into_iter().map(|event| self.line(event, meetings, now)).collect()
+    }
+
+    pub fn line(&mut self, event: Event, meetings: &Meetings, now: Instant) -> Line {
+        self.written_ms = meetings.stopwatch.total_ms(now);
+        Line { ms: self.written_ms, meetings: meetings.counts.totals.applied, event }
     }
 }
 
-impl Contact {
-    fn event(&self) -> Event {
-        let Self { ref who, since_ms, until_ms, their_ms, .. } = *self;
-        Event::Contact { name: who.name.clone(), run: who.id, since_ms, until_ms, their_ms }
+fn in_log(what: &Happening) -> Option<Event> {
+    match what {
+        &Happening::Place { n, rank } => Some(Event::Standing { n, rank }),
+        &Happening::Fault(fault) => Some(Event::Fault { fault }),
+        Happening::Contact(contact) => {
+            let Contact { name, run, since_ms, until_ms, their_ms } = (**contact).clone();
+            Some(Event::Contact { name, run, since_ms, until_ms, their_ms })
+        }
+        _ => None,
     }
 }

@@ -2,6 +2,7 @@
 
 mod corruption;
 mod detector;
+mod kept_seats;
 mod swim;
 mod table;
 mod timeouts;
@@ -14,16 +15,18 @@ use std::{
 };
 
 use rand::{SeedableRng, rngs::SmallRng, seq::IteratorRandom};
+use rollcall_api::{Happening, Journal, journal::Exit};
 use rollcall_net::{
-    LinkError,
-    message::{AgentId, Gossip, Identity, IntroductionReply, ToPeer},
+    AgentName, LinkError,
+    message::{AgentId, Gossip, Identity, IntroductionReply, KeptSeat, ToPeer},
     without_zone,
 };
 use rollcall_pace::{Crashes, Path, Timing};
 use rollcall_proto::Seed;
 
 use self::{
-    detector::Detector, swim::Swim, table::Departure, timeouts::Timeouts, vetting::Vetting,
+    detector::Detector, kept_seats::KeptSeats, swim::Swim, table::Departure, timeouts::Timeouts,
+    vetting::Vetting,
 };
 pub use self::{table::MEMBERS_LIMIT, view::View};
 use super::{
@@ -45,7 +48,10 @@ pub struct Membership {
     swim: Swim,
     pub detector: Detector,
     pub view: View,
+    pub kept_seats: KeptSeats,
     crashes: Crashes,
+    /// Members with our name. Until one has answered, it may be just an earlier run of this agent.
+    namesakes: Vec<AgentId>,
     /// If nobody has been found by then, this agent is a fleet of one. None once it has a fleet.
     founds_at: Option<Instant>,
     /// How the last member went, if any has.
@@ -54,6 +60,12 @@ pub struct Membership {
     compared_at: Instant,
     next_comparison: Instant,
     rng: SmallRng,
+}
+
+pub struct Leaver {
+    pub id: AgentId,
+    pub name: AgentName,
+    pub exit: Exit,
 }
 
 /// How long a new agent looks for a fleet before it makes one of its own, and leads that.
@@ -76,7 +88,9 @@ impl Membership {
             swim: Swim::new(me.clone(), SmallRng::from_rng(&mut rng), now),
             detector: Detector::new(timeouts, SmallRng::from_rng(&mut rng), now),
             view: View::alone(me),
+            kept_seats: KeptSeats::default(),
             crashes: Crashes::new(timing, drop_after),
+            namesakes: Vec::new(),
             founds_at: Some(if searches { now + search_time(timing) } else { now }),
             last_departure: None,
             compared_at: now,
@@ -155,6 +169,12 @@ impl Membership {
                 _ => tracing::debug!("membership: malformed gossip"),
             },
             ToPeer::LeaderWatch(message) => self.detector.watchers.hear(from, message, links, now),
+            ToPeer::KeptSeats(seats) => {
+                for seat in seats.into_iter().filter(|seat| seat.id != links.me) {
+                    self.note_goodbye(seat.id, now);
+                    self.kept_seats.hear(seat, now);
+                }
+            }
             ToPeer::Late(late) => self.detector.strain.note_delay(late, now),
             _ => {}
         }
@@ -165,10 +185,12 @@ impl Membership {
             self.detector.watchers.note_dead_link(peer, &self.view, links, now);
         }
         match why {
-            LinkError::Left => {
+            &LinkError::Left(keep_rank_for) => {
                 links.forget(peer);
-                if let Some(leaver) = self.swim.table.get(peer).map(|it| it.member.clone()) {
-                    self.swim.table.update(Departure::Goodbye.record(leaver), now);
+                self.note_goodbye(peer, now);
+                if let Some((leaver, time_left)) = self.view.get(peer).zip(keep_rank_for) {
+                    let seat = KeptSeat { id: peer, name: leaver.name.clone(), time_left };
+                    self.kept_seats.hear(seat, now);
                 }
             }
             // A dial shows whether the member has moved, or has been replaced.
@@ -209,15 +231,25 @@ impl Membership {
         leads: bool,
         own: &OwnAddresses,
         links: &mut Links,
+        journal: &mut Journal,
         now: Instant,
-    ) -> Vec<Identity> {
+    ) -> Vec<Leaver> {
         let addr = self.swim.me().addr;
         if let Some(moved) = own.fixed().or_else(|| own.successor_of(addr)).filter(|&it| it != addr)
         {
             self.swim.renew(moved, 0);
         }
         self.detector.advance(leads, &mut self.swim, &self.view, links, now);
-        let gone = self.review(links, now);
+        let (mut leavers, joined) = self.review(links, now);
+        self.detector.verdicts.clear();
+        leavers.extend(self.review_kept_seats(links, now));
+        for Leaver { name, exit, .. } in &leavers {
+            journal.note(Happening::Departed(name.clone(), *exit), now);
+        }
+        for Identity { name, addr, .. } in joined {
+            journal.note(Happening::Joined(name, Some(addr)), now);
+        }
+        self.warn_of_namesakes(links);
         self.compare_now_and_then(now);
         let timeouts = self.detector.timeouts;
         self.swim.table.forget_the_dead(8 * timeouts.suspicion(), now);
@@ -225,11 +257,16 @@ impl Membership {
             links.post(gossip.to.agent_addr(), ToPeer::Gossip(gossip.encode()), now);
         }
         self.founds_at.take_if(|at| self.view.n() > 1 || now >= *at);
-        gone
+        leavers
     }
 
     pub fn due(&self) -> Due {
-        earliest([self.founds_at, self.swim.due(), self.detector.due(&self.view)])
+        earliest([
+            self.founds_at,
+            self.kept_seats.due(),
+            self.swim.due(),
+            self.detector.due(&self.view),
+        ])
     }
 
     pub fn sizes(&self) -> Sizes {
@@ -238,6 +275,7 @@ impl Membership {
             ("missed", self.view.missed.len()),
             ("doubts", self.detector.doubts()),
             ("restarts", self.crashes.count()),
+            ("kept seats", self.kept_seats.count()),
         ]
     }
 
@@ -274,44 +312,71 @@ impl Membership {
         self.view.replace(table.me.clone(), table.living().map(|it| it.member.clone()).collect())
     }
 
-    /// Brings the view up to date with the table, and logs what has changed.
-    fn review(&mut self, links: &mut Links, now: Instant) -> Vec<Identity> {
+    fn note_goodbye(&mut self, id: AgentId, now: Instant) {
+        if let Some(leaver) = self.swim.table.get(id).map(|it| it.member.clone()) {
+            self.swim.table.update(Departure::Goodbye.record(leaver), now);
+        }
+    }
+
+    /// Brings the view up to date with the table. Returns who has gone, and who has come.
+    fn review(&mut self, links: &mut Links, now: Instant) -> (Vec<Leaver>, Vec<Identity>) {
         if self.swim.table.has_changed && self.swim.table.n() == 1 {
             self.swim.start_alone(now);
         } else if !self.swim.table.has_changed && *self.swim.me() == self.view.me {
-            return Vec::new();
+            return Default::default();
         }
+        let missed = Vec::from_iter(self.view.missed.iter().map(|(member, _)| member.id));
         let (joined, gone) = self.update_view();
-        for member in &gone {
-            links.forget(member.id);
-            self.note_departure(member, now);
+        if joined.iter().any(|member| missed.contains(&member.id)) {
+            self.detector.note_wrong_verdict(now);
         }
-        for new in joined {
-            tracing::info!(agent = new.name.as_str(), addr = %new.addr, "joined");
+        gone.iter().for_each(|member| links.forget(member.id));
+        let leavers = gone.into_iter().map(|member| self.note_departure(member, now)).collect();
+        for new in &joined {
             self.crashes.wait_for(new.name.as_str(), new.id.0, now);
-            if new.name == self.view.me.name {
-                let advice = "unless this agent has just restarted, give each its own with --name";
-                tracing::warn!(addr = %new.addr, "another member has this name; {advice}");
-            }
+            self.namesakes.extend((new.name == self.view.me.name).then_some(new.id));
         }
-        gone
+        (leavers, joined)
     }
 
-    fn note_departure(&mut self, member: &Identity, now: Instant) {
-        let how =
-            self.swim.table.get(member.id).and_then(Departure::of).unwrap_or(Departure::Silence);
+    fn note_departure(&mut self, member: Identity, now: Instant) -> Leaver {
+        let (id, name) = (member.id, member.name.clone());
+        let how = self.swim.table.get(id).and_then(Departure::of).unwrap_or(Departure::Silence);
         self.last_departure = Some(how);
-        let agent = member.name.as_str();
-        match how {
+        let exit = match how {
             Departure::Goodbye => {
-                tracing::info!(agent, "left");
-                self.crashes.forgive(agent);
+                self.crashes.forgive(name.as_str());
+                self.kept_seats.time_left(id, now).map_or(Exit::Goodbye, Exit::Pause)
             }
-            Departure::Restart => tracing::warn!(agent, "restarted without a goodbye"),
+            Departure::Restart => Exit::Restart,
             Departure::Silence => {
-                tracing::warn!(agent, "dropped");
-                self.view.miss(member.clone(), now);
+                self.view.miss(member, now);
+                self.detector.verdicts.remove(&id).unwrap_or(Exit::Reported)
             }
+        };
+        Leaver { id, name, exit }
+    }
+
+    /// Returns those whose seats have been given up.
+    fn review_kept_seats(&mut self, links: &mut Links, now: Instant) -> Vec<Leaver> {
+        let Self { view, kept_seats, .. } = self;
+        let is_back = |name: &AgentName| view.everyone().any(|member| member.name == *name);
+        let given_up = kept_seats.review(is_back, now);
+        kept_seats.tell(links, now);
+        let absent = Vec::from_iter(kept_seats.kept().map(|(id, name)| (id, name.clone())));
+        if absent != view.absent {
+            (view.absent, view.version) = (absent, view.version + 1);
         }
+        given_up.into_iter().map(|(id, name)| Leaver { id, name, exit: Exit::NotBack }).collect()
+    }
+
+    fn warn_of_namesakes(&mut self, links: &Links) {
+        self.namesakes.retain(|&id| match self.view.get(id) {
+            Some(Identity { addr, .. }) if links.heard_at(id).is_some() => {
+                tracing::warn!(%addr, "another member has this name; give each its own with --name");
+                false
+            }
+            member => member.is_some(),
+        });
     }
 }

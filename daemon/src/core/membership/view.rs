@@ -2,7 +2,10 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use rollcall_net::message::{AgentId, Identity};
+use rollcall_net::{
+    AgentName,
+    message::{AgentId, Identity},
+};
 use rollcall_proto::{FleetSize, Seed};
 
 const MISSED_LIMIT: usize = 64;
@@ -20,6 +23,8 @@ pub struct View {
     pub me: Identity,
     /// Ascending by id.
     pub others: Vec<Identity>,
+    /// Agents that have stopped, and whose ranks are kept.
+    pub absent: Vec<(AgentId, AgentName)>,
     /// The neighbours' places in `others`, ascending.
     neighbours: Vec<usize>,
     /// Members that fell silent and are not back, and since when. They may be across a partition,
@@ -29,16 +34,28 @@ pub struct View {
 
 impl View {
     pub fn alone(me: Identity) -> Self {
-        Self { version: 0, me, others: Vec::new(), neighbours: Vec::new(), missed: VecDeque::new() }
+        Self {
+            version: 0,
+            me,
+            others: Vec::new(),
+            absent: Vec::new(),
+            neighbours: Vec::new(),
+            missed: VecDeque::new(),
+        }
     }
 
     pub fn n(&self) -> usize {
         self.others.len() + 1
     }
 
-    /// The memory's `n`, if that is the number of members. Only then can the agent meet.
+    /// The n that the protocol is to run with.
+    pub fn seats(&self) -> usize {
+        self.n() + self.absent.len()
+    }
+
+    /// The memory's `n`, if that is the number of seats. Only then can the agent meet.
     pub fn agreeing(&self, n: Option<FleetSize>) -> Option<FleetSize> {
-        n.filter(|n| n.count() == self.n())
+        n.filter(|n| n.count() == self.seats())
     }
 
     pub fn get(&self, id: AgentId) -> Option<&Identity> {

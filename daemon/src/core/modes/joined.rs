@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::Queries;
+use rollcall_api::{Happening, Journal, Queries, journal::Exit};
 use rollcall_net::{
     LinkError, Throttle,
-    message::{AgentId, Hello, Identity, Introduction, IntroductionReply, ToPeer},
+    message::{AgentId, Hello, Identity, Introduction, IntroductionReply, LeadEnd, ToPeer},
     without_zone,
 };
-use rollcall_proto::{FleetSize, Parting, Rules, Spec};
+use rollcall_proto::{FleetSize, Parting, Phase, Rank, Rules, Spec};
 
 use super::mode::{Mode, WRONG_AGENT, other_spec, warn_of_wait};
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
         event::{Action, Event, Message, NewLink, Purpose, Sizes},
         lead::{Leases, Outlook},
         meeting::{Calls, Meetings},
-        membership::{MEMBERS_LIMIT, Membership},
+        membership::{Leaver, MEMBERS_LIMIT, Membership},
         operator::Readings,
         participant::Participant,
         timers::{Due, earliest},
@@ -36,6 +36,8 @@ pub struct Joined {
     unworkable: Option<FleetSize>,
     /// When the agent last asked to be woken. If it is woken a patience later, it has stood still.
     due: Option<Instant>,
+    /// Since when ranks have been kept for absent agents, while those present lack a ranking.
+    stuck_since: Option<Instant>,
     waits: Throttle,
 }
 
@@ -54,6 +56,7 @@ impl Joined {
             readings: Readings::new(rules, agent.new_rng(), now),
             unworkable: None,
             due: None,
+            stuck_since: None,
             waits: Throttle::default(),
         }
     }
@@ -103,8 +106,8 @@ impl Joined {
 
     /// Tells the memory who has gone, and puts it under the rules for the present n. This waits
     /// for the end of a meeting, which both sides must apply under the same rules.
-    fn follow_members(&mut self, meetings: &mut Meetings, now: Instant) {
-        let Some(n) = FleetSize::new(self.membership.view.n()) else { return };
+    fn follow_members(&mut self, meetings: &mut Meetings, journal: &mut Journal, now: Instant) {
+        let Some(n) = FleetSize::new(self.membership.view.seats()) else { return };
         self.unworkable.take_if(|unworkable| *unworkable != n);
         if !meetings.agenda.is_idle() {
             return;
@@ -118,7 +121,7 @@ impl Joined {
         }
         match Rules::new(&self.spec, n) {
             Ok(rules) => {
-                tracing::info!(%n, "the fleet has a new size");
+                journal.note(Happening::Resized(n.get()), now);
                 meetings.agenda.adopt(&rules);
                 meetings.count_output(now);
                 self.calls.resize(&rules, now);
@@ -128,6 +131,65 @@ impl Joined {
                 self.unworkable = Some(n);
             }
         }
+    }
+
+    fn part_with(&self, Leaver { id, name, exit }: Leaver, agent: &mut Participant, now: Instant) {
+        let Participant { meetings, links, .. } = agent;
+        meetings.stop_awaiting(id, links, now);
+        // One that has restarted is to find its old name in the roster, and its rank with it.
+        let is_back = self.membership.view.everyone().any(|member| member.name == name);
+        match exit {
+            Exit::Watchers => meetings.agenda.note_parting(name, Parting::LeaderGone),
+            Exit::Pause(_) => {}
+            _ if is_back => {}
+            _ => meetings.agenda.note_parting(name, Parting::MemberGone),
+        }
+    }
+
+    /// An absent agent can do nothing for a recovery, so its rank is given up if one is stuck.
+    fn review_kept_ranks(&mut self, agent: &Participant, now: Instant) -> Due {
+        let agenda = &agent.meetings.agenda;
+        let is_sound = || {
+            agenda.output().is_some_and(|output| output.phase == Phase::Settled)
+                && agenda.members().iter().any(|member| member.rank == Some(Rank::LEADER))
+        };
+        let is_stuck = !self.membership.view.absent.is_empty() && !is_sound();
+        self.stuck_since = is_stuck.then(|| self.stuck_since.unwrap_or(now));
+        let limit = self.stuck_since? + agent.links.usual_timing().recovery_time();
+        if now >= limit {
+            self.membership.kept_seats.give_up_all(now);
+        }
+        Some(limit)
+    }
+
+    /// The agent had asked to be woken at `due`.
+    fn note_lateness(&mut self, due: Instant, agent: &mut Participant, now: Instant) {
+        let Some(late) = now.checked_duration_since(due) else { return };
+        let Membership { detector, view, .. } = &mut self.membership;
+        if late > detector.timeouts.usual.patience {
+            self.calls.tenure.note_stall();
+            agent.journal.note(Happening::Stalled(late), now);
+        }
+        detector.note_lateness(late, view, &mut agent.links, now);
+    }
+
+    fn keep_lease(&mut self, agent: &mut Participant, now: Instant) -> Due {
+        let Participant { meetings, links, candidacy, journal, suspended, .. } = agent;
+        let has_rank_1 = meetings.agenda.leads();
+        let due =
+            self.leases.advance(has_rank_1, candidacy, *suspended, &self.membership, links, now);
+        if let Some(holding) = self.leases.holding {
+            self.membership.detector.lacks_quorum = !holding.is_with_quorum();
+            let counts = &mut meetings.counts;
+            (counts.quorum, counts.running_grants) = (holding.quorum.get(), holding.grants);
+            counts.grants = self.leases.grants_received;
+        }
+        if !self.leases.must_make_way(now) {
+            return due;
+        }
+        candidacy.make_way(LeadEnd::Lease, &mut meetings.agenda, journal, now);
+        meetings.count_output(now);
+        Some(now)
     }
 }
 
@@ -139,9 +201,14 @@ impl Mode for Joined {
             Event::FromPeer(from, message) => self.hear(agent, from, message, now),
             Event::Answered(path) => membership.await_joining(path, now),
             Event::Unanswered(peer) => membership.detector.watchers.note_silence(peer, links),
+            Event::PortClosed(peer) => {
+                if let Some(member) = membership.view.get(peer) {
+                    agent.journal.note(Happening::PortClosed(member.name.clone()), now);
+                }
+            }
             Event::Closed(Purpose::Peer(peer), _, why) => {
                 membership.lose_link(peer, &why, links, now);
-                if why == LinkError::Left {
+                if let LinkError::Left(_) = why {
                     leases.hear_goodbye(peer, now);
                 }
             }
@@ -179,7 +246,7 @@ impl Mode for Joined {
             }
 
             Event::Greeted(link, hello) => match hello {
-                Hello::Operate { to } if to == links.me => agent.operators.accept(link.id, links),
+                Hello::Operate { .. } => agent.operators.accept(link, links),
                 Hello::Introduce(theirs) => self.welcome(agent, link, theirs),
                 Hello::Approach(_) => {
                     links.refuse(link, "this agent does not move; leave out --mobile");
@@ -194,38 +261,27 @@ impl Mode for Joined {
         if agent.own.is_awaited() {
             return None;
         }
-        let Participant { meetings, links, own, candidacy, operators, .. } = agent;
         if let Some(seed) = agent.membership_fault.take() {
             self.membership.corrupt(seed, now);
         }
-        if let Some(late) = self.due.and_then(|due| now.checked_duration_since(due)) {
-            if late > self.membership.detector.timeouts.usual.patience {
-                self.calls.tenure.note_stall();
-            }
-            self.membership.detector.note_lateness(late, &self.membership.view, links, now);
+        if let Some(due) = self.due {
+            self.note_lateness(due, agent, now);
         }
-        if std::mem::take(&mut candidacy.has_news) {
+        if std::mem::take(&mut agent.candidacy.has_news) {
             self.calls.timer.hurry(now);
         }
-        let gone = self.membership.advance(meetings.leads(), own, links, now);
-        let dead_leader = self.membership.detector.dead_leader.take();
-        for member in gone {
-            meetings.stop_awaiting(member.id, links, now);
-            // One that has restarted is to find its old name in the roster, and its rank with it.
-            let is_back = self.membership.view.everyone().any(|it| it.name == member.name);
-            if dead_leader == Some(member.id) {
-                meetings.agenda.note_parting(member.name, Parting::LeaderGone);
-            } else if !is_back {
-                meetings.agenda.note_parting(member.name, Parting::MemberGone);
-            }
+        let Participant { meetings, links, own, journal, .. } = agent;
+        for leaver in self.membership.advance(meetings.agenda.leads(), own, links, journal, now) {
+            self.part_with(leaver, agent, now);
         }
+        let Participant { meetings, links, journal, operators, .. } = agent;
         meetings.counts.strain = self.membership.detector.timeouts.factor;
         meetings.check_on_partner(links, now);
         meetings.work(links, now);
         let doubted = self.membership.detector.doubted_members(&self.membership.view);
         self.calls.finish(meetings, &self.membership.view, doubted, links, now);
         links.share_limit();
-        self.follow_members(meetings, now);
+        self.follow_members(meetings, journal, now);
 
         let view = &self.membership.view;
         // The paper's protocols need every pair to meet, and so every link.
@@ -237,10 +293,12 @@ impl Mode for Joined {
             self.membership.due(),
             Some(self.seeds.advance(view, links, now)),
             self.calls.advance(operators.orders(), view, meetings, links, now),
-            self.leases.advance(meetings.leads(), candidacy, agent.suspended, view, links, now),
+            self.keep_lease(agent, now),
+            self.review_kept_ranks(agent, now),
             agent.report(self.calls.timer.rate(now), now),
         ]);
         self.due = due.map(|due| due.max(now));
+        let view = &self.membership.view;
         let tick = self.readings.serve(queries, view, agent.own.bound, &mut agent.links, now);
         earliest([self.due, tick])
     }

@@ -60,7 +60,7 @@ impl Mobile {
         let memory = agent.meetings.agenda.memory();
         let constants = memory.map(|it| it.rules().constants().clone()).unwrap_or_default();
         let run = log::Event::Run { format: log::FORMAT, name, run: id, constants };
-        recorder.write(run, &agent.meetings, now);
+        agent.links.act(Action::Log(Box::new(recorder.line(run, &agent.meetings, now))));
         Self {
             beacons: Beacons::new(beacon_interval, agent.new_rng(), now),
             crowd: Crowd::new(beacon_interval, agent.new_rng(), now),
@@ -105,7 +105,7 @@ impl Mobile {
 
     /// The link on which we met `id` is gone. Returns the neighbour, if the two have met.
     fn part(&mut self, agent: &mut Participant, id: AgentId, now: Instant) -> Option<InRange> {
-        self.recorder.end_contact(id, &agent.meetings, now);
+        self.recorder.end_contact(id, &mut agent.journal, now);
         let lost = self.neighbours.in_range.remove(&id)?;
         agent.meetings.counts.totals.torn += u64::from(lost.called_at.is_some());
         lost.has_met().then_some(lost)
@@ -117,9 +117,8 @@ impl Mobile {
         let Some(id) = agent.links.peer_on(link) else { return };
         agent.links.forget(id);
         let Some(InRange { who, state, .. }) = self.part(agent, id, now) else { return };
-        if *why == LinkError::Left {
-            tracing::info!(agent = who.name.as_str(), "left");
-            self.exchanges.hear_goodbye(who.name.as_str(), state, &mut agent.meetings, now);
+        if let &LinkError::Left(keep_rank_for) = why {
+            self.exchanges.hear_goodbye((who.name, state), keep_rank_for, &mut agent.meetings, now);
         } else {
             tracing::debug!(agent = who.name.as_str(), "parted: {why}");
         }
@@ -145,7 +144,7 @@ impl Mobile {
                 }
             }
             (ToNeighbour::Spacing(spacing), Some(id)) => agent.links.hear_spacing(id, spacing),
-            (_, None) => {}
+            (ToNeighbour::Lead(_), _) | (_, None) => {}
         }
     }
 
@@ -171,7 +170,8 @@ impl Mobile {
         if let Some(message) = meetings.compare_cards(id) {
             links.tell(id, ToNeighbour::Cards(message));
         }
-        self.recorder.note_meeting(&neighbour.who, theirs.clock_ms, meetings, now);
+        let clocks_ms = (meetings.stopwatch.total_ms(now), theirs.clock_ms);
+        self.recorder.note_meeting(&neighbour.who, clocks_ms, &mut agent.journal, now);
     }
 
     /// Sends beacons and dials their senders, as far as the crowd around the agent allows.
@@ -195,11 +195,6 @@ impl Mobile {
         }
         earliest([due, Some(beacons.advance(crowd.size(now), own.all().len(), links, now))])
     }
-
-    fn write_log(&mut self, agent: &mut Participant) {
-        let lines = self.recorder.lines.drain(..);
-        agent.links.actions.extend(lines.map(|line| Action::Log(Box::new(line))));
-    }
 }
 
 impl Mode for Mobile {
@@ -213,7 +208,11 @@ impl Mode for Mobile {
                     // It was out of range too briefly for its link to end, and may bring news.
                     if is_arrival {
                         neighbour.is_due = true;
-                        self.recorder.note_gap(id, self.beacons.interval, meetings, now);
+                        // A meeting since the last beacon was due is of the new contact already.
+                        let now_ms = meetings.stopwatch.total_ms(now);
+                        if self.recorder.is_older(id, self.beacons.interval, now_ms) {
+                            self.recorder.end_contact(id, &mut agent.journal, now);
+                        }
                     }
                 }
             }
@@ -241,7 +240,7 @@ impl Mode for Mobile {
                 self.exchanges.review(meetings, now);
             }
             Event::Greeted(link, hello) => match hello {
-                Hello::Operate { to } if to == links.me => agent.operators.accept(link.id, links),
+                Hello::Operate { .. } => agent.operators.accept(link, links),
                 Hello::Approach(theirs) => self.welcome(agent, link, *theirs, now),
                 Hello::Introduce(_) => links.refuse(link, "this agent moves; use --mobile"),
                 _ => links.refuse(link, WRONG_AGENT),
@@ -268,8 +267,7 @@ impl Mode for Mobile {
         }
         let crowd_due = self.join_crowd(agent, now);
         let Participant { meetings, links, .. } = agent;
-        if let Some(fault) = agent.fault.take() {
-            self.recorder.write(log::Event::Fault { fault }, meetings, now);
+        if std::mem::take(&mut agent.is_struck) {
             self.exchanges.read_memory(meetings, now);
         }
         if std::mem::take(&mut agent.candidacy.has_news) {
@@ -282,8 +280,9 @@ impl Mode for Mobile {
             Some(self.exchanges.advance(&mut self.neighbours, meetings, links, now)),
             agent.report(self.exchanges.timer.rate(now), now),
         ]);
-        self.recorder.advance(self.exchanges.place(&agent.meetings.agenda), &agent.meetings, now);
-        self.write_log(agent);
+        for change in self.exchanges.roll.changes.drain(..) {
+            agent.journal.note(change, now);
+        }
 
         let Self { recollection, exchanges, neighbours, crowd, .. } = self;
         let totals = agent.meetings.counts.totals;
@@ -301,12 +300,24 @@ impl Mode for Mobile {
 
     fn outlook(&self, agent: &Participant) -> Outlook {
         let place = self.exchanges.place(&agent.meetings.agenda);
-        Outlook { place, ..agent.outlook(self.exchanges.is_stale()) }
+        let is_outsider = place.0.is_none_or(|n| n == 1);
+        Outlook { place, is_outsider, ..agent.outlook(self.exchanges.is_stale()) }
+    }
+
+    fn is_near(&self, name: &str) -> bool {
+        self.neighbours.in_range.values().any(|neighbour| neighbour.who.name.as_str() == name)
+    }
+
+    fn end_turn(&mut self, agent: &mut Participant, now: Instant) {
+        let lines = self.recorder.new_lines(&agent.journal, &agent.meetings, now);
+        agent.links.actions.extend(lines.into_iter().map(|line| Action::Log(Box::new(line))));
     }
 
     fn stop(&mut self, agent: &mut Participant, now: Instant) {
-        self.recorder.stop(&agent.meetings, now);
-        self.write_log(agent);
+        self.recorder.end_all_contacts(&mut agent.journal, now);
+        self.end_turn(agent, now);
+        let last = self.recorder.line(log::Event::Stop, &agent.meetings, now);
+        agent.links.act(Action::Log(Box::new(last)));
     }
 
     fn sizes(&self) -> Sizes {

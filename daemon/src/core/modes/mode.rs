@@ -12,7 +12,7 @@ use crate::core::{
     timers::Due,
 };
 
-/// The refusal for a caller that is looking for another agent than this one.
+/// The refusal for a caller that is looking for a scheduler, or for an agent that has none.
 pub const WRONG_AGENT: &str = "another agent lives at this address";
 
 /// A mode says whom the agent meets, when, and how large the fleet is. All else is the same in
@@ -34,6 +34,14 @@ pub trait Mode: Send {
     fn may_lead(&self, _name: &str, _: Instant) -> bool {
         true
     }
+
+    /// Whether the agent can meet the member of this name now.
+    fn is_near(&self, _name: &str) -> bool {
+        true
+    }
+
+    /// The turn is over, and all that has happened in it is on record.
+    fn end_turn(&mut self, _: &mut Participant, _: Instant) {}
 
     /// The mode in which the agent is to start anew, if this one is over.
     fn successor(&mut self) -> Option<Box<dyn Mode>> {

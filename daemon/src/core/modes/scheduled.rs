@@ -5,13 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_api::Queries;
+use rollcall_api::{Happening, Queries};
 use rollcall_net::{
     LinkError, LinkId,
     message::{Hello, Join, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
 use rollcall_pace::Spacing;
-use rollcall_proto::{FleetSize, Output, Overwrite, Parting, RosterEntry};
+use rollcall_proto::{FleetSize, Output, Parting, RosterEntry};
 
 use super::mode::{Mode, WRONG_AGENT, warn_of_wait};
 use crate::core::{
@@ -221,17 +221,12 @@ impl Scheduled {
                 }
                 self.tell(agent, ToScheduler::Answer { request, answer });
             }
-            (ToAgent::StartOver, _) => {
-                let wipe = Overwrite::Wipe(agenda.next_seed());
-                if let Some(memory) = agenda.memory() {
-                    tracing::info!(
-                        "the fleet has gone on without this agent, so it goes to the back"
-                    );
-                    memory.overwrite(&wipe);
-                }
-            }
+            (ToAgent::StartOver, _) => agenda.start_over(),
             (ToAgent::Wait(wait), _) => warn_of_wait(wait),
             (ToAgent::LeaderGone(leader), _) => agenda.note_parting(leader, Parting::LeaderGone),
+            (ToAgent::LeadEnded(lead), _) => {
+                agent.journal.note_if_news(Happening::LeadLost(lead), now);
+            }
             (ToAgent::FollowersGone(names), _) => {
                 names.into_iter().for_each(|name| agenda.note_parting(name, Parting::MemberGone));
             }
@@ -247,6 +242,7 @@ impl Scheduled {
             self.told.lead = lead;
             self.queue_reports(agent);
             self.flush_reports(agent);
+            let lead = self.link.map_or(lead, |link| lead.for_revision(link.revision));
             self.tell(agent, ToScheduler::Changed(agent.meetings.agenda.output(), lead));
         }
     }

@@ -237,23 +237,28 @@ impl Fleet for FleetView {
     }
 
     fn snapshot(&self) -> Result<Snapshot, ApiError> {
-        let seats = self.rows.iter().map(|row| row.seat.clone());
         match (self.obstacle(), self.rules.clone()) {
-            (None, Ok(rules)) => Ok(Snapshot { rules, seats: seats.collect() }),
+            (None, Ok(rules)) => Ok(Snapshot { rules, seats: self.seats() }),
             (obstacle, _) => Err(ApiError::NotRunning(obstacle.unwrap_or_default())),
         }
+    }
+
+    fn seats(&self) -> Vec<Seat> {
+        self.rows.iter().map(|row| row.seat.clone()).collect()
     }
 
     fn monitor(&mut self) -> &mut Monitor {
         &mut self.monitor
     }
 
-    fn control(&mut self, agent: AgentId, control: Control, answer: oneshot::Sender<Answer>) {
+    fn ask(&mut self, agent: AgentId, control: Control) -> oneshot::Receiver<Answer> {
+        let (reply, answer) = oneshot::channel();
         // In a fleet that moves, every row counts as reachable. `recollection` knows better.
         if self.onlooker.is_some() || self.row(agent).is_some_and(|row| row.seat.reachable) {
-            let request = self.requests.insert(agent, answer);
+            let request = self.requests.insert(agent, reply);
             self.outbox.push((agent, FromOperator::Control { request, control }));
         }
+        answer
     }
 
     fn steer(&mut self, steer: Steer) -> Result<(), ApiError> {

@@ -3,14 +3,14 @@
 use std::time::Instant;
 
 use rollcall_net::{
-    LinkId,
+    LinkId, Revision,
     message::{Answer, Condition, Control, FromOperator, LeadReport, Steering, ToOperator, Totals},
 };
 use rollcall_pace::{Path, Rate};
 use rollcall_proto::FleetSize;
 
 use crate::core::{
-    event::{Action, Message, Purpose},
+    event::{Action, Message, NewLink, Purpose},
     links::Links,
     meeting::{Meetings, Orders},
     timers::Due,
@@ -30,11 +30,12 @@ pub struct Operators {
 
 struct Operator {
     link: LinkId,
+    revision: Revision,
     steering: Steering,
     path: Path,
     /// The last reading that it was sent, and when.
     told: Option<(Condition, Totals, Instant)>,
-    told_of_lead: Option<LeadReport>,
+    told_of_lead: Option<(LeadReport, bool)>,
 }
 
 impl Operators {
@@ -46,13 +47,14 @@ impl Operators {
         self.operators.len()
     }
 
-    pub fn accept(&mut self, link: LinkId, links: &mut Links) {
+    pub fn accept(&mut self, NewLink { id: link, revision, .. }: NewLink, links: &mut Links) {
         if self.operators.len() == OPERATORS_LIMIT {
             links.act(Action::Close(self.operators.remove(0).link));
         }
         let steering = Steering::default();
         self.operators.push(Operator {
             link,
+            revision,
             steering,
             path: Path::default(),
             told: None,
@@ -101,7 +103,7 @@ impl Operators {
     pub fn report(
         &mut self,
         rate: Rate,
-        lead: LeadReport,
+        (lead, has_spare): (LeadReport, bool),
         meetings: &Meetings,
         links: &mut Links,
         now: Instant,
@@ -109,8 +111,12 @@ impl Operators {
         let totals = Totals { rate: rate.get(), ..meetings.counts.totals };
         let is_idle = meetings.agenda.awaited().is_none() && self.orders.steps == 0;
         let report = |operator: &mut Operator| {
-            if operator.told_of_lead.replace(lead) != Some(lead) {
-                links.send_on(operator.link, Message::Operator(ToOperator::Lead(lead)));
+            if operator.told_of_lead.replace((lead, has_spare)) != Some((lead, has_spare)) {
+                let spare = lead.quorum.map(|_| ToOperator::Spare(has_spare));
+                let lead = ToOperator::Lead(lead.for_revision(operator.revision));
+                for message in spare.into_iter().chain([lead]) {
+                    links.send_on(operator.link, Message::Operator(message));
+                }
             }
             let Steering { serial, paused, .. } = operator.steering;
             let condition = Condition {

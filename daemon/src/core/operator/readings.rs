@@ -8,7 +8,7 @@ use std::{
 
 use rand::rngs::SmallRng;
 use rollcall_api::{Ending, Queries, Seat};
-use rollcall_net::message::{AgentAddr, AgentId, Condition, LeadReport, ToOperator, Totals};
+use rollcall_net::message::{AgentAddr, AgentId, Condition, ToOperator, Totals};
 
 use super::{
     fleet_view::{FleetView, Row, distinct},
@@ -78,6 +78,11 @@ impl Readings {
                     row.seat.lead = lead;
                 }
             }
+            Event::FromObserved(id, _, ToOperator::Spare(has_spare)) => {
+                if let Some(row) = fleet.row_mut(id) {
+                    row.seat.has_spare = Some(has_spare);
+                }
+            }
             Event::Closed(Purpose::Observed(id), ..) => self.update(id, None, now),
             _ => {}
         }
@@ -116,7 +121,7 @@ impl Readings {
         if self.is_gathered {
             fleet.conclude(now);
         } else if awake_for >= GATHERING + GATHERING_ANSWERS * links.usual_path().answer_time()
-            || fleet.rows.iter().all(|row| row.seat.reachable)
+            || fleet.rows.iter().filter(|row| row.seat.reachable).count() >= view.n()
         {
             self.is_gathered = true;
             fleet.recount(now);
@@ -133,25 +138,19 @@ impl Readings {
         self.view_version = Some(view.version);
         let old_rows = std::mem::take(&mut self.observer.fleet.rows);
         let mut known = BTreeMap::from_iter(old_rows.into_iter().map(|row| (row.seat.id, row)));
+        let mut members = Vec::from_iter(view.everyone().map(|it| (it.id, &it.name)));
+        members.extend(view.absent.iter().map(|(id, name)| (*id, name)));
+        members.sort_by_key(|&(id, _)| id);
         let is_same =
-            known.len() == view.n() && view.everyone().all(|it| known.contains_key(&it.id));
-        let mut members = Vec::from_iter(view.everyone());
-        members.sort_by_key(|member| member.id);
+            known.len() == members.len() && members.iter().all(|(id, _)| known.contains_key(id));
         let (mut rows, mut names) = (Vec::new(), BTreeSet::new());
-        for member in members {
-            let mut row = known.remove(&member.id).unwrap_or_else(|| {
-                let seat = Seat {
-                    name: member.name.clone(),
-                    id: member.id,
-                    output: None,
-                    reachable: false,
-                    in_range: None,
-                    allows_faults: true,
-                    lead: LeadReport::default(),
-                };
-                Row { totals: self.take_past_totals(member.id), ..Row::new(seat) }
+        for (id, name) in members {
+            let mut row = known.remove(&id).unwrap_or_else(|| Row {
+                totals: self.take_past_totals(id),
+                ..Row::new(Seat::new(name.clone(), id))
             });
-            row.seat.name = distinct(member.name.clone(), member.id.0, &mut names);
+            row.seat.name = distinct(name.clone(), id.0, &mut names);
+            row.seat.reachable &= view.absent.iter().all(|(absent, _)| *absent != id);
             rows.push(row);
         }
         self.past_totals.extend(known.into_iter().map(|(gone, row)| (gone, row.totals)));

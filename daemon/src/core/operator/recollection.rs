@@ -134,13 +134,12 @@ impl Recollection {
             let phase = if member.rank.is_some() { Phase::Settled } else { Phase::Collecting };
             let obstacle = (member.priority == 0).then_some(Obstacle::PriorityZero);
             let seat = Seat {
-                name,
-                id: id.unwrap_or(AgentId(member.id)),
                 output: Some(Output { rank: member.rank, phase }),
                 reachable: true,
                 in_range: Some(id.is_some()),
                 allows_faults: who.is_none_or(|who| who.allows_faults),
                 lead: LeadReport { quorum: None, obstacle },
+                ..Seat::new(name, id.unwrap_or(AgentId(member.id)))
             };
             rows.push(Row { age: Some((age, now)), ..Row::new(seat) });
         }

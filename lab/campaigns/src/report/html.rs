@@ -64,7 +64,7 @@ impl Html {
         Ok(())
     }
 
-    pub fn table(&mut self, table: &Table) {
+    pub fn table(&mut self, table: &Table<impl AsRef<str>>) {
         self.0 += "<div class=\"table\"><table>\n<thead><tr>";
         for title in table.titles() {
             self.element("th", " scope=\"col\"", title);

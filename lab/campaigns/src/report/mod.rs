@@ -4,10 +4,12 @@ mod axis;
 mod bars;
 mod chart;
 mod contacts;
+mod experiments;
 mod figures;
 mod fit;
 mod growth;
 mod html;
+mod lanes;
 mod page;
 mod roll_call;
 mod series;
@@ -15,7 +17,7 @@ mod tables;
 
 use rollcall_proto::Until;
 
-pub use self::{chart::DrawError, growth::Growth};
+pub use self::{chart::DrawError, experiments::ExperimentReport, growth::Growth};
 use self::{contacts::Comparison, series::Series};
 use crate::ResultFile;
 

@@ -28,11 +28,11 @@ impl Cell {
 }
 
 /// Rows of cells, each with the title of its column.
-pub struct Table(pub Vec<Vec<(&'static str, Cell)>>);
+pub struct Table<Title = &'static str>(pub Vec<Vec<(Title, Cell)>>);
 
-impl Table {
+impl<Title: AsRef<str>> Table<Title> {
     pub fn titles(&self) -> Vec<&str> {
-        self.0.iter().take(1).flatten().map(|(title, _)| *title).collect()
+        self.0.iter().take(1).flatten().map(|(title, _)| title.as_ref()).collect()
     }
 
     pub fn to_text(&self) -> String {

@@ -1,8 +1,10 @@
 //! Ranked fleets to begin a story with.
 
+use std::{collections::BTreeSet, num::NonZeroU16, time::Duration};
+
 use rollcall_daemon::{Profile, Tags};
 use rollcall_proto::ProtocolName;
-use rollcall_simnet::{Host, Outcome, Settings, Sim, WayIn};
+use rollcall_simnet::{Change, Host, Outcome, Settings, Sim, WayIn};
 
 use crate::new_sim;
 
@@ -117,6 +119,29 @@ pub fn with_priorities<const N: usize>(
         }
     }
     Ok(())
+}
+
+/// Plays `story` on both profiles, in a fleet that runs `muster` with this `quorum`.
+pub fn with_quorum(quorum: u16, story: impl Fn(Fleet<5>, f64) -> Outcome) -> Outcome {
+    [(Profile::Lan, 2.0), (Profile::Field, 50.0)].into_iter().try_for_each(|(profile, time)| {
+        let fleet = Fleet::ranked_with(Mode::Join, profile, |settings, _| {
+            (settings.protocol, settings.quorum) = (ProtocolName::Muster, NonZeroU16::new(quorum));
+        });
+        story(fleet?, time)
+    })
+}
+
+/// Who has begun to lead since that time, in order.
+pub fn leaders_since(sim: &Sim, since: Duration) -> Vec<Host> {
+    let (mut leading, mut leaders) = (BTreeSet::new(), Vec::new());
+    for Change { at, host, standing } in sim.changes() {
+        if !standing.leader {
+            leading.remove(&host);
+        } else if leading.insert(host) && at > since {
+            leaders.push(host);
+        }
+    }
+    leaders
 }
 
 /// Lets time pass until the fleet is ranked and `host` alone leads.

@@ -37,7 +37,7 @@ fn the_lead_goes_to_the_target_alone_and_does_not_come_back() -> Outcome {
 
 #[test]
 fn the_successor_waits_for_the_old_leaders_work_but_not_beyond_its_grace() -> Outcome {
-    with_priorities([100; 3], |Fleet { sim, leader, api, .. }, _| {
+    with_priorities([100; 3], |Fleet { sim, leader, api, .. }, time| {
         let work = sim.begin_work(leader, 60.0);
         sim.begin_hand_over(api);
         sim.run(20.0);
@@ -47,6 +47,8 @@ fn the_successor_waits_for_the_old_leaders_work_but_not_beyond_its_grace() -> Ou
         let [successor] = sim.leaders()[..] else { return Err(sim.failure("no single leader")) };
         assert_ne!(successor, leader);
 
+        // A mobile agent knows of the new leader only from its next meeting on.
+        sim.run(time);
         let _stuck = sim.begin_work(successor, 2.0);
         let seconds = sim.hand_over(api, None).unwrap().seconds;
         sim.expect(&format!("it took 3 s, and not {seconds}"), (3.0..3.2).contains(&seconds))

@@ -4,11 +4,15 @@
 
 mod addresses;
 mod contact_logs;
+mod events;
+mod experiments;
 mod fleets;
 mod hand_over;
+mod kept_ranks;
 mod large;
 mod leader;
 mod leader_watch;
+mod making_way;
 mod members;
 mod memory;
 mod mobile;
@@ -19,6 +23,7 @@ mod random;
 mod restarts;
 mod search;
 mod send_limit;
+mod sick_hosts;
 mod slow_links;
 mod stay_put;
 

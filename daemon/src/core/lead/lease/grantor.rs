@@ -38,6 +38,10 @@ impl Grantor {
         Some((asker, ask.asked_at, length))
     }
 
+    pub fn is_held_by(&self, asker: AgentId, now: Instant) -> bool {
+        now < self.free_at && self.holder.is_some_and(|(holder, _)| holder == asker)
+    }
+
     /// A release that a later request has overtaken frees nothing.
     pub fn release(&mut self, asker: AgentId, until: AskedAt, now: Instant) {
         self.waiting.take_if(|(waiting, ask)| *waiting == asker && ask.asked_at <= until);

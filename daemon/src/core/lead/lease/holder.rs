@@ -52,6 +52,12 @@ impl Holder {
         }
     }
 
+    /// Who renews its grant as it should. A grant outlasts its grantor, so not all that run count.
+    pub fn grantors(&self, now: Instant) -> impl Iterator<Item = AgentId> {
+        let is_recent = move |&(asked, length): &(Instant, Duration)| now < asked + length / 2;
+        self.grants.iter().filter(move |(_, grant)| is_recent(grant)).map(|(&id, _)| id)
+    }
+
     pub fn grants(&self) -> usize {
         self.grants.len()
     }

@@ -14,7 +14,9 @@ use std::{
 };
 
 use rand::rngs::SmallRng;
+use rollcall_api::journal::Exit;
 use rollcall_net::message::{AgentId, Gossip, GossipKind, Identity, Liveness, Record, ToPeer};
+use rollcall_pace::Path;
 
 use self::{probes::Probes, strain::Strain, watchers::Watchers};
 use super::{swim::Swim, table::Departure, timeouts::Timeouts, view::View};
@@ -29,6 +31,9 @@ const OVERDUE_SUSPICION: u32 = 3;
 
 /// The answer of a member that is no neighbour waits for a handshake, so it has more time.
 const DISTANT_ALLOWANCE: u32 = 3;
+
+/// An agent whose verdict has proved wrong makes no other for so many times a suspect's allowance.
+const HUMBLE_SUSPICIONS: u32 = 20;
 
 /// What speaks against a member.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,10 +58,14 @@ pub struct Detector {
     pub timeouts: Timeouts,
     pub watchers: Watchers,
     pub strain: Strain,
-    /// The last leader that its watchers have found dead, for the reader to take.
-    pub dead_leader: Option<AgentId>,
+    /// Whom it has declared dead in this turn, and on what grounds. The reader empties it.
+    pub verdicts: BTreeMap<AgentId, Exit>,
     doubts: BTreeMap<(AgentId, Ground), Doubt>,
     probes: Probes,
+    /// With `--quorum`: it hears too few agents, and so is likelier to be cut off than they are.
+    pub lacks_quorum: bool,
+    /// Since it lacks a quorum: when a member that it had dropped last proved to be alive.
+    refuted_at: Option<Instant>,
     rng: SmallRng,
 }
 
@@ -65,9 +74,11 @@ impl Detector {
         Self {
             timeouts,
             watchers: Watchers::default(),
-            dead_leader: None,
+            verdicts: BTreeMap::new(),
             doubts: BTreeMap::new(),
             probes: Probes::new(now),
+            lacks_quorum: false,
+            refuted_at: None,
             strain: Strain::new(timeouts.usual.patience, now),
             rng,
         }
@@ -92,12 +103,39 @@ impl Detector {
         self.doubts.get(&(id, Ground::Suspected)).map(|doubt| doubt.since)
     }
 
+    /// How many agents this one is in touch with, itself included, over paths that `are_fit`.
+    ///
+    /// Only neighbours are heard regularly. So in a large fleet, those stand for the rest.
+    pub fn in_touch(
+        &self,
+        are_fit: impl Fn(Path) -> bool,
+        view: &View,
+        links: &Links,
+        now: Instant,
+    ) -> usize {
+        let round = self.probes.longest_round(view, self.timeouts);
+        let is_in_touch = |id| {
+            let longest_silence =
+                round + 2 * links.spacing_with(id).quiet() + links.answer_time(id);
+            links.heard_at(id).is_some_and(|at| now - at < longest_silence)
+                && links.measured_path(id).is_some_and(&are_fit)
+                && !links.is_lost(id)
+                && !self.doubts.contains_key(&(id, Ground::FailedProbe))
+        };
+        let heard = view.neighbours().filter(|it| is_in_touch(it.id)).count();
+        1 + (heard * view.others.len()).div_ceil(view.neighbours().len().max(1))
+    }
+
     /// There is reason to think `member` dead. It is asked, and told of any `rumour`.
     pub fn ask(&mut self, member: Identity, rumour: Option<Record>, swim: &mut Swim, now: Instant) {
         if !self.doubts.contains_key(&(member.id, Ground::Asked)) {
             swim.tell(member.clone(), GossipKind::Ping(0), Vec::from_iter(rumour));
             self.doubt(Ground::Asked, Departure::Silence.record(member), now);
         }
+    }
+
+    pub fn note_wrong_verdict(&mut self, now: Instant) {
+        self.refuted_at = Some(now);
     }
 
     /// The member has spoken for itself, which answers any question.
@@ -168,15 +206,22 @@ impl Detector {
         let is_watched = leads && self.timeouts.drop_after.is_zero();
         for verdict in self.watchers.advance(is_watched, view, links, now) {
             if swim.table.has_living(&verdict.leader) {
-                self.dead_leader = Some(verdict.leader.id);
+                self.verdicts.insert(verdict.leader.id, Exit::Watchers);
                 swim.table.update(Departure::Silence.record(verdict.leader.clone()), now);
                 verdict.pass_on(view, links, &mut self.rng);
             }
         }
+        // Behind a partial partition, an agent would drop the living again and again. It then agrees
+        // with nobody on n, and can meet nobody, while the others may keep rank 1 free for it.
+        let humility = HUMBLE_SUSPICIONS * self.timeouts.suspicion();
+        self.refuted_at.take_if(|at| !self.lacks_quorum || now - *at >= humility);
+        if self.refuted_at.is_some() {
+            self.doubts.retain(|(_, ground), _| *ground != Ground::FailedProbe);
+        }
         self.review(Vec::new(), swim, now);
         self.end_doubts(swim, view, links, now);
         let silent = self.probes.advance(self.timeouts, swim, view, links, &mut self.rng, now);
-        for member in silent {
+        for member in if self.refuted_at.is_none() { silent } else { Vec::new() } {
             self.suspect(member, swim, links, now);
         }
         self.review(Vec::new(), swim, now);
@@ -214,6 +259,7 @@ impl Detector {
         for key @ (id, ground) in Vec::from_iter(over.map(|(&key, _)| key)) {
             let Some(Doubt { record, .. }) = self.doubts.remove(&key) else { continue };
             if ground != Ground::Suspected {
+                self.verdicts.entry(id).or_insert(Exit::NoAnswer);
                 swim.table.update(Departure::Silence.record(record.member), now);
             } else if let Some(suspicion) = swim.table.get(id).cloned() {
                 self.doubt(Ground::Suspected, record, now);

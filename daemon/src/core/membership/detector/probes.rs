@@ -116,6 +116,12 @@ impl Probes {
         earliest([period, self.unanswered.values().map(|probe| probe.due(timeouts)).min()])
     }
 
+    /// Within this time, each neighbour has sent something or has been probed. One may come first
+    /// in a round and last in the next.
+    pub fn longest_round(&self, view: &View, timeouts: Timeouts) -> Duration {
+        (2 * view.neighbours().len() as u32 + FRESH_PERIODS + 1) * timeouts.probe_period()
+    }
+
     fn next_neighbour<'a>(&mut self, view: &'a View, rng: &mut impl Rng) -> Option<&'a Identity> {
         self.round.retain(|&id| view.is_neighbour(id));
         if self.round.is_empty() {

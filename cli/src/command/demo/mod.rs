@@ -1,3 +1,5 @@
+mod mobile;
+
 use std::time::Duration;
 
 use rollcall_api::{Injected, Injection, RateChoice, Seconds, Setup};
@@ -31,6 +33,7 @@ const WATCHED_RATE: Option<Rate> = Rate::per_second(1.0);
 Examples:
   rollcall demo
   rollcall demo --contacts waypoint --protocol muster --keep
+  rollcall demo --mobile --contacts waypoint
   rollcall demo --rate 10                 Slow enough to follow by eye
   rollcall demo -n 64 --protocol sublinear --fault clone-leader")]
 pub struct Args {
@@ -50,6 +53,10 @@ pub struct Args {
     #[arg(long, conflicts_with = "json")]
     keep: bool,
 
+    /// Start agents that move, and no scheduler. With --contacts, only those in range can talk
+    #[arg(long, conflicts_with_all = ["drop_after", "roll_calls"])]
+    mobile: bool,
+
     #[command(flatten)]
     format: Format,
 
@@ -64,6 +71,9 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
+    if args.mobile {
+        return mobile::run(args, log).await;
+    }
     let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
     let contacts = args.contacts.load_for_processes()?;
     let n = sizes(args.n.as_slice(), contacts.as_ref(), usual_size())?[0];
