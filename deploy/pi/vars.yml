@@ -35,6 +35,18 @@ wildcard: '^(0\.0\.0\.0|\[::\]):'
 old_url: http://{{ old_agent.http | default(usual_agent.http) | regex_replace(wildcard, '127.0.0.1:') }}
 new_url: http://{{ settings.agent.http | regex_replace(wildcard, '127.0.0.1:') }}
 
+# A restarted agent's fleet may have lost machines in the first turn, or be one side of a partition.
+staying: >-
+  {{ groups.agents | map('extract', hostvars) | selectattr('turn', 'defined')
+     | rejectattr('turn', '==', 'first') | list | length }}
+size: "{{ [staying | int, old_standing.json.n | default(1, true)] | min }}"
+has_restarted: "{{ installed is changed or copied is changed or written is changed }}"
+
+# A fleet that is no larger than its quorum never has a grant to spare.
+needs_spare: "{{ has_restarted and size | int > settings.agent.quorum | default(size) | int }}"
+operator_key: >-
+  {{ lookup('ansible.builtin.file', key_dir ~ '/operator.key', errors='ignore') | default('', true) }}
+
 # Agents that differ in one of these cannot be in one fleet.
 shared_settings: >-
   {{ ['protocol', 'depth', 'constants', 'constant', 'coins', 'forget-after', 'without-n', 'n',

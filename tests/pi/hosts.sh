@@ -9,7 +9,7 @@ trap remove_hosts EXIT
 fail() {
     echo "FAILED: $*" >&2
     for host in "${!init[@]}"; do
-        on "$host" journalctl --no-pager -n 20 -u 'rollcall-*' >&2 || true
+        on "$host" journalctl --no-pager -n 20 -u 'rollcall-*' -u 'floating-*' >&2 || true
     done
     exit 1
 }
@@ -56,7 +56,7 @@ start_host() {
             exec systemd-nspawn "$@"' - "$2" "$root" \
             --boot --directory "$root" --machine "$host" --register=no --keep-unit \
             --link-journal=no --resolv-conf=off --console=passive --bind-ro "$work/share:/mnt" \
-            --network-namespace-path "/run/netns/$prefix-$host"
+            --network-namespace-path "/run/netns/$prefix-$host" --capability=CAP_NET_ADMIN
     ) </dev/null >"$work/$host.log" 2>&1 &
     nspawn[$host]=$!
 }
