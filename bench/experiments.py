@@ -7,6 +7,7 @@ Usage: bench/experiments.py [agreement | day]...   By default, both.
 import json
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,10 @@ from pathlib import Path
 from typing import Any
 
 from fleet import ROOT, binary
+
+# On real sockets a seed fixes the faults but not the meetings. Two local runs of one plan can
+# then differ by more than the places may, so several seeds are pooled.
+SEEDS = range(1, 9)
 
 WANDERING = """
 seed = 1
@@ -30,21 +35,30 @@ settings = {{ profile = "field", n = 16 }}
 """
 
 
-def summary(plan: Path, place: str) -> Any:
-    command = [binary(), "experiment", str(plan), "--on", place, "--json"]
-    return json.loads(subprocess.check_output(command))["summary"]
+def figures(plan: Path, place: str) -> tuple[float, float]:
+    """`one_leader` in percent and the median recovery, over all seeds."""
+
+    def run(seed: int) -> Any:
+        command = [binary(), "experiment", str(plan), f"--on={place}", f"--seed={seed}", "--json"]
+        # A missed expectation exits with 1, and its result still counts.
+        result = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
+        if result.get("unfinished"):
+            sys.exit(f"{plan.stem} did not run to its end with the seed {seed}")
+        return result
+
+    # Local fleets mostly wait, so they run side by side.
+    with ThreadPoolExecutor(len(SEEDS)) as pool:
+        results = list(pool.map(run, SEEDS))
+    events = [event for result in results for one in result["runs"] for event in one["events"]]
+    recoveries = [event["recovery_seconds"] for event in events]
+    share = statistics.mean(result["summary"]["one_leader"] for result in results)
+    return 100 * share, statistics.median(took for took in recoveries if took is not None)
 
 
 def agreement() -> bool:
-    """The local fleets mostly wait, so they run side by side."""
-    plans = sorted((ROOT / "examples/plans").glob("*.toml"))
-    simulated = [summary(plan, "simulated") for plan in plans]
-    with ThreadPoolExecutor(len(plans)) as pool:
-        local = list(pool.map(lambda plan: summary(plan, "local"), plans))
     all_agree = True
-    for plan, *both in zip(plans, simulated, local, strict=True):
-        shares = [100 * figures["one_leader"] for figures in both]
-        medians = [figures["recovery_median"] for figures in both]
+    for plan in sorted((ROOT / "examples/plans").glob("*.toml")):
+        shares, medians = zip(figures(plan, "simulated"), figures(plan, "local"), strict=True)
         is_near = max(medians) <= max(1.5 * min(medians), min(medians) + 0.05)
         agrees = is_near and abs(shares[0] - shares[1]) <= 3
         all_agree &= agrees
