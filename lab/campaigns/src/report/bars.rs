@@ -4,7 +4,7 @@ use plotters::prelude::*;
 
 use super::{
     axis::is_drawable,
-    chart::{Canvas, DrawError, Drawn, INK, Pixel, colour, write},
+    chart::{Canvas, DrawError, Drawn, INK, Pixel, colour, sheet, write},
 };
 
 const WIDTH: i32 = 920;
@@ -25,29 +25,23 @@ pub fn to_svg(title: &str, rows: &[(&str, [Bar; 2])]) -> Result<String, DrawErro
     let bars = rows.iter().flat_map(|(_, bars)| bars);
     let means = bars.filter_map(|bar| bar.value).filter(|&mean| is_drawable(mean));
     let longest = means.reduce(f64::max).unwrap_or(1.0);
-    let mut svg = String::new();
-    {
-        let backend = SVGBackend::with_string(&mut svg, (WIDTH as u32, height as u32));
-        let canvas = backend.into_drawing_area();
-        canvas.fill(&WHITE)?;
-        write(&canvas, title, (14, 18), 20, WIDTH - 20)?;
+    sheet((WIDTH, height), title, 20, |canvas| {
         for (k, name) in (0..).zip(["recovery", "roll call"]) {
-            draw_bar(&canvas, k, (LEFT + 120 * k, 46), 18, name)?;
+            draw_bar(canvas, k, (LEFT + 120 * k, 46), 18, name)?;
         }
         for (row, (label, bars)) in (0..).zip(rows) {
             let top = TOP + row * ROW_PIXELS;
-            write(&canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
+            write(canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
             for (k, Bar { value, text }) in (0..).zip(bars) {
                 let mean = value.filter(|&mean| is_drawable(mean));
                 let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
                 let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
-                draw_bar(&canvas, k, (LEFT, middle), length, text)?;
+                draw_bar(canvas, k, (LEFT, middle), length, text)?;
             }
         }
         canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
-        canvas.present()?;
-    }
-    Ok(svg)
+        Ok(())
+    })
 }
 
 /// The first of a pair is filled and the second hollow, which is enough in grey.

@@ -7,7 +7,7 @@ use plotters::{
     style::text_anchor::{HPos, Pos, VPos},
 };
 
-use super::axis::Axis;
+use super::axis::{Axis, is_drawable};
 
 pub type Xy = (f64, f64);
 pub type Pixel = (i32, i32);
@@ -55,6 +55,42 @@ pub struct Chart {
     pub curves: Vec<Curve>,
 }
 
+/// An SVG with a white background and a title, on which `content` draws.
+pub fn sheet(
+    (width, height): Pixel,
+    title: &str,
+    title_size: i32,
+    content: impl FnOnce(&Canvas) -> Drawn,
+) -> Result<String, DrawError> {
+    let mut svg = String::new();
+    {
+        let backend = SVGBackend::with_string(&mut svg, (width as u32, height as u32));
+        let canvas = backend.into_drawing_area();
+        canvas.fill(&WHITE)?;
+        write(&canvas, title, (14, 18), title_size, width - 20)?;
+        content(&canvas)?;
+        canvas.present()?;
+    }
+    Ok(svg)
+}
+
+impl Curve {
+    /// The percentage of `all` that have recovered by each of the ascending `times`.
+    pub fn staircase(times: &[f64], all: usize) -> Self {
+        const STEP_LIMIT: usize = 200;
+        let (mut line, mut done) = (Vec::new(), 0);
+        for step in times.chunks(times.len().div_ceil(STEP_LIMIT).max(1)) {
+            let counts = [done, done + step.len()];
+            done += step.len();
+            if let Some(&time) = step.last().filter(|&&time| is_drawable(time)) {
+                line.extend(counts.map(|count| (time, 100.0 * count as f64 / all as f64)));
+            }
+        }
+        let markers = Vec::from_iter(line.get(line.len() / 4 * 2 + 1).copied());
+        Self { line, markers, ..Self::default() }
+    }
+}
+
 impl Chart {
     const ROW_PIXELS: i32 = 21;
 
@@ -65,23 +101,17 @@ impl Chart {
         };
         let rows = (self.curves.len() as u32).div_ceil(columns as u32) as i32;
         let height = plot_height + rows * Self::ROW_PIXELS + 10;
-        let mut svg = String::new();
-        {
-            let backend = SVGBackend::with_string(&mut svg, (width as u32, height as u32));
-            let canvas = backend.into_drawing_area();
-            canvas.fill(&WHITE)?;
-            let title_size = if columns == 1 { 20 } else { 16 };
-            write(&canvas, &self.title, (14, 18), title_size, width - 20)?;
-            self.plot(&canvas, height - plot_height)?;
+        let title_size = if columns == 1 { 20 } else { 16 };
+        sheet((width, height), &self.title, title_size, |canvas| {
+            self.plot(canvas, height - plot_height)?;
             let column_width = (width - 70) / columns;
             for (k, curve) in (0..).zip(&self.curves) {
                 let x = 66 + k % columns * column_width;
                 let y = plot_height + 10 + k / columns * Self::ROW_PIXELS;
-                legend_entry(&canvas, curve, (x, y), column_width)?;
+                legend_entry(canvas, curve, (x, y), column_width)?;
             }
-            canvas.present()?;
-        }
-        Ok(svg)
+            Ok(())
+        })
     }
 
     fn plot(&self, canvas: &Canvas, legend_height: i32) -> Drawn {

@@ -156,7 +156,6 @@ fn origins(group: &Group) -> Table {
 }
 
 fn distribution(group: &[(String, &Outcome)]) -> Option<Chart> {
-    const STEP_LIMIT: usize = 200;
     let curve = |(style, (label, outcome)): (usize, &(String, &Outcome))| {
         let faults = outcome.runs.iter().flat_map(|run| &run.events).filter(|it| it.is_fault());
         let times =
@@ -164,23 +163,8 @@ fn distribution(group: &[(String, &Outcome)]) -> Option<Chart> {
         let (mut times, all) =
             (Vec::from_iter(times.filter(|&it| is_drawable(it))), faults.count());
         times.sort_by(f64::total_cmp);
-        let (mut line, mut done) = (Vec::new(), 0);
-        for step in times.chunks(times.len().div_ceil(STEP_LIMIT).max(1)) {
-            line.extend(
-                [done, done + step.len()]
-                    .map(|count| (step[step.len() - 1], 100.0 * count as f64 / all as f64)),
-            );
-            done += step.len();
-        }
-        let markers = Vec::from_iter(line.get(line.len() / 4 * 2 + 1).copied());
-        Curve {
-            style,
-            label: label.clone(),
-            remark: format!("{done} of {all} faults"),
-            line,
-            markers,
-            ..Curve::default()
-        }
+        let remark = format!("{} of {all} faults", times.len());
+        Curve { style, label: label.clone(), remark, ..Curve::staircase(&times, all) }
     };
     let curves = Vec::from_iter(group.iter().enumerate().map(curve));
     let times = Vec::from_iter(curves.iter().flat_map(|curve| &curve.line).map(|(time, _)| *time));

@@ -6,7 +6,7 @@ use super::{
     axis::{Axis, is_drawable},
     chart::{Chart, Curve, STYLES, Size, Xy},
     growth::Growth,
-    series::{Pool, Series, Twins},
+    series::{Series, Twins},
     tables,
 };
 
@@ -78,9 +78,9 @@ pub fn distributions(series: &Series) -> Vec<Chart> {
     let sizes = Vec::from_iter(&series.sizes);
     let charts = sizes.chunks(STYLES).filter_map(|sizes| {
         let curves = sizes.iter().enumerate().map(|(style, (n, pool))| {
-            let line = staircase(pool);
-            let markers = Vec::from_iter(line.get(line.len() / 4 * 2 + 1).copied());
-            Curve { style, label: format!("n = {n}"), line, markers, ..Curve::default() }
+            let times = Vec::from_iter(pool.recovered().iter().map(|trial| trial.parallel_time));
+            let staircase = Curve::staircase(&times, pool.trials().count());
+            Curve { style, label: format!("n = {n}"), ..staircase }
         });
         let curves = Vec::from_iter(curves);
         points(&curves).next()?;
@@ -89,21 +89,6 @@ pub fn distributions(series: &Series) -> Vec<Chart> {
         Some(Chart { title: series.label(), size: Size::Half, x, y, curves })
     });
     charts.collect()
-}
-
-fn staircase(pool: &Pool) -> Vec<Xy> {
-    const STEP_LIMIT: usize = 200;
-    let (trials, all) = (pool.recovered(), pool.trials().count() as f64);
-    let stride = trials.len().div_ceil(STEP_LIMIT).max(1);
-    let (mut line, mut done) = (Vec::new(), 0);
-    for step in trials.chunks(stride) {
-        let counts = [done, done + step.len()];
-        done += step.len();
-        if let Some(time) = step.last().map(|t| t.parallel_time).filter(|&t| is_drawable(t)) {
-            line.extend(counts.map(|count| (time, 100.0 * count as f64 / all)));
-        }
-    }
-    line
 }
 
 /// The median trial at the largest size that has a timeline; if none recovered, one that did not.

@@ -4,7 +4,7 @@ use plotters::prelude::*;
 use rollcall_api::plan::{Change, Lane, Role};
 use rollcall_text::time_span;
 
-use super::chart::{Canvas, DrawError, Drawn, INK, colour, write};
+use super::chart::{Canvas, DrawError, Drawn, INK, colour, sheet, write};
 use crate::experiment::{AgentLane, Course, Outcome, Run};
 
 const WIDTH: i32 = 920;
@@ -28,7 +28,7 @@ type Span = (f64, RGBColor, String);
 
 pub fn to_svg(title: &str, run: &Run) -> Result<String, DrawError> {
     let bottom = TOP + (run.agents.len() as i32 + 1) * LANE_PIXELS + 8;
-    draw(bottom + 34, title, |canvas| {
+    sheet((WIDTH, bottom + 34), title, 20, |canvas| {
         let keys = [
             (LEADS, "leads"),
             (FOLLOWS[0], "has this rank"),
@@ -78,7 +78,8 @@ pub fn to_svg(title: &str, run: &Run) -> Result<String, DrawError> {
 /// A bar for each result: with one leader, none and several. Beneath it is the share in which it was ranked.
 pub fn shares(group: &[(String, &Outcome)]) -> Result<String, DrawError> {
     const ROW_PIXELS: i32 = 46;
-    draw(TOP - 10 + group.len() as i32 * ROW_PIXELS, "Shares of the time", |canvas| {
+    let height = TOP - 10 + group.len() as i32 * ROW_PIXELS;
+    sheet((WIDTH, height), "Shares of the time", 20, |canvas| {
         legend(
             canvas,
             &[
@@ -104,23 +105,6 @@ pub fn shares(group: &[(String, &Outcome)]) -> Result<String, DrawError> {
         }
         Ok(())
     })
-}
-
-fn draw(
-    height: i32,
-    title: &str,
-    content: impl FnOnce(&Canvas) -> Drawn,
-) -> Result<String, DrawError> {
-    let mut svg = String::new();
-    {
-        let canvas =
-            SVGBackend::with_string(&mut svg, (WIDTH as u32, height as u32)).into_drawing_area();
-        canvas.fill(&WHITE)?;
-        write(&canvas, title, (14, 18), 20, WIDTH - 20)?;
-        content(&canvas)?;
-        canvas.present()?;
-    }
-    Ok(svg)
 }
 
 fn legend(canvas: &Canvas, keys: &[(RGBColor, &str)]) -> Drawn {
