@@ -1,6 +1,6 @@
 //! Decides from agents' outputs alone whether a fleet is ranked, and when a recovery is over.
 
-use crate::{FleetSize, Output, Phase, Sample, Stages, Trial, words::words};
+use crate::{FleetSize, Output, Phase, Rank, Sample, Stages, Trial, words::words};
 
 /// A running count of a fleet's outputs, updated in constant time.
 #[derive(Clone, Debug)]
@@ -28,6 +28,12 @@ impl Counts {
         let Self { leaders, ranks_held, .. } = *self;
         Sample { meetings, leaders, ranks_held, phases: phases.collect() }
     }
+}
+
+/// Whether as many agents as there are `ranks` hold 1..n between them.
+pub fn are_ranked(ranks: &[Option<Rank>]) -> bool {
+    let outputs = ranks.iter().map(|&rank| Output { rank, phase: Phase::Settled });
+    FleetSize::new(ranks.len()).map_or(ranks.is_empty(), |n| Tally::new(n, outputs).is_ranked())
 }
 
 impl Tally {

@@ -36,7 +36,7 @@ mod words;
 pub use codec::STATE_LIMIT_BYTES;
 pub use fault::{Fault, Overwrite};
 pub use fields::change_fields;
-pub use judge::{LastChanges, Recovery, Tally, Until};
+pub use judge::{LastChanges, Recovery, Tally, Until, are_ranked};
 pub use memory::{DumpError, Memory, StateDump};
 pub use model::{FleetSize, Output, Parting, Phase, Rank, Side};
 pub use name::AgentName;

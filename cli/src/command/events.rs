@@ -91,7 +91,7 @@ async fn next_events(client: &Client, seen: u64) -> Result<Events, ClientError> 
 
 async fn show_fleet(client: &Client, format: Format) -> Result<(), Failure> {
     let whole = client.fleet_events().await.map_err(|error| match error {
-        ClientError::Invalid(why) if why == "no such route" => Failure::usage(
+        error if error.is_unknown_route() => Failure::usage(
             "that is an agent with a scheduler, or an older rollcall; give --api the scheduler's --http",
         ),
         other => other.into(),

@@ -4,7 +4,7 @@ use rollcall_proto::Seed;
 
 use crate::{
     Failure,
-    flags::{ContactFlags, FleetFlags},
+    flags::{ContactFlags, FleetFlags, random_seed},
 };
 
 /// Let only agents that are in range by some contacts talk to each other, until Ctrl-C
@@ -33,8 +33,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         tracing::info!("there are no --contacts, so all agents stay in range");
         return Ok(());
     };
-    let (mut stop, seed) =
-        (Stop::catch()?, args.seed.unwrap_or_else(|| Seed(rand::random::<u32>().into())));
+    let (mut stop, seed) = (Stop::catch()?, args.seed.unwrap_or_else(random_seed));
     args.fleet.client()?;
     tracing::info!(%seed, "keeping the agents in range by {}", contacts.describe());
     // A fleet that has gone is one with no agents.

@@ -48,7 +48,7 @@ impl AgentFlags {
                         "{problem}; start one with --http, or check --agent"
                     )));
                 }
-                Err(ClientError::Invalid(why)) if why == "no such route" => {
+                Err(error) if error.is_unknown_route() => {
                     return Err(Failure::usage(
                         "that is a scheduler, or an older rollcall; give --agent an agent's --http",
                     ));

@@ -18,7 +18,7 @@ mod threads;
 use std::str::FromStr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rollcall_proto::FleetSize;
+use rollcall_proto::{FleetSize, Seed};
 pub use rollcall_text::{duration, interval};
 
 pub use self::{
@@ -41,6 +41,11 @@ pub use self::{
 /// The size of a demo or a simulation, unless `-n` or a file gives another.
 pub fn usual_size() -> Option<FleetSize> {
     FleetSize::new(16)
+}
+
+/// For a user who has given none. It is short enough to type, and for JavaScript.
+pub fn random_seed() -> Seed {
+    Seed(rand::random::<u32>().into())
 }
 
 /// Parses one of `all`, and lets help and shell completion list them.

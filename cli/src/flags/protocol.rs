@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rollcall_proto::{Coins, Constant, Depth, Preset, ProtocolName, Seed, Spec};
 
-use super::{any_case, interval, one_of};
+use super::{any_case, interval, one_of, random_seed};
 use crate::Failure;
 
 #[derive(Debug, clap::Args)]
@@ -101,9 +101,9 @@ impl Tuning {
         Spec { protocol, depth, preset, overrides: overrides.collect(), coins }
     }
 
-    /// The user's seed, or a new one at each call, short enough to type and for JavaScript.
+    /// The user's seed, or a new one at each call.
     pub fn seed(&self) -> Seed {
-        self.seed.unwrap_or_else(|| Seed(rand::random::<u32>().into()))
+        self.seed.unwrap_or_else(random_seed)
     }
 
     /// The flags that choose `spec`, for the processes of a local fleet.

@@ -18,7 +18,7 @@ use rollcall_api::{
 };
 use rollcall_net::{
     Key, LinkError,
-    http::{Health, Problem},
+    http::{Health, NO_SUCH_ROUTE, Problem},
 };
 use rollcall_proto::StateDump;
 use rollcall_text::printable;
@@ -45,6 +45,13 @@ pub enum ClientError {
     Invalid(String),
     #[error("{0}")]
     Failed(String),
+}
+
+impl ClientError {
+    /// Whether the process lacks the route, since it has another role or an older release.
+    pub fn is_unknown_route(&self) -> bool {
+        matches!(self, Self::Invalid(why) if why == NO_SUCH_ROUTE)
+    }
 }
 
 #[derive(Clone, Debug)]

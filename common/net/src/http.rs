@@ -33,6 +33,9 @@ use tokio::{
 
 use crate::{BindError, Key, Throttle, address::canonical};
 
+/// Clients know this answer by its words, which are the same in every release.
+pub const NO_SUCH_ROUTE: &str = "no such route";
+
 const CONNECTIONS_LIMIT: usize = 128;
 const HEAD_LIMIT_BYTES: usize = 16 << 10;
 const BODY_LIMIT_BYTES: u64 = StateDump::LIMIT_BYTES as u64;
@@ -77,7 +80,7 @@ impl Server {
     /// Serves until dropped. Past the limit, a new connection takes the place of an old one, so
     /// that nobody can keep the operator or `rollcall run` out by holding every place.
     pub async fn serve(self, routes: Router) {
-        let routes = routes.fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such route"));
+        let routes = routes.fallback(async || Problem::new(StatusCode::NOT_FOUND, NO_SUCH_ROUTE));
         let refusals = Arc::new(Mutex::new(Throttle::default()));
         let mut connections = JoinSet::new();
         let mut places = Vec::new();

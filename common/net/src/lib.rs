@@ -48,7 +48,7 @@ pub use interface_choice::InterfaceChoice;
 pub use key::{Key, KeyError, Role};
 pub use life::Life;
 pub use link::{Link, LinkEvent};
-pub use listener::Greeting;
+pub use listener::{Greeting, WRONG_AGENT};
 pub use lock::lock;
 pub use mdns::{Mdns, MdnsError, Responder, Sightings};
 pub use os::provoke_error;

@@ -28,6 +28,9 @@ pub struct Greeting {
     refusals: Arc<Mutex<Throttle>>,
 }
 
+/// The refusal for a caller that is looking for another process than this one.
+pub const WRONG_AGENT: &str = "another agent lives at this address";
+
 impl Greeting {
     /// The id that the link will have if this caller is accepted.
     pub fn link_id(&self) -> LinkId {
@@ -53,8 +56,7 @@ impl Greeting {
 
     /// The caller wants an earlier run of this agent, as every peer does just after a restart.
     pub fn turn_away(self) {
-        let reason = "another agent lives at this address";
-        self.channel.connection.close(Closing::Refused.into(), reason.as_bytes());
+        self.channel.connection.close(Closing::Refused.into(), WRONG_AGENT.as_bytes());
         tracing::debug!(from = %self.remote_addr(), "a caller looks for another run");
     }
 

@@ -13,7 +13,7 @@ use rollcall_lab::{
     experiment::{Conductor, Experiment, Outcome, OverHttp, Place, Plan, Way},
 };
 use rollcall_net::Runtime;
-use rollcall_proto::Rank;
+use rollcall_proto::{Rank, are_ranked};
 use rollcall_text::{printable, time_span};
 use tracing::level_filters::LevelFilter;
 
@@ -123,7 +123,7 @@ async fn watch(conductor: &Conductor<OverHttp>, is_shown: bool) -> Vec<Option<Ra
         live.iter_mut().for_each(|live| {
             live.show(&Vec::from_iter(board::ranks(&ranks).lines().map(Into::into)))
         });
-        let is_ranked = (1..=ranks.len() as u16).all(|rank| ranks.contains(&Rank::new(rank)));
+        let is_ranked = are_ranked(&ranks);
         let has_begun = conductor.progress.played_ms.load(Relaxed) > 0;
         ranked_since = (is_ranked && has_begun).then(|| ranked_since.unwrap_or_else(Instant::now));
         let is_over = ranked_since.is_some_and(|since| since.elapsed() >= HOLD);

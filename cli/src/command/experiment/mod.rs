@@ -11,15 +11,19 @@ use std::{
 
 use rollcall_host::signals::Stop;
 use rollcall_lab::experiment::{Place, Plan, Progress};
-use rollcall_proto::Seed;
 
 pub use self::args::Args;
 use self::{args::Here, fleet::PlannedFleet, tally::Tally};
-use crate::{Failure, flags::LogFlags, out_files, recorder::progress_bar};
+use crate::{
+    Failure,
+    flags::{LogFlags, random_seed},
+    out_files,
+    recorder::progress_bar,
+};
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
     let plan = Plan::read(&args.plan).map_err(Failure::usage)?;
-    let seed = args.seed.or(plan.seed).unwrap_or_else(|| Seed(rand::random::<u32>().into()));
+    let seed = args.seed.or(plan.seed).unwrap_or_else(random_seed);
     let fleet = PlannedFleet::resolve(plan, &args.plan, seed)?;
     out_files::check([args.out.as_deref(), None], "--out")?;
     if args.out.as_ref().is_some_and(|out| out_files::is_same_file(out, &args.plan)) {

@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use rollcall_api::{Happening, Journal, Queries, journal::Exit};
 use rollcall_net::{
-    LinkError, Throttle,
+    LinkError, Throttle, WRONG_AGENT,
     message::{AgentId, Hello, Identity, Introduction, IntroductionReply, LeadEnd, ToPeer},
     without_zone,
 };
 use rollcall_proto::{FleetSize, Parting, Phase, Rank, Rules, Spec};
 
-use super::mode::{Mode, WRONG_AGENT, other_spec, warn_of_wait};
+use super::mode::{Mode, other_spec, warn_of_wait};
 use crate::{
     Config,
     core::{

@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use rollcall_api::{Queries, contact_log as log};
 use rollcall_net::{
-    LinkError, LinkId,
+    LinkError, LinkId, WRONG_AGENT,
     message::{AgentId, Approach, Exchange, Hello, Neighbour, ToNeighbour},
 };
 use rollcall_proto::Side;
 
-use super::mode::{Mode, WRONG_AGENT, other_spec};
+use super::mode::{Mode, other_spec};
 use crate::{
     Config, Mobility,
     core::{

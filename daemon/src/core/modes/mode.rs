@@ -12,9 +12,6 @@ use crate::core::{
     timers::Due,
 };
 
-/// The refusal for a caller that is looking for a scheduler, or for an agent that has none.
-pub const WRONG_AGENT: &str = "another agent lives at this address";
-
 /// A mode says whom the agent meets, when, and how large the fleet is. All else is the same in
 /// every mode, and is the [`Participant`]'s.
 pub trait Mode: Send {

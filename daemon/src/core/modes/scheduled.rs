@@ -7,13 +7,13 @@ use std::{
 
 use rollcall_api::{Happening, Queries};
 use rollcall_net::{
-    LinkError, LinkId,
+    LinkError, LinkId, WRONG_AGENT,
     message::{Hello, Join, LeadReport, MeetingId, Report, Session, ToAgent, ToPeer, ToScheduler},
 };
 use rollcall_pace::Spacing;
 use rollcall_proto::{FleetSize, Output, Parting, RosterEntry};
 
-use super::mode::{Mode, WRONG_AGENT, warn_of_wait};
+use super::mode::{Mode, warn_of_wait};
 use crate::core::{
     discovery::SchedulerSearch,
     event::{Action, Event, Message, NewLink, Purpose, Sizes},

@@ -15,6 +15,7 @@ use rand::RngExt;
 use rollcall_api::plan::{Cast, Part, REQUEST_LIMIT_BYTES, Reply, Request};
 use rollcall_client::ClientError;
 use rollcall_net::{AgentName, Runtime};
+use rollcall_proto::{Rank, are_ranked};
 use rollcall_text::{listed, printable, time_span};
 
 use super::{
@@ -343,9 +344,8 @@ impl Company {
 
 fn is_ranked(replies: &BTreeMap<AgentName, Reply>) -> bool {
     let n = replies.len() as u16;
-    let mut ranks = Vec::from_iter(replies.values().map(|it| it.rank.filter(|_| it.n == Some(n))));
-    ranks.sort_unstable();
-    ranks.into_iter().eq((1..=n).map(Some))
+    let rank = |reply: &Reply| reply.rank.filter(|_| reply.n == Some(n)).and_then(Rank::new);
+    are_ranked(&Vec::from_iter(replies.values().map(rank)))
 }
 
 /// Takes those that have obeyed off the `waiting`. One that could not be reached stays on.

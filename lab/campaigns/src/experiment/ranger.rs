@@ -48,11 +48,11 @@ pub async fn keep_in_range<W: Way>(
         }
         let cues = walk.as_mut().map(|walk| walk.cues(addresses.len())).unwrap_or_default();
         for ((own_seat, name), range) in (0..).zip(addresses.keys()).zip(cues) {
-            let cast = Cast { own_seat, addresses: addresses.values().cloned().collect() };
-            let request = Request::Roam { cast, range, lasts_ms: AHEAD.as_millis() as u64 };
             if !replies.iter().any(|reply| reply.name == *name) {
                 continue;
             }
+            let cast = Cast { own_seat, addresses: addresses.values().cloned().collect() };
+            let request = Request::Roam { cast, range, lasts_ms: AHEAD.as_millis() as u64 };
             let reply =
                 way.ask(Some(name), &|| request.clone()).await.unwrap_or_default().replies.pop();
             if let Some(why) = reply.and_then(|reply| reply.refusal).filter(|_| !has_warned) {

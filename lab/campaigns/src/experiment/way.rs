@@ -84,7 +84,7 @@ impl Way for OverHttp {
                     relay = relay.or(Some(client));
                 }
                 // That is how a scheduler answers.
-                Err(ClientError::Invalid(why)) if why == "no such route" => relay = Some(client),
+                Err(error) if error.is_unknown_route() => relay = Some(client),
                 Err(error) => failure = Some(error),
             }
         }
@@ -99,7 +99,7 @@ impl Way for OverHttp {
                 .await
             {
                 Ok(replies) => answers.add(replies)?,
-                Err(ClientError::Invalid(why)) if why == "no such route" => {
+                Err(error) if error.is_unknown_route() => {
                     failure = Some(ClientError::Invalid(
                         "that rollcall is too old for plans; upgrade it".into(),
                     ));
