@@ -35,6 +35,10 @@ impl Protocol for NState {
         self.n
     }
 
+    fn state_bits(&self) -> Option<f64> {
+        Some(f64::from(self.n.get()).log2())
+    }
+
     #[inline]
     fn meet(&self, a: &mut State, b: &mut State, _: Coin) {
         if a.rank == b.rank {

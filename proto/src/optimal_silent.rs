@@ -114,6 +114,11 @@ impl Protocol for OptimalSilent {
         self.n
     }
 
+    fn state_bits(&self) -> Option<f64> {
+        let (settled, unsettled) = (3 * u32::from(self.n.get()), self.errorcount_max + 1);
+        Some(f64::from(settled + unsettled + 2 * self.reset.timer_values()).log2())
+    }
+
     // The simulator calls this from two hot loops, and a plain `#[inline]` is then ignored.
     #[inline(always)]
     fn meet(&self, a: &mut State, b: &mut State, _: Coin) {

@@ -25,6 +25,12 @@ pub trait Protocol: Clone + Debug + Send + Sync + 'static {
         0
     }
 
+    /// How many legal states there are, as the bits that it takes to tell them apart. None for a
+    /// protocol that is not the paper's.
+    fn state_bits(&self) -> Option<f64> {
+        None
+    }
+
     /// The transition: `a` initiates, `b` responds. It takes legal states to legal states.
     fn meet(&self, a: &mut Self::State, b: &mut Self::State, coin: Coin);
 

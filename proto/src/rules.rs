@@ -95,6 +95,19 @@ impl Rules {
         self.keeps_time
     }
 
+    /// See [`Protocol::state_bits`].
+    pub fn state_bits(&self) -> Option<f64> {
+        struct Count;
+        impl Visitor for Count {
+            type Result = Option<f64>;
+
+            fn visit<P: Protocol>(self, protocol: &P) -> Option<f64> {
+                protocol.state_bits()
+            }
+        }
+        self.visit(Count)
+    }
+
     /// Differs between rules that differ in n, protocol or constants.
     pub fn fingerprint(&self) -> u64 {
         self.fingerprint

@@ -40,6 +40,18 @@ words! {
 }
 
 impl ProtocolName {
+    /// Those that it can be given.
+    pub fn constants(self) -> &'static [Constant] {
+        use Constant::*;
+        match self {
+            Self::NState => &[],
+            Self::OptimalSilent => &[ResetCount, Delay, ErrorCount],
+            Self::Sublinear => &[ResetCount, Delay, SyncValues, EdgeTimer],
+            Self::Census => &[StampPeriod, Quiet],
+            Self::Muster => &Constant::OF_MUSTER,
+        }
+    }
+
     /// Whether states hold other agents' names, so that ghosts and forged histories apply.
     pub fn has_rosters(self) -> bool {
         matches!(self, Self::Sublinear | Self::Census | Self::Muster)

@@ -82,6 +82,11 @@ impl PropagateReset {
         Timers { resetcount: 0, delaytimer: self.delay_max }
     }
 
+    /// How many legal [`Timers`] there are: R while propagating, and D + 1 while dormant.
+    pub fn timer_values(self) -> u32 {
+        self.resetcount_max + self.delay_max + 1
+    }
+
     /// One meeting. Either agent, or both, may be the resetting one (correction 3).
     #[inline]
     pub fn meet<P: Resettable>(self, protocol: &P, a: &mut P::Agent, b: &mut P::Agent) {

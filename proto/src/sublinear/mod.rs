@@ -5,6 +5,7 @@
 //! a third agent notice two namesakes long before those meet each other.
 
 mod corruption;
+mod count;
 mod harvest;
 mod history;
 mod name;
@@ -211,6 +212,10 @@ impl Protocol for Sublinear {
     /// Long enough for planted histories to expire and for a ghost to be noticed.
     fn hold(&self) -> u64 {
         self.n.meetings_in(f64::from(self.shape.timer_max) + 10.0 * self.n.ln())
+    }
+
+    fn state_bits(&self) -> Option<f64> {
+        Some(self.count_states())
     }
 
     fn meet(&self, a: &mut State, b: &mut State, coin: Coin) {

@@ -6,6 +6,7 @@ mod census;
 mod coins;
 mod constants;
 mod corrections;
+mod counting;
 mod exhaustive;
 mod fleet;
 mod judge;
