@@ -84,7 +84,14 @@ pub fn roll_call(trial: &Trial) -> String {
     match (trial.contact_seconds.zip(trial.roll_call_seconds), trial.roll_call) {
         (Some((recovery, roll_call)), _) => {
             let [recovery, roll_call] = [recovery, roll_call].map(time_span);
-            format!("In the contacts' own time that is {recovery}; it takes {roll_call} {MEANING}.")
+            let place = trial.fault_at_seconds.zip(trial.loops).map(|(at, loops)| {
+                let (at, loops) = (time_span(at), counted(loops, "time"));
+                format!(" The fault struck {at} into the trace, which was begun again {loops}.")
+            });
+            let place = place.unwrap_or_default();
+            format!(
+                "In the contacts' own time that is {recovery}; it takes {roll_call} {MEANING}.{place}"
+            )
         }
         (None, Some(time)) => format!("It takes parallel time {time:.1} {MEANING}."),
         (None, None) => "With an agent missing, there is no roll call to compare it to.".into(),

@@ -10,6 +10,7 @@ mod out_files;
 mod output;
 mod recorder;
 mod settings;
+mod study;
 mod summary;
 
 use std::process::ExitCode;

@@ -16,11 +16,16 @@ pub fn check(paths: [Option<&Path>; 2], flags: &str) -> Result<(), Failure> {
         file::check_replaceable(path).map_err(|error| Failure::usage(unwritable(path, error)))?;
     }
     match paths {
-        [Some(a), Some(b)] if path::absolute(a).ok() == path::absolute(b).ok() => {
-            Err(Failure::usage(format!("{flags} name the same file; give each its own")))
-        }
+        [Some(a), Some(b)] => check_apart(a, b, flags),
         _ => Ok(()),
     }
+}
+
+pub fn check_apart(a: &Path, b: &Path, flags: &str) -> Result<(), Failure> {
+    if path::absolute(a).ok() == path::absolute(b).ok() || is_same_file(a, b) {
+        return Err(Failure::usage(format!("{flags} name the same file; give each its own")));
+    }
+    Ok(())
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Failure> {
@@ -32,6 +37,6 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
     identity(a).is_some_and(|a| Some(a) == identity(b))
 }
 
-fn unwritable(path: &Path, error: io::Error) -> String {
+pub fn unwritable(path: &Path, error: io::Error) -> String {
     format!("cannot write {path:?}: {error}; choose another path")
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use rollcall_host::signals::Stop;
-use rollcall_lab::{Finished, Logbook, Results, Run, to_csv};
+use rollcall_lab::{Done, Finished, Logbook, Results, Run, to_csv};
 use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},
@@ -22,33 +22,44 @@ const PAUSE_PER_WRITE: u32 = 20;
 
 pub struct Recorder<'a> {
     outputs: &'a Outputs,
+    /// See [`Results::command`].
+    command: Vec<String>,
     logbook: Logbook,
 }
 
 impl<'a> Recorder<'a> {
     /// Fails if the results could not be kept.
-    pub fn new(outputs: &'a Outputs) -> Result<Self, Failure> {
+    pub fn new(
+        outputs: &'a Outputs,
+        command: Vec<String>,
+        logbook: Logbook,
+    ) -> Result<Self, Failure> {
         out_files::check([outputs.out.as_deref(), outputs.csv.as_deref()], "--out and --csv")?;
-        Ok(Self { outputs, logbook: Logbook::default() })
+        Ok(Self { outputs, command, logbook })
     }
 
-    /// Runs `work`, which sends `total` trials. However it ends, the finished ones are kept.
+    /// Runs `work`, which sends those of `total` trials that are not done yet. However it ends, the
+    /// finished ones are kept.
     pub async fn record(
         mut self,
         total: u64,
         stop: &mut Stop,
-        work: impl AsyncFnOnce(mpsc::Sender<Finished>) -> Result<(), Failure>,
+        work: impl AsyncFnOnce(Done, mpsc::Sender<Finished>) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let (sender, mut finished) = mpsc::channel(QUEUE_LIMIT);
-        let bar = progress_bar(total, "trials");
-        let mut work = Box::pin(unless_stopped(stop, work(sender)));
+        let (bar, done) = (progress_bar(total, "trials"), self.logbook.done());
+        if done.count() > 0 {
+            bar.suspend(|| tracing::info!("going on after {} of {total} trials", done.count()));
+            bar.set_position(done.count());
+        }
+        let mut work = Box::pin(unless_stopped(stop, work(done, sender)));
         let (mut next_write, mut is_saved) = (Instant::now(), true);
         let outcome = loop {
             tokio::select! {
                 outcome = &mut work => break outcome,
                 Some(trial) = finished.recv() => {
-                    let Run { setup, n, fault, .. } = &trial.run;
-                    bar.set_message(format!("{setup}, n = {n}, {fault}"));
+                    let Run { setup, n, fault, conditions, .. } = &trial.run;
+                    bar.set_message(format!("{setup}{}, n = {n}, {fault}", conditions.sweep));
                     bar.inc(1);
                     self.logbook.enter(trial);
                     is_saved = false;
@@ -72,7 +83,7 @@ impl<'a> Recorder<'a> {
     }
 
     fn conclude(&self, outcome: Result<(), Failure>) -> Result<(), Failure> {
-        let results = self.logbook.results(outcome.is_err());
+        let results = self.results(outcome.is_err());
         if results.runs.is_empty() {
             // An earlier result at these paths is worth more than an empty one.
             return outcome;
@@ -91,9 +102,13 @@ impl<'a> Recorder<'a> {
         }
     }
 
+    fn results(&self, unfinished: bool) -> Results {
+        Results { command: self.command.clone(), ..self.logbook.results(unfinished) }
+    }
+
     fn save_progress(&self) -> Result<(), Failure> {
         let has_files = self.outputs.out.is_some() || self.outputs.csv.is_some();
-        if has_files { self.save(&self.logbook.results(true)) } else { Ok(()) }
+        if has_files { self.save(&self.results(true)) } else { Ok(()) }
     }
 
     fn save(&self, results: &Results) -> Result<(), Failure> {

@@ -21,7 +21,7 @@ use crate::{Cli, Failure, flags::ContactFlags};
 const FILE_LIMIT_BYTES: u64 = 1 << 20;
 
 /// What a lower layer says of one flag.
-struct Setting<'a> {
+pub struct Setting<'a> {
     arg: &'a Arg,
     values: Vec<OsString>,
     /// The variable, or the key and its file.
@@ -69,11 +69,20 @@ pub fn daemon_with<'a, Args: FromArgMatches>(
     };
     let settings = given.map(setting).collect::<Result<Vec<_>, _>>()?;
     let flags = settings.iter().map(Setting::flags).collect::<Result<Vec<_>, _>>()?.concat();
-    let line = ["rollcall"].iter().chain(words).map(OsString::from).chain(flags.clone());
+    let line = words.iter().map(OsString::from).chain(flags.clone());
+    Ok((parse_command(line.collect(), &settings)?, flags))
+}
+
+/// A command and its flags alone, of which some may come from these `settings`.
+pub fn parse_command<Args: FromArgMatches>(
+    words: Vec<OsString>,
+    settings: &[Setting],
+) -> Result<Args, Failure> {
+    let line = [OsString::from("rollcall")].into_iter().chain(words);
     let parsed = parser().try_get_matches_from(line).and_then(|mut matches| {
         Args::from_arg_matches(&matches.remove_subcommand().unwrap_or_default().1)
     });
-    Ok((parsed.map_err(|error| one_line(&error, &settings))?, flags))
+    parsed.map_err(|error| one_line(&error, settings))
 }
 
 /// The command line, with every flag that has a list of words taking them in any case.
@@ -133,8 +142,16 @@ fn settings<'a>(args: &[&'a Arg], given: &ArgMatches) -> Result<Vec<Setting<'a>>
     Ok(settings.collect())
 }
 
-fn key(arg: &Arg) -> &str {
+pub fn key(arg: &Arg) -> &str {
     arg.get_long().unwrap_or(arg.get_id().as_str())
+}
+
+/// As one word of a command line.
+pub fn flag(arg: &Arg, value: Option<&OsStr>) -> OsString {
+    let dashes = if arg.get_long().is_some() { "--" } else { "-" };
+    let mut word = OsString::from(format!("{dashes}{}", key(arg)));
+    word.extend(value.into_iter().flat_map(|value| ["=".as_ref(), value]));
+    word
 }
 
 fn read<'a>(path: &Path, args: &[&'a Arg]) -> Result<Vec<Setting<'a>>, Failure> {
@@ -217,14 +234,11 @@ fn is_path(arg: &Arg, text: &str) -> bool {
 
 impl Setting<'_> {
     fn flags(&self) -> Result<Vec<OsString>, Failure> {
-        let dashes = if self.arg.get_long().is_some() { "--" } else { "-" };
-        let flag = OsString::from(format!("{dashes}{}", key(self.arg)));
         if self.arg.get_action().takes_values() {
-            let with = |value| OsString::from_iter([&*flag, "=".as_ref(), value]);
-            return Ok(self.values.iter().map(|value| with(value)).collect());
+            return Ok(self.values.iter().map(|value| flag(self.arg, Some(value))).collect());
         }
         match self.values.first().and_then(|value| truth(value)) {
-            Some(true) => Ok(vec![flag]),
+            Some(true) => Ok(vec![flag(self.arg, None)]),
             Some(false) => Ok(Vec::new()),
             None => Err(Failure::usage(format!("{} must be true or false", self.origin))),
         }

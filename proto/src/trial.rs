@@ -36,7 +36,15 @@ pub struct Trial {
     pub contact_seconds: Option<f64>,
     /// The length of the roll call on the contacts' clock.
     pub roll_call_seconds: Option<f64>,
-    /// Whether the trial was given up at its limit of roll calls, and not at a timeout.
+    /// On a trace: when the fault struck, counted from the trace's first contact.
+    pub fault_at_seconds: Option<f64>,
+    /// On a trace: how often it ran out and was begun again before the trial ended.
+    pub loops: Option<u64>,
+    /// On contacts: the time by which the fleet had to be ranked. A run's trials all have the same.
+    pub limit: Option<f64>,
+    /// On a trace: that limit on its clock.
+    pub limit_seconds: Option<f64>,
+    /// Whether the trial was given up at that limit, and not at a timeout.
     #[serde(default)]
     pub out_of_roll_calls: bool,
     /// Meetings that only one side applied.

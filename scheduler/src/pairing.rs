@@ -32,7 +32,7 @@ impl Pairing {
     pub fn new(contacts: Option<Contacts>, seed: Seed) -> Self {
         let n = contacts.as_ref().and_then(Contacts::n).unwrap_or(FleetSize::ONE);
         Self {
-            series: series(contacts.as_ref(), n, seed),
+            series: Series::on(contacts.as_ref(), n, seed),
             edges: contacts.as_ref().map(|contacts| contacts.edges(n)).unwrap_or_default(),
             description: contacts.as_ref().map(Contacts::describe),
             contacts,
@@ -82,7 +82,7 @@ impl Pairing {
 
     pub fn reseed(&mut self, seed: Seed, is_uniform: bool) {
         self.earlier_ms = self.now_ms();
-        self.series = series(self.in_force(is_uniform), self.n, seed);
+        self.series = Series::on(self.in_force(is_uniform), self.n, seed);
         (self.seed, self.is_uniform) = (seed, is_uniform);
     }
 
@@ -96,13 +96,13 @@ impl Pairing {
     /// Of the series that [`Self::reseed`] would begin.
     pub fn roll_call(&self, rules: &Rules, seed: Seed, is_uniform: bool) -> RollCall {
         let contacts = self.in_force(is_uniform);
-        RollCall::new(rules, contacts, &series(contacts, rules.n(), seed))
+        RollCall::new(rules, contacts, &Series::on(contacts, rules.n(), seed))
     }
 
     /// `agents` are the members' names, which a file's take the place of.
     pub fn view(&self, agents: Vec<AgentName>) -> Option<ContactsView> {
         let (contacts, description) = self.contacts.as_ref().zip(self.description.clone())?;
-        let (positions, range) = self.series.positions().unzip();
+        let (positions, range) = contacts.positions(&self.series).unzip();
         let agents = contacts.names().map_or(agents, <[_]>::to_vec);
         (agents.len() == self.n.count()).then(|| ContactsView {
             contacts: description,
@@ -122,8 +122,4 @@ impl Pairing {
     fn in_force(&self, is_uniform: bool) -> Option<&Contacts> {
         self.contacts.as_ref().filter(|_| !is_uniform)
     }
-}
-
-fn series(contacts: Option<&Contacts>, n: FleetSize, seed: Seed) -> Series {
-    contacts.map_or_else(|| Series::uniform(n, seed), |contacts| contacts.series(n, seed))
 }

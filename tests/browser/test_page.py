@@ -221,6 +221,18 @@ class PageTest(unittest.TestCase):
             self.resize(375, 1400)
             self.until(lambda: self.find("html").get_property("scrollWidth") == 375)
 
+    def test_agents_from_a_file_of_positions_are_drawn_where_they_are(self):
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "walk.csv"
+            file.write_text("t,id,x,y\n0,a,0,0\n0,b,0,30\n600,a,100,0\n600,b,100,30\n")
+            flags = [f"--contacts={file}", "--range=40", "--protocol=muster", "--rate=20"]
+            with self.page_of(2, *flags):
+                start = self.places()
+                self.until(lambda: self.places() != start)
+                (_, south), (_, north) = self.places()
+                self.assertEqual((north, south), (0.35, 0.65))
+                self.assertIn("within 40 m", self.find("#contacts").text)
+
     def test_a_step_shows_its_meeting_on_a_grid(self):
         with self.page_of(4, "--contacts=grid", "--protocol=muster", "--rate=100") as fleet:
             places = [(0, 0), (1, 0), (0, 1), (1, 1)]

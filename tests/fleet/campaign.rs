@@ -21,6 +21,10 @@ pub fn decided(result: &Value) -> Vec<Value> {
         "contact_seconds",
         "roll_call_seconds",
         "out_of_roll_calls",
+        "limit",
+        "limit_seconds",
+        "fault_at_seconds",
+        "loops",
     ];
     let trials = items(&result["runs"]).iter().flat_map(|run| {
         let which =
@@ -190,7 +194,7 @@ fn a_trial_until_detection_is_the_first_stage_of_the_whole_one() {
 #[test]
 fn a_name_stays_text_in_csv() {
     for (name, cell) in
-        [("=1+\"é\"", "\"'=1+\"\"é\"\"\""), ("007", "'007"), ("NaN", "'NaN"), ("pi", "pi")]
+        [("=1+\"é\"", "\"'=1+\"\"é\"\"\""), ("007", "007"), ("a;@b", "a;'@b"), ("pi", "pi")]
     {
         let mut fleet = Fleet::without_agents("-n 1");
         fleet.add_named_agent(name, "--allow-faults");

@@ -21,6 +21,8 @@ fn with_trace() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("trace.csv", TRACE);
     sandbox
+        .write("walk.csv", "t,id,x,y\n0,a,0,0\n0,b,90,0\n0,c,0,0\n1,a,0,0\n1,b,90,0\n1,c,90,0\n");
+    sandbox
 }
 
 #[test]
@@ -32,6 +34,7 @@ fn sockets_and_the_simulator_give_the_same_trials() {
         ("line -n 6", all),
         ("trace.csv --meet-every 15s", all),
         ("waypoint -n 6 --range 30", "muster --fault random,wipe --count 2"),
+        ("walk.csv --range 20 --time-unit 5min --between 0.1,", "muster"),
         ("trace.csv", "muster --without-n --forget-after 1h --fault garbage,ghosts"),
     ] {
         let flags =
@@ -65,7 +68,7 @@ fn a_file_gives_the_size_and_the_names_and_says_what_it_held() {
     let text = sandbox.run(&format!("simulate {flags} --csv r.csv")).succeeds();
     assert!(text.contains("Means on trace.csv") && text.contains("ROLL CALL"), "{text}");
     let csv = sandbox.read("r.csv");
-    assert!(csv.ends_with(",0,'=south,recovery,,\n"), "{csv}");
+    assert!(csv.contains(",0,'=south,recovery,,,0,agents==south,"), "{csv}");
 }
 
 #[test]
@@ -75,12 +78,15 @@ fn a_protocol_that_does_not_recover_is_a_result() {
         format!("--contacts line -n 12 --protocol n-state --roll-calls 5 --seed {}", seed());
     let text = sandbox.run(&format!("simulate {flags} --trials 4 --out r.json")).succeeds();
     assert!(text.contains("0/4") && text.contains("after 5 roll calls"), "{text}");
-    for trial in items(&parse(&sandbox.read("r.json"))["runs"][0]["trials"]) {
+    let run = &parse(&sandbox.read("r.json"))["runs"][0];
+    for trial in items(&run["trials"]) {
         assert_eq!([&trial["recovered"], &trial["out_of_roll_calls"]], [false, true]);
-        let [time, roll_call] =
-            ["parallel_time", "roll_call"].map(|it| trial[it].as_f64().unwrap());
-        assert!((time / roll_call - 5.0).abs() < 1e-9, "{trial}");
+        assert_eq!(
+            [&trial["parallel_time"], &run["summary"]["censored"]["mean"]],
+            [&trial["limit"]; 2]
+        );
     }
+    assert!(text.contains(&format!("≥{:.1}", run["summary"]["limit"].as_f64().unwrap())), "{text}");
     sandbox.run(&format!("demo {flags}")).fails(&["not ranked", "muster", "--roll-calls"]);
 
     // On a line, most pairs of leaders never meet.
@@ -177,6 +183,9 @@ fn contacts_that_cannot_work_are_refused() {
         run("--contacts ring -n 4 --speed 2").is_refused(&["--speed", "waypoint"]);
         run("--contacts ring -n 4 --meet-every 1s").is_refused(&["--meet-every", "graph"]);
         run("--contacts ring -n 4 --largest-group").is_refused(&["--largest-group", "file"]);
+        run("--contacts ring -n 4 --range 5").is_refused(&["--range", "positions"]);
+        run("--contacts waypoint -n 4 --only a,b").is_refused(&["--only", "file"]);
+        run("--contacts walk.csv").is_refused(&["positions", "--range"]);
         run("--contacts waypoint -n 4 --area 1000000").is_refused(&["--area", "10000"]);
         run("--contacts waypoint -n 4 --range 0").is_refused(&["--range", "0.001"]);
         run("-n 4 --forget-after 1min").is_refused(&["--protocol muster"]);

@@ -9,6 +9,7 @@
 mod applications;
 mod campaign;
 mod coins;
+mod collect;
 mod contacts;
 mod demo;
 mod doctor;
@@ -43,6 +44,7 @@ mod search;
 mod sick_hosts;
 #[cfg(target_os = "linux")]
 mod soak;
+mod study;
 mod support;
 mod systemd;
 mod unscheduled;

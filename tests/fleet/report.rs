@@ -53,8 +53,10 @@ fn a_campaign_becomes_one_page_that_needs_nothing_else() {
     assert_eq!(simulated["expected"]["exponent"], 2.0);
 
     let page = sandbox.read("page.html");
-    // Recovery, two distributions, two timelines, and real against simulated.
-    assert_eq!(page.matches("<svg").count(), 6);
+    // Recovery, its tail, two distributions, two timelines, and real against simulated.
+    assert_eq!(page.matches("<svg").count(), 7);
+    assert_eq!(simulated["points"][1]["state_bits"], 5.0);
+    assert!(real["points"][0]["bytes_per_meeting"].as_f64() > Some(50.0), "{real}");
     assert!(page.contains(">3 of 3</td>\n</tr>"), "the real trials are not the simulated ones");
     for outside in ["<script", "<link", "src=", "href=", "url(", "@import"] {
         assert!(!page.contains(outside), "{outside}");
@@ -149,7 +151,9 @@ fn a_bad_output_is_refused_first_and_no_result_is_overwritten() {
     sandbox.write("empty.json", json!({"format": 1, "runs": []}));
     symlink("newer.json", sandbox.path("link.html")).unwrap();
 
-    sandbox.run("report absent.json --out no/page.html").is_refused(&["cannot write no/page.html"]);
+    sandbox
+        .run("report absent.json --out no/page.html")
+        .is_refused(&["cannot write \"no/page.html\""]);
     for line in ["a.json --out ./a.json", "--out a.json b.json", "newer.json --out link.html"] {
         sandbox.run(&format!("report {line}")).is_refused(&["would overwrite a result"]);
     }
@@ -185,7 +189,8 @@ fn contact_trial(recovery: f64, roll_call: f64, last: &str) -> Value {
 }
 
 fn out_of_roll_calls(roll_call: f64) -> Value {
-    let outcome = json!({"recovered": false, "out_of_roll_calls": true, "last_right": []});
+    let outcome = json!({"recovered": false, "out_of_roll_calls": true, "last_right": [],
+                         "limit": 20.0, "limit_seconds": 30.0 * 3600.0});
     with(contact_trial(1e3, roll_call, ""), outcome)
 }
 
@@ -207,15 +212,15 @@ fn recovery_on_a_trace_stands_beside_the_roll_call_in_its_own_time() {
     let some = some.map(|(recovery, roll_call, last)| contact_trial(recovery, roll_call, last));
     let runs = [
         run_on(trace("day.txt"), "n-state", [out_of_roll_calls(5.0), out_of_roll_calls(5.0)]),
-        run_on(trace("day.txt"), "muster", some.into_iter().chain([out_of_roll_calls(99.0)])),
+        run_on(trace("day.txt"), "muster", some.into_iter().chain([out_of_roll_calls(7.0)])),
     ];
     let expected = [
         "On day.txt, n = 4, clone-leader. A trace of 900 contacts over 3.0 days. \
          Means, in the contacts' own time.",
         "protocol|recovered|recovery (95%)|roll call (95%)|ratio|ranks moved|given up",
-        "n-state (simulated)|0 of 2|–|5.0 h ± 0 ms|–|–|2 not ranked after 10 roll calls",
-        "muster (simulated)|3 of 4|6.0 h ± 7.5 h|3.0 h ± 4.3 h|2.00|3.00|\
-         1 not ranked after 10 roll calls",
+        "n-state (simulated)|0 of 2|≥ 30.0 h|5.0 h|≥ 6.00|–|2 not ranked after 10 roll calls (30.0 h)",
+        "muster (simulated)|3 of 4|≥ 12.0 h|4.0 h|≥ 3.00|3.00|\
+         1 not ranked after 10 roll calls (30.0 h)",
         "protocol|most often the last to be right|second|third",
         "muster (simulated)|bo (2 of 3)|al (1 of 3)|–",
     ];
@@ -227,10 +232,18 @@ fn recovery_on_a_trace_stands_beside_the_roll_call_in_its_own_time() {
     assert_eq!((&never["recovery"], &never["roll_call_limit"]), (&Value::Null, &json!(10)));
     assert_eq!(never["roll_call"]["mean"], 18_000.0);
     assert_eq!((&mostly["unit"], &mostly["ratio"]), (&json!("seconds"), &json!(2.0)));
+    assert_eq!(
+        (&mostly["censored"]["median"], &mostly["censored"]["limit"]),
+        (&json!(27_000.0), &json!(108_000.0))
+    );
+    assert_eq!(
+        [&mostly["censored"]["is_median_exact"], &mostly["censored"]["is_p95_exact"]],
+        [true, false]
+    );
     assert_eq!(mostly["last_right"][0], json!({"agent": "bo", "trials": 2}));
     for words in [
-        "never recovered; 2 not ranked after 10 roll calls",
-        "6.0 h; 2.00 roll calls; only 3 of 4",
+        "≥ 30.0 h; ≥ 6.00 roll calls; never recovered",
+        "≥ 12.0 h; ≥ 3.00 roll calls; only 3 of 4",
         ">bo (2 of 3)<",
         "limit of roll calls: 3 of 6 trials",
     ] {
@@ -311,4 +324,23 @@ fn runs_on_different_bandwidths_are_not_pooled() {
     let recoveries = items(&growth).iter().filter(|series| series["measure"] != "detection");
     assert_eq!(recoveries.count(), 3, "{growth}");
     assert!(page.contains("bandwidth 9.6kbit/s") && page.contains("bandwidth 1Mbit/s"));
+}
+
+#[test]
+fn a_tail_with_a_factor_of_log_n_is_told_from_one_without() {
+    // Evenly spaced quantiles of two distributions with the mean n: exponential, and uniform.
+    let shapes: [fn(f64) -> f64; 2] = [|share| -(1.0 - share).ln(), |share| 2.0 * share];
+    let [exponential, uniform] = shapes.map(|shape| {
+        let runs = [8, 16, 32, 64].map(|n: u16| {
+            let shares = (0..20 * n).map(move |k| (f64::from(k) + 0.5) / f64::from(20 * n));
+            run(n, shares.map(move |share| trial(f64::from(n) * shape(share))))
+        });
+        report(runs).0[0].clone()
+    });
+    let quantile = &exponential["points"][3]["with_high_probability"];
+    let [time, low, high] = [&quantile["time"], &quantile["ci95"][0], &quantile["ci95"][1]]
+        .map(|it| it.as_f64().unwrap() / 64.0);
+    assert!((time - 64f64.ln()).abs() < 0.03 && low < time && time < high, "{quantile}");
+    let slope = |growth: &Value| growth["tail_over_mean"]["b"].as_f64().unwrap();
+    assert!((slope(&exponential) - 2f64.ln()).abs() < 0.01 && slope(&uniform) < 0.1, "{uniform}");
 }

@@ -1,12 +1,13 @@
 use std::path::{Path, PathBuf};
 
-use rollcall_lab::{Collection, is_contact_log};
+use rollcall_contact_files::sha256;
+use rollcall_lab::{Collection, Measured, is_contact_log};
 use rollcall_text::time_span;
 
 use crate::{
     Failure,
     out_files::{self, write},
-    output::{Format, counted},
+    output::{Format, counted, listed},
     summary::tables,
 };
 
@@ -52,12 +53,14 @@ pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
         time_span(collection.seconds()),
         time_span(collection.agreement_ms.ceil() / 1e3),
     ))?;
+    let csv = collection.trace_as_csv().map_err(Failure::failed)?;
     if let Some(path) = trace {
-        write(path, &collection.trace_as_csv().map_err(Failure::failed)?)?;
+        write(path, &csv)?;
     }
 
     let name = trace.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy());
-    let results = collection.results(name.as_deref().unwrap_or("the contact logs"));
+    let results =
+        collection.results(name.as_deref().unwrap_or("the contact logs"), Some(sha256(&csv)));
     let no_fault = "no fault was injected while these logs were written";
     match out {
         Some(path) if results.runs.is_empty() => Err(Failure::failed(format!(
@@ -69,7 +72,20 @@ pub fn run(Args { logs, trace, out, format }: &Args) -> Result<(), Failure> {
     let text = if results.runs.is_empty() {
         format!("So far {no_fault}.")
     } else {
-        format!("\nRecovery in parallel time (meetings / n):\n\n{}", tables(&results))
+        let faults = String::from_iter(collection.recoveries().iter().map(describe));
+        format!("\n{faults}\nRecovery in parallel time (meetings / n):\n\n{}", tables(&results))
     };
     format.print(&results, text)
+}
+
+/// One fault and what came of it, as a line.
+fn describe(Measured { fault, n, targets, is_cut_off_by_fault, trial, .. }: &Measured) -> String {
+    let [at, time] =
+        [trial.fault_at_seconds, trial.seconds].map(|it| time_span(it.unwrap_or_default()));
+    let outcome = match (trial.recovered, is_cut_off_by_fault) {
+        (true, _) => format!("mended in {time}"),
+        (false, true) => format!("not mended in the {time} until the next fault"),
+        (false, false) => format!("not mended in the {time} until the logs end"),
+    };
+    format!("At {at}, {fault} struck {} of {n} ({}): {outcome}.\n", targets.len(), listed(targets))
 }

@@ -1,7 +1,7 @@
 use clap::ArgGroup;
 use rollcall_api::Seconds;
 use rollcall_host::signals::Stop;
-use rollcall_lab::{Campaign, Conditions, LocalFleet, Measurer, Source};
+use rollcall_lab::{Campaign, Cell, Conditions, Done, LocalFleet, Measurer, Part, Source, heal};
 use rollcall_proto::{FleetSize, Rules};
 use tracing::level_filters::LevelFilter;
 
@@ -10,7 +10,7 @@ use crate::{
     failure::unless_stopped,
     flags::{CampaignFlags, FleetFlags, LogFlags, NetworkFlags, PaceFlags},
     local::recipe,
-    recorder::Recorder,
+    study::Study,
 };
 
 /// Run a campaign on real processes: a fresh local fleet with -n, or else a running one
@@ -45,56 +45,116 @@ pub struct Args {
     fleet: FleetFlags,
 }
 
-pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let mut campaign = args.campaign.campaign(args.campaign.contacts.load_for_processes()?)?;
+impl AsRef<CampaignFlags> for Args {
+    fn as_ref(&self) -> &CampaignFlags {
+        &self.campaign
+    }
+}
+
+pub async fn run(given: Args, log: &LogFlags) -> Result<(), Failure> {
+    let study = Study::new(&given.campaign.outputs)?;
+    let campaigns = study.campaigns(true)?.into_iter().map(with_network);
+    let campaigns = campaigns.collect::<Result<Vec<_>, _>>()?;
+    let (args, campaign) = &campaigns[0];
+    let starts_anew = campaign.start.is_some() && !given.fleet.names_a_fleet();
+    if args.n.is_empty() && campaign.contacts.is_none() && !starts_anew {
+        on_running_fleet(study, &campaigns, &given.fleet).await
+    } else if given.fleet.names_an_api() && !starts_anew {
+        // The parser has refused that for typed flags, but these may be swept or stored.
+        Err(Failure::usage("that campaign starts fleets of its own; leave out --dir and --api"))
+    } else {
+        on_local_fleets(study, campaigns, log).await
+    }
+}
+
+fn with_network((args, mut campaign): (Args, Campaign)) -> Result<(Args, Campaign), Failure> {
     let NetworkFlags { loss, delay: delay_ms, bandwidth } = args.network;
     campaign.conditions = Conditions { loss, delay_ms, bandwidth, ..campaign.conditions };
     // A bad network lasts for --timeout, which then has a limit too.
     let is_bad = campaign.conditions.network_for(campaign.timeout).does_harm();
     let seconds = if is_bad { campaign.timeout } else { Seconds::whole(0) };
     campaign.conditions.network_for(seconds).control()?;
-
-    let starts_anew = campaign.start.is_some() && !args.fleet.names_a_fleet();
-    if args.n.is_empty() && campaign.contacts.is_none() && !starts_anew {
-        on_running_fleet(&args, &campaign).await
-    } else {
-        on_local_fleets(&args, &campaign, log).await
-    }
+    Ok((args, campaign))
 }
 
-async fn on_local_fleets(args: &Args, campaign: &Campaign, log: &LogFlags) -> Result<(), Failure> {
+async fn on_local_fleets(
+    study: Study<'_>,
+    campaigns: Vec<(Args, Campaign)>,
+    log: &LogFlags,
+) -> Result<(), Failure> {
     let mut stop = Stop::catch()?;
-    let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
-    let cells = args.campaign.cells(campaign, (&args.n, None), Rules::new)?;
-    let pace = args.pace.for_experiment(None);
-    let recipes = cells.iter().map(|cell| {
-        let log = log.passed_on(LevelFilter::ERROR);
-        Ok(recipe(cell.rules.spec(), cell.rules.n(), campaign.seed, &pace, contacts, log)?.fixed())
-    });
-    let recipes = recipes.collect::<Result<Vec<_>, Failure>>()?;
-    let work = async |finished| {
-        let mut place = 0;
-        for (cell, recipe) in cells.iter().zip(&recipes) {
-            let fleet = LocalFleet::start(recipe).await?;
-            let measurer = Measurer { campaign, client: &fleet.client, source: Source::Local };
-            measurer.run(&cell.faults, place, &finished).await?;
-            place += cell.faults.len();
-            fleet.stop().await;
+    let (mut parts, mut recipes) = (Vec::new(), Vec::new());
+    for (args, campaign) in campaigns {
+        let contacts = (&args.campaign.contacts, campaign.contacts.as_ref());
+        let cells = args.campaign.cells(&campaign, (&args.n, None), Rules::new)?;
+        let pace = args.pace.for_experiment(None);
+        for Cell { rules, .. } in &cells {
+            let log = log.passed_on(LevelFilter::ERROR);
+            recipes.push(
+                recipe(rules.spec(), rules.n(), campaign.seed, &pace, contacts, log)?.fixed(),
+            );
+        }
+        parts.push(Part { campaign, cells });
+    }
+    let work = async |done: Done, finished| {
+        let cells =
+            parts.iter().flat_map(|part| part.cells.iter().map(|cell| (&part.campaign, cell)));
+        let mut places = 0..0;
+        for ((campaign, cell), recipe) in cells.zip(&recipes) {
+            places = places.end..places.end + cell.faults.len();
+            if places.clone().any(|place| done.left(campaign, place).next().is_some()) {
+                let fleet = LocalFleet::start(recipe).await?;
+                let measurer = Measurer {
+                    campaign,
+                    client: &fleet.client,
+                    source: Source::Local,
+                    done: &done,
+                };
+                measurer.run(&cell.faults, places.start, &finished).await?;
+                fleet.stop().await;
+            }
         }
         Ok(())
     };
-    Recorder::new(&args.campaign.outputs)?.record(campaign.total(&cells), &mut stop, work).await
+    study.recorder()?.record(parts.iter().map(Part::trials).sum(), &mut stop, work).await
 }
 
-async fn on_running_fleet(args: &Args, campaign: &Campaign) -> Result<(), Failure> {
-    let client = args.fleet.client().map_err(|failure| failure.or("start a local one with -n"))?;
-    let recorder = Recorder::new(&args.campaign.outputs)?;
-    let protocol = client.status().await?.setup.protocol;
-    let faults = args.campaign.faults_for(protocol, &[protocol])?;
-    let measurer = Measurer { campaign, client: &client, source: Source::Running };
-    let total = faults.len() as u64 * u64::from(campaign.trials);
-    let mut stop = Stop::catch()?;
-    let work = async |finished| Ok(measurer.run(&faults, 0, &finished).await?);
-    let outcome = recorder.record(total, &mut stop, work).await;
-    outcome.and(unless_stopped(&mut stop, measurer.heal()).await)
+async fn on_running_fleet(
+    study: Study<'_>,
+    campaigns: &[(Args, Campaign)],
+    fleet: &FleetFlags,
+) -> Result<(), Failure> {
+    let client = &fleet.client().map_err(|failure| failure.or("start a local one with -n"))?;
+    let resumed = study.resumed().last().map(|run| (run.setup.clone(), run.n));
+    let recorder = study.recorder()?;
+    let status = client.status().await?;
+    let protocol = status.setup.protocol;
+    if resumed.is_some_and(|(setup, n)| {
+        setup.protocol != protocol || n.count() == status.agents.len() && setup != status.setup
+    }) {
+        return Err(Failure::usage(
+            "the fleet has another protocol or other constants than in --out; give another --out",
+        ));
+    }
+    let faults = campaigns[0].0.campaign.faults_for(protocol, &[protocol])?;
+    let trials =
+        campaigns.iter().map(|(_, campaign)| (faults.len() * campaign.trials.len()) as u64);
+    let (mut stop, source) = (Stop::catch()?, Source::Running);
+    let work = async |done: Done, finished| {
+        for (part, (_, campaign)) in campaigns.iter().enumerate() {
+            let measurer = Measurer { campaign, client, source, done: &done };
+            measurer.run(&faults, part * faults.len(), &finished).await?;
+            heal(client, campaign).await?;
+        }
+        Ok(())
+    };
+    let outcome = recorder.record(trials.sum(), &mut stop, work).await;
+    let harmful = campaigns
+        .iter()
+        .map(|(_, it)| it)
+        .find(|it| it.conditions.network_for(it.timeout).does_harm());
+    match harmful.filter(|_| outcome.is_err()) {
+        Some(campaign) => outcome.and(unless_stopped(&mut stop, heal(client, campaign)).await),
+        None => outcome,
+    }
 }

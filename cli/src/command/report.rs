@@ -1,12 +1,15 @@
 use std::{
-    io,
+    fs,
     path::{Path, PathBuf},
 };
 
-use rollcall_lab::{ExperimentReport, Report, ResultFile, Results, experiment::Outcome};
-use rollcall_net::file;
+use rollcall_lab::{ExperimentReport, Page, Report, ResultFile, Results, experiment::Outcome};
 
-use crate::{Failure, out_files::is_same_file, output::Format};
+use crate::{
+    Failure,
+    out_files::{self, is_same_file},
+    output::Format,
+};
 
 /// Turn results into one HTML page of charts and tables, and print how the times grow with n
 #[derive(Debug, clap::Args)]
@@ -24,13 +27,16 @@ pub struct Args {
     #[arg(long, value_name = "FILE.html")]
     out: PathBuf,
 
+    /// Also write each of its charts into this directory, as SVG and with its points as CSV
+    #[arg(long, value_name = "DIR")]
+    charts: Option<PathBuf>,
+
     #[command(flatten)]
     format: Format,
 }
 
-pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
-    let unwritable = |error: io::Error| format!("cannot write {}: {error}", out.display());
-    file::check_replaceable(out).map_err(unwritable).map_err(Failure::usage)?;
+pub fn run(Args { results, out, charts, format }: &Args) -> Result<(), Failure> {
+    out_files::check([Some(out), None], "--out")?;
     // The second case is `--out *.json`, where the shell makes a result the page's name.
     if results.iter().any(|result| is_same_file(result, out)) || Outcome::read(out).is_ok() {
         return Err(Failure::usage(format!(
@@ -39,12 +45,13 @@ pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
         )));
     }
 
-    let write = |page: String| {
-        file::replace(out, page.as_bytes()).map_err(unwritable).map_err(Failure::failed)
+    let write = |page: Page| {
+        out_files::write(out, page.html.as_bytes())?;
+        charts.as_deref().map_or(Ok(()), |dir| write_charts(dir, &page))
     };
     if let Some(outcomes) = read_experiments(results)? {
         let report = ExperimentReport::new(&outcomes);
-        write(report.to_html().map_err(Failure::failed)?)?;
+        write(report.to_page().map_err(Failure::failed)?)?;
         let summary = |(file, it): &(String, Outcome)| serde_json::json!({"file": file, "on": it.on, "summary": it.summary});
         return format.print(
             &serde_json::json!({ "experiments": Vec::from_iter(outcomes.iter().map(summary)) }),
@@ -60,8 +67,22 @@ pub fn run(Args { results, out, format }: &Args) -> Result<(), Failure> {
             "these results hold no trial; make some with rollcall simulate or rollcall measure",
         ));
     }
-    write(report.to_html().map_err(Failure::failed)?)?;
-    format.print(&serde_json::json!({ "growth": growth }), report.to_text())
+    write(report.to_page().map_err(Failure::failed)?)?;
+    format.print(
+        &serde_json::json!({ "growth": growth, "sweeps": report.sweeps() }),
+        report.to_text(),
+    )
+}
+
+/// Their names begin with their places on the page, since two may have one title.
+fn write_charts(dir: &Path, page: &Page) -> Result<(), Failure> {
+    fs::create_dir_all(dir).map_err(|error| Failure::usage(out_files::unwritable(dir, error)))?;
+    for (place, drawing) in (1..).zip(&page.drawings) {
+        let path = |extension| dir.join(format!("{place:02}-{}.{extension}", drawing.slug()));
+        out_files::write(&path("svg"), drawing.svg.as_bytes())?;
+        out_files::write(&path("csv"), &drawing.to_csv().map_err(Failure::failed)?)?;
+    }
+    Ok(())
 }
 
 /// None if the first is not an experiment's. The others must then be no experiments' either.

@@ -76,7 +76,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
     out_files::check([Some(&args.out), None], "--out")?;
     let conditions =
         Conditions { contacts: contacts.as_ref().map(Contacts::describe), ..Conditions::default() };
-    let (trials, seed, timeout) = (args.trials, args.protocol.tuning.seed(), args.timeout);
+    let (trials, seed, timeout) = (0..args.trials, args.protocol.tuning.seed(), args.timeout);
     let campaign = Campaign { trials, seed, timeout, contacts, start: None, conditions };
 
     let (candidates, threads) = (args.candidates.into(), args.threads.count());

@@ -60,7 +60,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
-    let contacts = args.contacts.load_for_processes()?;
+    let contacts = args.contacts.load_rereadable()?;
     let n = sizes(args.n.as_slice(), contacts.as_ref(), None)?[0];
     let mut stop = Stop::catch()?;
     let (protocol, seed) = (&args.protocol, args.protocol.tuning.seed());

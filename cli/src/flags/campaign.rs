@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use rollcall_api::{Seconds, Setup};
 use rollcall_contacts::{Contacts, agent_names};
-use rollcall_lab::{Campaign, Cell, Conditions, StartFile};
+use rollcall_lab::{Campaign, Cell, Conditions, StartFile, Sweep};
 use rollcall_proto::{
     Depth, Fault, FleetSize, Plan, PlanError, ProtocolName, Rules, Spec, SpecError,
 };
 
-use super::{ContactFlags, TargetFlags, Tuning, any_case, one_of, sizes};
+use super::{ContactFlags, SweptValues, TargetFlags, Tuning, any_case, one_of, sizes};
 use crate::{Failure, output::Format};
 
 #[derive(Debug, clap::Args)]
@@ -30,6 +30,10 @@ pub struct CampaignFlags {
     /// A trial that takes longer is recorded as not recovered
     #[arg(long, value_name = "SECONDS", default_value = "600")]
     timeout: Seconds,
+
+    /// A run for each value of a constant or a numeric flag, as in R=10,20 or range=10,25; may be repeated
+    #[arg(long, value_name = "NAME=A,B,…")]
+    sweep: Vec<SweptValues>,
 
     #[command(flatten)]
     pub outputs: Outputs,
@@ -54,6 +58,7 @@ pub struct CampaignFlags {
     targets: TargetFlags,
 }
 
+/// The results that a campaign writes, and the one that it may start from.
 #[derive(Debug, clap::Args)]
 pub struct Outputs {
     /// Keep the result in this file, which is up to date while the campaign runs
@@ -64,19 +69,28 @@ pub struct Outputs {
     #[arg(long, value_name = "FILE")]
     pub csv: Option<PathBuf>,
 
+    /// Go on with the campaign in --out. Its flags need not be given again, and --trials may grow
+    #[arg(long, requires = "out")]
+    pub resume: bool,
+
+    /// Run this result's campaign again, with its flags and its seed unless others are given
+    #[arg(long, value_name = "FILE.json", conflicts_with = "resume")]
+    pub again: Option<PathBuf>,
+
     #[command(flatten)]
     pub format: Format,
 }
 
 impl CampaignFlags {
-    pub fn campaign(&self, contacts: Option<Contacts>) -> Result<Campaign, Failure> {
-        let (trials, timeout, targets) = (self.trials, self.timeout, self.targets.targets());
+    pub fn campaign(&self, contacts: Option<Contacts>, sweep: Sweep) -> Result<Campaign, Failure> {
+        let (trials, timeout, targets) = (0..self.trials, self.timeout, self.targets.targets());
         let start = self.start.as_deref().map(StartFile::read).transpose()?;
         let conditions = Conditions {
             targets,
             contacts: contacts.as_ref().map(Contacts::describe),
             timeout: Some(timeout),
             start: start.as_ref().map(StartFile::fingerprint),
+            sweep,
             ..Conditions::default()
         };
         let found_on = start.as_ref().and_then(|file| file.search.as_ref()?.contacts.as_ref());
@@ -96,10 +110,7 @@ impl CampaignFlags {
     ) -> Result<Vec<Cell>, Failure> {
         let start = campaign.start.as_ref();
         let sizes = sizes(given, campaign.contacts.as_ref(), start.map(|it| it.n).or(usual))?;
-        let mut protocols = distinct(&self.protocol);
-        if protocols.is_empty() {
-            protocols.push(start.map(|file| file.setup.protocol).unwrap_or_default());
-        }
+        let protocols = self.protocols(campaign);
         self.tuning.check(&protocols)?;
         let mut cells = Vec::new();
         for &protocol in &protocols {
@@ -126,11 +137,29 @@ impl CampaignFlags {
         Ok(cells)
     }
 
-    /// A fault that suits another protocol of the `sweep` is left out for this one.
+    /// Those that the campaign reads or writes.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let Outputs { out, csv, again, .. } = &self.outputs;
+        [out, csv, again, &self.start, &self.contacts.contacts].into_iter().flatten()
+    }
+
+    /// Says which constants the `campaign` passes over.
+    pub fn warn(&self, campaign: &Campaign) {
+        self.tuning.warn(&self.protocols(campaign));
+    }
+
+    fn protocols(&self, campaign: &Campaign) -> Vec<ProtocolName> {
+        match distinct(&self.protocol) {
+            given if !given.is_empty() => given,
+            _ => vec![campaign.start.as_ref().map(|file| file.setup.protocol).unwrap_or_default()],
+        }
+    }
+
+    /// A fault that suits another protocol among `all` is left out for this one.
     pub fn faults_for(
         &self,
         protocol: ProtocolName,
-        sweep: &[ProtocolName],
+        all: &[ProtocolName],
     ) -> Result<Vec<Fault>, PlanError> {
         if self.start.is_some() {
             return Ok(vec![Fault::Start]);
@@ -141,7 +170,7 @@ impl CampaignFlags {
                 return Err(PlanError::SetOutsideInject);
             } else if fault.applies_to(protocol) {
                 faults.push(fault);
-            } else if sweep.iter().any(|&other| fault.applies_to(other)) {
+            } else if all.iter().any(|&other| fault.applies_to(other)) {
                 tracing::info!("{fault} does not apply to {protocol}, and is left out there");
             } else {
                 return Err(PlanError::NotApplicable { fault, protocol });
@@ -159,7 +188,7 @@ fn cell_of_start(
 ) -> Result<Cell, Failure> {
     let (protocol, n) = (file.setup.protocol, file.n);
     let is_plain = *spec == Spec { protocol, ..Spec::default() };
-    let rules = rules(file.spec().filter(|_| is_plain).as_ref().unwrap_or(spec))?;
+    let rules = rules(file.setup.spec().filter(|_| is_plain).as_ref().unwrap_or(spec))?;
     if (spec.protocol, rules.n()) != (protocol, n) {
         return Err(Failure::usage(format!(
             "the start is for {protocol} at n = {n}; leave out --protocol and -n, or search anew"

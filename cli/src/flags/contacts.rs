@@ -7,11 +7,11 @@ use std::{
 };
 
 use clap::ValueHint;
-use rollcall_contact_files::{Columns, Options};
-use rollcall_contacts::{Contacts, FileContacts, Shape, Waypoints};
+use rollcall_contact_files::{Between, Columns, Options};
+use rollcall_contacts::{Contacts, Shape, Waypoints};
 use rollcall_proto::FleetSize;
 
-use super::interval;
+use super::{duration, interval};
 use crate::Failure;
 
 const WAYPOINT: &str = "waypoint";
@@ -21,15 +21,38 @@ const WAYPOINT: &str = "waypoint";
 pub struct ContactFlags {
     /// Who can meet: line, ring, grid, star, waypoint, or a file [default: anybody meets anybody]
     ///
-    /// A file holds a trace or a fixed graph, and gives n and the agents' names: rows of times and
-    /// pairs, of intervals or of edges, the ONE simulator's events, or node-link JSON. It may be in
-    /// gzip or zip.
+    /// A file holds a trace, a fixed graph or positions, and gives n and the agents' names. It is a
+    /// table, a Haggle trace, the ONE simulator's events or movement, node-link JSON, GraphML or
+    /// Matrix Market. It may be in gzip or zip.
     #[arg(long, value_name = "KIND|FILE", value_hint = ValueHint::FilePath)]
-    contacts: Option<PathBuf>,
+    pub(super) contacts: Option<PathBuf>,
 
-    /// What the file's columns are, as in time,a,b (also start, end, and - to skip one)
+    /// What the file's columns are, as in time,a,b or time,id,x,y
+    ///
+    /// The others are start, end, duration, weight, lat and lon, and - skips a column.
     #[arg(long, value_name = "NAME,…", requires = "contacts", allow_hyphen_values = true)]
     columns: Option<Columns>,
+
+    /// Keep only these of the file's agents
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', requires = "contacts")]
+    #[arg(allow_negative_numbers = true)]
+    only: Vec<String>,
+
+    /// Keep only the contacts between two times, written as the file has them; one may be left empty
+    #[arg(long, value_name = "FROM,TO", requires = "contacts", allow_hyphen_values = true)]
+    between: Option<Between>,
+
+    /// What 1 means in the file's times and durations, as in 1ms or 5min [default: its header's, or 1s]
+    #[arg(long, value_name = "DURATION", value_parser = time_unit, requires = "contacts")]
+    time_unit: Option<Duration>,
+
+    /// Pass over the rows that cannot be read, and count them
+    #[arg(long, requires = "contacts")]
+    skip_bad_rows: bool,
+
+    /// For positions: the longest time between two that is bridged [default: 3.5 usual intervals]
+    #[arg(long, value_name = "DURATION", value_parser = duration, requires = "contacts")]
+    max_gap: Option<Duration>,
 
     /// If the file's agents fall apart into groups that never meet, keep the largest
     #[arg(long, requires = "contacts")]
@@ -43,7 +66,7 @@ pub struct ContactFlags {
     #[arg(long, value_name = "M", value_parser = measure, requires = "contacts")]
     area: Option<f64>,
 
-    /// For waypoint: how far an agent reaches, in metres [default: 25]
+    /// For waypoint or positions: how far an agent reaches, in metres [default for waypoint: 25]
     #[arg(long, value_name = "M", value_parser = measure, requires = "contacts")]
     range: Option<f64>,
 
@@ -53,7 +76,8 @@ pub struct ContactFlags {
 
     /// Give up a trial that is not ranked after so many roll calls [default: 50]
     ///
-    /// A roll call is the time until every agent has heard of every other, directly or not.
+    /// A roll call is the time until every agent has heard of every other, directly or not. A slow one
+    /// sets the limit for all trials of a run.
     #[arg(long, value_name = "K", requires = "contacts")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     roll_calls: Option<u32>,
@@ -87,13 +111,15 @@ impl ContactFlags {
             Some(None) => Contacts::waypoints(Waypoints { area: self.area, range, speed }),
             None => self.read(given)?,
         };
-        let wanders = self.area.or(self.range).or(self.speed).is_some();
-        let misfit = if wanders && word.map(shape) != Some(None) {
-            "--area, --range and --speed are for --contacts waypoint"
-        } else if word.is_some() && (self.columns.is_some() || self.largest_group) {
-            "--columns and --largest-group are for a file of contacts"
+        let file_flags = Options { range: None, ..self.options() }.flags();
+        let misfit = if self.area.or(self.speed).is_some() && word.map(shape) != Some(None) {
+            "--area and --speed are for --contacts waypoint".into()
+        } else if self.range.is_some() && word.and_then(shape).is_some() {
+            "--range is for --contacts waypoint, or a file of positions".into()
+        } else if let Some(flag) = file_flags.first().filter(|_| word.is_some()) {
+            format!("{flag} is for a file of contacts")
         } else if self.meet_every.is_some() && !contacts.has_own_time() {
-            "--meet-every is for a trace or waypoints, and a graph has no times"
+            "--meet-every is for a trace or waypoints, and a graph has no times".into()
         } else {
             let contacts = contacts.meeting_every(self.meet_every.unwrap_or(Contacts::MEET_EVERY));
             let roll_calls = self.roll_calls.unwrap_or(Contacts::ROLL_CALLS);
@@ -102,13 +128,13 @@ impl ContactFlags {
         Err(Failure::usage(format!("{misfit}; leave out what does not apply")))
     }
 
-    /// As [`Self::load`], for a fleet whose scheduler is to read the file once more.
-    pub fn load_for_processes(&self) -> Result<Option<Contacts>, Failure> {
+    /// As [`Self::load`], where a scheduler or a sweep is to read the file once more.
+    pub fn load_rereadable(&self) -> Result<Option<Contacts>, Failure> {
         let is_stream =
             |path: &&PathBuf| path.metadata().is_ok_and(|it| !it.is_file() && !it.is_dir());
         match self.contacts.as_ref().filter(is_stream) {
             Some(path) => Err(Failure::usage(format!(
-                "{path:?} can be read only once, and the scheduler needs it too; save it in a file"
+                "{path:?} can be read only once, and is needed again; save it in a file"
             ))),
             None => self.load(),
         }
@@ -119,7 +145,6 @@ impl ContactFlags {
         let contacts = self.contacts.iter().map(|it| ["--contacts=".as_ref(), it.as_os_str()]);
         let numbers = [
             ("area", self.area),
-            ("range", self.range),
             ("speed", self.speed),
             ("meet-every", self.meet_every.map(|time| time.as_secs_f64())),
             ("roll-calls", self.roll_calls.map(f64::from)),
@@ -127,22 +152,28 @@ impl ContactFlags {
         let others = numbers
             .into_iter()
             .filter_map(|(name, value)| Some(format!("--{name}={}", value?)))
-            .chain(self.columns.iter().map(|columns| format!("--columns={columns}")))
-            .chain(self.largest_group.then(|| "--largest-group".into()));
+            .chain(self.options().flags());
         contacts.map(OsString::from_iter).chain(others.map(OsString::from)).collect()
     }
 
+    fn options(&self) -> Options {
+        let Self { range, max_gap, time_unit, skip_bad_rows, largest_group, .. } = *self;
+        let (columns, only, between) =
+            (self.columns.clone(), self.only.clone(), self.between.clone());
+        Options { columns, range, max_gap, only, between, time_unit, skip_bad_rows, largest_group }
+    }
+
     fn read(&self, path: &Path) -> Result<Contacts, Failure> {
-        let options = Options { columns: self.columns.clone(), largest_group: self.largest_group };
-        let read = rollcall_contact_files::read(path, &options).map_err(|error| {
+        let read = rollcall_contact_files::read(path, &self.options()).map_err(|error| {
             match Failure::usage(error) {
                 failure if path.exists() => failure,
                 failure => failure.or("give line, ring, grid, star or waypoint"),
             }
         })?;
-        let file_name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        tracing::info!("read {file_name:?}: {read}");
-        Ok(Contacts::file(FileContacts { file_name, names: read.names, links: read.links }))
+        let name = &read.contacts.file_name;
+        tracing::info!("read {name:?}: {read}");
+        read.warnings.iter().for_each(|warning| tracing::warn!("{name:?}: {warning}"));
+        Ok(Contacts::file(read.contacts))
     }
 }
 
@@ -163,6 +194,12 @@ pub fn sizes(
 
 fn shape(word: &str) -> Option<Shape> {
     Shape::ALL.into_iter().find(|shape| word.eq_ignore_ascii_case(shape.as_str()))
+}
+
+/// Unlike other lengths of time, it may be less than a millisecond, or a bare unit such as `ms`.
+fn time_unit(text: &str) -> Result<Duration, &'static str> {
+    let unit = duration(text).or_else(|_| duration(&format!("1{text}")))?;
+    Some(unit).filter(|unit| !unit.is_zero()).ok_or("give a time above 0, as in 1ms or 5min")
 }
 
 fn measure(text: &str) -> Result<f64, &'static str> {

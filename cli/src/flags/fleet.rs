@@ -42,7 +42,11 @@ impl FleetFlags {
 
     /// Whether the user has a running fleet in mind, even if its key is still missing.
     pub fn is_meant(&self) -> bool {
-        self.names_a_fleet() || self.api.to_string() != USUAL_API
+        self.names_a_fleet() || self.names_an_api()
+    }
+
+    pub fn names_an_api(&self) -> bool {
+        self.dir.is_some() || self.api.to_string() != USUAL_API
     }
 
     pub fn client(&self) -> Result<Client, Failure> {

@@ -12,6 +12,7 @@ mod mobile;
 mod network;
 mod pace;
 mod protocol;
+mod sweep;
 mod targets;
 mod threads;
 
@@ -34,6 +35,7 @@ pub use self::{
     network::NetworkFlags,
     pace::PaceFlags,
     protocol::{ProtocolFlags, Tuning},
+    sweep::SweptValues,
     targets::TargetFlags,
     threads::ThreadFlags,
 };

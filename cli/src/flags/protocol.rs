@@ -5,7 +5,7 @@ use std::time::Duration;
 use rollcall_proto::{Coins, Constant, Depth, Preset, ProtocolName, Seed, Spec};
 
 use super::{any_case, interval, one_of, random_seed};
-use crate::Failure;
+use crate::{Failure, output::named};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
@@ -44,11 +44,12 @@ impl ProtocolFlags {
     fn spec_or(&self, default: ProtocolName) -> Result<Spec, Failure> {
         let protocol = self.protocol.unwrap_or(default);
         self.tuning.check(&[protocol])?;
+        self.tuning.warn(&[protocol]);
         Ok(self.tuning.spec(protocol, self.depth))
     }
 }
 
-/// The part of a choice that no campaign sweeps over.
+/// The part of a choice that takes no list in a campaign.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
 pub struct Tuning {
@@ -90,12 +91,42 @@ impl Tuning {
         Ok(())
     }
 
-    pub fn spec(&self, protocol: ProtocolName, depth: Depth) -> Spec {
-        let Self { constants: preset, coins, .. } = *self;
+    /// Says which constants are passed over, on any of these `protocols`.
+    pub fn warn(&self, protocols: &[ProtocolName]) {
+        for letter in Constant::ALL {
+            let values = self.overrides().filter(|(given, _)| given == letter);
+            if let [.., _, (_, last)] = Vec::from_iter(values)[..] {
+                tracing::warn!(
+                    "the constant {letter} is given more than once; {letter}={last} holds"
+                );
+            }
+            let is_given = self.constant.iter().any(|(given, _)| given == letter);
+            for protocol in
+                protocols.iter().filter(|it| is_given && !it.constants().contains(letter))
+            {
+                let own = match protocol.constants() {
+                    [] => "none".into(),
+                    own => named(own),
+                };
+                tracing::warn!(
+                    "{protocol} has no constant {letter}, so it has no effect there; it has {own}"
+                );
+            }
+        }
+    }
+
+    /// Of two for one letter, the later holds.
+    fn overrides(&self) -> impl Iterator<Item = (Constant, u32)> {
         let forget = self.forget_after.map(|time| (Constant::ForgetAfter, time.as_millis() as u32));
         let most = self.without_n.then_some((Constant::MostNames, Constant::USUAL_MOST_NAMES));
-        let given = forget.into_iter().chain(most).chain(self.constant.iter().copied());
-        let overrides = given.filter(|(letter, _)| {
+        // M is how `--without-n` is told another number, so that is no repetition.
+        let most = most.filter(|_| self.constant.iter().all(|it| it.0 != Constant::MostNames));
+        forget.into_iter().chain(most).chain(self.constant.iter().copied())
+    }
+
+    pub fn spec(&self, protocol: ProtocolName, depth: Depth) -> Spec {
+        let Self { constants: preset, coins, .. } = *self;
+        let overrides = self.overrides().filter(|(letter, _)| {
             protocol == ProtocolName::Muster || !Constant::OF_MUSTER.contains(letter)
         });
         Spec { protocol, depth, preset, overrides: overrides.collect(), coins }

@@ -8,7 +8,7 @@
  *   torn: number, skipped: number, rate: number | string, paused: boolean, problem: string | null,
  *   contacts?: Contacts | null, seen_by?: string | null, absent: number, agents: Agent[]}} Status
  * @typedef {{kind: "shape" | "waypoint" | "graph" | "trace", shape?: string, file?: string,
- *   range?: number}} Contacts
+ *   range?: number, read_with?: string[]}} Contacts
  * @typedef {[number, number]} Pair two agents, by their places in `ContactsView.agents`
  * @typedef {[number, number]} Point
  * @typedef {{contacts: Contacts, set_aside: boolean, agents: string[], edges: Pair[], edge_count: number,

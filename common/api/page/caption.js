@@ -25,10 +25,13 @@ export function clock({ seconds }) {
  */
 export function explanation({ contacts, set_aside, edges, edge_count, positions, seconds }, absent) {
   const hasClock = contacts.kind === "waypoint" || contacts.kind === "trace";
+  const rangeFlag = (contacts.read_with || []).find((flag) => flag.startsWith("--range="));
+  const range = rangeFlag ? rangeFlag.split("=")[1] : contacts.range;
   const [shown, all] = [edges.length, edge_count].map((count) => count.toLocaleString());
   return [
     set_aside && "Until the fleet is first ranked, anybody meets anybody.",
-    positions && `Agents meet within ${contacts.range} m of each other, which the circles show.`,
+    positions && `Agents meet within ${range} m of each other, which the circles show.`,
+    positions && contacts.kind === "trace" && "In a gap of its track, an agent stays where it was last seen.",
     edges.length > 0 && `A thin line joins two agents that ${hasClock ? "meet at some time" : "can meet"}.`,
     edges.length < edge_count && `Only ${shown} of ${all} edges are drawn.`,
     "A thick line is a meeting.",

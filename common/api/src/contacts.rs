@@ -12,12 +12,12 @@ pub struct ContactsView {
     /// Anybody meets anybody, for a trial's first ranking.
     pub set_aside: bool,
     pub agents: Vec<AgentName>,
-    /// The pairs that ever meet, up to 8192 of `edge_count`. Empty if agents wander.
+    /// The pairs that ever meet, up to 8192 of `edge_count`. Empty if agents move.
     pub edges: Vec<Pair>,
     pub edge_count: usize,
-    /// Where wandering agents are, as shares of the area's side.
+    /// Where the agents are, if they wander or a file gives their positions, as shares of the area's side.
     pub positions: Option<Vec<[f64; 2]>>,
-    /// How far wandering agents reach, as a share of the area's side.
+    /// How far those agents reach, as a share of the area's side.
     pub range: Option<f64>,
     /// The contacts' own time since the last fault, if they have one.
     pub seconds: Option<f64>,

@@ -37,7 +37,7 @@ impl OpenTrial {
     /// How many more meetings it may take, if there is a limit.
     pub fn meetings_left(&self, counters: Counters) -> Option<u64> {
         let held = counters.meetings - self.began.counters.meetings;
-        Some(self.start.baseline?.cutoff?.saturating_sub(held))
+        Some(self.start.baseline?.cutoff()?.saturating_sub(held))
     }
 
     pub fn is_overdue(&self, counters: Counters, now: Instant) -> bool {

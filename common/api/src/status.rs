@@ -159,6 +159,13 @@ impl Setup {
     pub fn of(rules: &Rules) -> Self {
         Self::new(rules.spec(), Some(rules))
     }
+
+    /// A choice that gives this setup again at its n. None if the depth is no number, nor `log`.
+    pub fn spec(&self) -> Option<Spec> {
+        let Self { protocol, ref depth, preset, coins, ref constants } = *self;
+        let depth = depth.as_deref().map(str::parse).transpose().ok()?.unwrap_or_default();
+        Some(Spec { protocol, depth, preset, overrides: constants.clone(), coins })
+    }
 }
 
 /// The protocol's name, and whatever sets this variant of it apart.

@@ -1,11 +1,16 @@
 //! A user's choice of who meets whom.
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    fmt,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
 use rollcall_proto::{AgentName, FleetSize};
 use serde::{Deserialize, Serialize};
 
-use crate::{Contact, Links, Pair, Shape};
+use crate::{Contact, Links, Origin, Pair, Shape, Tracks};
 
 /// In ranges, per √n. In a wider area, most of the work would go into steps without a meeting.
 const WIDEST: f64 = 200.0;
@@ -18,8 +23,20 @@ pub struct Contacts {
     pub(crate) kind: Kind,
     /// A lasting contact is a meeting at its start, and again after each such time. Not 0.
     pub(crate) meet_every_ms: u64,
-    /// A trial that is not ranked after so many roll calls is given up.
+    /// A trial that is not ranked after so many of the slowest roll call in `samples` is given up.
     pub(crate) roll_calls: u32,
+    /// Clones share them, so that a campaign works each out once.
+    pub(crate) samples: Arc<Mutex<Samples>>,
+}
+
+/// Roll calls from fixed starts, by the fleet's size and the start's number.
+pub(crate) type Samples = BTreeMap<(FleetSize, u64), Length>;
+
+/// How long a roll call took.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Length {
+    pub meetings: u64,
+    pub ms: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -90,6 +107,16 @@ pub struct FileContacts {
     /// Ascending, and at most as many as a fleet can have.
     pub names: Vec<AgentName>,
     pub links: Links,
+    /// Only from a file of positions.
+    pub tracks: Option<Tracks>,
+    pub origin: Origin,
+}
+
+impl FileContacts {
+    /// Of a file about which nothing else is known.
+    pub fn new(names: Vec<AgentName>, links: Links) -> Self {
+        Self { file_name: String::new(), names, links, tracks: None, origin: Origin::default() }
+    }
 }
 
 /// Why contacts cannot be had at some fleet size.
@@ -130,11 +157,12 @@ impl Contacts {
 
     fn of(kind: Kind) -> Self {
         let meet_every_ms = Self::MEET_EVERY.as_millis() as u64;
-        Self { kind, meet_every_ms, roll_calls: Self::ROLL_CALLS }
+        Self { kind, meet_every_ms, roll_calls: Self::ROLL_CALLS, samples: Arc::default() }
     }
 
     pub fn meeting_every(self, interval: Duration) -> Self {
-        Self { meet_every_ms: interval.as_millis().clamp(1, u32::MAX.into()) as u64, ..self }
+        let meet_every_ms = interval.as_millis().clamp(1, u32::MAX.into()) as u64;
+        Self { meet_every_ms, samples: Arc::default(), ..self }
     }
 
     pub fn given_up_after(self, roll_calls: u32) -> Self {
@@ -173,13 +201,14 @@ impl Contacts {
         }
     }
 
-    /// The pairs that ever meet, or none if any may.
+    /// The pairs that ever meet. None for agents that move, whose positions say more.
     pub fn edges(&self, n: FleetSize) -> Vec<Pair> {
         match &self.kind {
             Kind::Shape(shape) => shape.edges(n),
             Kind::Waypoints(_) => Vec::new(),
             Kind::File(file) => match &file.links {
                 Links::Graph(edges) => edges.clone(),
+                Links::Trace(_) if file.tracks.is_some() => Vec::new(),
                 Links::Trace(contacts) => pairs_in(contacts, file.names.len()),
             },
         }

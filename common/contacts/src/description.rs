@@ -11,8 +11,25 @@ use crate::{Contact, Contacts, Links, Shape, Waypoints, contacts::Kind};
 pub struct Description {
     #[serde(flatten)]
     pub layout: Layout,
-    /// A trial is given up after so many roll calls.
+    /// A trial is given up after so many slow roll calls.
     pub roll_calls: u32,
+    #[serde(flatten)]
+    pub origin: Origin,
+}
+
+/// What tells a file from others of its name. Empty for other contacts, and in older results.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct Origin {
+    /// Of the file as it is stored, as `sha256sum` prints it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sha256: Option<String>,
+    /// The flags that it was read with, such as `--range=25`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub read_with: Vec<String>,
+    /// The time of a trace's first contact on the file's own clock. For dates that is Unix time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starts_at_seconds: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,7 +75,19 @@ impl Contacts {
                 },
             },
         };
-        Description { layout, roll_calls: self.roll_calls }
+        let origin = match &self.kind {
+            Kind::File(file) => file.origin.clone(),
+            Kind::Shape(_) | Kind::Waypoints(_) => Origin::default(),
+        };
+        Description { layout, roll_calls: self.roll_calls, origin }
+    }
+}
+
+impl Description {
+    /// Whether both give the same meetings, as far as they tell. Older results have no hash.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let has_hashes = self.origin.sha256.is_some() && other.origin.sha256.is_some();
+        self.layout == other.layout && (!has_hashes || self.origin == other.origin)
     }
 }
 
@@ -70,6 +99,7 @@ impl fmt::Display for Description {
             Layout::Waypoint { waypoints, .. } => waypoints.fmt(f)?,
             Layout::Graph { file, .. } | Layout::Trace { file, .. } => f.write_str(file)?,
         }
+        self.origin.read_with.iter().try_for_each(|flag| write!(f, " {flag}"))?;
         match self.layout {
             Layout::Waypoint { meet_every_seconds: seconds, .. }
             | Layout::Trace { meet_every_seconds: seconds, .. }

@@ -146,7 +146,7 @@ mod tests {
         let links =
             Links::Trace(vec![contact(0, 0), contact(20_000, 20_000), contact(50_000, 60_000)]);
         let names = ["a", "b"].map(|name| name.parse().unwrap()).into();
-        let contacts = Contacts::file(FileContacts { file_name: String::new(), names, links });
+        let contacts = Contacts::file(FileContacts::new(names, links));
         let timelines = (0..20).map(|seed| {
             let mut ranges = contacts.ranges(FleetSize::new(2).unwrap(), Seed(seed)).unwrap();
             let changes = std::iter::from_fn(|| ranges.next_changes(81_000)).flatten();

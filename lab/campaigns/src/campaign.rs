@@ -1,6 +1,9 @@
-//! A sweep of trials, and the record of those that have finished.
+//! The trials that are to be run, and the record of those that have finished.
 
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
 
 use rollcall_api::Seconds;
 use rollcall_contacts::Contacts;
@@ -8,10 +11,11 @@ use rollcall_proto::{Fault, FleetSize, Rules, Seed, Trial};
 
 use crate::{Conditions, Results, Run, StartFile, Summary, results::per_second};
 
-/// What is the same in every run of a campaign.
+/// What is the same in every run of a campaign, or of one [`Part`] of it.
 #[derive(Clone, Debug)]
 pub struct Campaign {
-    pub trials: u32,
+    /// The numbers of each run's trials.
+    pub trials: Range<u32>,
     pub seed: Seed,
     pub timeout: Seconds,
     /// For the simulator and local fleets. If none, anybody meets anybody.
@@ -21,10 +25,20 @@ pub struct Campaign {
     pub conditions: Conditions,
 }
 
-impl Campaign {
-    /// How many trials `cells` come to.
-    pub fn total(&self, cells: &[Cell]) -> u64 {
-        cells.iter().map(|cell| cell.faults.len() as u64 * u64::from(self.trials)).sum()
+/// The runs at one value of each `--sweep`. Without that flag, a campaign has one part.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub campaign: Campaign,
+    pub cells: Vec<Cell>,
+}
+
+impl Part {
+    pub fn runs(&self) -> impl Iterator<Item = (&Cell, Fault)> {
+        self.cells.iter().flat_map(|cell| cell.faults.iter().map(move |&fault| (cell, fault)))
+    }
+
+    pub fn trials(&self) -> u64 {
+        self.runs().count() as u64 * self.campaign.trials.len() as u64
     }
 }
 
@@ -40,13 +54,30 @@ pub struct Cell {
 /// One trial, on its way to the logbook.
 #[derive(Clone, Debug)]
 pub struct Finished {
-    /// The place of its run in the campaign.
-    pub place: usize,
     /// Its run, with no trial in it.
     pub run: Run,
     pub trial: Trial,
     /// The meetings that were timed, and the seconds that they took.
     pub work: (u64, f64),
+}
+
+/// The trials that a resumed campaign has already, each as its run's number and its own.
+#[derive(Clone, Debug, Default)]
+pub struct Done(BTreeSet<(usize, u32)>);
+
+impl Done {
+    pub fn count(&self) -> u64 {
+        self.0.len() as u64
+    }
+
+    /// The trials that this `run` of the `campaign` still lacks.
+    pub fn left(
+        &self,
+        campaign: &Campaign,
+        run: usize,
+    ) -> impl Iterator<Item = u32> + Send + use<'_> {
+        campaign.trials.clone().filter(move |&trial| !self.0.contains(&(run, trial)))
+    }
 }
 
 /// Takes trials in any order, and gives the same results.
@@ -66,14 +97,34 @@ impl Logbook {
     /// Later trials of a run go without: timelines are most of a file.
     const TIMELINES_PER_RUN: u32 = 1000;
 
-    pub fn enter(&mut self, Finished { place, run, mut trial, work }: Finished) {
-        let page = self.pages.entry((place, run.n)).or_insert(Page { run, work: (0, 0.0) });
+    /// Goes on from the runs of an earlier result.
+    pub fn resume(runs: Vec<Run>) -> Self {
+        let page = |run: Run| {
+            // Only the speed was kept, so it is given the weight of the recoveries' meetings.
+            let meetings = run.trials.iter().fold(0, |sum, it| it.meetings.saturating_add(sum));
+            let seconds =
+                Some(meetings as f64 / run.meetings_per_second).filter(|it| it.is_finite());
+            ((run.number, run.n), Page { run, work: seconds.map_or((0, 0.0), |it| (meetings, it)) })
+        };
+        Self { pages: runs.into_iter().map(page).collect() }
+    }
+
+    pub fn done(&self) -> Done {
+        let runs = self.pages.values().map(|page| &page.run);
+        Done(
+            runs.flat_map(|run| run.trials.iter().map(|trial| (run.number, trial.number)))
+                .collect(),
+        )
+    }
+
+    pub fn enter(&mut self, Finished { run, mut trial, work }: Finished) {
+        let page = self.pages.entry((run.number, run.n)).or_insert(Page { run, work: (0, 0.0) });
         if trial.number >= Self::TIMELINES_PER_RUN {
             trial.timeline = Vec::new();
         }
         let position = page.run.trials.partition_point(|earlier| earlier.number < trial.number);
         page.run.trials.insert(position, trial);
-        page.work = (page.work.0 + work.0, page.work.1 + work.1);
+        page.work = (page.work.0.saturating_add(work.0), page.work.1 + work.1);
     }
 
     pub fn results(&self, unfinished: bool) -> Results {

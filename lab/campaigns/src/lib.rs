@@ -3,6 +3,7 @@
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 mod campaign;
+mod censored;
 mod collect;
 pub mod experiment;
 mod hardware;
@@ -17,15 +18,16 @@ mod start_file;
 mod summary;
 mod threads;
 
-pub use campaign::{Campaign, Cell, Finished, Logbook};
-pub use collect::{Collection, LogError, is_contact_log};
+pub use campaign::{Campaign, Cell, Done, Finished, Logbook, Part};
+pub use censored::{Censored, Unit};
+pub use collect::{Collection, LogError, Measured, is_contact_log};
 pub use local::{FleetFile, LaunchError, Listening, LocalFleet, Mode, Recipe};
-pub use measure::{MeasureError, Measurer};
-pub use report::{DrawError, ExperimentReport, Growth, Report};
-pub use results::{Conditions, ReadError, ResultFile, Results, Run, Source};
+pub use measure::{MeasureError, Measurer, heal};
+pub use report::{DrawError, ExperimentReport, Growth, Page, Report};
+pub use results::{Conditions, ReadError, ResultFile, Results, Run, Source, Sweep};
 pub use rollcall_simulator::{Progress, TrialSeeds};
 pub use search::search;
-pub use simulator::{simulate, simulate_trial};
+pub use simulator::{simulate, simulate_trial, write_steps};
 pub use spreadsheet::to_csv;
 pub use start_file::{Finding, StartFile, StartFileError};
 pub use summary::{Spread, Summary};

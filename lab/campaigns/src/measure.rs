@@ -7,7 +7,7 @@ use rollcall_proto::{Fault, Trial};
 use rollcall_text::listed;
 use tokio::sync::mpsc;
 
-use crate::{Campaign, Finished, Run, Source, TrialSeeds};
+use crate::{Campaign, Done, Finished, Run, Source, TrialSeeds};
 
 #[derive(Debug, thiserror::Error)]
 pub enum MeasureError {
@@ -28,6 +28,7 @@ pub struct Measurer<'a> {
     pub campaign: &'a Campaign,
     pub client: &'a Client,
     pub source: Source,
+    pub done: &'a Done,
 }
 
 impl Measurer<'_> {
@@ -38,23 +39,18 @@ impl Measurer<'_> {
         first_place: usize,
         finished: &mpsc::Sender<Finished>,
     ) -> Result<(), MeasureError> {
-        let Campaign { trials, seed, conditions, .. } = self.campaign;
+        let Campaign { seed, conditions, .. } = self.campaign;
         for (place, &fault) in (first_place..).zip(faults) {
-            for number in 0..*trials {
+            for number in self.done.left(self.campaign, place) {
                 let mut injected = self.trial(fault, TrialSeeds::new(*seed, number)).await?;
                 let trial = Trial { number, ..injected.trial.take().unwrap_or_default() };
                 let work = (trial.meetings, trial.seconds.unwrap_or_default());
-                let run =
-                    Run { fault, ..Run::of(injected, *seed, self.source, conditions.clone()) };
-                _ = finished.send(Finished { place, run, trial, work }).await;
+                let run = Run::of(injected, *seed, self.source, conditions.clone());
+                let run = Run { number: place, fault, ..run };
+                _ = finished.send(Finished { run, trial, work }).await;
             }
         }
         Ok(())
-    }
-
-    /// Gives the fleet its good network back. It would get it by itself, one timeout later.
-    pub async fn heal(&self) -> Result<(), ClientError> {
-        self.impair(Seconds::whole(0)).await
     }
 
     async fn trial(&self, fault: Fault, seeds: TrialSeeds) -> Result<Injected, MeasureError> {
@@ -62,7 +58,7 @@ impl Measurer<'_> {
         // A fleet that others use is never left paused.
         let then_pause = self.source == Source::Local;
         if self.needs_first_ranking().await? {
-            self.heal().await?;
+            heal(self.client, self.campaign).await?;
             let wipe = Injection { then_pause, ..Injection::first_ranking(seeds.wipe, *timeout) };
             let wiped = self.client.inject(&wipe).await?;
             if !wiped.trial.as_ref().is_some_and(|trial| trial.recovered) {
@@ -71,7 +67,7 @@ impl Measurer<'_> {
         } else if !self.client.confirmed(*timeout).await?.ranked {
             return Err(MeasureError::NotRanked(*timeout));
         }
-        self.impair(*timeout).await?;
+        impair(self.client, self.campaign, *timeout).await?;
         let injection = Injection {
             targets: conditions.targets.clone(),
             start: self.campaign.start.as_ref().map(|file| file.states.clone()),
@@ -92,12 +88,17 @@ impl Measurer<'_> {
         let status = self.client.status().await?;
         Ok(status.contacts.is_some() && !status.ranked)
     }
+}
 
-    async fn impair(&self, seconds: Seconds) -> Result<(), ClientError> {
-        let impair = self.campaign.conditions.network_for(seconds);
-        if impair.does_harm() {
-            self.client.impair(&impair).await?;
-        }
-        Ok(())
+/// Gives the fleet its good network back. It would get it by itself, one timeout later.
+pub async fn heal(client: &Client, campaign: &Campaign) -> Result<(), ClientError> {
+    impair(client, campaign, Seconds::whole(0)).await
+}
+
+async fn impair(client: &Client, campaign: &Campaign, seconds: Seconds) -> Result<(), ClientError> {
+    let impair = campaign.conditions.network_for(seconds);
+    if impair.does_harm() {
+        client.impair(&impair).await?;
     }
+    Ok(())
 }

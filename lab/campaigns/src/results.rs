@@ -1,6 +1,7 @@
 //! The JSON in which results are printed and stored.
 
 use std::{
+    collections::BTreeMap,
     fmt, io,
     path::{Path, PathBuf},
 };
@@ -10,6 +11,7 @@ use rollcall_contacts::Description;
 use rollcall_net::AgentName;
 use rollcall_pace::{Bandwidth, Rate};
 use rollcall_proto::{Fault, FleetSize, Seed, Targets, Trial, Until};
+use rollcall_text::printable;
 use serde::{
     Deserialize, Serialize,
     de::{DeserializeOwned, IgnoredAny},
@@ -30,6 +32,10 @@ pub struct Results {
     /// Whether the campaign had trials left to run when this was written.
     #[serde(default)]
     pub unfinished: bool,
+    /// Of `measure` and `simulate`: the command and the flags that make these runs again. Files are
+    /// named without their directories, since results are published.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub command: Vec<String>,
     pub runs: Vec<Run>,
 }
 
@@ -61,7 +67,7 @@ impl Results {
     pub fn new(runs: Vec<Run>) -> Self {
         let (version, hardware) = (env!("CARGO_PKG_VERSION").into(), Some(Hardware::here()));
         let format = runs.iter().map(Run::least_format).max().unwrap_or(1);
-        Self { format, version, hardware, unfinished: false, runs }
+        Self { format, version, hardware, unfinished: false, command: Vec::new(), runs }
     }
 
     /// Summaries are worked out anew, so they fit the trials of a file that someone has edited.
@@ -97,13 +103,16 @@ pub(crate) fn read_text(path: &Path) -> Result<(String, bool), ReadError> {
 pub(crate) fn parse<T: DeserializeOwned>(path: &Path, text: &str) -> Result<T, ReadError> {
     serde_json::from_str(text).map_err(|error| {
         let kind = if error.is_data() { "" } else { "it is not whole JSON: " };
-        ReadError::NotAResult(path.into(), rollcall_text::printable(&format!("{kind}{error}")))
+        ReadError::NotAResult(path.into(), printable(&format!("{kind}{error}")))
     })
 }
 
 /// The trials of one protocol, size and fault.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Run {
+    /// Its place in its campaign, from 0.
+    #[serde(default)]
+    pub number: usize,
     #[serde(flatten)]
     pub setup: Setup,
     pub n: FleetSize,
@@ -156,6 +165,26 @@ pub struct Conditions {
     /// For the fault `start`: see [`StartFile::fingerprint`](crate::StartFile::fingerprint).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub start: Option<String>,
+    #[serde(skip_serializing_if = "Sweep::is_empty")]
+    pub sweep: Sweep,
+}
+
+/// The value of each constant or flag that `--sweep` varied. A time is in seconds, and a bandwidth
+/// in bits a second.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Sweep(pub BTreeMap<String, f64>);
+
+impl Sweep {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+/// As in ", R=10, range=25", to follow a protocol's name.
+impl fmt::Display for Sweep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|(name, value)| write!(f, ", {}={value}", printable(name)))
+    }
 }
 
 impl Conditions {
@@ -188,6 +217,7 @@ impl Run {
     /// A run that has no trial yet.
     pub fn new(setup: Setup, n: FleetSize, fault: Fault, seed: Seed, source: Source) -> Self {
         Self {
+            number: 0,
             setup,
             n,
             fault,

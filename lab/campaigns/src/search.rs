@@ -13,7 +13,7 @@ use crate::{Campaign, Finding, StartFile, Summary, simulate_trial, threads::map_
 const CLIMBS: u64 = 4;
 
 /// A search that is called off is judged on so many trials at most.
-const HASTY_TRIALS: u32 = 20;
+const HASTY_TRIALS: usize = 20;
 
 /// The `campaign` gives the seed and the contacts, and the trials on which the find is judged.
 pub fn search(
@@ -33,11 +33,12 @@ pub fn search(
     let states = summit.expect("there are climbs").states;
 
     let unfinished = progress.is_called_off.load(Relaxed);
-    let trials = if unfinished { campaign.trials.min(HASTY_TRIALS) } else { campaign.trials };
+    let trials = campaign.trials.clone().take(if unfinished { HASTY_TRIALS } else { usize::MAX });
     // No climb has used these trials' seeds.
     let judge = |fault| {
         let trial = |number| Ok(simulate_trial(campaign, rules, (fault, &states), number)?.0);
-        let trials = map_on(threads, 0..trials, trial).into_iter().collect::<Result<Vec<_>, _>>();
+        let trials =
+            map_on(threads, trials.clone(), trial).into_iter().collect::<Result<Vec<_>, _>>();
         trials.map(|trials| Summary::of(&trials))
     };
     let finding = Finding {

@@ -1,8 +1,10 @@
 //! Results as CSV, one trial to a row.
 
-use rollcall_proto::{Rank, Trial};
+use std::collections::BTreeSet;
 
-use crate::{Results, Run};
+use rollcall_proto::{Constant, Rank, Targets, Trial};
+
+use crate::{Results, Run, summary::is_given_up};
 
 type Column = (&'static str, fn(&Run, &Trial) -> String);
 
@@ -47,18 +49,48 @@ const COLUMNS: &[Column] = &[
         cell(run.conditions.bandwidth.map(|it| it.bytes_per_second() * 8.0))
     }),
     ("start", |run, _| cell(run.conditions.start.as_deref().map(as_text))),
+    ("run", |run, _| run.number.to_string()),
+    ("targets", |run, _| cell(run.conditions.targets.as_ref().map(targets))),
+    ("rate", |run, _| cell(run.rate)),
+    ("timeout", |run, _| cell(run.conditions.timeout)),
+    ("contacts_sha256", |run, _| {
+        cell(
+            run.conditions
+                .contacts
+                .as_ref()
+                .and_then(|it| it.origin.sha256.as_deref().map(as_text)),
+        )
+    }),
+    ("roll_calls", |run, _| cell(run.conditions.contacts.as_ref().map(|it| it.roll_calls))),
+    ("limit", |_, trial| cell(trial.limit)),
+    ("limit_seconds", |_, trial| cell(trial.limit_seconds)),
+    ("censored", |_, trial| is_given_up(trial).to_string()),
+    ("fault_at_seconds", |_, trial| cell(trial.fault_at_seconds)),
+    ("loops", |_, trial| cell(trial.loops)),
 ];
 
+/// After the [`COLUMNS`] comes one for each constant, and one for each name that was swept.
 pub fn to_csv(results: &Results) -> csv::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let mut writer = csv::Writer::from_writer(&mut bytes);
-    writer.write_record(COLUMNS.iter().map(|(name, _)| name))?;
-    for run in &results.runs {
-        for trial in &run.trials {
-            writer.write_record(COLUMNS.iter().map(|(_, value)| value(run, trial)))?;
-        }
-    }
-    drop(writer);
+    let swept =
+        BTreeSet::from_iter(results.runs.iter().flat_map(|it| it.conditions.sweep.0.keys()));
+    let titles = COLUMNS.iter().map(|&(title, _)| title.to_owned());
+    let titles = titles.chain(Constant::ALL.iter().map(|letter| format!("constant_{letter}")));
+    let titles = titles.chain(swept.iter().map(|name| as_text(&format!("sweep_{name}"))));
+    let trials =
+        results.runs.iter().flat_map(|run| run.trials.iter().map(move |trial| (run, trial)));
+    let rows = trials.map(|(run, trial)| {
+        let figures = COLUMNS.iter().map(|(_, value)| value(run, trial));
+        let constants = Constant::ALL.iter().map(|letter| cell(run.setup.constants.get(letter)));
+        let sweep = swept.iter().map(|&name| cell(run.conditions.sweep.0.get(name)));
+        figures.chain(constants).chain(sweep).collect()
+    });
+    write([titles.collect()].into_iter().chain(rows))
+}
+
+pub(crate) fn write(mut rows: impl Iterator<Item = Vec<String>>) -> csv::Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.try_for_each(|row| writer.write_record(row))?;
+    let bytes = writer.into_inner().map_err(csv::IntoInnerError::into_error)?;
     // Without a byte-order mark, Excel reads UTF-8 in the local code page.
     Ok(if bytes.is_ascii() { bytes } else { ["\u{feff}".as_bytes(), &bytes].concat() })
 }
@@ -78,18 +110,23 @@ fn leader(run: &Run, trial: &Trial) -> String {
     cell(name.map(|name| as_text(name.as_str())))
 }
 
-/// Puts an apostrophe before what a reader would take for a formula, a number or a keyword.
-fn as_text(name: &str) -> String {
-    const KEYWORDS: [&str; 9] =
-        ["true", "false", "na", "n/a", "nan", "null", "none", "inf", "infinity"];
-    let is_keyword = KEYWORDS.iter().any(|word| name.eq_ignore_ascii_case(word));
-    let is_plain = name.starts_with(char::is_alphabetic) && !is_keyword;
-    // Where the separator is a semicolon, one inside a name would start a cell of its own.
-    format!("{}{}", if is_plain { "" } else { "'" }, name.replace(';', ";'"))
+/// As the flag that chooses them, without its dashes.
+fn targets(targets: &Targets) -> String {
+    as_text(&match targets {
+        Targets::Agents(names) => format!("agents={}", names.join(",")),
+        Targets::Count(count) => format!("count={count}"),
+        Targets::Fraction(share) => format!("fraction={share}"),
+    })
 }
 
-/// For a file that rollcall reads again, where a name must stay as it is unless it could do harm.
-pub(crate) fn without_formula(name: &str) -> String {
-    let is_harmless = |cell: &str| !cell.starts_with(['=', '+', '-', '@']);
-    if name.split(';').all(is_harmless) { name.into() } else { as_text(name) }
+/// Puts an apostrophe before what a spreadsheet would run as a formula. Any other name stays as it
+/// is, so that it joins with the file that it came from.
+pub(crate) fn as_text(name: &str) -> String {
+    let guarded = |cell: &str| {
+        let is_formula = cell.trim_start().starts_with(['=', '+', '-', '@'])
+            && !cell.parse().is_ok_and(f64::is_finite);
+        format!("{}{cell}", if is_formula { "'" } else { "" })
+    };
+    // Where the separator is a semicolon, one inside a name would start a cell of its own.
+    Vec::from_iter(name.split(';').map(guarded)).join(";")
 }

@@ -7,7 +7,7 @@ use std::{
 
 use rollcall_api::Setup;
 use rollcall_contacts::Description;
-use rollcall_proto::{FleetSize, Seed, Spec, Start, StateDump};
+use rollcall_proto::{FleetSize, Seed, Start, StateDump};
 use rollcall_text::printable;
 use serde::{Deserialize, Serialize};
 
@@ -79,16 +79,11 @@ impl StartFile {
             count if count != file.n.count() => {
                 Err(invalid(format!("its n is {}, but it has {count} states", file.n)))
             }
-            _ if file.spec().is_none() => Err(invalid("its depth is no number, nor log".into())),
+            _ if file.setup.spec().is_none() => {
+                Err(invalid("its depth is no number, nor log".into()))
+            }
             _ => Ok(file),
         }
-    }
-
-    /// The protocol and constants that it was found under.
-    pub fn spec(&self) -> Option<Spec> {
-        let Setup { protocol, ref depth, preset, coins, ref constants } = self.setup;
-        let depth = depth.as_deref().map(str::parse).transpose().ok()?.unwrap_or_default();
-        Some(Spec { protocol, depth, preset, overrides: constants.clone(), coins })
     }
 
     /// Tells the states from those of another start, so that results of the two are never pooled.

@@ -7,7 +7,9 @@ use statrs::{
     statistics::{Data, OrderStatistics, Statistics},
 };
 
-/// Every figure but the counts is of the recovered trials alone, and none if there are none.
+use crate::{Censored, Unit};
+
+/// Each [`Spread`] is of the recovered trials alone, and none if there are none.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
@@ -31,6 +33,15 @@ pub struct Summary {
     pub roll_call_seconds: Option<Spread>,
     /// Means.
     pub stages: Option<Stages>,
+    /// See [`Trial::limit`].
+    pub limit: Option<f64>,
+    pub limit_seconds: Option<f64>,
+    /// Of all trials, if some were given up at that limit: in parallel time, and on the contacts' clock.
+    pub censored: Option<Censored>,
+    pub censored_seconds: Option<Censored>,
+    /// The trials in which a trace ran out and was begun again, and how often at most.
+    pub looped: usize,
+    pub most_loops: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -71,6 +82,12 @@ impl Summary {
                 reset: mean(|stages| stages.reset),
                 ranking: mean(|stages| stages.ranking),
             }),
+            limit: trials.iter().find_map(|trial| trial.limit),
+            limit_seconds: trials.iter().find_map(|trial| trial.limit_seconds),
+            censored: Censored::of(trials.iter(), Unit::ParallelTime),
+            censored_seconds: Censored::of(trials.iter(), Unit::Seconds),
+            looped: trials.iter().filter(|trial| trial.loops > Some(0)).count(),
+            most_loops: trials.iter().filter_map(|trial| trial.loops).max().unwrap_or(0),
         }
     }
 

@@ -19,13 +19,13 @@ fn recovery(spec: &Spec, n: usize, fault: Fault, trials: u32) -> Spread {
 
 fn campaign(trials: u32, contacts: Option<Contacts>) -> Campaign {
     let (timeout, conditions) = (Seconds::whole(600), Conditions::default());
-    Campaign { trials, seed: SEED, timeout, contacts, start: None, conditions }
+    Campaign { trials: 0..trials, seed: SEED, timeout, contacts, start: None, conditions }
 }
 
 fn summary(spec: &Spec, n: usize, campaign: &Campaign, fault: Fault) -> Summary {
     let rules = Rules::new(spec, size(n)).expect("rules");
     let trial = |number| simulate_trial(campaign, &rules, (fault, &[]), number).expect("a plan").0;
-    let summary = Summary::of(&Vec::from_iter((0..campaign.trials).map(trial)));
+    let summary = Summary::of(&Vec::from_iter(campaign.trials.clone().map(trial)));
     assert_eq!(summary.not_recovered, 0);
     summary
 }

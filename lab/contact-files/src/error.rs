@@ -46,3 +46,31 @@ impl From<io::Error> for Problem {
         printable(&error.to_string()).into()
     }
 }
+
+/// Why a row cannot be taken.
+#[derive(Debug)]
+pub(crate) enum RowError {
+    /// The fault is in this row alone, so `--skip-bad-rows` passes over it.
+    Bad(String),
+    /// A limit is passed, or the other rows are in doubt too.
+    Fatal(String),
+}
+
+impl RowError {
+    pub fn into_text(self) -> String {
+        let (Self::Bad(text) | Self::Fatal(text)) = self;
+        text
+    }
+}
+
+impl From<String> for RowError {
+    fn from(text: String) -> Self {
+        Self::Bad(text)
+    }
+}
+
+impl From<RowError> for Problem {
+    fn from(error: RowError) -> Self {
+        error.into_text().into()
+    }
+}

@@ -11,12 +11,12 @@ use super::words::{count, grouped, quoted};
 /// The numbers of the agents to keep, in the order of their names.
 pub fn keep_one(
     names: &[AgentName],
-    declared: &[u16],
+    is_declared: &[bool],
     contacts: &[Contact],
     largest_group: bool,
     notes: &mut Vec<String>,
 ) -> Result<Vec<u16>, String> {
-    let groups = groups(names, declared, contacts);
+    let groups = groups(names, is_declared, contacts);
     let sizes: Vec<_> = groups.iter().map(|group| grouped(group.len() as u64)).collect();
     match &groups[..] {
         [_, .., smallest] if !largest_group => Err(format!(
@@ -40,11 +40,11 @@ pub fn keep_one(
 }
 
 /// The largest first. Of equal ones, that with the first name, so the rows' order does not matter.
-fn groups(names: &[AgentName], declared: &[u16], contacts: &[Contact]) -> Vec<Vec<u16>> {
+fn groups(names: &[AgentName], is_declared: &[bool], contacts: &[Contact]) -> Vec<Vec<u16>> {
     let mut parents: Vec<u16> = (0..=u16::MAX).take(names.len()).collect();
     // An agent that only ever met itself is not of the fleet.
-    let mut is_present = vec![false; names.len()];
-    for &agent in declared.iter().chain(contacts.iter().flat_map(|contact| &contact.pair)) {
+    let mut is_present = is_declared[..names.len()].to_vec();
+    for &agent in contacts.iter().flat_map(|contact| &contact.pair) {
         is_present[usize::from(agent)] = true;
     }
     for contact in contacts {

@@ -40,35 +40,48 @@ pub fn overlaps(contacts: &mut Vec<Contact>) {
     });
 }
 
-/// A pair is in contact while it has had more ups than downs, and until `last_ms` at most.
+/// A pair is in contact while it has had more ups than downs, since each of the two may log its own.
+/// An up that no later down answers prolongs nothing: if the contact was open already, that up is
+/// left out, and else the contact lasts until `last_ms`.
 pub fn events(events: &mut Vec<Contact>, last_ms: u64, notes: &mut Vec<String>) {
     sort_by_pair(events);
-    let (mut lone_ups, mut lone_downs) = (0, 0);
+    let (mut lone_ups, mut repeated_ups, mut lone_downs) = (0, 0, 0);
     // Each contact overwrites an event that was already read.
-    let mut written = 0;
-    let mut open = 0_usize;
-    for at in 0..events.len() {
-        let event = events[at];
-        match (event.end_ms, open) {
-            (UP, 0) => {
-                events[written] = Contact { end_ms: last_ms, ..event };
-                written += 1;
-                open = 1;
+    let (mut written, mut first) = (0, 0);
+    while let Some(&Contact { pair, .. }) = events.get(first) {
+        let end = first + events[first..].partition_point(|event| event.pair == pair);
+        let mut open = 0_usize;
+        for (at, is_answered) in (first..end).zip(answered(&events[first..end])) {
+            let event = events[at];
+            match (event.end_ms, open) {
+                (UP, 0) => {
+                    events[written] = Contact { end_ms: last_ms, ..event };
+                    (written, open) = (written + 1, 1);
+                }
+                (UP, _) if is_answered => open += 1,
+                (UP, _) => repeated_ups += 1,
+                (_, 0) => lone_downs += 1,
+                (_, 1) => (events[written - 1].end_ms, open) = (event.start_ms, 0),
+                _ => open -= 1,
             }
-            (UP, _) => open += 1,
-            (_, 0) => lone_downs += 1,
-            (_, 1) => {
-                events[written - 1].end_ms = event.start_ms;
-                open = 0;
-            }
-            _ => open -= 1,
         }
-        if open > 0 && events.get(at + 1).is_none_or(|next| next.pair != event.pair) {
-            lone_ups += 1;
-            open = 0;
-        }
+        (lone_ups, first) = (lone_ups + usize::from(open > 0), end);
     }
     events.truncate(written);
     note(notes, lone_ups, "contact", "never closed, so kept to the end");
+    note(notes, repeated_ups, "up", "of an open contact left out");
     note(notes, lone_downs, "down", "without an up left out");
+}
+
+/// For each of one pair's events: whether downs enough follow to close it and the contact around it.
+fn answered(events: &[Contact]) -> Vec<bool> {
+    // Going backwards, each up takes one of the downs that no later up has taken.
+    let mut spare_downs = 0_usize;
+    let mut answered = Vec::from_iter(events.iter().rev().map(|event| {
+        spare_downs =
+            if event.end_ms == DOWN { spare_downs + 1 } else { spare_downs.saturating_sub(1) };
+        spare_downs > 0
+    }));
+    answered.reverse();
+    answered
 }

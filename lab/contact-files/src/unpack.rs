@@ -9,6 +9,7 @@ use std::{
 
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder};
 use rawzip::{CompressionMethod, FileReader, ZipArchive, ZipArchiveEntryWayfinder};
+use ring::digest::{Context, Digest, SHA256, digest};
 use rollcall_text::listed;
 
 use super::{error::Problem, limits, words::quoted};
@@ -20,33 +21,44 @@ const GZIP: &[u8] = b"\x1f\x8b";
 
 pub type Text<'a> = rollcall_text::Text<&'a mut dyn Read>;
 
-/// Hands the file's bytes, decompressed, to `parse`.
+/// Hands the file's bytes, decompressed, to `parse`. Also returns their hash as they are stored.
 pub fn open<T>(
     path: &Path,
     parse: impl FnOnce(&mut dyn Read) -> Result<T, Problem>,
-) -> Result<T, Problem> {
-    let mut file = File::open(path)?;
+) -> Result<(T, String), Problem> {
+    let file = File::open(path)?;
     let metadata = file.metadata()?;
     if metadata.len() > limits::BYTES {
         return Err(too_large().into());
     }
-    let head = read_head(&mut file)?;
+    // Limited before it is unpacked too, since a pipe could send empty gzip members for ever.
+    let mut stored = Hashed(limited(&file), Context::new(&SHA256));
+    let head = read_head(&mut stored)?;
     let parse = |bytes: &mut dyn Read| {
         let head = read_head(bytes)?;
         refuse_other_formats(&head)?;
         parse(&mut limited(Cursor::new(head).chain(bytes)))
     };
-    if is_zip(&head) && !metadata.is_file() {
-        Err("a zip cannot be read from a pipe; give its path, or unzip it".into())
+    let parsed = if is_zip(&head) && !metadata.is_file() {
+        return Err("a zip cannot be read from a pipe; give its path, or unzip it".into());
     } else if is_zip(&head) {
-        unzip(file, parse)
+        io::copy(&mut stored, &mut io::sink())?;
+        unzip(file.try_clone()?, parse)?
     } else if head.starts_with(GZIP) {
-        // Limited here too, since a pipe could send empty members for ever.
-        let packed = buffered(limited(Cursor::new(head).chain(file)));
-        parse(&mut Unpacked(MultiGzDecoder::new(packed)))
+        parse(&mut Unpacked(MultiGzDecoder::new(buffered(Cursor::new(head).chain(&mut stored)))))?
     } else {
-        parse(&mut Cursor::new(head).chain(file))
-    }
+        parse(&mut Cursor::new(head).chain(&mut stored))?
+    };
+    Ok((parsed, hex(stored.1.finish())))
+}
+
+/// As `sha256sum` prints it.
+pub fn sha256(bytes: &[u8]) -> String {
+    hex(digest(&SHA256, bytes))
+}
+
+fn hex(digest: Digest) -> String {
+    digest.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 fn read_head(bytes: &mut dyn Read) -> io::Result<Vec<u8>> {
@@ -146,6 +158,43 @@ fn too_large() -> io::Error {
     let limit = limits::BYTES >> 30;
     let text = format!("its text is larger than the limit of {limit} GiB; give a part of it");
     io::Error::new(ErrorKind::FileTooLarge, text)
+}
+
+/// Hashes what is read through it, since a pipe can be read only once.
+struct Hashed<R>(R, Context);
+
+impl<R: Read> Read for Hashed<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(buffer)?;
+        self.1.update(&buffer[..length]);
+        Ok(length)
+    }
+}
+
+/// Decoded text as UTF-8, for the parsers that take bytes.
+pub struct Utf8<'a, 'b> {
+    source: &'a mut Text<'b>,
+    piece: String,
+    used: usize,
+}
+
+impl<'a, 'b> Utf8<'a, 'b> {
+    pub fn new(source: &'a mut Text<'b>) -> Self {
+        Self { source, piece: String::new(), used: 0 }
+    }
+}
+
+impl Read for Utf8<'_, '_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.used == self.piece.len() {
+            self.piece.clear();
+            self.used = 0;
+            self.source.append_to(&mut self.piece)?;
+        }
+        let length = (&self.piece.as_bytes()[self.used..]).read(buffer)?;
+        self.used += length;
+        Ok(length)
+    }
 }
 
 /// Says what a decompressor's errors mean.

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rollcall_contacts::{Contacts, FileContacts, Waypoints};
+use rollcall_contacts::{Contacts, Waypoints};
 use rollcall_daemon::{LeaseFlaw, Profile};
 use rollcall_proto::{FleetSize, ProtocolName};
 use rollcall_simnet::{
@@ -138,10 +138,9 @@ fn trace(path: &str) -> Result<Comparison, String> {
     const DAY: Duration = Duration::from_secs(86_400);
     let file = rollcall_contact_files::read(path.as_ref(), &Default::default())
         .map_err(|e| e.to_string())?;
-    let (file_name, names, links) = (path.into(), file.names, file.links);
     Ok(Comparison {
-        n: FleetSize::new(names.len()).ok_or(USAGE)?,
-        contacts: Contacts::file(FileContacts { file_name, names, links }),
+        n: FleetSize::new(file.contacts.names.len()).ok_or(USAGE)?,
+        contacts: Contacts::file(file.contacts),
         profile: Profile::Field,
         forget_after: 7 * DAY,
         knows_n: true,

@@ -69,7 +69,7 @@ impl Comparison {
     /// The recovery and the roll call.
     fn simulate(&self, rules: &Rules, seed: u64, trial: u32) -> Option<[Duration; 2]> {
         let campaign = Campaign {
-            trials: 1,
+            trials: 0..1,
             seed: Seed(seed),
             timeout: Seconds::whole(3600),
             contacts: Some(self.contacts.clone()),

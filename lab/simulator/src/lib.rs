@@ -4,6 +4,7 @@
 //! It is a part of the `rollcall` binary, not an interface for other programs.
 
 mod climb;
+mod steps;
 
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,10 @@ use rollcall_proto::{
     Seed, Tally, Targets, Trial, Until, Visitor, codec,
 };
 
-pub use self::climb::{Climb, Progress, Summit};
+pub use self::{
+    climb::{Climb, Progress, Summit},
+    steps::Step,
+};
 
 /// The clock is read once in so many meetings.
 const STRIDE: u64 = 512;
@@ -64,10 +68,7 @@ impl Visitor for &Simulation<'_> {
 
     fn visit<P: Protocol>(self, protocol: &P) -> Self::Result {
         let mut fleet = Fleet::new(protocol, self);
-        fleet.strike(Fault::Wipe, None, self.seeds.wipe)?;
-        // The first ranking is measured against nothing.
-        let series = Uniform::new(self.rules.n(), self.seeds.wipe);
-        let mut trial = fleet.follow(series, None, Until::Recovery, Instant::now() + self.timeout);
+        let mut trial = fleet.rank_first()?;
         if trial.recovered {
             fleet.strike(self.fault, self.targets, self.seeds.fault)?;
             let deadline = Instant::now() + self.timeout;
@@ -113,6 +114,14 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         }
     }
 
+    /// Wipes the fleet, and lets it rank itself in uniform pairs. That is measured against nothing.
+    fn rank_first(&mut self) -> Result<Trial, PlanError> {
+        let &Simulation { rules, seeds, timeout, .. } = self.simulation;
+        self.strike(Fault::Wipe, None, seeds.wipe)?;
+        let series = Uniform::new(rules.n(), seeds.wipe);
+        Ok(self.follow(series, None, Until::Recovery, Instant::now() + timeout))
+    }
+
     fn strike(
         &mut self,
         fault: Fault,
@@ -133,9 +142,7 @@ impl<'a, P: Protocol> Fleet<'a, P> {
 
     fn course(&self, seed: Seed, deadline: Instant) -> Course {
         let &Simulation { rules, contacts, .. } = self.simulation;
-        let n = rules.n();
-        let series = contacts.map_or_else(|| Series::uniform(n, seed), |it| it.series(n, seed));
-        let mut roll_call = RollCall::new(rules, contacts, &series);
+        let mut roll_call = RollCall::new(rules, contacts, &Series::on(contacts, rules.n(), seed));
         loop {
             match roll_call.advance(STRIDE) {
                 None if Instant::now() < deadline => {}
@@ -160,11 +167,11 @@ impl<'a, P: Protocol> Fleet<'a, P> {
         until: Until,
         deadline: Instant,
     ) -> Trial {
-        self.told.iter_mut().for_each(|(_, told_ms)| *told_ms = 0);
+        self.restart_clocks();
         let mut tally = Tally::new(self.simulation.rules.n(), self.outputs());
         let hold = baseline.map_or(self.simulation.rules.hold(), |baseline| baseline.hold);
         let mut recovery = Recovery::new(&tally, hold).until(until);
-        let cutoff = baseline.and_then(|baseline| baseline.cutoff).unwrap_or(u64::MAX);
+        let cutoff = baseline.and_then(|baseline| baseline.cutoff()).unwrap_or(u64::MAX);
         let (mut meetings, mut ended_ms, mut last_changes) = (0, 0, LastChanges::default());
         loop {
             let next_look = (meetings / STRIDE + 1) * STRIDE;
@@ -200,6 +207,11 @@ impl<'a, P: Protocol> Fleet<'a, P> {
             Some(baseline) => baseline.complete(trial, end_ms),
             None => trial,
         }
+    }
+
+    /// Each series counts its time from 0.
+    fn restart_clocks(&mut self) {
+        self.told.iter_mut().for_each(|(_, told_ms)| *told_ms = 0);
     }
 
     /// The hot loop. Returns how many meetings it held, and the last pair if its outputs changed.

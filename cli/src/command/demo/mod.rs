@@ -75,7 +75,7 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
         return mobile::run(args, log).await;
     }
     let (spec, seed) = (args.protocol.spec()?, args.protocol.tuning.seed());
-    let contacts = args.contacts.load_for_processes()?;
+    let contacts = args.contacts.load_rereadable()?;
     let n = sizes(args.n.as_slice(), contacts.as_ref(), usual_size())?[0];
     let mut stop = Stop::catch()?;
     let described = contacts.as_ref().map(Contacts::describe);

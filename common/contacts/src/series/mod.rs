@@ -9,7 +9,7 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rollcall_proto::{Coin, Draw, FleetSize, Seed};
 
-pub use self::{meetings::Meetings, uniform::Uniform, waypoints::Wandering};
+pub use self::{meetings::Meetings, trace::Lap, uniform::Uniform, waypoints::Wandering};
 use self::{trace::Replay, uniform::ParallelTime};
 use crate::{Contacts, Links, Pair, contacts::Kind};
 
@@ -44,9 +44,27 @@ impl Contacts {
         };
         Series::of(pairs, seed)
     }
+
+    /// If the agents have places: where each is at the last meeting of `series`, and how far they
+    /// reach, as shares of the area's side.
+    pub fn positions(&self, series: &Series) -> Option<(Vec<[f64; 2]>, f64)> {
+        match (&self.kind, &series.pairs) {
+            (_, Pairs::Waypoints(wandering)) => Some(wandering.positions()),
+            (Kind::File(file), Pairs::Trace(replay)) => {
+                Some(file.tracks.as_ref()?.at(replay.time_in_trace_ms() as i64))
+            }
+            (Kind::File(file), _) => Some(file.tracks.as_ref()?.at(0)),
+            _ => None,
+        }
+    }
 }
 
 impl Series {
+    /// On the `contacts` if there are any, and else uniform.
+    pub fn on(contacts: Option<&Contacts>, n: FleetSize, seed: Seed) -> Self {
+        contacts.map_or_else(|| Self::uniform(n, seed), |contacts| contacts.series(n, seed))
+    }
+
     /// Anybody meets anybody, as in the paper.
     pub fn uniform(n: FleetSize, seed: Seed) -> Self {
         Self::of(Pairs::Uniform(Uniform::new(n, seed)), seed)
@@ -63,10 +81,14 @@ impl Series {
         }
     }
 
-    /// If the agents move: where each is, and how far they reach, as shares of the area's side.
-    pub fn positions(&self) -> Option<(Vec<[f64; 2]>, f64)> {
-        let Pairs::Waypoints(wandering) = &self.pairs else { return None };
-        Some(wandering.positions())
+    pub(crate) fn is_a_trace(&self) -> bool {
+        matches!(self.pairs, Pairs::Trace(_))
+    }
+
+    /// None unless it replays a trace. It takes a pass over all contacts.
+    pub(crate) fn lap(&self) -> Option<Lap> {
+        let Pairs::Trace(replay) = &self.pairs else { return None };
+        Some(replay.lap())
     }
 }
 

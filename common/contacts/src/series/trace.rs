@@ -24,6 +24,15 @@ pub struct Replay {
     last_ms: u64,
 }
 
+/// Once through a trace. From any start, that takes the same time and the same number of meetings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lap {
+    /// Where in the trace the series began.
+    pub began_ms: u64,
+    pub ms: u64,
+    pub meetings: u64,
+}
+
 impl Replay {
     /// Begins when one of the contacts does.
     pub fn new(file: Arc<FileContacts>, every_ms: u64, seed: Seed) -> Self {
@@ -58,6 +67,17 @@ impl Replay {
         self.lasting.extend(contact.after(self.every_ms));
         self.last_ms = contact.start_ms;
         contact.pair
+    }
+
+    pub fn lap(&self) -> Lap {
+        let meetings = |contact: &Contact| 1 + (contact.end_ms - contact.start_ms) / self.every_ms;
+        let meetings = contacts(&self.file).iter().map(meetings).fold(0, u64::saturating_add);
+        Lap { began_ms: self.began_ms, ms: self.lap_length_ms, meetings }
+    }
+
+    /// The time of the last meeting on the trace's own clock, which starts anew with each lap.
+    pub fn time_in_trace_ms(&self) -> u64 {
+        self.last_ms
     }
 
     pub fn now_ms(&self) -> u64 {

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rollcall_proto::{FleetSize, Seed};
 
-use crate::{Pair, Waypoints};
+use crate::{Pair, Waypoints, tracks::toward};
 
 /// Agents move an eighth of their range at a time, so that hardly a passing contact is missed.
 const STEPS_PER_RANGE: f64 = 8.0;
@@ -144,8 +144,4 @@ impl Wandering {
 fn distance(a: Point, b: Point) -> f64 {
     let (dx, dy) = (a[0] - b[0], a[1] - b[1]);
     (dx * dx + dy * dy).sqrt()
-}
-
-fn toward(from: Point, to: Point, share: f64) -> Point {
-    [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]) * share)
 }

@@ -21,7 +21,7 @@ fn trace(n: usize, rows: &[(u64, u64, Pair)]) -> Contacts {
         |&(start, end, pair)| Contact { start_ms: 1000 * start, end_ms: 1000 * end, pair };
     let names = size(n).local_names().map(|name| name.parse().unwrap()).collect();
     let links = Links::Trace(rows.iter().map(contact).collect());
-    Contacts::file(FileContacts { file_name: "trace.txt".into(), names, links })
+    Contacts::file(FileContacts::new(names, links))
 }
 
 /// The next meeting's time in milliseconds, and its pair.
@@ -91,13 +91,14 @@ fn a_lasting_contact_meets_as_often_as_asked() {
 #[test]
 fn wandering_agents_meet_when_in_range_and_only_then() {
     let waypoints = Waypoints { area: Some(100.0), range: 20.0, speed: 2.0 };
-    let mut series = Contacts::waypoints(waypoints).series(size(8), Seed(1));
+    let contacts = Contacts::waypoints(waypoints);
+    let mut series = contacts.series(size(8), Seed(1));
     let (mut met_at, mut last_ms, mut repeats) = (BTreeMap::new(), 0, 0);
-    let (mut were, _) = series.positions().unwrap();
+    let (mut were, _) = contacts.positions(&series).unwrap();
     let apart = |a: [f64; 2], b: [f64; 2]| 100.0 * (a[0] - b[0]).hypot(a[1] - b[1]);
     for _ in 0..5000 {
         let (at_ms, pair @ [a, b]) = next(&mut series);
-        let (are, range) = series.positions().unwrap();
+        let (are, range) = contacts.positions(&series).unwrap();
         assert_eq!(range, 0.2);
         assert!(apart(are[usize::from(a)], are[usize::from(b)]) <= 20.001);
         // Positions are those of the last step, which takes 1.25 s.

@@ -57,24 +57,56 @@ fn a_large_fleet_waits_for_its_slowest_news() {
 }
 
 #[test]
-fn the_hold_and_the_cutoff_are_counted_in_roll_calls() {
-    // A roll call takes 3 meetings and 20 s.
-    let contacts = trace(3, &[(0, 0, [0, 1]), (0, 0, [1, 2])]).given_up_after(10);
+fn on_a_trace_the_limit_is_whole_laps_of_its_slowest_roll_call() {
+    // A lap takes 2 meetings and 20 s, and a roll call 3 meetings.
+    let contacts = trace(3, &[(0, 0, [0, 1]), (0, 0, [1, 2])]).given_up_after(9);
     let series = contacts.series(size(3), Seed(0));
     let limits = |protocol, overrides: &[_]| {
         let spec =
             Spec { protocol, overrides: overrides.iter().copied().collect(), ..Spec::default() };
-        let Baseline { hold, cutoff, .. } = baseline(&spec, 3, Some(&contacts), &series);
-        (hold, cutoff.unwrap())
+        let found = baseline(&spec, 3, Some(&contacts), &series);
+        let seconds = found.complete(Trial::default(), 0).limit_seconds;
+        (found.hold, found.cutoff().unwrap(), seconds.unwrap())
     };
-    assert_eq!(limits(ProtocolName::NState, &[]), (0, 30));
-    assert_eq!(limits(ProtocolName::Muster, &[]), (35, 65), "its own hold is the longer");
+    assert_eq!(limits(ProtocolName::NState, &[]), (0, 28, 280.0));
+    assert_eq!(limits(ProtocolName::Muster, &[]), (35, 63, 280.0), "its own hold is the longer");
     let without_n = [(Constant::ForgetAfter, 100_000), (Constant::MostNames, 9)];
-    assert_eq!(limits(ProtocolName::Muster, &without_n), (35, 80), "five more, to forget");
+    assert_eq!(limits(ProtocolName::Muster, &without_n), (35, 73, 380.0), "five more, to forget");
+}
 
-    let (line, muster) = (Contacts::shape(Shape::Line), ProtocolName::Muster);
-    let spec = Spec { protocol: muster, ..Spec::default() };
-    let found = baseline(&spec, 64, Some(&line), &line.series(size(64), Seed(0)));
-    let meetings = (64.0 * found.complete(Trial::default(), 0).roll_call.unwrap()) as u64;
-    assert_eq!((found.hold, found.cutoff), (2 * meetings, Some(52 * meetings)));
+#[test]
+fn every_trial_has_the_same_limit_however_short_its_own_roll_call_is() {
+    let burst = (0..12).map(|at| (at, at, [[0, 1], [1, 2], [0, 2]][at as usize % 3]));
+    let lull = (1..=40).map(|hour| (3600 * hour, 3600 * hour, [0, 1]));
+    let bursty = trace(3, &Vec::from_iter(burst.chain(lull)));
+    let spec = Spec { protocol: ProtocolName::Muster, ..Spec::default() };
+    for (contacts, n) in [(bursty, 3), (Contacts::shape(Shape::Line), 32)] {
+        let trials = Vec::from_iter((0..20).map(|seed| {
+            // Each has contacts of its own, as another process would.
+            let contacts = contacts.clone().meeting_every(Contacts::MEET_EVERY);
+            let series = contacts.series(size(n), Seed(seed));
+            baseline(&spec, n, Some(&contacts), &series).complete(Trial::default(), 0)
+        }));
+        let roll_calls = || trials.iter().map(|trial| trial.roll_call.unwrap());
+        let (shortest, longest) =
+            (roll_calls().fold(f64::MAX, f64::min), roll_calls().fold(0.0, f64::max));
+        assert!(
+            longest > 1.2 * shortest && trials[0].limit.unwrap() > 30.0 * longest,
+            "{trials:?}"
+        );
+        assert!(trials.iter().all(|trial| trial.limit == trials[0].limit), "{trials:?}");
+    }
+}
+
+#[test]
+fn a_trial_says_when_in_the_trace_it_began_and_how_often_that_was_looped() {
+    // A lap takes 120 s.
+    let contacts = trace(3, &[(0, 0, [0, 1]), (100, 100, [1, 2])]);
+    let places = (0..20).map(|seed| {
+        let series = contacts.series(size(3), Seed(seed));
+        let trial = baseline(&Spec::default(), 3, Some(&contacts), &series)
+            .complete(Trial::default(), 140_000);
+        (trial.fault_at_seconds.unwrap() as u64, trial.loops.unwrap())
+    });
+    assert_eq!(BTreeSet::from_iter(places), [(0, 1), (100, 2)].into());
 }

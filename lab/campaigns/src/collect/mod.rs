@@ -11,13 +11,16 @@ use std::{
 };
 
 use rollcall_api::Setup;
-use rollcall_contacts::{Contacts, Description, Layout};
+use rollcall_contacts::{Contacts, Description, Layout, Origin};
 use rollcall_net::AgentName;
-use rollcall_proto::{Constants, ProtocolName, Seed, Spec, Trial};
+use rollcall_proto::{Constants, ProtocolName, Seed, Spec, Targets, Trial};
 use rollcall_text::{counted, listed};
 
-pub use self::logs::{LogError, is_contact_log};
-use self::{clocks::Clocks, recoveries::Measured, trace::Trace};
+use self::{clocks::Clocks, trace::Trace};
+pub use self::{
+    logs::{LogError, is_contact_log},
+    recoveries::Measured,
+};
 use crate::{Results, Run, Source, Summary, results::per_second};
 
 /// A fleet's logs, on one clock.
@@ -74,27 +77,38 @@ impl Collection {
         self.trace.to_csv()
     }
 
-    /// A run for each fault and set of agents. Under the name of the trace's `file`, `report` puts
-    /// them beside what is simulated on it.
-    pub fn results(&self, file: &str) -> Results {
+    /// One for each fault, in the order in which they struck.
+    pub fn recoveries(&self) -> &[Measured] {
+        &self.recoveries
+    }
+
+    /// A run for each fault, set of agents and set of targets. By the name and the hash of the
+    /// trace's file, `report` puts them beside what is simulated on it.
+    pub fn results(&self, file: &str, sha256: Option<String>) -> Results {
         let layout = Layout::Trace {
             file: file.into(),
             contacts: self.contacts(),
             seconds: self.seconds(),
             meet_every_seconds: Contacts::MEET_EVERY.as_secs_f64(),
         };
-        let contacts = Description { layout, roll_calls: Contacts::ROLL_CALLS };
+        let origin = Origin { sha256, starts_at_seconds: Some(0.0), read_with: Vec::new() };
+        let contacts = Description { layout, roll_calls: Contacts::ROLL_CALLS, origin };
         let mut runs = BTreeMap::new();
-        for Measured { fault, n, agents, constants, trial } in &self.recoveries {
-            let run = runs.entry((fault, agents, constants)).or_insert_with(|| {
+        for Measured { fault, n, agents, targets, constants, trial, .. } in &self.recoveries {
+            let run = runs.entry((fault, agents, targets, constants)).or_insert_with(|| {
                 let mut run = Run::new(setup(constants), *n, *fault, Seed(0), Source::Running);
                 (run.agents, run.conditions.contacts) = (agents.clone(), Some(contacts.clone()));
+                let names = targets.iter().map(AgentName::to_string).collect();
+                run.conditions.targets = (targets != agents).then_some(Targets::Agents(names));
                 run
             });
             run.trials.push(Trial { number: run.trials.len() as u32, ..trial.clone() });
         }
         // The machine that reads the logs is not one that was measured.
-        Results { hardware: None, ..Results::new(runs.into_values().map(sum_up).collect()) }
+        Results {
+            hardware: None,
+            ..Results::new(runs.into_values().enumerate().map(sum_up).collect())
+        }
     }
 }
 
@@ -103,9 +117,9 @@ fn setup(constants: &Constants) -> Setup {
     Setup { constants: constants.clone(), ..Setup::new(&spec, None) }
 }
 
-fn sum_up(run: Run) -> Run {
+fn sum_up((number, run): (usize, Run)) -> Run {
     let meetings = run.trials.iter().fold(0, |sum, trial| trial.meetings.saturating_add(sum));
     let seconds = run.trials.iter().filter_map(|trial| trial.seconds).sum();
     let meetings_per_second = per_second(meetings, seconds);
-    Run { summary: Summary::of(&run.trials), meetings_per_second, ..run }
+    Run { number, summary: Summary::of(&run.trials), meetings_per_second, ..run }
 }

@@ -18,6 +18,11 @@ pub struct Measured {
     pub fault: Fault,
     pub n: FleetSize,
     pub agents: Vec<AgentName>,
+    /// Those of them that the fault struck.
+    pub targets: Vec<AgentName>,
+    /// Whether the next fault came before the ranks did. If the trial has not recovered and this is
+    /// false, the logs end first.
+    pub is_cut_off_by_fault: bool,
     pub constants: Constants,
     pub trial: Trial,
 }
@@ -164,6 +169,8 @@ impl Fleet<'_> {
         let (mut recovery, mut last_changes) =
             (Recovery::new(&self.tally()?, 0), LastChanges::default());
         let (mut now_ms, mut meetings) = (injection.last()?.at_ms, 0);
+        // Unless the fleet recovers, the trial runs for as long as the logs follow it.
+        let (mut followed_to_ms, mut is_cut_off_by_fault) = (now_ms, false);
         let slack_ms = LEAST_SLACK_MS.max(2 * self.clocks.agreement_ms as u32 as i64);
         for (place, moment) in later.iter().enumerate() {
             let (seat, old) = (self.seat(moment), self.seats[self.seat(moment)]);
@@ -173,6 +180,9 @@ impl Fleet<'_> {
             if new == old && !is_fault {
                 continue;
             }
+            let silence_ms = if moment.change == Change::Silence { HEARTBEAT_MS as i64 } else { 0 };
+            (followed_to_ms, is_cut_off_by_fault) =
+                (now_ms.max(moment.at_ms - silence_ms), is_fault);
             let mut soon =
                 later[place..].iter().take_while(|it| it.at_ms <= moment.at_ms + slack_ms);
             let is_disturbed = soon.any(|it| !matches!(it.change, Change::Rank(_)));
@@ -191,6 +201,10 @@ impl Fleet<'_> {
             recovery.observe(meetings, &tally);
         }
 
+        if recovery.ranked_since().is_none() {
+            (now_ms, meetings) =
+                (followed_to_ms, meetings.max(self.meetings(began_ms, followed_to_ms)));
+        }
         let (trial, ranks) = (recovery.finish(meetings), self.ranks(&members));
         let seconds_until = |ms: i64| (ms - began_ms) as f64 / 1e3;
         let roll_call_ms = self.trace.roll_call_ends_ms(&members, began_ms);
@@ -200,11 +214,17 @@ impl Fleet<'_> {
             contact_seconds: Some(seconds_until(now_ms)),
             roll_call: roll_call_ms.map(|ms| n.parallel_time(self.meetings(began_ms, ms))),
             roll_call_seconds: roll_call_ms.map(seconds_until),
+            fault_at_seconds: Some(self.trace.seconds_into(began_ms)),
             last_right: last_right.map(|seat| self.trace.names[seat].to_string()).collect(),
             ..trial.with_ranks(&before, ranks)
         };
         let agents = members.iter().map(|&seat| self.trace.names[seat].clone()).collect();
-        Some(Measured { fault, n, agents, constants: constants.clone(), trial })
+        let struck = injection.iter().filter(|moment| matches!(moment.change, Change::Fault(_)));
+        let mut targets = Vec::from_iter(struck.map(|moment| self.runs[moment.run].name.clone()));
+        targets.sort();
+        let (constants, is_cut_off_by_fault) =
+            (constants.clone(), is_cut_off_by_fault && !trial.recovered);
+        Some(Measured { fault, n, agents, targets, is_cut_off_by_fault, constants, trial })
     }
 
     fn present(&self) -> impl Iterator<Item = usize> {

@@ -7,7 +7,7 @@ use rollcall_contacts::Pair;
 use rollcall_net::AgentName;
 
 use super::{clocks::Clocks, logs::AgentRun, logs::LogError};
-use crate::spreadsheet::without_formula;
+use crate::spreadsheet::as_text;
 
 /// A shorter pause is no parting: two agents that dial each other at once change links.
 const LEAST_GAP_MS: i64 = 1000;
@@ -68,6 +68,11 @@ impl Trace {
         begun.any(|contact| contact.end_ms >= from_ms && contact.pair.contains(&(seat as u16)))
     }
 
+    /// A time on the fleet's clock, as the trace's file has it.
+    pub fn seconds_into(&self, at_ms: i64) -> f64 {
+        (at_ms - self.contacts[0].start_ms) as f64 / 1e3
+    }
+
     pub fn length_ms(&self) -> i64 {
         let end_ms = self.contacts.iter().map(|contact| contact.end_ms).max();
         end_ms.unwrap_or_default() - self.contacts[0].start_ms
@@ -105,9 +110,9 @@ impl Trace {
     pub fn to_csv(&self) -> csv::Result<Vec<u8>> {
         let mut writer = csv::Writer::from_writer(Vec::new());
         writer.write_record(["start", "end", "a", "b"])?;
-        let seconds = |ms| format!("{:.3}", (ms - self.contacts[0].start_ms) as f64 / 1e3);
+        let seconds = |ms| format!("{:.3}", self.seconds_into(ms));
         for &Contact { start_ms, end_ms, pair } in &self.contacts {
-            let [a, b] = pair.map(|seat| without_formula(self.names[usize::from(seat)].as_str()));
+            let [a, b] = pair.map(|seat| as_text(self.names[usize::from(seat)].as_str()));
             writer.write_record([seconds(start_ms), seconds(end_ms), a, b])?;
         }
         writer.into_inner().map_err(|error| error.into_error().into())

@@ -11,7 +11,7 @@ pub fn is_drawable(value: f64) -> bool {
 
 #[derive(Clone, Debug)]
 pub struct Axis {
-    pub title: &'static str,
+    pub title: String,
     log: bool,
     low: f64,
     high: f64,
@@ -21,7 +21,7 @@ pub struct Axis {
 impl Axis {
     const TICK_LIMIT: usize = 8;
 
-    pub fn log(title: &'static str, values: impl Iterator<Item = f64>) -> Self {
+    pub fn log(title: &str, values: impl Iterator<Item = f64>) -> Self {
         let (low, high) = extent(values).unwrap_or((1.0, 10.0));
         let padding = (high / low).powf(0.04).max(if high < 2.0 * low { 1.5 } else { 1.08 });
         let (low, high) = (low / padding, high * padding);
@@ -36,26 +36,49 @@ impl Axis {
             ticks(&[1.0], 1),
         ];
         let fitting = choices.into_iter().find(|ticks| ticks.len() <= Self::TICK_LIMIT);
-        Self { title, log: true, low, high, ticks: fitting.unwrap_or_else(|| ticks(&[1.0], 3)) }
+        Self {
+            title: title.into(),
+            log: true,
+            low,
+            high,
+            ticks: fitting.unwrap_or_else(|| ticks(&[1.0], 3)),
+        }
     }
 
-    /// A log axis of n, with ticks at the sizes themselves as far as they have room.
+    /// A log axis of n, with ticks at the sizes themselves.
     pub fn sizes(sizes: impl Iterator<Item = f64>) -> Self {
-        let mut ticks = Vec::from_iter(sizes);
-        let axis = Self::log("agents, n", ticks.iter().copied());
+        let sizes = Vec::from_iter(sizes);
+        Self::log("agents, n", sizes.iter().copied()).with_ticks(sizes)
+    }
+
+    /// With ticks at the `values` themselves, and on a log scale if they lie far apart.
+    pub fn swept(title: &str, mut values: Vec<f64>) -> Self {
+        values.retain(|value| *value == 0.0 || is_drawable(value.abs()));
+        let low = values.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        let high = values.iter().copied().fold(low, f64::max);
+        if low > 0.0 && high >= 8.0 * low {
+            return Self::log(title, values.iter().copied()).with_ticks(values);
+        }
+        let padding = if high > low { 0.05 * (high - low) } else { 1.0 + high.abs() };
+        let (title, low, high) = (title.into(), low - padding, high + padding);
+        Self { title, log: false, low, high, ticks: Vec::new() }.with_ticks(values)
+    }
+
+    /// As many of the `ticks` as have room.
+    fn with_ticks(self, mut ticks: Vec<f64>) -> Self {
         ticks.sort_by(f64::total_cmp);
-        ticks.dedup_by(|next, kept| axis.share(*next) - axis.share(*kept) < 0.045);
-        Self { ticks, ..axis }
+        ticks.dedup_by(|next, kept| self.share(*next) - self.share(*kept) < 0.045);
+        Self { ticks, ..self }
     }
 
     /// From 0, with ticks at whole numbers.
-    pub fn linear(title: &'static str, values: impl Iterator<Item = f64>) -> Self {
+    pub fn linear(title: &str, values: impl Iterator<Item = f64>) -> Self {
         let top = extent(values).map_or(1.0, |(_, high)| high.max(1.0));
         let decade = 10f64.powf((top / 7.0).log10().floor()).max(1.0);
         let mut steps = [1.0, 2.0, 5.0].into_iter().map(|multiple| multiple * decade);
         let step = steps.find(|step| top / step <= 7.0).unwrap_or(10.0 * decade);
         let ticks = (0..=7).map(|k| f64::from(k) * step).filter(|&tick| tick <= top).collect();
-        Self { title, log: false, low: -0.02 * top, high: 1.04 * top, ticks }
+        Self { title: title.into(), log: false, low: -0.02 * top, high: 1.04 * top, ticks }
     }
 
     pub fn ends(&self) -> [f64; 2] {

@@ -5,6 +5,7 @@ use plotters::prelude::*;
 use super::{
     axis::is_drawable,
     chart::{Canvas, DrawError, Drawn, INK, Pixel, colour, sheet, write},
+    drawing::{Drawing, Points},
 };
 
 const WIDTH: i32 = 920;
@@ -20,28 +21,38 @@ pub struct Bar {
     pub text: String,
 }
 
-pub fn to_svg(title: &str, rows: &[(&str, [Bar; 2])]) -> Result<String, DrawError> {
+pub fn draw(title: &str, rows: &[(&str, [Bar; 2])]) -> Result<Drawing, DrawError> {
     let height = TOP + rows.len() as i32 * ROW_PIXELS;
     let bars = rows.iter().flat_map(|(_, bars)| bars);
     let means = bars.filter_map(|bar| bar.value).filter(|&mean| is_drawable(mean));
     let longest = means.reduce(f64::max).unwrap_or(1.0);
-    sheet((WIDTH, height), title, 20, |canvas| {
-        for (k, name) in (0..).zip(["recovery", "roll call"]) {
-            draw_bar(canvas, k, (LEFT + 120 * k, 46), 18, name)?;
-        }
-        for (row, (label, bars)) in (0..).zip(rows) {
-            let top = TOP + row * ROW_PIXELS;
-            write(canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
-            for (k, Bar { value, text }) in (0..).zip(bars) {
-                let mean = value.filter(|&mean| is_drawable(mean));
-                let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
-                let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
-                draw_bar(canvas, k, (LEFT, middle), length, text)?;
+    let row = |(label, [recovery, roll_call]): &(&str, [Bar; 2])| {
+        Points::row(&[label, &recovery.text], &[recovery.value, roll_call.value])
+    };
+    let columns = &["series", "remark", "recovery", "roll_call"];
+    sheet(
+        (WIDTH, height),
+        title,
+        20,
+        Points { columns, rows: rows.iter().map(row).collect() },
+        |canvas| {
+            for (k, name) in (0..).zip(["recovery", "roll call"]) {
+                draw_bar(canvas, k, (LEFT + 120 * k, 46), 18, name)?;
             }
-        }
-        canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
-        Ok(())
-    })
+            for (row, (label, bars)) in (0..).zip(rows) {
+                let top = TOP + row * ROW_PIXELS;
+                write(canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
+                for (k, Bar { value, text }) in (0..).zip(bars) {
+                    let mean = value.filter(|&mean| is_drawable(mean));
+                    let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
+                    let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
+                    draw_bar(canvas, k, (LEFT, middle), length, text)?;
+                }
+            }
+            canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
+            Ok(())
+        },
+    )
 }
 
 /// The first of a pair is filled and the second hollow, which is enough in grey.

@@ -7,7 +7,10 @@ use plotters::{
     style::text_anchor::{HPos, Pos, VPos},
 };
 
-use super::axis::{Axis, is_drawable};
+use super::{
+    axis::{Axis, is_drawable},
+    drawing::{Drawing, Points},
+};
 
 pub type Xy = (f64, f64);
 pub type Pixel = (i32, i32);
@@ -55,13 +58,14 @@ pub struct Chart {
     pub curves: Vec<Curve>,
 }
 
-/// An SVG with a white background and a title, on which `content` draws.
+/// An SVG with a white background and a title, on which `content` draws the `points`.
 pub fn sheet(
     (width, height): Pixel,
     title: &str,
     title_size: i32,
+    points: Points,
     content: impl FnOnce(&Canvas) -> Drawn,
-) -> Result<String, DrawError> {
+) -> Result<Drawing, DrawError> {
     let mut svg = String::new();
     {
         let backend = SVGBackend::with_string(&mut svg, (width as u32, height as u32));
@@ -71,7 +75,7 @@ pub fn sheet(
         content(&canvas)?;
         canvas.present()?;
     }
-    Ok(svg)
+    Ok(Drawing { title: title.into(), svg, points })
 }
 
 impl Curve {
@@ -94,7 +98,7 @@ impl Curve {
 impl Chart {
     const ROW_PIXELS: i32 = 21;
 
-    pub fn to_svg(&self) -> Result<String, DrawError> {
+    pub fn draw(&self) -> Result<Drawing, DrawError> {
         let (width, plot_height, columns) = match self.size {
             Size::Full => (920, 470, 1),
             Size::Half => (450, 300, 3),
@@ -102,7 +106,7 @@ impl Chart {
         let rows = (self.curves.len() as u32).div_ceil(columns as u32) as i32;
         let height = plot_height + rows * Self::ROW_PIXELS + 10;
         let title_size = if columns == 1 { 20 } else { 16 };
-        sheet((width, height), &self.title, title_size, |canvas| {
+        sheet((width, height), &self.title, title_size, self.points(), |canvas| {
             self.plot(canvas, height - plot_height)?;
             let column_width = (width - 70) / columns;
             for (k, curve) in (0..).zip(&self.curves) {
@@ -112,6 +116,29 @@ impl Chart {
             }
             Ok(())
         })
+    }
+
+    /// A marker's row has the ends of the intervals that pass through it.
+    fn points(&self) -> Points {
+        let rows = self.curves.iter().flat_map(|curve| {
+            let parts =
+                [("marker", &curve.markers), ("line", &curve.line), ("dashed", &curve.dashed)];
+            let points =
+                parts.into_iter().flat_map(|(part, all)| all.iter().map(move |at| (part, at)));
+            points.map(|(part, &(x, y))| {
+                let bars = || curve.bars.iter().filter(|_| part == "marker");
+                let across = bars().find(|[a, b]| a.1 == y && b.1 == y && a.0 != b.0);
+                let upright = bars().find(|[a, b]| a.0 == x && b.0 == x);
+                let [x_low, x_high] = [0, 1].map(|end| across.map(|bar| bar[end].0));
+                let [y_low, y_high] = [0, 1].map(|end| upright.map(|bar| bar[end].1));
+                Points::row(
+                    &[&curve.label, part],
+                    &[Some(x), Some(y), x_low, x_high, y_low, y_high],
+                )
+            })
+        });
+        let columns = &["series", "part", "x", "y", "x_low", "x_high", "y_low", "y_high"];
+        Points { columns, rows: rows.collect() }
     }
 
     fn plot(&self, canvas: &Canvas, legend_height: i32) -> Drawn {
@@ -124,8 +151,8 @@ impl Chart {
             .y_label_area_size(if matches!(self.size, Size::Full) { 70 } else { 56 })
             .build_cartesian_2d(self.x.clone(), self.y.clone())?;
         plot.configure_mesh()
-            .x_desc(self.x.title)
-            .y_desc(self.y.title)
+            .x_desc(&self.x.title)
+            .y_desc(&self.y.title)
             .bold_line_style(GRID)
             .axis_style(INK)
             .label_style(font(15))

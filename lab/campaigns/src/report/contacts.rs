@@ -8,18 +8,19 @@ use rollcall_text::{counted, printable, time_span};
 
 use super::{
     bars::Bar,
-    roll_call::{BesideRollCall, Unit},
-    series::{Series, engine},
+    roll_call::BesideRollCall,
+    series::{Series, engine, identity},
     tables::{
         self,
         Cell::{Figure, Warning, Words},
         NONE, Table, number, optional,
     },
 };
-use crate::{Conditions, Spread};
+use crate::{Conditions, Spread, Unit};
 
 pub struct Comparison<'a> {
     contacts: &'a Description,
+    name: String,
     n: FleetSize,
     fault: Fault,
     /// Each with what sets it apart from the others.
@@ -32,8 +33,15 @@ impl<'a> Comparison<'a> {
         for series in all.iter().filter(|series| series.until == Until::Recovery) {
             let Some(contacts) = series.contacts else { continue };
             for (&n, pool) in &series.sizes {
-                let key = (contacts.to_string(), format!("{:?}", contacts.layout), n, series.fault);
-                let empty = || Self { contacts, n, fault: series.fault, rows: Vec::new() };
+                let name = &series.contacts_name;
+                let key = (name.clone(), identity(contacts), n, series.fault);
+                let empty = || Self {
+                    contacts,
+                    name: name.clone(),
+                    n,
+                    fault: series.fault,
+                    rows: Vec::new(),
+                };
                 let others = pool.runs.first().map(|run| {
                     printable(&Conditions { contacts: None, ..run.conditions.clone() }.to_string())
                 });
@@ -48,7 +56,7 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn title(&self) -> String {
-        format!("On {}, n = {}, {}", printable(&self.contacts.to_string()), self.n, self.fault)
+        format!("On {}, n = {}, {}", self.name, self.n, self.fault)
     }
 
     pub fn description(&self) -> String {
@@ -60,7 +68,11 @@ impl<'a> Comparison<'a> {
                 format!("A trace of {} over {span}. ", counted(contacts, "contact"))
             }
         };
-        format!("{file}Means, in {}.", self.clock())
+        let looped = match self.rows.iter().map(|(_, row)| row.looped).sum() {
+            0_usize => String::new(),
+            count => format!("It ran out and was begun again in {}. ", counted(count, "trial")),
+        };
+        format!("{file}{looped}Means, in {}.", self.clock())
     }
 
     pub fn clock(&self) -> &'static str {
@@ -75,12 +87,18 @@ impl<'a> Comparison<'a> {
             let show = |value| time(row.unit, value);
             let shortfall = shortfall(row).unwrap_or(NONE.into());
             let cell = if row.timed_out() > 0 { Warning } else { Words };
+            let (recovery, roll_call) = match row.censored {
+                Some(all) => {
+                    (Figure(format!("≥ {}", show(all.mean))), optional(all.roll_call.map(show)))
+                }
+                None => (tables::mean(row.recovery, show), tables::mean(row.roll_call, show)),
+            };
             vec![
                 ("protocol", Words(label.clone())),
                 ("recovered", Figure(format!("{} of {}", row.recovered, row.trials))),
-                ("recovery (95%)", tables::mean(row.recovery, show)),
-                ("roll call (95%)", tables::mean(row.roll_call, show)),
-                ("ratio", optional(row.ratio.map(number))),
+                ("recovery (95%)", recovery),
+                ("roll call (95%)", roll_call),
+                ("ratio", optional(ratio(row))),
                 ("ranks moved", optional(row.ranks_moved.map(|moved| number(moved.mean)))),
                 ("given up", cell(shortfall)),
             ]
@@ -105,17 +123,22 @@ impl<'a> Comparison<'a> {
 
     pub fn bars(&self) -> Vec<(&str, [Bar; 2])> {
         let rows = self.rows.iter().map(|(label, row)| {
-            let mean = |spread: Option<Spread>| spread.map(|it| time(row.unit, it.mean));
-            let ratio = row.ratio.map(|ratio| format!("{} roll calls", number(ratio)));
+            let show = |value| time(row.unit, value);
+            let mean = |spread: Option<Spread>| spread.map(|it| it.mean);
+            let (recovery, roll_call, sign) = match row.censored {
+                Some(all) => (Some(all.mean), all.roll_call, "≥ "),
+                None => (mean(row.recovery), mean(row.roll_call), ""),
+            };
             let caveat = match row.recovered {
-                0 => shortfall(row).map(|reason| format!("never recovered; {reason}")),
+                0 => Some("never recovered".into()),
                 count if count < row.trials => Some(format!("only {count} of {}", row.trials)),
                 _ => None,
             };
-            let words = [mean(row.recovery), ratio, caveat].into_iter().flatten();
-            let bar = |spread: Option<Spread>, text| Bar { value: spread.map(|it| it.mean), text };
-            let recovery = bar(row.recovery, Vec::from_iter(words).join("; "));
-            let roll_call = bar(row.roll_call, mean(row.roll_call).unwrap_or_default());
+            let ratio = ratio(row).map(|ratio| format!("{ratio} roll calls"));
+            let words = [recovery.map(|mean| format!("{sign}{}", show(mean))), ratio, caveat];
+            let text = Vec::from_iter(words.into_iter().flatten()).join("; ");
+            let recovery = Bar { value: recovery, text };
+            let roll_call = Bar { value: roll_call, text: roll_call.map(show).unwrap_or_default() };
             (label.as_str(), [recovery, roll_call])
         });
         rows.collect()
@@ -128,16 +151,26 @@ impl<'a> Comparison<'a> {
     }
 }
 
+/// The mean recovery over the mean roll call.
+fn ratio(row: &BesideRollCall) -> Option<String> {
+    match row.censored {
+        Some(all) => all.in_roll_calls().map(|ratio| format!("≥ {}", number(ratio))),
+        None => row.ratio.map(number),
+    }
+}
+
 /// What became of the trials that did not recover, if there are any.
 fn shortfall(row: &BesideRollCall) -> Option<String> {
     let unranked = row.roll_call_limit.map(|limit| {
-        format!("{} not ranked after {}", row.out_of_roll_calls, counted(limit, "roll call"))
+        let length = row.censored.map(|all| format!(" ({})", time(row.unit, all.limit)));
+        let (limit, length) = (counted(limit, "roll call"), length.unwrap_or_default());
+        format!("{} not ranked after {limit}{length}", row.out_of_roll_calls)
     });
     let timed_out = (row.timed_out() > 0).then(|| format!("{} timed out", row.timed_out()));
     unranked.into_iter().chain(timed_out).reduce(|a, b| format!("{a}, {b}"))
 }
 
-fn time(unit: Unit, value: f64) -> String {
+pub fn time(unit: Unit, value: f64) -> String {
     match unit {
         Unit::Seconds if (0.0..1e12).contains(&value) => time_span(value),
         // Only an edited file has such a time, which could take hundreds of digits.

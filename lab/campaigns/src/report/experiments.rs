@@ -5,7 +5,7 @@ use rollcall_text::{counted, listed, printable, time_span};
 use super::{
     axis::{Axis, is_drawable},
     chart::{Chart, Curve, DrawError, STYLES, Size},
-    html::Html,
+    html::{Html, Page},
     lanes,
     tables::{Cell, NONE, Table},
 };
@@ -51,7 +51,7 @@ impl<'a> ExperimentReport<'a> {
         Vec::from_iter(self.0.iter().map(part)).join("\n\n")
     }
 
-    pub fn to_html(&self) -> Result<String, DrawError> {
+    pub fn to_page(&self) -> Result<Page, DrawError> {
         let mut html = Html::new("How the fleet fared");
         html.paragraph(
             "The figures judge what the living agents told their applications. The fleet is ranked while those hold \
@@ -60,7 +60,7 @@ impl<'a> ExperimentReport<'a> {
         for group in &self.0 {
             html.heading(&printable(&group[0].1.experiment));
             group.iter().for_each(|(label, outcome)| warn(&mut html, label, outcome));
-            html.figure("Shares of the time", &lanes::shares(group)?);
+            html.figure(lanes::shares(group)?);
             html.table(&figures(group));
             if group.iter().any(|(_, outcome)| !outcome.expectations.is_empty()) {
                 html.table(&verdicts(group));
@@ -73,7 +73,7 @@ impl<'a> ExperimentReport<'a> {
                 for run in outcome.runs.iter().take(RUNS_DRAWN) {
                     let title =
                         format!("{label}, run {} of {}", run.repeat + 1, outcome.runs.len());
-                    html.figure(&title, &lanes::to_svg(&title, run)?);
+                    html.figure(lanes::draw(&title, run)?);
                 }
             }
             html.subheading("How to repeat it");

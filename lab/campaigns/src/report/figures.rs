@@ -62,6 +62,42 @@ fn growth_curve(style: usize, growth: &Growth) -> Curve {
     Curve { remark: remarks.join("; "), ..curve }
 }
 
+/// The 1 − 1/n quantile against n, for the series that have a fit.
+pub fn tails(all: &[&Growth]) -> Vec<Chart> {
+    let fitted = Vec::from_iter(all.iter().filter_map(|growth| Some((growth, growth.tail_fit?))));
+    let charts = fitted.chunks(STYLES).map(|group| {
+        let curves = Vec::from_iter(group.iter().enumerate().map(|(style, (growth, fit))| {
+            let mut curve = Curve { style, label: growth.series.clone(), ..Curve::default() };
+            for point in &growth.points {
+                let Some((tail, quantile)) = point.tail().zip(point.with_high_probability) else {
+                    continue;
+                };
+                curve.markers.push((tail.n, quantile.time));
+                curve.line.push((tail.n, fit.at(tail.n)));
+                curve.bars.extend(quantile.ci95.map(|ends| ends.map(|end| (tail.n, end))));
+            }
+            let paper = growth
+                .expected
+                .as_ref()
+                .map(|law| format!("; expected {}", law.with_high_probability));
+            Curve {
+                remark: format!("exponent {}{}", tables::exponent(fit), paper.unwrap_or_default()),
+                ..curve
+            }
+        }));
+        let x = Axis::sizes(curves.iter().flat_map(|curve| &curve.markers).map(|&(n, _)| n));
+        let y = Axis::log("1 − 1/n quantile of parallel time", heights(&curves));
+        Chart {
+            title: "Time with high probability against fleet size".into(),
+            size: Size::Full,
+            x,
+            y,
+            curves,
+        }
+    });
+    charts.collect()
+}
+
 fn points(curves: &[Curve]) -> impl Iterator<Item = Xy> {
     curves.iter().flat_map(|curve| {
         let lines = curve.line.iter().chain(&curve.dashed);
@@ -69,7 +105,7 @@ fn points(curves: &[Curve]) -> impl Iterator<Item = Xy> {
     })
 }
 
-fn heights(curves: &[Curve]) -> impl Iterator<Item = f64> {
+pub fn heights(curves: &[Curve]) -> impl Iterator<Item = f64> {
     points(curves).map(|(_, y)| y)
 }
 

@@ -4,25 +4,33 @@ use html_escape::{encode_double_quoted_attribute, encode_text};
 
 use super::{
     chart::{Chart, DrawError},
+    drawing::Drawing,
     tables::{Cell, Table},
 };
 
 /// Charts past it are counted and not drawn, so that a large campaign's page still opens.
 pub const CHART_LIMIT: usize = 48;
 
-pub struct Html(String);
+pub struct Page {
+    pub html: String,
+    /// The charts in it, from the top.
+    pub drawings: Vec<Drawing>,
+}
+
+pub struct Html(Page);
 
 impl Html {
     pub fn new(title: &str) -> Self {
-        let mut html = Self(format!(
+        let head = format!(
             "<!doctype html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" \
              content=\"default-src 'none'; style-src 'unsafe-inline'\">\n<style>\n{}</style>\n",
             include_str!("style.css")
-        ));
+        );
+        let mut html = Self(Page { html: head, drawings: Vec::new() });
         html.element("title", "", title);
-        html.0 += "</head>\n<body>\n";
+        html.0.html += "</head>\n<body>\n";
         html.element("h1", "", title);
         html
     }
@@ -43,17 +51,18 @@ impl Html {
         self.element("p", " class=\"warning\"", text);
     }
 
-    pub fn figure(&mut self, title: &str, svg: &str) {
-        let title = encode_double_quoted_attribute(title);
-        self.0 += &format!("<figure role=\"img\" aria-label=\"{title}\">\n{svg}</figure>\n");
+    pub fn figure(&mut self, drawing: Drawing) {
+        let (title, svg) = (encode_double_quoted_attribute(&drawing.title), &drawing.svg);
+        self.0.html += &format!("<figure role=\"img\" aria-label=\"{title}\">\n{svg}</figure>\n");
+        self.0.drawings.push(drawing);
     }
 
     pub fn charts(&mut self, charts: &[Chart]) -> Result<(), DrawError> {
-        self.0 += "<div class=\"charts\">\n";
+        self.0.html += "<div class=\"charts\">\n";
         for chart in charts.iter().take(CHART_LIMIT) {
-            self.figure(&chart.title, &chart.to_svg()?);
+            self.figure(chart.draw()?);
         }
-        self.0 += "</div>\n";
+        self.0.html += "</div>\n";
         match charts.len() {
             0 => self.paragraph("These results hold nothing to draw here."),
             1..=CHART_LIMIT => {}
@@ -65,13 +74,13 @@ impl Html {
     }
 
     pub fn table(&mut self, table: &Table<impl AsRef<str>>) {
-        self.0 += "<div class=\"table\"><table>\n<thead><tr>";
+        self.0.html += "<div class=\"table\"><table>\n<thead><tr>";
         for title in table.titles() {
             self.element("th", " scope=\"col\"", title);
         }
-        self.0 += "</tr></thead>\n<tbody>\n";
+        self.0.html += "</tr></thead>\n<tbody>\n";
         for row in &table.0 {
-            self.0 += "<tr>";
+            self.0.html += "<tr>";
             for (_, cell) in row {
                 let class = match cell {
                     Cell::Words(_) => "",
@@ -80,16 +89,17 @@ impl Html {
                 };
                 self.element("td", class, cell.text());
             }
-            self.0 += "</tr>\n";
+            self.0.html += "</tr>\n";
         }
-        self.0 += "</tbody></table></div>\n";
+        self.0.html += "</tbody></table></div>\n";
     }
 
-    pub fn finish(self) -> String {
-        self.0 + "</body>\n</html>\n"
+    pub fn finish(mut self) -> Page {
+        self.0.html += "</body>\n</html>\n";
+        self.0
     }
 
     fn element(&mut self, tag: &'static str, attributes: &'static str, text: &str) {
-        self.0 += &format!("<{tag}{attributes}>{}</{tag}>\n", encode_text(text));
+        self.0.html += &format!("<{tag}{attributes}>{}</{tag}>\n", encode_text(text));
     }
 }

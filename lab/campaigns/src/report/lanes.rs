@@ -4,7 +4,10 @@ use plotters::prelude::*;
 use rollcall_api::plan::{Change, Lane, Role};
 use rollcall_text::time_span;
 
-use super::chart::{Canvas, DrawError, Drawn, INK, colour, sheet, write};
+use super::{
+    chart::{Canvas, DrawError, Drawn, INK, colour, sheet, write},
+    drawing::{Drawing, Points},
+};
 use crate::experiment::{AgentLane, Course, Outcome, Run};
 
 const WIDTH: i32 = 920;
@@ -26,9 +29,9 @@ const UNKNOWN: RGBColor = RGBColor(0xf3, 0xf4, 0xf5);
 /// A stretch of a lane: when it begins, its colour, and its text.
 type Span = (f64, RGBColor, String);
 
-pub fn to_svg(title: &str, run: &Run) -> Result<String, DrawError> {
+pub fn draw(title: &str, run: &Run) -> Result<Drawing, DrawError> {
     let bottom = TOP + (run.agents.len() as i32 + 1) * LANE_PIXELS + 8;
-    sheet((WIDTH, bottom + 34), title, 20, |canvas| {
+    sheet((WIDTH, bottom + 34), title, 20, changes(run), |canvas| {
         let keys = [
             (LEADS, "leads"),
             (FOLLOWS[0], "has this rank"),
@@ -76,10 +79,18 @@ pub fn to_svg(title: &str, run: &Run) -> Result<String, DrawError> {
 }
 
 /// A bar for each result: with one leader, none and several. Beneath it is the share in which it was ranked.
-pub fn shares(group: &[(String, &Outcome)]) -> Result<String, DrawError> {
+pub fn shares(group: &[(String, &Outcome)]) -> Result<Drawing, DrawError> {
     const ROW_PIXELS: i32 = 46;
     let height = TOP - 10 + group.len() as i32 * ROW_PIXELS;
-    sheet((WIDTH, height), "Shares of the time", 20, |canvas| {
+    let row = |(label, Outcome { summary: it, .. }): &(String, &Outcome)| {
+        Points::row(
+            &[label],
+            &[it.one_leader, it.no_leader, it.several_leaders, it.ranked].map(Some),
+        )
+    };
+    let columns = &["series", "one_leader", "no_leader", "several_leaders", "ranked"];
+    let points = Points { columns, rows: group.iter().map(row).collect() };
+    sheet((WIDTH, height), "Shares of the time", 20, points, |canvas| {
         legend(
             canvas,
             &[
@@ -105,6 +116,17 @@ pub fn shares(group: &[(String, &Outcome)]) -> Result<String, DrawError> {
         }
         Ok(())
     })
+}
+
+/// Each change in each agent's lane.
+fn changes(run: &Run) -> Points {
+    let rows = run.agents.iter().flat_map(|AgentLane { name, lane }| {
+        lane.iter().flat_map(|lane| &lane.changes).map(|&Change(at, role, rank)| {
+            let role = format!("{role:?}").to_lowercase();
+            Points::row(&[name.as_str(), &role], &[Some(at), rank.map(f64::from)])
+        })
+    });
+    Points { columns: &["agent", "role", "seconds", "rank"], rows: rows.collect() }
 }
 
 fn legend(canvas: &Canvas, keys: &[(RGBColor, &str)]) -> Drawn {

@@ -4,6 +4,7 @@ mod axis;
 mod bars;
 mod chart;
 mod contacts;
+mod drawing;
 mod experiments;
 mod figures;
 mod fit;
@@ -11,14 +12,16 @@ mod growth;
 mod html;
 mod lanes;
 mod page;
+mod quantile;
 mod roll_call;
 mod series;
+mod sweeps;
 mod tables;
 
 use rollcall_proto::Until;
 
-pub use self::{chart::DrawError, experiments::ExperimentReport, growth::Growth};
-use self::{contacts::Comparison, series::Series};
+pub use self::{chart::DrawError, experiments::ExperimentReport, growth::Growth, html::Page};
+use self::{contacts::Comparison, series::Series, sweeps::SweptSeries};
 use crate::ResultFile;
 
 #[derive(Debug)]
@@ -42,18 +45,42 @@ impl<'a> Report<'a> {
         Until::ALL.iter().flat_map(of).collect()
     }
 
-    /// The comparisons and [`Self::growth`], as tables for a terminal.
+    /// How recovery depends on each value that was swept.
+    pub fn sweeps(&self) -> Vec<SweptSeries> {
+        SweptSeries::among(self.files)
+    }
+
+    /// The comparisons, the sweeps and the growth, as tables for a terminal.
     pub fn to_text(&self) -> String {
         let comparisons = Comparison::among(&self.series);
         let mut parts = Vec::from_iter(comparisons.iter().map(Comparison::to_text));
         let growth = self.growth_worth_showing();
-        parts.extend((!growth.is_empty()).then(|| tables::growth(&growth).to_text()));
+        // A terminal gets the rest of Table 1 only where something in it was measured.
+        let is_measured = |it: &&Growth| {
+            it.tail_fit.is_some() || it.points.iter().any(|it| it.bytes_per_meeting.is_some())
+        };
+        let with_tails = Vec::from_iter(recoveries(&growth).into_iter().filter(is_measured));
+        let tables = [
+            sweeps::table(&self.sweeps()),
+            tables::growth(&growth),
+            tables::tails_and_states(&with_tails),
+            tables::tail_fits(&with_tails),
+        ];
+        parts
+            .extend(tables.iter().filter(|table| !table.0.is_empty()).map(|table| table.to_text()));
         parts.join("\n\n")
     }
 
-    /// A file of contacts has one size, and its comparison says all that there is to say.
+    /// With one size, a comparison on contacts or a sweep says all that there is to say.
     fn growth_worth_showing(&self) -> Vec<Growth> {
-        let has_more = |growth: &Growth| growth.contacts.is_none() || growth.points.len() > 1;
+        let has_more = |growth: &Growth| {
+            growth.contacts.is_none() && !growth.is_swept || growth.points.len() > 1
+        };
         self.growth().into_iter().filter(has_more).collect()
     }
+}
+
+/// The paper's Table 1 is of whole recoveries.
+fn recoveries(all: &[Growth]) -> Vec<&Growth> {
+    all.iter().filter(|growth| growth.measure == Until::Recovery).collect()
 }

@@ -9,17 +9,22 @@ use super::{
     contacts::Comparison,
     figures,
     growth::Growth,
-    html::{CHART_LIMIT, Html},
+    html::{CHART_LIMIT, Html, Page},
+    recoveries,
     series::Twins,
+    sweeps::{self, SweptSeries},
     tables,
 };
 
 impl Report<'_> {
-    pub fn to_html(&self) -> Result<String, DrawError> {
+    pub fn to_page(&self) -> Result<Page, DrawError> {
         let mut html = Html::new("How fast the fleet recovers");
         overview(&mut html, self);
+        sweeps(&mut html, &self.sweeps())?;
         contacts(&mut html, &Comparison::among(&self.series))?;
-        growth(&mut html, &self.growth_worth_showing())?;
+        let growing = self.growth_worth_showing();
+        growth(&mut html, &growing)?;
+        tails_and_states(&mut html, &recoveries(&growing))?;
 
         html.heading("Distributions");
         html.paragraph(
@@ -78,8 +83,8 @@ fn overview(html: &mut Html, report: &Report) {
     if given_up > 0 {
         html.paragraph(&format!(
             "Still not ranked at their limit of roll calls: {given_up} of {all} trials. That is a \
-             finding about the protocol on those contacts, not a timeout. They are in no mean of \
-             recovery, and their sizes are in no fit."
+             finding about the protocol on those contacts, not a timeout. They are censored: a \
+             figure after ≥ counts them at the limit, and their sizes are in no fit."
         ));
     }
     if lost > 0 {
@@ -90,6 +95,20 @@ fn overview(html: &mut Html, report: &Report) {
     }
 }
 
+fn sweeps(html: &mut Html, all: &[SweptSeries]) -> Result<(), DrawError> {
+    if all.is_empty() {
+        return Ok(());
+    }
+    html.heading("Against the swept value");
+    html.paragraph(
+        "Markers are means, with Student's 95% intervals. A swept time is in seconds, and a \
+         bandwidth in bits a second.",
+    );
+    html.charts(&sweeps::charts(all))?;
+    html.table(&sweeps::table(all));
+    Ok(())
+}
+
 fn contacts(html: &mut Html, all: &[Comparison]) -> Result<(), DrawError> {
     if all.is_empty() {
         return Ok(());
@@ -98,16 +117,15 @@ fn contacts(html: &mut Html, all: &[Comparison]) -> Result<(), DrawError> {
     html.paragraph(
         "A roll call is the time until every agent has heard of every other, directly or not, on \
          the same meetings from the same moment. The ratio is the mean recovery over the mean \
-         roll call. Means are of the recovered trials, with Student's 95% intervals, so they \
-         flatter a protocol that recovered only sometimes. Where none recovered, the roll call is \
-         that of all trials. The last agent to be right is the one whose rank changed last.",
+         roll call. Means have Student's 95% intervals. Where trials were given up, they \
+         count at the limit, and the mean is a lower bound. The last agent to be right is the one whose rank changed last.",
     );
     for (k, comparison) in all.iter().enumerate() {
         html.subheading(&comparison.title());
         html.paragraph(&comparison.description());
         if k < CHART_LIMIT {
             let title = format!("Mean recovery and roll call, in {}", comparison.clock());
-            html.figure(&title, &bars::to_svg(&title, &comparison.bars())?);
+            html.figure(bars::draw(&title, &comparison.bars())?);
         }
         html.table(&comparison.times());
         if let Some(table) = comparison.last_right() {
@@ -162,6 +180,27 @@ fn growth(html: &mut Html, all: &[Growth]) -> Result<(), DrawError> {
          experiment and size are pooled, and a run that repeats another counts once.",
     );
     html.table(&tables::growth(all));
+    Ok(())
+}
+
+fn tails_and_states(html: &mut Html, all: &[&Growth]) -> Result<(), DrawError> {
+    let (sizes, fits) = (tables::tails_and_states(all), tables::tail_fits(all));
+    if sizes.0.is_empty() {
+        return Ok(());
+    }
+    html.heading("With high probability, and the states");
+    html.paragraph(
+        "All but one trial in n recover within the 1 − 1/n quantile. It takes n trials to tell it, \
+         and about 4n for its interval, which holds for any distribution. The states are the legal \
+         ones under the run's constants. Only real agents send bytes: those are UDP payload, with \
+         both states, QUIC's own, and what goes to a scheduler.",
+    );
+    html.table(&sizes);
+    if !fits.0.is_empty() {
+        html.charts(&figures::tails(all))?;
+        html.paragraph("If the quantile over the mean rises with log₂ n, the tail has a factor of log n that the mean lacks.");
+        html.table(&fits);
+    }
     Ok(())
 }
 

@@ -8,35 +8,10 @@ use rollcall_text::printable;
 use serde::Serialize;
 
 use super::series::{Pool, roll_call_limit};
-use crate::{Spread, summary::is_given_up};
+use crate::{Censored, Spread, Unit, summary::is_given_up};
 
 const LAST_RIGHT_LIMIT: usize = 10;
 const NAME_LIMIT_CHARS: usize = 64;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Unit {
-    /// Of the contacts' own time.
-    Seconds,
-    ParallelTime,
-}
-
-impl Unit {
-    pub fn of(layout: &Layout) -> Self {
-        match layout {
-            Layout::Waypoint { .. } | Layout::Trace { .. } => Self::Seconds,
-            Layout::Shape { .. } | Layout::Graph { .. } => Self::ParallelTime,
-        }
-    }
-
-    fn recovery(self, trial: &Trial) -> Option<f64> {
-        if self == Self::Seconds { trial.contact_seconds } else { Some(trial.parallel_time) }
-    }
-
-    fn roll_call(self, trial: &Trial) -> Option<f64> {
-        if self == Self::Seconds { trial.roll_call_seconds } else { trial.roll_call }
-    }
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct BesideRollCall {
@@ -53,6 +28,10 @@ pub struct BesideRollCall {
     pub roll_call: Option<Spread>,
     /// Of the two means.
     pub ratio: Option<f64>,
+    /// Of all trials, if some were given up.
+    pub censored: Option<Censored>,
+    /// The trials in which a trace ran out and was begun again.
+    pub looped: usize,
     pub ranks_moved: Option<Spread>,
     /// The most frequent first.
     pub last_right: Vec<LastRight>,
@@ -83,6 +62,8 @@ impl BesideRollCall {
             recovery,
             roll_call,
             ratio: ratio.filter(|ratio| ratio.is_finite()),
+            censored: Censored::of(pool.trials(), unit),
+            looped: all.iter().filter(|trial| trial.loops > Some(0)).count(),
             ranks_moved: Spread::among(&recovered, |trial| trial.ranks_moved.map(f64::from)),
             last_right: last_right(&recovered),
         }

@@ -1,6 +1,9 @@
 //! Sorts runs into series: the same experiment at several sizes.
 
-use std::{collections::BTreeMap, fmt};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+};
 
 use rollcall_contacts::{Description, Layout};
 use rollcall_proto::{
@@ -9,7 +12,7 @@ use rollcall_proto::{
 };
 use rollcall_text::printable;
 
-use crate::{Run, Source, Spread};
+use crate::{Conditions, Run, Source, Spread};
 
 /// A choice of protocol, as the flags that hold at every size.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -85,19 +88,26 @@ pub struct Series<'a> {
     pub conditions: String,
     /// Those of one of its runs. The others differ at most in their limit of roll calls.
     pub contacts: Option<&'a Description>,
+    /// What to call those.
+    pub contacts_name: String,
     pub until: Until,
     pub simulated: bool,
     pub sizes: BTreeMap<FleetSize, Pool<'a>>,
 }
 
 impl<'a> Series<'a> {
-    pub fn gather(runs: impl Iterator<Item = &'a Run>) -> Vec<Self> {
+    pub fn gather(runs: impl Iterator<Item = &'a Run> + Clone) -> Vec<Self> {
+        let mut layouts = BTreeMap::<_, BTreeSet<_>>::new();
+        for contacts in runs.clone().filter_map(|run| run.conditions.contacts.as_ref()) {
+            layouts.entry(contacts.to_string()).or_default().insert(identity(contacts));
+        }
         let mut all = BTreeMap::new();
         for run in runs.filter(|run| !run.trials.is_empty()) {
-            let new = Self::of(run);
-            // Two files may have one name.
-            let layout = format!("{:?}", layout(run));
-            let key = (new.setup.clone(), new.fault, new.conditions.clone(), layout, new.simulated);
+            let contacts = run.conditions.contacts.as_ref();
+            let has_namesake = contacts.is_some_and(|it| layouts[&it.to_string()].len() > 1);
+            let new = Self::named(run, has_namesake);
+            let (setup, conditions) = (new.setup.clone(), new.conditions.clone());
+            let key = (setup, new.fault, conditions, contacts.map(identity), new.simulated);
             all.entry(key).or_insert(new).sizes.entry(run.n).or_default().add(run);
         }
         all.into_values().collect()
@@ -105,11 +115,28 @@ impl<'a> Series<'a> {
 
     /// The one that `run` belongs to, with nothing in it yet.
     pub fn of(run: &'a Run) -> Self {
+        Self::named(run, false)
+    }
+
+    /// Of two files with one name, each is called by the start of its hash too.
+    fn named(run: &'a Run, has_namesake: bool) -> Self {
+        let mut conditions = run.conditions.clone();
+        if let Conditions { contacts: Some(Description { layout, origin, .. }), .. } =
+            &mut conditions
+            && let Layout::Graph { file, .. } | Layout::Trace { file, .. } = layout
+            && let Some(hash) = origin.sha256.as_ref().filter(|_| has_namesake)
+        {
+            *file = format!("{file} (sha256 {hash:.8})");
+        }
         Self {
             setup: Choice::of(run),
             fault: run.fault,
-            conditions: printable(&run.conditions.to_string()),
+            conditions: printable(&conditions.to_string()),
             contacts: run.conditions.contacts.as_ref(),
+            contacts_name: conditions
+                .contacts
+                .map(|it| printable(&it.to_string()))
+                .unwrap_or_default(),
             until: run.conditions.until,
             simulated: run.is_simulated(),
             sizes: BTreeMap::new(),
@@ -133,8 +160,9 @@ impl<'a> Series<'a> {
     }
 }
 
-fn layout(run: &Run) -> Option<&Layout> {
-    run.conditions.contacts.as_ref().map(|contacts| &contacts.layout)
+/// All that decides who meets whom, as a key to sort by.
+pub fn identity(contacts: &Description) -> String {
+    format!("{:?}", (&contacts.layout, &contacts.origin))
 }
 
 /// After how many roll calls its trials were given up.
@@ -194,7 +222,10 @@ impl<'a> Pool<'a> {
         runs.is_some_and(|(a, b)| {
             a.conditions.targets == b.conditions.targets
                 && a.conditions.start == b.conditions.start
-                && layout(a) == layout(b)
+                && match (&a.conditions.contacts, &b.conditions.contacts) {
+                    (Some(a), Some(b)) => a.is_like(b),
+                    (a, b) => a == b,
+                }
         })
     }
 }
@@ -229,7 +260,11 @@ impl<'a> Twins<'a> {
     pub fn identical(&self) -> (usize, usize) {
         let pairs = self.real.runs.iter().filter_map(|real| {
             let simulated = self.simulated.runs.iter().find(|run| run.seed == real.seed)?;
-            Some(real.trials.iter().zip(&simulated.trials))
+            let twin = move |trial: &'a Trial| {
+                let place = simulated.trials.binary_search_by_key(&trial.number, |it| it.number);
+                Some((trial, &simulated.trials[place.ok()?]))
+            };
+            Some(real.trials.iter().filter_map(twin))
         });
         pairs.flatten().fold((0, 0), |(same, all), (a, b)| {
             (same + usize::from(a.meetings == b.meetings && a.ranks == b.ranks), all + 1)

@@ -1,10 +1,12 @@
 //! What each table holds.
 
+use std::collections::BTreeSet;
+
 use rollcall_text::printable;
 
 use super::{
     fit::{Fit, LogFit},
-    growth::Growth,
+    growth::{Growth, Law},
     series::{Series, Twins, constant, roll_call_limit},
 };
 use crate::{ResultFile, Run, Spread, Summary};
@@ -68,6 +70,54 @@ pub fn growth(all: &[Growth]) -> Table {
     Table(rows.collect())
 }
 
+/// The rest of the paper's Table 1, size by size: a row wherever there is a quantile or a count of states.
+pub fn tails_and_states(all: &[&Growth]) -> Table {
+    let points =
+        all.iter().flat_map(|growth| growth.points.iter().map(move |point| (growth, point)));
+    let points =
+        points.filter(|(_, it)| it.with_high_probability.is_some() || it.state_bits.is_some());
+    let rows = points.map(|(growth, point)| {
+        let quantile = point.with_high_probability.map(|it| match it.ci95 {
+            Some([low, high]) => {
+                format!("{} ({} to {})", number(it.time), number(low), number(high))
+            }
+            None => number(it.time),
+        });
+        // Beyond this, the count is shorter as a power.
+        let states = |bits: f64| {
+            if bits < 30.0 { format!("{:.0}", bits.exp2()) } else { format!("2^{}", number(bits)) }
+        };
+        vec![
+            ("series", Words(growth.series.clone())),
+            ("n", Figure(point.n.to_string())),
+            ("trials", Figure(point.trials.to_string())),
+            ("mean", optional(point.time.map(|time| number(time.mean)))),
+            ("1 − 1/n quantile (95%)", optional(quantile)),
+            ("states", optional(point.state_bits.map(states))),
+            ("bytes to name one", optional(point.state_bits.map(|bits| number(bits / 8.0)))),
+            ("bytes sent a meeting", optional(point.bytes_per_meeting.map(number))),
+        ]
+    });
+    Table(rows.collect())
+}
+
+/// A row for each series whose quantiles have intervals at two sizes or more.
+pub fn tail_fits(all: &[&Growth]) -> Table {
+    let rows = all.iter().filter(|growth| growth.tail_fit.is_some()).map(|growth| {
+        let paper = |part: fn(&Law) -> &String| {
+            Words(growth.expected.as_ref().map_or(NONE, |law| part(law)).into())
+        };
+        vec![
+            ("series", Words(growth.series.clone())),
+            ("quantile's exponent (95%)", optional(growth.tail_fit.as_ref().map(exponent))),
+            ("quantile / mean", optional(growth.tail_over_mean.as_ref().map(logarithm))),
+            ("paper's time", paper(|law| &law.with_high_probability)),
+            ("paper's states", paper(|law| &law.states)),
+        ]
+    });
+    Table(rows.collect())
+}
+
 pub fn agreement(all: &[Twins]) -> Table {
     let rows = all.iter().map(|twins| {
         let (real, simulated) = (twins.real.recovery(), twins.simulated.recovery());
@@ -126,6 +176,15 @@ pub fn settings(files: &[ResultFile]) -> Table {
             ("file", Words(printable(&file.name))),
             ("seed", Figure(run.seed.to_string())),
             ("constants", Words(format!("{}{}", run.setup.preset, String::from_iter(values)))),
+            (
+                "limit",
+                optional(
+                    summary
+                        .limit_seconds
+                        .map(|it| format!("{} s", number(it)))
+                        .or(summary.limit.map(number)),
+                ),
+            ),
             ("pace", Figure(pace)),
             ("meetings/s", Figure(number(run.meetings_per_second))),
             ("leader kept", Figure(format!("{} of {}", summary.leader_kept, summary.recovered))),
@@ -139,8 +198,19 @@ pub fn files(files: &[ResultFile]) -> Table {
     let rows = files.iter().map(|ResultFile { name, results }| {
         let hardware = results.hardware.as_ref().map(ToString::to_string).unwrap_or_default();
         let known = |text: &String| if text.is_empty() { NONE.into() } else { printable(text) };
-        let cells =
-            [("file", name), ("rollcall version", &results.version), ("hardware", &hardware)];
+        let command = results.command.join(" ");
+        let hashes = results
+            .runs
+            .iter()
+            .filter_map(|run| run.conditions.contacts.as_ref()?.origin.sha256.clone());
+        let hashes = Vec::from_iter(BTreeSet::from_iter(hashes)).join(", ");
+        let cells = [
+            ("file", name),
+            ("rollcall version", &results.version),
+            ("hardware", &hardware),
+            ("command", &command),
+            ("contacts' SHA-256", &hashes),
+        ];
         cells.map(|(title, text)| (title, Words(known(text)))).into()
     });
     Table(rows.collect())

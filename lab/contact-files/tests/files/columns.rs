@@ -59,6 +59,7 @@ fn rows_alone_tell_the_usual_forms() {
         ("T A B I J", "time,a,b"),
         ("D A B", "time,a,b"),
         ("A,B,D", "a,b,time"),
+        ("U\tA\tB\t13/06/2019 05:28", "time,a,b"),
         ("A B W.5 U", "a,b,-,time"),
         ("T,5 A B", "time,a,b"),
         ("T, A, B", "time,a,b"),
@@ -75,13 +76,20 @@ fn headers_tell_the_columns() {
         (",time,id1,id2", "N,T,A,B", "-,time,a,b"),
         (",0,1,2", "N,U,A,B", "-,time,a,b"),
         ("\"t\" \"i\" \"j\"", "\"N\" T A B", "-,time,a,b"),
-        ("source,target,weight", "A,B,T", "a,b"),
+        ("source,target,weight", "A,B,W", "a,b,weight"),
+        ("source,target,cost", "A,B,T", "a,b"),
+        ("a,b,start,Duration (s)", "A,B,T,W", "a,b,start,duration"),
+        ("scan_time,a,b", "T,A,B", "time,a,b"),
+        (",contact_time,day,id1,id2", "N,T,1,A,B", "-,time,-,a,b"),
+        ("time,a,b,x,y", "T,A,B,W,W", "time,a,b"),
+        ("time,x,y", "T,A,B", "time,a,b"),
         ("node_a,node_b,start,end", "A,B,T,E", "a,b,start,end"),
         ("EndTime;User B;User A;StartTime", "E;B;A;T", "end,a,b,start"),
         ("# Nodes: 5\n# FromNodeId\tToNodeId", "A\tB", "a,b"),
         ("% i j t", "A B W", "a,b,time"),
         ("time,ape,friend", "W,A,B", "time,a,b"),
         ("Zeit,Wer,Wen", "D,A,B", "time,a,b"),
+        ("Zeit;Wer;Wen", "13.03.2024 08:0W;A;B", "time,a,b"),
     ] {
         assert_eq!(columns(&format!("{header}\n{}", table(pattern))), expected, "{header}");
     }
@@ -99,10 +107,13 @@ fn agents_may_be_named_like_columns() {
 fn two_readings_are_both_offered() {
     assert_eq!(
         refusal("x y 3\ny z 0.5\nz y 7\n"),
-        "line 1: the columns of \"x y 3\" are in doubt; name them, likely with --columns a,b,time or --columns a,b"
+        "line 1: the columns of \"x y 3\" are in doubt; name them, which by their values alone could be --columns a,b,time or --columns a,b,weight"
     );
     assert!(refusal(table("W A B")).contains("--columns time,a,b"));
     assert!(refusal(table("A B W T")).contains("--columns a,b,-,time"));
+    assert!(refusal(table("T A W W")).contains("if the rows are positions, give --range"));
+    // These times begin anew each day.
+    assert!(refusal("day,time,a,b\n1,50,x,y\n2,10,y,z").contains("in doubt"));
     assert!(refusal(format!("a,b,score\n{}", table("A,B,T"))).contains("in doubt"));
 }
 
@@ -122,10 +133,21 @@ fn the_option_overrides_the_header() {
 
 #[test]
 fn the_option_is_checked_and_prints_as_given() {
-    for text in ["a,b", "time,a,b", "-,b,-,a,end,start"] {
+    for text in ["a,b", "time,a,b", "-,b,-,a,end,start", "a,b,start,duration,weight", "lat,id,lon"]
+    {
         assert_eq!(text.parse::<Columns>().unwrap().to_string(), text);
     }
-    for text in ["", "a", "a,b,a", "a,b,start", "time,a,b,start,end", "a,b,weight"] {
+    for text in [
+        "",
+        "a",
+        "a,b,a",
+        "a,b,start",
+        "time,a,b,start,end",
+        "a,b,duration",
+        "id,x",
+        "id,x,lat",
+        "a,id,x,y",
+    ] {
         assert!(text.parse::<Columns>().is_err(), "{text}");
     }
 }

@@ -2,7 +2,7 @@
 
 use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
 
-use crate::{links, read, refusal};
+use crate::{assert_refused, links, read, read_as, refusal};
 
 const EVENTS: &str = "5 CONN 0 1 up\n5 CONN 0 1 down\n15 CONN 1 2 up\n16 CONN 2 1 up\n\
                       17 CONN 1 2 down\n40.5 CONN 2 1 down\n41 CONN 0 2 down\n50 CONN 3 0 up\n\
@@ -55,6 +55,7 @@ fn times_have_many_spellings() {
     for (name, first, second) in [
         ("time", "-1.25", "2.5e-1"),
         ("time", "1,5", "3"),
+        ("time", "−1,25", "0,25"),
         ("time", "2024-02-29T23:59:59", "2024-03-01 00:00:00.5"),
         ("time", "2024-03-01 12:00:00 +02:00", "2024-03-01T10:00:01.500Z"),
         ("time", "2024/03/01 12:00:00 UTC", "2024-03-01T07:00:01.5-0500"),
@@ -83,9 +84,10 @@ fn doubtful_times_are_refused() {
     for (time, complaint) in [
         ("01/02/2024", "does not say whether day or month comes first"),
         ("\"1,234\"", "may have thousands or decimals"),
+        ("\"1,234.5\"", "has its thousands set apart"),
         ("45352.41667", "look like a spreadsheet's day numbers"),
         ("20240301", "look like dates without dashes"),
-        ("20240301120000", "is out of range"),
+        ("90240301120000", "is out of range"),
         ("2024-02-30", "is not a time"),
         ("2023-02-29T00:00:00", "is not a time"),
         ("2024-02-29T24:00:00", "is not a time"),
@@ -126,4 +128,55 @@ fn a_bad_row_is_named_by_its_line() {
         refusal("a,b,start,end\n1,2,9,8"),
         "line 2: the end \"8\" is before the start \"9\"; correct the row"
     );
+}
+
+#[test]
+fn a_duration_is_in_its_own_unit_or_else_in_that_of_its_start() {
+    for (flags, text) in [
+        ("", "a,b,start,duration\nx,y,10,90\ny,z,20,0"),
+        ("", "a,b,time,duration_min\nx,y,10,1.5\ny,z,20,0"),
+        ("", "a,b,start,duration\nx,y,2024-03-01T08:00:10,00:01:30\ny,z,2024-03-01T08:00:20,0"),
+        ("--columns=a,b,start,duration", "x y 1700000000000 90000\ny z 1700000010000 0"),
+        ("--time-unit=10s", "a,b,start,duration\nx,y,1,9\ny,z,2,0"),
+    ] {
+        assert_eq!(links(&read_as(flags, text)), "x-y@0..90000 y-z@10000..10000", "{text}");
+    }
+    let unnamed = read("x y 1700000000000 90000\ny z 1700000010000 0");
+    assert!(unnamed.warnings[0].ends_with("give --columns a,b,start,duration"), "{unnamed:?}");
+    assert_refused("", "a,b,start,duration\nx,y,10,-1", "\"-1\" is not a duration");
+}
+
+#[test]
+fn a_weight_of_zero_is_no_link() {
+    for (flags, text) in [
+        ("", "src,dst,weight\nx,y,0.5\nx,z,0\ny,z,-2"),
+        ("--columns=a,b,weight", "x y 3\nx z 0.0\ny z 1"),
+        ("", "x y {'weight': 1}\nx z {'c': 2, 'weight': 0.0}\ny z {}"),
+        (
+            "",
+            r#"{"links":[{"source":"x","target":"y","weight":[0]},{"source":"x","target":"z","weight":0},{"source":"y","target":"z"}]}"#,
+        ),
+    ] {
+        let file = read_as(flags, text);
+        assert_eq!(links(&file), "x-y y-z", "{text}");
+        assert!(file.to_string().contains("1 link of weight 0 left out"), "{file}");
+    }
+    assert_refused("", "a,b,weight\nx,y,1\nx,z,0", "sizes 2, 1");
+}
+
+#[test]
+fn an_up_that_no_down_answers_does_not_keep_a_contact_open() {
+    let file =
+        read("0 CONN 1 2 up\n5 CONN 1 2 up\n10 CONN 1 2 down\n60 CONN 2 3 up\n99 CONN 2 3 down");
+    assert_eq!(links(&file), "1-2@0..10000 2-3@60000..99000");
+    assert!(file.to_string().contains("1 up of an open contact left out"), "{file}");
+    // Here both ups are closed.
+    let file = read("0 CONN 1 2 up\n5 CONN 1 2 up\n10 CONN 1 2 down\n20 CONN 1 2 down");
+    assert_eq!(links(&file), "1-2@0..20000");
+}
+
+#[test]
+fn ups_and_downs_are_events_under_given_columns_too() {
+    let file = read_as("--columns=time,a,b", "0,x,y,up\n5,x,y,down\n6,y,z,UP\n8,y,z,down");
+    assert_eq!(links(&file), "x-y@0..5000 y-z@6000..8000");
 }

@@ -41,7 +41,7 @@ fn groups_are_refused_or_the_largest_is_kept() {
          columns time,a,b); \
          keep the largest with --largest-group"
     );
-    let file = read_with(text, &Options { largest_group: true, columns: None }).unwrap();
+    let file = read_with(text, &Options { largest_group: true, ..Options::default() }).unwrap();
     assert_eq!(links(&file), "3-4@0..0 4-5@2000..2000");
     assert!(file.to_string().ends_with("; 5 agents in 2 other groups left out"));
 }

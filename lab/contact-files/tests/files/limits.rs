@@ -7,7 +7,7 @@ use crate::{read, refusal};
 #[test]
 fn agents() {
     let star = |agents| (1..agents).map(|leaf| format!("0 {leaf}\n")).collect::<String>();
-    assert_eq!(read(star(limits::AGENTS)).names.len(), 65_535);
+    assert_eq!(read(star(limits::AGENTS)).contacts.names.len(), 65_535);
     let error = refusal(star(limits::AGENTS + 1));
     assert!(error.starts_with("line 65535: \"65535\" is one agent more than the limit of 65,535"));
 }

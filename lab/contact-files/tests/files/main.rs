@@ -1,11 +1,15 @@
 //! Contact files, from their bytes to links or to a refusal.
 
 mod columns;
+mod dates;
+mod formats;
 mod forms;
 mod graphs;
 mod limits;
 mod mutations;
 mod packing;
+mod parts;
+mod positions;
 mod spelling;
 
 use std::io::Write;
@@ -34,10 +38,42 @@ fn refusal(bytes: impl AsRef<[u8]>) -> String {
     read_with(bytes, &Options::default()).expect_err("a bad file")
 }
 
+/// The options of these flags, each of which is written `--name=value` or `--name`.
+fn options(flags: &str) -> Options {
+    let mut options = Options::default();
+    for flag in flags.split_whitespace() {
+        let (name, value) = flag.split_once('=').unwrap_or((flag, ""));
+        match name {
+            "--columns" => options.columns = Some(value.parse().expect("columns")),
+            "--range" => options.range = value.parse().ok(),
+            "--max-gap" => options.max_gap = rollcall_text::duration(value).ok(),
+            "--only" => options.only = value.split(',').map(String::from).collect(),
+            "--between" => options.between = value.parse().ok(),
+            "--time-unit" => options.time_unit = rollcall_text::duration(value).ok(),
+            "--skip-bad-rows" => options.skip_bad_rows = true,
+            "--largest-group" => options.largest_group = true,
+            _ => panic!("no flag {name}"),
+        }
+    }
+    options
+}
+
+#[track_caller]
+fn read_as(flags: &str, bytes: impl AsRef<[u8]>) -> ContactFile {
+    read_with(bytes, &options(flags)).expect("a good file")
+}
+
+#[track_caller]
+fn assert_refused(flags: &str, bytes: impl AsRef<[u8]>, complaint: &str) {
+    let error = read_with(bytes, &options(flags)).expect_err(complaint);
+    assert!(error.contains(complaint), "no {complaint:?} in: {error}");
+}
+
 /// Such as "1-2 2-3", or "1-2@0..500 2-3@700..700" in milliseconds.
 fn links(file: &ContactFile) -> String {
-    let named = |pair: Pair| pair.map(|seat| file.names[usize::from(seat)].as_str()).join("-");
-    let links: Vec<_> = match &file.links {
+    let named =
+        |pair: Pair| pair.map(|seat| file.contacts.names[usize::from(seat)].as_str()).join("-");
+    let links: Vec<_> = match &file.contacts.links {
         Links::Graph(pairs) => pairs.iter().copied().map(named).collect(),
         Links::Trace(contacts) => contacts
             .iter()

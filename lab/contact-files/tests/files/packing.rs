@@ -77,3 +77,13 @@ fn a_pipe_will_do() {
     let file = rollcall_contact_files::read(path.as_ref(), &Default::default()).unwrap();
     assert_eq!(links(&file), "1-2");
 }
+
+#[test]
+fn the_hash_is_that_of_the_file_as_it_is_stored() {
+    let hash = |bytes: &[u8]| read(bytes).contacts.origin.sha256.unwrap();
+    assert_eq!(hash(b"1 2\n"), "f251ddc12234e0da8d3b778bd0f7463fb477f16f47757f5617dc8b4ff4d4f14a");
+    let long = "1 2\n".repeat(100_000);
+    for bytes in [gzip(long.as_bytes()), zip(&["data"], long.as_bytes()), long.into()] {
+        assert_eq!(hash(&bytes), rollcall_contact_files::sha256(&bytes));
+    }
+}

@@ -1,6 +1,6 @@
 //! One table, as different programs and people write it.
 
-use crate::{links, read, refusal};
+use crate::{links, read, read_as, refusal};
 
 const EXPECTED: &str = "7-Zoë@0..0 7-8@1500..1500 8-Zoë@3000..3000";
 
@@ -44,6 +44,43 @@ fn a_stray_quote_is_refused() {
             assert!(error.starts_with("line 4: ") && error.contains("stray quote"), "{error}");
         }
     }
+}
+
+#[test]
+fn quotes_may_hold_line_breaks_and_anything_else() {
+    for note in ["two\nlines", "a\r\n\r\n# b;c\r\n", "\n9,x,y,\n", "\"\"\n\"\"", "x;y"] {
+        let text = format!("time,a,b,note\n0,Zoë,7,\"{note}\"\n1.5,7,8,x;y\n3,8,Zoë,\"{note}\"\n");
+        assert_eq!(links(&read(&text)), EXPECTED, "{text}");
+    }
+    let file = read_as("--skip-bad-rows", "a,b\n1,\"2\n2,3\n3,\"4\"\n4,5");
+    assert_eq!(links(&file), "2-3 3-4 4-5", "a stray quote costs its own line alone");
+}
+
+#[test]
+fn a_name_has_no_comma_and_only_plain_spaces() {
+    for text in [
+        "(0, 0) (0, 1) {}\n(0, 1) (1, 1) {}",
+        "(0, 0),(0, 1)\n(0,1),(1,1)",
+        r#"{"links":[{"source":[0,0],"target":[0,1]},{"source":[0,1],"target":[1,1]}]}"#,
+    ] {
+        assert_eq!(links(&read(text)), "(0 0)-(0 1) (0 1)-(1 1)", "{text}");
+    }
+    assert_eq!(links(&read("a,b\n\"Lee, Ann\",x")), "Lee Ann-x");
+    for rows in ["A\u{a0}B,x\nA B,y", "A B,x\nA\u{202f}B\u{200b},y"] {
+        assert_eq!(links(&read(format!("a,b\n{rows}"))), "A B-x A B-y");
+    }
+    assert_eq!(links(&read("a,b\nA\u{a0}B,x")), "A\u{a0}B-x", "one spelling stays as it is");
+}
+
+#[test]
+fn an_id_may_begin_like_a_comment() {
+    assert_eq!(links(&read("a,b\n#1,2\n2,3\n# a pause\n3,#1")), "#1-2 #1-3 2-3");
+    assert_eq!(links(&read("#1,#2\n#2,#3\n#3,#1")), "#1-#2 #1-#3 #2-#3");
+    // Nothing shows whether this is an agent, or a row that somebody has put aside.
+    let file = read("a,b\n#1,2\n2,3\n3,4");
+    assert_eq!(links(&file), "2-3 3-4");
+    assert!(file.warnings[0].contains("\"#1,2\" in line 2"), "{:?}", file.warnings);
+    assert_eq!(read("#a b\n1 2\n2 3").warnings, [""; 0]);
 }
 
 #[test]

@@ -48,7 +48,7 @@ fn wipe_all(sim: &Sim, hosts: &[Host; 4]) -> Outcome<f64> {
 }
 
 fn trials(collection: &Collection) -> Vec<Trial> {
-    let runs = collection.results("trace.csv").runs;
+    let runs = collection.results("trace.csv", None).runs;
     assert!(runs.iter().all(|run| (run.fault, run.n.get()) == (Fault::Wipe, 4)), "{runs:?}");
     runs.into_iter().flat_map(|run| run.trials).collect()
 }

@@ -10,8 +10,20 @@ use super::{
 use crate::Mode;
 
 /// The flags of `--contacts`.
-const CONTACT_KEYS: [&str; 7] =
-    ["contacts", "area", "range", "speed", "columns", "largest-group", "meet-every"];
+const CONTACT_KEYS: [&str; 12] = [
+    "contacts",
+    "area",
+    "range",
+    "speed",
+    "columns",
+    "largest-group",
+    "meet-every",
+    "max-gap",
+    "only",
+    "between",
+    "time-unit",
+    "skip-bad-rows",
+];
 
 /// The settings that a plan may have: those for a scheduler if there is one, and those for each agent.
 /// A list of what is harmless stays right when a daemon gains a flag.

@@ -2,7 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::{clock::Unit, time};
+use crate::time::{
+    self, Unit,
+    dates::{self, Order},
+};
 
 /// Columns further right are found by a header or by `--columns` only.
 pub const COLUMNS_EXAMINED: usize = 32;
@@ -28,7 +31,7 @@ pub enum Kind {
     Text,
     Numbers,
     Dates,
-    /// Such as `01/02/2024` or `12:30`: meant as times, but not readable.
+    /// Such as `01/02/2024` or `12:30`: meant as times, but not readable one by one.
     OtherDates,
 }
 
@@ -63,16 +66,15 @@ impl<'a> Profile<'a> {
         (0..usual_width(rows).min(COLUMNS_EXAMINED)).map(|column| Self::new(rows, column)).collect()
     }
 
-    fn new(rows: &[Row<'a>], column: usize) -> Self {
+    pub fn new(rows: &[Row<'a>], column: usize) -> Self {
         let cells = || rows.iter().map(|row| cell(row, column));
-        let seconds = |cell| time::date(cell).map(|date| date.unix_ms as f64 / 1e3);
         let numbers: Vec<_> = cells().map(|c| time::number(c).or_else(|| seconds(c))).collect();
         let filled = cells().filter(|cell| !cell.is_empty()).count();
         let most = |test: fn(&str) -> bool| 2 * cells().filter(|cell| test(cell)).count() > filled;
         let kind = match filled {
             0 => Kind::Empty,
             _ if most(|cell| time::number(cell).is_some()) => Kind::Numbers,
-            _ if most(|cell| time::date(cell).is_some()) => Kind::Dates,
+            _ if most(|cell| seconds(cell).is_some()) => Kind::Dates,
             _ if most(time::is_value) => Kind::OtherDates,
             _ => Kind::Text,
         };
@@ -122,12 +124,33 @@ impl<'a> Profile<'a> {
         self.values.intersection(&other.values).count()
     }
 
+    /// Whether each greater value of `other` comes with greater values of this column.
+    pub fn rises_with(&self, other: &Self) -> bool {
+        let pairs = other.numbers.iter().zip(&self.numbers).filter_map(|(&a, &b)| a.zip(b));
+        let mut pairs = Vec::from_iter(pairs);
+        pairs.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+        pairs.windows(2).all(|two| two[0].0 == two[1].0 || two[0].1 < two[1].1)
+    }
+
     /// How far `other` lies above this column, row by row.
     pub fn gaps_to(&self, other: &Self) -> impl Iterator<Item = f64> {
         self.numbers.iter().zip(&other.numbers).filter_map(|(&from, &to)| Some(to? - from?))
     }
 }
 
+/// Only for a date that begins with its year. What another means, the whole column must show.
+fn seconds(cell: &str) -> Option<f64> {
+    let is_plain = dates::begins_with_year(cell) && dates::resembles_date(cell);
+    let date = is_plain.then(|| dates::parse(cell, Order::Year).ok())??;
+    Some(date.unix_ms as f64 / 1e3)
+}
+
 fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// The one column, unless there are none or several.
+pub fn only(columns: impl IntoIterator<Item = usize>) -> Option<usize> {
+    let mut columns = columns.into_iter();
+    columns.next().filter(|_| columns.next().is_none())
 }

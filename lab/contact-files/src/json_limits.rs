@@ -2,42 +2,31 @@
 
 use std::io::{self, Read};
 
-use crate::{limits, unpack::Text};
+use crate::limits;
 
-pub struct Bounded<'a, 'b> {
-    source: &'a mut Text<'b>,
-    piece: String,
-    used: usize,
+pub struct Bounded<R> {
+    source: R,
     in_string: bool,
     is_escaped: bool,
     depth: usize,
     value_bytes: usize,
 }
 
-impl<'a, 'b> Bounded<'a, 'b> {
-    pub fn new(source: &'a mut Text<'b>) -> Self {
-        let piece = String::new();
-        Self {
-            source,
-            piece,
-            used: 0,
-            in_string: false,
-            is_escaped: false,
-            depth: 0,
-            value_bytes: 0,
-        }
+impl<R> Bounded<R> {
+    pub fn new(source: R) -> Self {
+        Self { source, in_string: false, is_escaped: false, depth: 0, value_bytes: 0 }
     }
 
-    fn check_piece(&mut self) -> io::Result<()> {
-        for byte in self.piece.bytes() {
+    fn check(&mut self, piece: &[u8]) -> io::Result<()> {
+        for &byte in piece {
             self.value_bytes += 1;
             match byte {
                 _ if self.is_escaped => self.is_escaped = false,
                 b'"' => self.in_string = !self.in_string,
                 b'\\' if self.in_string => self.is_escaped = true,
                 _ if self.in_string => {}
-                b'[' | b'{' if self.depth == limits::JSON_DEPTH => {
-                    let limit = limits::JSON_DEPTH;
+                b'[' | b'{' if self.depth == limits::DEPTH => {
+                    let limit = limits::DEPTH;
                     let text = format!("it nests deeper than the limit of {limit} levels");
                     return Err(io::Error::other(text));
                 }
@@ -46,8 +35,8 @@ impl<'a, 'b> Bounded<'a, 'b> {
                 b',' | b':' | b' ' | b'\n' => self.value_bytes = 0,
                 _ => {}
             }
-            if self.value_bytes > limits::JSON_VALUE_BYTES {
-                let limit = limits::JSON_VALUE_BYTES >> 20;
+            if self.value_bytes > limits::VALUE_BYTES {
+                let limit = limits::VALUE_BYTES >> 20;
                 let text = format!("a value is longer than the limit of {limit} MiB; remove it");
                 return Err(io::Error::other(text));
             }
@@ -56,18 +45,10 @@ impl<'a, 'b> Bounded<'a, 'b> {
     }
 }
 
-impl Read for Bounded<'_, '_> {
+impl<R: Read> Read for Bounded<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.used == self.piece.len() {
-            self.piece.clear();
-            self.used = 0;
-            if !self.source.append_to(&mut self.piece)? {
-                return Ok(0);
-            }
-            self.check_piece()?;
-        }
-        let length = (&self.piece.as_bytes()[self.used..]).read(buffer)?;
-        self.used += length;
+        let length = self.source.read(buffer)?;
+        self.check(&buffer[..length])?;
         Ok(length)
     }
 }

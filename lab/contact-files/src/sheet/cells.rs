@@ -1,11 +1,12 @@
-//! Finds a table's separator, and splits its lines into cells.
+//! Splits a row into its cells.
 
 use std::borrow::Cow;
 
 use csv::StringRecord;
 use csv_core::{ReadFieldResult, Terminator};
 
-use super::{profile::Row, time};
+use super::profile::Row;
+use crate::time::{self, dates};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Separator {
@@ -25,29 +26,16 @@ impl Separator {
         }
     }
 
-    /// The one that most lines have. Commas come last, since they may be decimal.
-    pub fn detect(lines: &[&str]) -> Self {
-        let mut spaces = Splitter::new(Self::Spaces);
-        let splits_most = |&separator: &Self| {
-            let mut splitter = Splitter::new(separator);
-            let is_split = |line: &&&str| {
-                splitter.cells(line).len() > 1 && !separator.is_by_chance(line, &spaces.cells(line))
-            };
-            2 * lines.iter().filter(is_split).count() > lines.len()
-        };
-        b"\t;|,".map(Self::Byte).into_iter().find(splits_most).unwrap_or(Self::Spaces)
-    }
-
     /// The cells of many lines. One `store` holds them all, since a record for each line would
     /// take many times the memory of its text.
     pub fn rows<'a>(
         self,
-        lines: impl IntoIterator<Item = &'a String>,
+        lines: impl IntoIterator<Item = impl AsRef<str>>,
         store: &'a mut StringRecord,
     ) -> Vec<Row<'a>> {
         let (mut splitter, mut widths) = (Splitter::new(self), Vec::new());
         for line in lines {
-            let cells = splitter.cells(line);
+            let cells = splitter.cells(line.as_ref());
             store.extend(&cells);
             widths.push(cells.len());
         }
@@ -56,12 +44,13 @@ impl Separator {
     }
 
     /// Whether this separator is in the line by chance, and its true cells are the `words`.
-    fn is_by_chance(self, line: &str, words: &StringRecord) -> bool {
+    pub fn is_by_chance(self, line: &str, words: &StringRecord) -> bool {
         let is_number = |word: &str| time::number(word).is_some();
         match self {
-            // As in "10,5 Ann Bob".
+            // As in "10,5 Ann Bob" or "10 (0, 1) (0, 2)".
             Self::Byte(b',') => {
-                words.len() > 2 && words.iter().filter(|word| word.contains(',')).all(is_number)
+                let is_one_value = |word: &str| is_number(word) || tuple_end(word) == word.len();
+                words.len() > 2 && words.iter().filter(|word| word.contains(',')).all(is_one_value)
             }
             // Tabs mixed with spaces, as in "10\t1 2".
             Self::Byte(b'\t') => words.iter().all(is_number) && line.trim().contains(' '),
@@ -121,9 +110,19 @@ impl Splitter {
     /// The first cell of `text`, and how many bytes it takes there. `None` for a stray quote.
     fn first_cell<'a>(&'a mut self, text: &'a str) -> Option<(Cow<'a, str>, usize)> {
         let is_quoted = text.starts_with('"');
-        if self.separator == Separator::Spaces && !is_quoted {
-            let end = word_end(text);
-            return Some((undoubled(&text[..end]), end));
+        match self.separator {
+            Separator::Spaces if !is_quoted => {
+                let end = word_end(text);
+                return Some((undoubled(&text[..end]), end));
+            }
+            Separator::Byte(byte) if text.starts_with('(') => {
+                let mut end = 0;
+                while text.as_bytes().get(end).is_some_and(|&next| next != byte) {
+                    end += text.get(end..).map_or(0, tuple_end).max(1);
+                }
+                return Some((undoubled(&text[..end]), text.len().min(end + 1)));
+            }
+            _ => {}
         }
         self.buffer.resize(self.buffer.len().max(text.len()), 0);
         let (result, read, written) = self.csv.read_field(text.as_bytes(), &mut self.buffer);
@@ -151,9 +150,9 @@ fn word_end(text: &str) -> usize {
         let length = text.bytes().skip(start).position(|byte| matches!(byte, b' ' | b'\t'));
         length.map_or(text.len(), |length| start + length)
     };
-    let mut end = end_from(0);
-    if end >= "1/2/24".len() && time::resembles_date(&text[..end]) {
-        for belongs in [time::is_time_of_day, time::is_zone] {
+    let mut end = end_from(tuple_end(text));
+    if dates::resembles_date(&text[..end]) {
+        for belongs in [dates::is_time_of_day, dates::is_am_or_pm, dates::is_zone] {
             if text[end..].starts_with(' ') {
                 let next = end_from(end + 1);
                 if belongs(&text[end + 1..next]) {
@@ -163,6 +162,21 @@ fn word_end(text: &str) -> usize {
         }
     }
     end
+}
+
+/// The length of the Python tuple that `text` begins with, as NetworkX names the nodes of a grid.
+/// It is 0 if there is none.
+fn tuple_end(text: &str) -> usize {
+    /// No longer tuple could be an agent's name.
+    const LIMIT_BYTES: usize = 96;
+    let mut depth = 0;
+    for (at, byte) in text.bytes().enumerate().take(LIMIT_BYTES) {
+        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        if depth <= 0 {
+            return if at == 0 { 0 } else { at + 1 };
+        }
+    }
+    0
 }
 
 /// NetworkX ends each line with a Python dictionary, which has separators of its own.

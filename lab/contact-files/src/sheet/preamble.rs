@@ -6,8 +6,8 @@ use super::{
     cells::{Separator, Splitter},
     header,
     profile::{self, COLUMNS_EXAMINED, Row, cell},
-    time,
 };
+use crate::time;
 
 /// The data begins within this many rows.
 const ROWS_EXAMINED: usize = 40;
@@ -92,11 +92,11 @@ fn is_units(row: &Row) -> bool {
     row.iter().all(|c| is_unit(c) || matches!(*c, "" | "-" | "id"))
 }
 
-/// A header in a comment, such as `# t i j`, must name the ids and have a name for each column.
+/// A header in a comment, such as `# t i j`, must have known names, and one for each column.
 pub fn commented_header(comment: &str, separator: Separator, width: usize) -> Option<StringRecord> {
     let unlabelled = comment.split_once(':').map_or(comment, |(_, names)| names);
     let separators = [separator, Separator::Byte(b','), Separator::Spaces];
     let mut ways =
         separators.into_iter().map(|separator| Splitter::new(separator).cells(unlabelled.trim()));
-    ways.find(|names| names.len() == width && !header::id_pairs(&Row::from_iter(names)).is_empty())
+    ways.find(|names| names.len() == width && header::is_known(&Row::from_iter(names)))
 }

@@ -1,7 +1,8 @@
 //! Cuts text into numbered lines, whatever ends them.
 
-use super::{error::Problem, limits, unpack::Text, words::grouped};
+use crate::{error::Problem, limits, unpack::Text, words::grouped};
 
+#[derive(Clone)]
 pub struct Line {
     pub number: u64,
     pub text: String,

@@ -2,17 +2,15 @@
 
 use foldhash::HashMap;
 
-use super::{
-    Columns,
-    profile::{Kind, Profile, Row, Value, cell},
-};
+use super::profile::{Kind, Profile, Row, Value, cell};
+use crate::columns::PairColumns;
 
 /// Below this many rows, two columns of ids may share few values by chance.
 const FEW_ROWS: usize = 1000;
 
-pub fn readings(rows: &[Row], columns: &[Profile]) -> Vec<Columns> {
+pub fn readings(rows: &[Row], columns: &[Profile]) -> Vec<PairColumns> {
     if columns.len() == 2 && columns.iter().all(|c| matches!(c.kind, Kind::Text | Kind::Numbers)) {
-        return vec![Columns::new([0, 1], &[])];
+        return vec![PairColumns::new([0, 1], &[])];
     }
     let columns = if has_labels(rows, columns) { &columns[..3] } else { columns };
     let ids = id_columns(columns, rows.len());
@@ -93,7 +91,7 @@ fn is_interval_of(columns: &[Profile], start: usize, a: usize) -> bool {
 }
 
 /// The readings that have these ids.
-pub fn with_ids(rows: &[Row], columns: &[Profile], ids: [usize; 2]) -> Vec<Columns> {
+pub fn with_ids(rows: &[Row], columns: &[Profile], ids: [usize; 2]) -> Vec<PairColumns> {
     let is_free = |column: &usize| !ids.contains(column);
     let free = || (0..columns.len()).filter(is_free);
     let mut times: Vec<_> = free().filter(|&column| columns[column].may_be_time()).collect();
@@ -102,9 +100,9 @@ pub fn with_ids(rows: &[Row], columns: &[Profile], ids: [usize; 2]) -> Vec<Colum
     let mut readings = Vec::new();
     for start in [Some(ids[1] + 1), ids[0].checked_sub(2)].into_iter().flatten() {
         if times.contains(&start) && times.contains(&(start + 1)) && is_interval(columns, start) {
-            readings.push(Columns::new(ids, &[start, start + 1]));
+            readings.push(PairColumns::new(ids, &[start, start + 1]));
             if start < ids[0] && columns[start].is_index() {
-                readings.push(Columns::new(ids, &[start + 1]));
+                readings.push(PairColumns::new(ids, &[start + 1]));
             }
             times.retain(|&column| column < start && !columns[column].is_index());
         }
@@ -117,13 +115,14 @@ pub fn with_ids(rows: &[Row], columns: &[Profile], ids: [usize; 2]) -> Vec<Colum
         [time] => readings.is_empty() && !is_surely_time(rows, &columns[time], time, ids),
         _ => false,
     };
-    readings.extend(times.iter().map(|&time| Columns::new(ids, &[time])));
+    readings.extend(times.iter().map(|&time| PairColumns::new(ids, &[time])));
     if is_graph {
         // Such as "31 Jan 2024" or "20s": reading those as times gives the right complaint.
         let starts_with_digit = |row: &Row, at| cell(row, at).starts_with(char::is_numeric);
         let odd = free().filter(|&at| rows.iter().all(|row| starts_with_digit(row, at)));
-        readings.extend(odd.filter(|at| !times.contains(at)).map(|at| Columns::new(ids, &[at])));
-        readings.push(Columns::new(ids, &[]));
+        readings
+            .extend(odd.filter(|at| !times.contains(at)).map(|at| PairColumns::new(ids, &[at])));
+        readings.push(PairColumns::new(ids, &[]));
     }
     readings
 }
