@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Contact, Contacts, Links, Shape, Waypoints, contacts::Kind};
+use crate::{Contact, Contacts, Links, Origin, Shape, Waypoints, contacts::Kind};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(schemars::JsonSchema), schemars(rename = "Contacts"))]
@@ -15,21 +15,6 @@ pub struct Description {
     pub roll_calls: u32,
     #[serde(flatten)]
     pub origin: Origin,
-}
-
-/// What tells a file from others of its name. Empty for other contacts, and in older results.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
-pub struct Origin {
-    /// Of the file as it is stored, as `sha256sum` prints it.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub sha256: Option<String>,
-    /// The flags that it was read with, such as `--range=25`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub read_with: Vec<String>,
-    /// The time of a trace's first contact on the file's own clock. For dates that is Unix time.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub starts_at_seconds: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,6 +9,7 @@ mod baseline;
 mod contacts;
 mod description;
 mod links;
+mod origin;
 mod ranges;
 mod roll_call;
 mod series;
@@ -17,8 +18,9 @@ mod tracks;
 
 pub use baseline::Baseline;
 pub use contacts::{Contacts, ContactsError, FileContacts, Waypoints, agent_names};
-pub use description::{Description, Layout, Origin};
+pub use description::{Description, Layout};
 pub use links::{Contact, Links, Pair};
+pub use origin::Origin;
 pub use ranges::{RangeChange, Ranges};
 pub use roll_call::RollCall;
 pub use series::{Meetings, Series, Uniform};

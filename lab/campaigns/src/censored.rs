@@ -7,7 +7,7 @@ use rollcall_contacts::Layout;
 use rollcall_proto::Trial;
 use serde::{Deserialize, Serialize};
 
-use crate::{Spread, summary::is_given_up};
+use crate::Spread;
 
 /// The clock on which a trial's times are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -81,4 +81,9 @@ impl Censored {
     pub fn in_roll_calls(self) -> Option<f64> {
         Some(self.mean / self.roll_call?).filter(|ratio| ratio.is_finite())
     }
+}
+
+/// After its roll calls, and not by the clock.
+pub fn is_given_up(trial: &Trial) -> bool {
+    trial.out_of_roll_calls && !trial.recovered
 }

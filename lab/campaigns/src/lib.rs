@@ -13,6 +13,7 @@ mod report;
 mod results;
 mod search;
 mod simulator;
+mod spread;
 mod spreadsheet;
 mod start_file;
 mod summary;
@@ -28,7 +29,8 @@ pub use results::{Conditions, ReadError, ResultFile, Results, Run, Source, Sweep
 pub use rollcall_simulator::{Progress, TrialSeeds};
 pub use search::search;
 pub use simulator::{simulate, simulate_trial, write_steps};
+pub use spread::Spread;
 pub use spreadsheet::to_csv;
 pub use start_file::{Finding, StartFile, StartFileError};
-pub use summary::{Spread, Summary};
+pub use summary::Summary;
 pub use threads::map_on;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rollcall_proto::{Constant, Rank, Targets, Trial};
 
-use crate::{Results, Run, summary::is_given_up};
+use crate::{Results, Run, censored::is_given_up};
 
 type Column = (&'static str, fn(&Run, &Trial) -> String);
 

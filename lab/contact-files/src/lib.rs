@@ -6,6 +6,7 @@
 //! This crate is a part of the `rollcall` binary, not an interface for other programs.
 
 mod columns;
+mod contact_file;
 mod error;
 mod formats;
 mod groups;
@@ -21,30 +22,18 @@ mod time;
 mod unpack;
 mod words;
 
-use std::{fmt, path::Path};
+use std::{io::Read, path::Path};
 
-use rollcall_contacts::{FileContacts, Links, Origin};
+use rollcall_contacts::{FileContacts, Origin};
 
 pub use self::{
     columns::Columns,
+    contact_file::ContactFile,
     error::ReadError,
     options::{Between, Options},
     unpack::sha256,
 };
-use self::{
-    error::Problem,
-    records::Records,
-    words::{count, duration},
-};
-
-/// Displays as one line that says what was read, assumed, merged and left out.
-#[derive(Debug)]
-pub struct ContactFile {
-    pub contacts: FileContacts,
-    /// What may well have been misread, each with what to do about it.
-    pub warnings: Vec<String>,
-    notes: Vec<String>,
-}
+use self::{error::Problem, records::Records};
 
 pub fn read(path: &Path, options: &Options) -> Result<ContactFile, ReadError> {
     let located = |problem| ReadError::new(path, problem);
@@ -56,26 +45,11 @@ pub fn read(path: &Path, options: &Options) -> Result<ContactFile, ReadError> {
     Ok(file)
 }
 
-fn parse<'a>(bytes: &mut dyn std::io::Read, options: &'a Options) -> Result<Records<'a>, Problem> {
+fn parse<'a>(bytes: &mut dyn Read, options: &'a Options) -> Result<Records<'a>, Problem> {
     let (mut text, mut records) = (rollcall_text::decode(bytes)?, Records::new(options));
     formats::read(&mut text, &mut records)?;
     if text.is_legacy() {
         records.notes.push("not Unicode, so read as Windows-1252".into());
     }
     Ok(records)
-}
-
-impl fmt::Display for ContactFile {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, ", count(self.contacts.names.len(), "agent"))?;
-        match &self.contacts.links {
-            Links::Graph(pairs) => f.write_str(&count(pairs.len(), "link"))?,
-            Links::Trace(contacts) => {
-                let span_ms = contacts.iter().map(|contact| contact.end_ms).max().unwrap_or(0);
-                let contacts = count(contacts.len(), "contact");
-                write!(f, "{contacts} over {}", duration(span_ms))?;
-            }
-        }
-        self.notes.iter().try_for_each(|note| write!(f, "; {note}"))
-    }
 }

@@ -10,8 +10,8 @@ use super::{
     groups, limits, merge,
     movement::Movement,
     names::{self, Names},
-    time::Window,
-    words::{grouped, moment, note, quoted},
+    time::{Window, moment},
+    words::{grouped, note, quoted},
 };
 
 const YEAR_MS: u64 = 31_557_600_000;

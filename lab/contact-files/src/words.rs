@@ -32,13 +32,6 @@ pub fn duration(ms: u64) -> String {
     }
 }
 
-/// A time on a file's clock: a date if it is one of our days, or else seconds.
-pub fn moment(ms: i64) -> String {
-    let is_date = crate::time::Unit::of_unix_time(ms as f64 / 1e3).is_some();
-    let date = jiff::Timestamp::from_millisecond(ms).ok().filter(|_| is_date);
-    date.map_or_else(|| format!("{} s", ms as f64 / 1e3), |date| date.to_string())
-}
-
 /// A value from the file, short and safe to print.
 pub fn quoted(value: &str) -> String {
     match value.char_indices().nth(70) {

@@ -1,6 +1,6 @@
 //! A power of n, or a logarithm, through mean times.
 
-use crate::summary::student_95;
+use crate::spread::student_95;
 
 /// The mean of some trials at one size. Both `n` and `mean` are positive.
 #[derive(Clone, Copy, Debug)]

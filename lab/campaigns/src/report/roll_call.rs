@@ -8,7 +8,7 @@ use rollcall_text::printable;
 use serde::Serialize;
 
 use super::series::{Pool, roll_call_limit};
-use crate::{Censored, Spread, Unit, summary::is_given_up};
+use crate::{Censored, Spread, Unit, censored::is_given_up};
 
 const LAST_RIGHT_LIMIT: usize = 10;
 const NAME_LIMIT_CHARS: usize = 64;

@@ -1,7 +1,7 @@
 //! What the names in a header say about the columns of pairs and their times.
 
 use super::{
-    infer, position_header,
+    infer,
     profile::{Kind, Profile, Row, cell, only},
 };
 use crate::{columns::PairColumns, time::Unit};
@@ -105,11 +105,6 @@ pub fn unit(name: &str) -> Option<Unit> {
 /// Whether the name says that a column counts steps, whose length it cannot tell.
 pub fn counts_steps(name: &str) -> bool {
     is_one_of(STEPS, without(&plain(name), TIME_NOUNS))
-}
-
-/// Whether the names are those of contacts or of positions.
-pub fn is_known(names: &[&str]) -> bool {
-    !id_pairs(names).is_empty() || position_header::place(names).is_some()
 }
 
 /// Each two columns that are named as the ends of a link.

@@ -4,7 +4,7 @@ use csv::StringRecord;
 
 use super::{
     cells::{Separator, Splitter},
-    header,
+    header, position_header,
     profile::{self, COLUMNS_EXAMINED, Row, cell},
 };
 use crate::time;
@@ -98,5 +98,10 @@ pub fn commented_header(comment: &str, separator: Separator, width: usize) -> Op
     let separators = [separator, Separator::Byte(b','), Separator::Spaces];
     let mut ways =
         separators.into_iter().map(|separator| Splitter::new(separator).cells(unlabelled.trim()));
-    ways.find(|names| names.len() == width && header::is_known(&Row::from_iter(names)))
+    ways.find(|names| names.len() == width && is_known_header(&Row::from_iter(names)))
+}
+
+/// Whether the names are those of contacts or of positions.
+pub fn is_known_header(names: &[&str]) -> bool {
+    !header::id_pairs(names).is_empty() || position_header::place(names).is_some()
 }

@@ -4,7 +4,6 @@ use csv::StringRecord;
 
 use super::{
     cells::{Separator, Splitter},
-    header,
     lines::{self, Line, Lines},
     preamble::{self, Preamble},
     profile::{self, Profile, Row},
@@ -160,7 +159,10 @@ fn detect_separator(first: &[Line]) -> Result<Separator, Problem> {
             splitter.cells(text).len() > 1 && !separator.is_by_chance(text, &spaces.cells(text))
         };
         if 2 * later.iter().filter(is_split).count() > later.len() {
-            if top.iter().any(|row| header::is_known(&Row::from_iter(&splitter.cells(&row.text)))) {
+            if top
+                .iter()
+                .any(|row| preamble::is_known_header(&Row::from_iter(&splitter.cells(&row.text))))
+            {
                 return Ok(separator);
             }
             fitting.push(separator);

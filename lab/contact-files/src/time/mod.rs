@@ -20,3 +20,10 @@ pub fn is_value(cell: &str) -> bool {
         || dates::is_time_of_day(cell)
         || is_grouped()
 }
+
+/// A time on a file's clock: a date if it is one of our days, or else seconds.
+pub fn moment(ms: i64) -> String {
+    let is_date = Unit::of_unix_time(ms as f64 / 1e3).is_some();
+    let date = jiff::Timestamp::from_millisecond(ms).ok().filter(|_| is_date);
+    date.map_or_else(|| format!("{} s", ms as f64 / 1e3), |date| date.to_string())
+}

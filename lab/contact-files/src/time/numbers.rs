@@ -70,16 +70,18 @@ impl Numbers {
                 quoted(cell)
             )));
         }
-        let is_digit_or_mark = |c: char| c.is_ascii_digit() || ",.' \u{a0}\u{202f}".contains(c);
-        let digits = cell.trim_start_matches('-');
-        if number.is_none()
-            && digits.starts_with(char::is_numeric)
-            && digits.chars().all(is_digit_or_mark)
-            && !super::dates::resembles_date(cell)
-        {
+        if number.is_none() && has_groups_of_three(cell) {
             let text = format!("{} has its thousands set apart; {ADVICE}", quoted(cell));
             return Err(RowError::Fatal(text));
         }
         Ok(number)
     }
+}
+
+/// As in `1,234.5` or `1 234 567`.
+fn has_groups_of_three(cell: &str) -> bool {
+    let marks = [',', '.', '\'', ' ', '\u{a0}', '\u{202f}'];
+    let groups = Vec::from_iter(cell.trim_start_matches('-').split(marks));
+    matches!(groups[..], [_, second, ..] if second.len() == 3)
+        && groups.iter().all(|group| digits(group.as_bytes()).is_some())
 }
