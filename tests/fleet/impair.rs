@@ -3,7 +3,7 @@
 use rollcall_proto::ProtocolName;
 use serde_json::json;
 
-use crate::support::{Fleet, Sandbox, assert_recovered, setting};
+use crate::support::{Fleet, Sandbox, assert_recovered, columns, setting};
 
 #[test]
 fn every_protocol_recovers_through_loss_and_delay() {
@@ -84,9 +84,8 @@ fn a_campaign_on_a_narrow_link_says_so_in_its_results() {
     let run = &result["runs"][0];
     assert_eq!((&result["format"], &run["bandwidth"]), (&json!(3), &json!("1Mbit/s")));
     assert_eq!(run["summary"]["recovered"], 2);
-    let csv = sandbox.read("trials.csv");
-    let column = Vec::from_iter(csv.lines().filter_map(|row| row.rsplit(',').nth(1)));
-    assert_eq!(column, ["bandwidth_bits_per_second", "1000000", "1000000"]);
+    let column = columns(&sandbox.read("trials.csv"), ["bandwidth_bits_per_second"]);
+    assert_eq!(column, [["1000000"], ["1000000"]]);
 }
 
 #[test]

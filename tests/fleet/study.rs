@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::{
     campaign::decided,
-    support::{Fleet, Sandbox, items, only_trial, parse, seed},
+    support::{Fleet, Sandbox, columns, items, only_trial, parse, seed},
 };
 
 /// Three agents that meet in a burst, and then two of them now and then.
@@ -13,15 +13,6 @@ fn bursty(last: &str) -> String {
     let burst = (0..60).map(|at| format!("{at},{}\n", ["492,007", "007,-3", "-3,492"][at % 3]));
     let lull = (1..20).map(|hour| format!("{},492,007\n", 3600 * hour));
     format!("time,a,b\n{}90000,{last}\n", String::from_iter(burst.chain(lull)))
-}
-
-/// The cells under each of these titles, row by row. A cell in quotes comes out empty.
-fn columns<const N: usize>(csv: &str, titles: [&str; N]) -> Vec<[String; N]> {
-    let unquoted = String::from_iter(csv.split('"').step_by(2));
-    let mut rows = unquoted.lines().map(|line| Vec::from_iter(line.split(',')));
-    let header = rows.next().unwrap();
-    let places = titles.map(|title| header.iter().position(|it| *it == title).expect(title));
-    rows.map(|row| places.map(|at| row[at].into())).collect()
 }
 
 /// The speed is that of the machine, and no part of what a seed decides.

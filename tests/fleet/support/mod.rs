@@ -90,3 +90,12 @@ pub fn assert_recovered(trial: &Value, n: usize) {
     assert_eq!(trial["recovered"], true, "{trial}");
     assert_ranked(items(&trial["ranks"]), n);
 }
+
+/// A CSV's cells under each of these titles, row by row. A cell in quotes comes out empty.
+pub fn columns<const N: usize>(csv: &str, titles: [&str; N]) -> Vec<[String; N]> {
+    let unquoted = String::from_iter(csv.split('"').step_by(2));
+    let mut rows = unquoted.lines().map(|line| Vec::from_iter(line.split(',')));
+    let header = rows.next().unwrap();
+    let places = titles.map(|title| header.iter().position(|it| *it == title).expect(title));
+    rows.map(|row| places.map(|at| row[at].into())).collect()
+}
