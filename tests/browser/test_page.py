@@ -224,7 +224,8 @@ class PageTest(unittest.TestCase):
     def test_agents_from_a_file_of_positions_are_drawn_where_they_are(self):
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "walk.csv"
-            file.write_text("t,id,x,y\n0,a,0,0\n0,b,0,30\n600,a,100,0\n600,b,100,30\n")
+            rows = ["0,agent-1,0,0", "0,agent-2,0,30", "600,agent-1,100,0", "600,agent-2,100,30"]
+            file.write_text("\n".join(["t,id,x,y", *rows]))
             flags = [f"--contacts={file}", "--range=40", "--protocol=muster", "--rate=20"]
             with self.page_of(2, *flags):
                 start = self.places()
