@@ -142,9 +142,11 @@ async fn on_running_fleet(
     let (mut stop, source) = (Stop::catch()?, Source::Running);
     let work = async |done: Done, finished| {
         for (part, (_, campaign)) in campaigns.iter().enumerate() {
+            if let Some((_, previous)) = campaigns[..part].last() {
+                heal(client, previous).await?;
+            }
             let measurer = Measurer { campaign, client, source, done: &done };
             measurer.run(&faults, part * faults.len(), &finished).await?;
-            heal(client, campaign).await?;
         }
         Ok(())
     };
@@ -153,7 +155,7 @@ async fn on_running_fleet(
         .iter()
         .map(|(_, it)| it)
         .find(|it| it.conditions.network_for(it.timeout).does_harm());
-    match harmful.filter(|_| outcome.is_err()) {
+    match harmful {
         Some(campaign) => outcome.and(unless_stopped(&mut stop, heal(client, campaign)).await),
         None => outcome,
     }
