@@ -62,22 +62,12 @@ impl Line {
         Ok(line)
     }
 
-    /// Takes the flags of a result in `dir` that this line lacks. A file that they name is looked for
-    /// beside the result, and else here.
+    /// Takes the flags of a result in `dir` that this line lacks.
     pub fn fill_in(&mut self, earlier: &Self, dir: &Path) -> Result<(), Failure> {
         for (name, values) in &earlier.flags {
-            let find = |value: &OsString| match [dir.join(value), value.into()]
-                .into_iter()
-                .find(|it| it.exists())
-            {
-                _ if !names_file(name, value) => Ok(value.clone()),
-                Some(path) => Ok(path.into()),
-                None => Err(Failure::usage(format!(
-                    "the campaign needs {value:?}, which is neither here nor beside its result; give its path with --{name}"
-                ))),
-            };
             if !self.has(name) {
-                self.set(name, values.iter().map(find).collect::<Result<_, _>>()?);
+                let found = values.iter().map(|value| find(name, value, dir));
+                self.set(name, found.collect::<Result<_, _>>()?);
             }
         }
         Ok(())
@@ -153,6 +143,20 @@ fn deciding(command: &str) -> Vec<Arg> {
 
 fn names_file(name: &str, value: &OsStr) -> bool {
     name == "start" || name == "contacts" && !value.to_str().is_some_and(ContactFlags::is_kind)
+}
+
+/// A stored value as it can be given here. A file is looked for in the result's `dir`, and else here.
+fn find(name: &str, value: &OsStr, dir: &Path) -> Result<OsString, Failure> {
+    if !names_file(name, value) {
+        return Ok(value.into());
+    }
+    let path = [dir.join(value), value.into()].into_iter().find(|path| path.exists());
+    path.map(Into::into).ok_or_else(|| {
+        Failure::usage(format!(
+            "the campaign needs {value:?}, which is neither here nor beside its result; give its \
+             path with --{name}"
+        ))
+    })
 }
 
 /// Results are published, so they name a file without the directories above it.

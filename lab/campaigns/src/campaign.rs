@@ -101,7 +101,7 @@ impl Logbook {
     pub fn resume(runs: Vec<Run>) -> Self {
         let page = |run: Run| {
             // Only the speed was kept, so it is given the weight of the recoveries' meetings.
-            let meetings = run.trials.iter().fold(0, |sum, it| it.meetings.saturating_add(sum));
+            let meetings = run.meetings();
             let seconds =
                 Some(meetings as f64 / run.meetings_per_second).filter(|it| it.is_finite());
             ((run.number, run.n), Page { run, work: seconds.map_or((0, 0.0), |it| (meetings, it)) })

@@ -255,6 +255,11 @@ impl Run {
         }
     }
 
+    /// Of all its trials' recoveries.
+    pub(crate) fn meetings(&self) -> u64 {
+        self.trials.iter().fold(0, |sum, trial| trial.meetings.saturating_add(sum))
+    }
+
     pub fn is_simulated(&self) -> bool {
         self.source == Source::Simulated || self.trials.iter().any(|trial| trial.seconds.is_none())
     }

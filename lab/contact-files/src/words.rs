@@ -39,3 +39,8 @@ pub fn quoted(value: &str) -> String {
         None => format!("\"{}\"", printable(value)),
     }
 }
+
+/// As [`quoted`], for a whole row, whose tabs are no fault.
+pub fn quoted_row(row: &str) -> String {
+    quoted(&row.replace('\t', " "))
+}

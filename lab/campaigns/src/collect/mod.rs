@@ -118,8 +118,7 @@ fn setup(constants: &Constants) -> Setup {
 }
 
 fn sum_up((number, run): (usize, Run)) -> Run {
-    let meetings = run.trials.iter().fold(0, |sum, trial| trial.meetings.saturating_add(sum));
     let seconds = run.trials.iter().filter_map(|trial| trial.seconds).sum();
-    let meetings_per_second = per_second(meetings, seconds);
+    let meetings_per_second = per_second(run.meetings(), seconds);
     Run { number, summary: Summary::of(&run.trials), meetings_per_second, ..run }
 }

@@ -30,29 +30,24 @@ pub fn draw(title: &str, rows: &[(&str, [Bar; 2])]) -> Result<Drawing, DrawError
         Points::row(&[label, &recovery.text], &[recovery.value, roll_call.value])
     };
     let columns = &["series", "remark", "recovery", "roll_call"];
-    sheet(
-        (WIDTH, height),
-        title,
-        20,
-        Points { columns, rows: rows.iter().map(row).collect() },
-        |canvas| {
-            for (k, name) in (0..).zip(["recovery", "roll call"]) {
-                draw_bar(canvas, k, (LEFT + 120 * k, 46), 18, name)?;
+    let points = Points { columns, rows: rows.iter().map(row).collect() };
+    sheet((WIDTH, height), title, 20, points, |canvas| {
+        for (k, name) in (0..).zip(["recovery", "roll call"]) {
+            draw_bar(canvas, k, (LEFT + 120 * k, 46), 18, name)?;
+        }
+        for (row, (label, bars)) in (0..).zip(rows) {
+            let top = TOP + row * ROW_PIXELS;
+            write(canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
+            for (k, Bar { value, text }) in (0..).zip(bars) {
+                let mean = value.filter(|&mean| is_drawable(mean));
+                let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
+                let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
+                draw_bar(canvas, k, (LEFT, middle), length, text)?;
             }
-            for (row, (label, bars)) in (0..).zip(rows) {
-                let top = TOP + row * ROW_PIXELS;
-                write(canvas, label, (14, top + BAR_PIXELS), 17, LEFT - 24)?;
-                for (k, Bar { value, text }) in (0..).zip(bars) {
-                    let mean = value.filter(|&mean| is_drawable(mean));
-                    let length = (f64::from(LONGEST) * mean.unwrap_or(0.0) / longest).ceil() as i32;
-                    let middle = top + k * BAR_PIXELS + BAR_PIXELS / 2;
-                    draw_bar(canvas, k, (LEFT, middle), length, text)?;
-                }
-            }
-            canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
-            Ok(())
-        },
-    )
+        }
+        canvas.draw(&PathElement::new([(LEFT, TOP - 4), (LEFT, height - 8)], INK))?;
+        Ok(())
+    })
 }
 
 /// The first of a pair is filled and the second hollow, which is enough in grey.

@@ -1,6 +1,6 @@
 //! A chart as it is published: its picture, and the numbers in it.
 
-use crate::spreadsheet::as_text;
+use crate::spreadsheet::{self, as_text, cell};
 
 pub struct Drawing {
     pub title: String,
@@ -17,9 +17,7 @@ pub struct Points {
 impl Points {
     /// Its `labels` come first, and then its `numbers`.
     pub fn row(labels: &[&str], numbers: &[Option<f64>]) -> Vec<String> {
-        let numbers =
-            numbers.iter().map(|number| number.map(|it| it.to_string()).unwrap_or_default());
-        labels.iter().map(|label| as_text(label)).chain(numbers).collect()
+        labels.iter().map(|label| as_text(label)).chain(numbers.iter().copied().map(cell)).collect()
     }
 }
 
@@ -35,6 +33,6 @@ impl Drawing {
 
     pub fn to_csv(&self) -> csv::Result<Vec<u8>> {
         let titles = self.points.columns.iter().map(|&title| title.to_owned()).collect();
-        crate::spreadsheet::write([titles].into_iter().chain(self.points.rows.iter().cloned()))
+        spreadsheet::write([titles].into_iter().chain(self.points.rows.iter().cloned()))
     }
 }

@@ -7,7 +7,7 @@ use crate::{
     records::{Form, Records},
     sheet::{self, Sheet},
     unpack::Text,
-    words::{note, quoted},
+    words::{note, quoted_row},
 };
 
 const MESSAGE_EVENTS: [&str; 6] = ["C", "S", "DE", "A", "DR", "R"];
@@ -41,7 +41,7 @@ pub fn read(text: &mut Text, records: &mut Records) -> Result<(), Problem> {
             records.see_time(clock.read_ms(&row.cells)?)
         }
         _ => {
-            let row = quoted(&row.text.replace('\t', " "));
+            let row = quoted_row(&row.text);
             Err(format!("{row} is not an event such as \"10.5 CONN 1 2 up\"").into())
         }
     })?;

@@ -26,21 +26,14 @@ impl Separator {
         }
     }
 
-    /// The cells of many lines. One `store` holds them all, since a record for each line would
-    /// take many times the memory of its text.
-    pub fn rows<'a>(
-        self,
-        lines: impl IntoIterator<Item = impl AsRef<str>>,
-        store: &'a mut StringRecord,
-    ) -> Vec<Row<'a>> {
-        let (mut splitter, mut widths) = (Splitter::new(self), Vec::new());
+    pub fn split_all(self, lines: impl IntoIterator<Item = impl AsRef<str>>) -> Grid {
+        let (mut splitter, mut grid) = (Splitter::new(self), Grid::default());
         for line in lines {
             let cells = splitter.cells(line.as_ref());
-            store.extend(&cells);
-            widths.push(cells.len());
+            grid.cells.extend(&cells);
+            grid.widths.push(cells.len());
         }
-        let mut cells = store.iter();
-        widths.into_iter().map(|width| cells.by_ref().take(width).collect()).collect()
+        grid
     }
 
     /// Whether this separator is in the line by chance, and its true cells are the `words`.
@@ -56,6 +49,21 @@ impl Separator {
             Self::Byte(b'\t') => words.iter().all(is_number) && line.trim().contains(' '),
             _ => false,
         }
+    }
+}
+
+/// The cells of many rows. One record holds them all, since one for each row would take many times
+/// the memory of its text.
+#[derive(Default)]
+pub struct Grid {
+    cells: StringRecord,
+    widths: Vec<usize>,
+}
+
+impl Grid {
+    pub fn rows(&self) -> Vec<Row<'_>> {
+        let mut cells = self.cells.iter();
+        self.widths.iter().map(|&width| cells.by_ref().take(width).collect()).collect()
     }
 }
 

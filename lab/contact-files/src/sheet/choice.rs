@@ -1,13 +1,12 @@
 //! Chooses the columns of a table of pairs, or refuses to.
 
-use csv::StringRecord;
 use foldhash::HashSet;
 
 use super::{
     Sample, Separator, cell, header, infer,
     profile::{Kind, Profile, Row, usual_width},
 };
-use crate::{columns::PairColumns, error::Problem, time, words::quoted};
+use crate::{columns::PairColumns, error::Problem, time, words::quoted_row};
 
 /// So much of a file is kept, to be compared with its first rows.
 const SPREAD_BYTES: usize = 4 << 20;
@@ -15,7 +14,7 @@ const SPREAD_BYTES: usize = 4 << 20;
 /// The one reading that the header and the first rows allow.
 pub fn columns(sample: &Sample) -> Result<PairColumns, Problem> {
     let (names, rows) = (sample.names(), sample.rows());
-    let (profiles, shown) = (Profile::all(&rows), quoted(&sample.lines[0].text.replace('\t', " ")));
+    let (profiles, shown) = (Profile::all(&rows), quoted_row(&sample.lines[0].text));
     if names.is_empty() && sample.separator == Separator::Spaces && is_adjacency_list(&rows) {
         return Err(sample.problem(
             "it seems to be an adjacency list, with a row for each agent; give a row for each link, \
@@ -124,8 +123,8 @@ impl Spread {
     }
 
     pub fn confirm(&self, sample: &Sample, columns: &PairColumns) -> Result<(), Problem> {
-        let mut store = StringRecord::new();
-        let rows = sample.separator.rows(&self.lines, &mut store);
+        let grid = sample.separator.split_all(&self.lines);
+        let rows = grid.rows();
         let profiles = Profile::all(&rows);
         let mut readings = infer::readings(&rows, &profiles);
         if readings.iter().all(|reading| reading.ids == columns.ids) {

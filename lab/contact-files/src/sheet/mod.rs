@@ -30,7 +30,7 @@ use crate::{
     error::{Problem, RowError},
     records::Records,
     unpack::Text,
-    words::{count, note, quoted},
+    words::{count, note, quoted, quoted_row},
 };
 
 pub struct Sheet<'a, 'b> {
@@ -179,7 +179,7 @@ impl<'a, 'b> Sheet<'a, 'b> {
 
     /// A cell too many shifts those after it. So does one too few, where spaces separate them.
     fn check(&self, row: &SplitRow) -> Result<(), RowError> {
-        let shown = || quoted(&row.text.replace('\t', " "));
+        let shown = || quoted_row(&row.text);
         if row.content == Content::StrayQuote {
             return Err(
                 format!("{} has a stray quote; close it, or write it twice", shown()).into()

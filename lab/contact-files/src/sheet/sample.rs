@@ -1,9 +1,7 @@
 //! The first rows of a table, from which is decided how to read all of it.
 
-use csv::StringRecord;
-
 use super::{
-    cells::{Separator, Splitter},
+    cells::{Grid, Separator, Splitter},
     lines::{self, Line, Lines},
     preamble::{self, Preamble},
     profile::{self, Profile, Row},
@@ -33,8 +31,8 @@ pub struct Sample {
     pub preamble_end: u64,
     /// How many cells most rows have.
     pub width: usize,
-    store: StringRecord,
-    widths: Vec<usize>,
+    /// It ends with the cells of `lines`, and begins with those of the rows above them.
+    grid: Grid,
 }
 
 /// Reads the lines that make the sample, and says whether they are all.
@@ -64,8 +62,8 @@ impl Sample {
         let (declaration, first) = first.split_at(declared.is_some().into());
         let separator = declared.map_or_else(|| detect_separator(first), Ok)?;
         let (mut lines, comments) = rows_and_comments(first, separator)?;
-        let mut store = StringRecord::new();
-        let rows = separator.rows(lines.iter().map(|line| &line.text), &mut store);
+        let grid = separator.split_all(lines.iter().map(|line| &line.text));
+        let rows = grid.rows();
         let preamble = Preamble::find(&rows);
         let above = Vec::from_iter(lines.drain(..preamble.rows));
         let rows = &rows[preamble.rows..];
@@ -101,9 +99,8 @@ impl Sample {
             titles: preamble.titles,
             preamble_end: above.last().or(declaration.last()).map_or(0, |line| line.number),
             width,
-            store: rows.iter().flatten().collect(),
-            widths: rows.iter().map(Vec::len).collect(),
             lines,
+            grid,
         })
     }
 
@@ -111,13 +108,12 @@ impl Sample {
     pub fn skip_first_row(&mut self) {
         if self.lines.len() > 1 && self.preamble_end == 0 {
             self.preamble_end = self.lines.remove(0).number;
-            self.store = self.store.iter().skip(self.widths.remove(0)).collect();
         }
     }
 
     pub fn rows(&self) -> Vec<Row<'_>> {
-        let mut cells = self.store.iter();
-        self.widths.iter().map(|&width| cells.by_ref().take(width).collect()).collect()
+        let mut rows = self.grid.rows();
+        rows.split_off(rows.len() - self.lines.len())
     }
 
     pub fn names(&self) -> Row<'_> {
