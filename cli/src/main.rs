@@ -4,6 +4,7 @@ mod board;
 mod command;
 mod failure;
 mod flags;
+mod help;
 mod local;
 mod map;
 mod out_files;
@@ -30,8 +31,7 @@ use crate::{command::Command, failure::Failure, flags::LogFlags};
     after_help = "\
 Examples:
   rollcall demo                    Watch 16 agents rank themselves, break and recover
-  rollcall up -n 8 --dir fleet     Keep a local fleet running, and from another terminal:
-  rollcall inject random --dir fleet --wait 30
+  rollcall init fleet              Write the keys and settings for your own machines
 
 Exit codes: 0 done; 1 it ran and failed; 2 wrong usage or configuration."
 )]

@@ -16,9 +16,16 @@ use clap::{
 };
 use toml::{Table, Value};
 
-use crate::{Cli, Failure, flags::ContactFlags};
+use crate::{Cli, Failure, flags::ContactFlags, help};
 
 const FILE_LIMIT_BYTES: u64 = 1 << 20;
+
+const WAY_TO_A_FLEET: &str = "for real work, run `rollcall init DIR` and give --config DIR/agent.toml, \
+    or give --key agent.key --protocol muster --join HOST…; machines that move take --mobile, and \
+    experiments --scheduler HOST:PORT";
+
+/// Reads a variable.
+pub type Variables = fn(&str) -> Option<OsString>;
 
 /// What a lower layer says of one flag.
 pub struct Setting<'a> {
@@ -33,7 +40,14 @@ pub fn parse() -> Result<Cli, Failure> {
 }
 
 /// The command line `words`, with what the lower layers add to it.
-pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
+pub fn matches(words: Vec<OsString>) -> Result<ArgMatches, Failure> {
+    matches_under(words, |name| env::var_os(name))
+}
+
+pub fn matches_under(
+    mut words: Vec<OsString>,
+    variables: Variables,
+) -> Result<ArgMatches, Failure> {
     let mut cli = Cli::command();
     cli.build();
     let given = parser().ignore_errors(true).try_get_matches_from(&words).unwrap_or_default();
@@ -41,14 +55,31 @@ pub fn matches(mut words: Vec<OsString>) -> Result<ArgMatches, Failure> {
         given.subcommand().and_then(|(name, given)| Some((cli.find_subcommand(name)?, given)));
     let settings = match daemon {
         Some((command, given)) if command.get_name() == "range" || is_daemon(command) => {
-            settings(&Vec::from_iter(layered_args(command)), given)?
+            settings(&Vec::from_iter(layered_args(command)), given, variables)?
         }
         _ => Vec::new(),
     };
     for setting in &settings {
         words.extend(setting.flags()?);
     }
-    parser().try_get_matches_from(words).map_err(|error| one_line(&error, &settings))
+    let with_help = if words.iter().any(|word| word == "-h") { help::short } else { help::whole };
+    with_help(parser()).try_get_matches_from(words).map_err(|error| {
+        match missing_from_agent(&error).filter(|_| given.subcommand_name() == Some("agent")) {
+            Some(problem) => Failure::usage(format!("{problem}; {WAY_TO_A_FLEET}")),
+            None => one_line(&error, &settings),
+        }
+    })
+}
+
+/// clap would ask for --scheduler, which is the mode that the fewest need.
+fn missing_from_agent(error: &clap::Error) -> Option<&'static str> {
+    let is_missing = error.kind() == ErrorKind::MissingRequiredArgument;
+    let missing = error.get(ContextKind::InvalidArg).filter(|_| is_missing)?.to_string();
+    if missing.contains("--key") {
+        Some("the agent has no --key")
+    } else {
+        missing.starts_with("--scheduler").then_some("the agent has no way to find its fleet")
+    }
 }
 
 /// A daemon's flags with settings from elsewhere, each a key, its values and where it stands.
@@ -100,7 +131,7 @@ pub fn beneath(name: &str, config: Option<&Path>) -> Result<Option<OsString>, Fa
     let args: Vec<_> = daemons.flat_map(layered_args).collect();
     let from_file = config.map_or(Ok(Vec::new()), |path| read(path, &args))?;
     let setting = from_file.into_iter().find(|setting| key(setting.arg) == name);
-    Ok(look_up(&variable(name)).or_else(|| setting?.values.pop()))
+    Ok(look_up(&variable(name), |name| env::var_os(name)).or_else(|| setting?.values.pop()))
 }
 
 fn is_daemon(command: &Command) -> bool {
@@ -115,15 +146,20 @@ fn variable(key: &str) -> String {
     format!("ROLLCALL_{}", key.to_uppercase().replace('-', "_"))
 }
 
-fn look_up(variable: &str) -> Option<OsString> {
-    let value = env::var_os(variable)?;
+fn look_up(variable: &str, variables: Variables) -> Option<OsString> {
+    let value = variables(variable)?;
     // A file of variables that was saved on Windows leaves a carriage return on each.
     let value = value.to_str().map_or_else(|| value.clone(), |text| text.trim().into());
     // Compose passes on a variable that is not set as an empty one.
     Some(value).filter(|value| !value.is_empty())
 }
 
-fn settings<'a>(args: &[&'a Arg], given: &ArgMatches) -> Result<Vec<Setting<'a>>, Failure> {
+fn settings<'a>(
+    args: &[&'a Arg],
+    given: &ArgMatches,
+    variables: Variables,
+) -> Result<Vec<Setting<'a>>, Failure> {
+    let look_up = |variable: &str| look_up(variable, variables);
     let path = given
         .try_get_one::<PathBuf>("config")
         .ok()

@@ -12,7 +12,7 @@ use rollcall_api::{
     plan::{Reply, Request},
 };
 use rollcall_net::{
-    Runtime, Task,
+    Keyring, Runtime, Task,
     http::Server,
     lock,
     message::{Answer, Control, LeadEnd},
@@ -39,7 +39,7 @@ pub struct Agent {
     pub(crate) handle: Handle,
     operator: Operator,
     plans: Plans,
-    pub(crate) fleet_id: String,
+    pub(crate) keys: Keyring,
     pub(crate) has_scheduler: bool,
     keep_rank_for: Option<Duration>,
     tasks: Vec<Task>,
@@ -55,7 +55,7 @@ impl Agent {
         };
         let mut agent = Self::start_on(Runtime::os_on(&config.interfaces), &config)?;
         if let Some(server) = server {
-            agent.serve(server, &config);
+            agent.serve(server);
         }
         Ok(agent)
     }
@@ -94,14 +94,15 @@ impl Agent {
         self.say_goodbye(keep_rank_for).await;
     }
 
-    fn serve(&mut self, server: Server, Config { key, .. }: &Config) {
-        let metrics = metrics::route(key.clone(), self.handle.clone());
-        let mut routes = http::routes(key.clone(), self.handle.clone()).merge(metrics);
+    fn serve(&mut self, server: Server) {
+        let keys = &self.keys;
+        let metrics = metrics::route(keys.clone(), self.handle.clone());
+        let mut routes = http::routes(keys.clone(), self.handle.clone()).merge(metrics);
         if !self.has_scheduler {
-            routes = routes.merge(rollcall_api::routes(key.clone(), self.operator.clone()));
+            routes = routes.merge(rollcall_api::routes(keys.clone(), self.operator.clone()));
         }
         self.http = Some(server.addr());
-        let routes = plan::guard(routes, key.clone(), self.plans.clone());
+        let routes = plan::guard(routes, keys.clone(), self.plans.clone());
         self.tasks.push(self.handle.runtime.spawn_owned(server.serve(routes)));
     }
 }
@@ -137,7 +138,7 @@ impl Agent {
             http: None,
             handle,
             plans,
-            fleet_id: config.key.fleet_id(),
+            keys: config.keys(),
             has_scheduler: matches!(config.rendezvous, Rendezvous::Scheduler(_)),
             keep_rank_for: config.keep_rank_for.filter(|time| !time.is_zero()),
             tasks: vec![runtime.spawn_owned(lives.map(drop))],

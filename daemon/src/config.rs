@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, LONGEST_KEPT_RANK, Tags};
+use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Keyring, LONGEST_KEPT_RANK, Tags};
 use rollcall_pace::{Bandwidth, Profile};
 use rollcall_proto::{FleetSize, Owner, Rules, Seed, Spec};
 
@@ -19,6 +19,8 @@ const PRIORITY_FLAGS: &str = "--priority and --tag";
 pub struct Config {
     /// The fleet's `agent.key`.
     pub key: Key,
+    /// While the fleet changes keys: the other `agent.key`, whose whole fleet is admitted too.
+    pub also_accept: Option<Key>,
     /// Unique in the fleet, and the same after a restart.
     pub name: AgentName,
     pub rendezvous: Rendezvous,
@@ -97,6 +99,7 @@ impl Config {
     pub fn new(key: Key, name: AgentName, rendezvous: Rendezvous) -> Self {
         Self {
             key,
+            also_accept: None,
             name,
             rendezvous,
             listen: (Ipv6Addr::UNSPECIFIED, 0).into(),
@@ -124,6 +127,7 @@ impl Config {
     /// Fails if no agent could start with these settings, on any host.
     #[doc(hidden)]
     pub fn check(&self) -> Result<(), StartError> {
+        self.keys().check()?;
         match &self.rendezvous {
             _ if self.lease.is_some_and(|length| !LEASE_LENGTHS.contains(&length)) => {
                 return Err(StartError::LeaseLength);
@@ -144,6 +148,11 @@ impl Config {
             })?;
         }
         Ok(self.rules.spec.check_for_some_size()?)
+    }
+
+    #[doc(hidden)]
+    pub fn keys(&self) -> Keyring {
+        Keyring { own: self.key.clone(), also_accepted: self.also_accept.clone() }
     }
 
     /// What it runs without a scheduler.

@@ -2,7 +2,7 @@
 
 use std::{ops::RangeInclusive, time::Duration};
 
-use rollcall_net::{BeaconError, BindError, LONGEST_KEPT_RANK, MdnsError};
+use rollcall_net::{BeaconError, BindError, LONGEST_KEPT_RANK, MdnsError, SameFleet};
 use rollcall_proto::{ProtocolName, SpecError};
 
 use crate::contact_log::ContactLogError;
@@ -35,6 +35,8 @@ pub enum StartError {
     SettingNeedsMuster(&'static str, NeedsMuster),
     #[error("give a --keep-rank-for of at most {} hours", LONGEST_KEPT_RANK.as_secs() / 3600)]
     KeptTooLong,
+    #[error(transparent)]
+    SameFleet(#[from] SameFleet),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

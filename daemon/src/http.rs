@@ -10,15 +10,15 @@ use std::{sync::Arc, time::Duration};
 use axum::{
     Extension, Json, Router,
     extract::{Query, Request, State, rejection::QueryRejection},
-    http::StatusCode,
+    http::{HeaderMap, StatusCode, header},
     middleware::{self, Next},
     response::Response,
     routing::{get, put},
 };
 use rollcall_api::{Body, Events, EventsQuery, Priority, Seconds, Yield, Yielded};
 use rollcall_net::{
-    Key,
-    http::{Caller, Health, Problem},
+    Keyring,
+    http::{Admitted, Caller, Health, Problem, names_this_host, shows_token},
 };
 use rollcall_text::printable;
 use serde::{Deserialize, Serialize};
@@ -41,28 +41,53 @@ struct Context {
     waiters: Arc<Semaphore>,
 }
 
-pub fn routes(key: Key, agent: Handle) -> Router {
+pub fn routes(keys: Keyring, agent: Handle) -> Router {
     let waiters = Arc::new(Semaphore::new(WAITERS_LIMIT));
-    Router::new()
+    let reading = Router::new()
         .route("/v1/self", get(own_standing))
         .route("/v1/members", get(members))
         .route("/v1/events", get(events))
+        .route_layer(middleware::from_fn_with_state(keys.clone(), admit_to_read));
+    Router::new()
         .route("/v1/priority", put(set_priority))
         .route("/v1/yield", put(yield_lead))
-        .route_layer(middleware::from_fn_with_state(key, local_or_operator))
+        .route_layer(middleware::from_fn_with_state(keys, admit_to_change))
+        .merge(reading)
         .route("/v1/leader", get(leadership))
         .route("/healthz", get(health))
         .with_state(Context { agent, waiters })
 }
 
-async fn local_or_operator(
-    State(key): State<Key>,
+async fn admit_to_read(
+    State(keys): State<Keyring>,
     Extension(caller): Extension<Caller>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    caller.require_local_or_operator(&key, request.headers())?;
+    caller.admit_to_read(&keys, request.headers())?;
     Ok(next.run(request).await)
+}
+
+/// A browser on this host is on loopback too, so its pages have to be kept out.
+async fn admit_to_change(
+    State(keys): State<Keyring>,
+    Extension(caller): Extension<Caller>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Problem> {
+    let headers = request.headers();
+    let is_keyless = caller.admit_to_change(&keys, headers)? == Admitted::AsLocal;
+    let refusal = match request.uri().path() {
+        "/v1/priority" if is_keyless && !names_this_host(headers) => {
+            "a web page could have sent this Host; ask 127.0.0.1 or localhost, or send operator.key"
+        }
+        // A browser gives every PUT an `Origin`, and `rollcall run` gives none.
+        "/v1/yield" if is_keyless && headers.contains_key(header::ORIGIN) => {
+            "a web page may not ask this without operator.key"
+        }
+        _ => return Ok(next.run(request).await),
+    };
+    Err(Problem::new(StatusCode::FORBIDDEN, refusal))
 }
 
 /// The event loop shares this thread, so a loop that hangs gives no answer. One that has ended
@@ -140,12 +165,17 @@ pub struct OwnStanding {
     lease_length_seconds: Option<f64>,
 }
 
-/// This agent's standing. Needs no key from loopback.
+/// This agent's standing. A token opens it, and from loopback it needs none.
 async fn own_standing(
     State(Context { mut agent, waiters }): State<Context>,
+    headers: HeaderMap,
     query: Result<Query<Wait>, QueryRejection>,
 ) -> Result<Json<OwnStanding>, Problem> {
     let (Query(query), asked_at) = (query.map_err(malformed)?, agent.runtime.now());
+    if query.run.is_some() && shows_token(&headers) {
+        let why = "a token only reads, and `run` would hold up this agent's stop; leave that out";
+        return Err(Problem::new(StatusCode::UNAUTHORIZED, why));
+    }
     let run = query.run.zip(query.grace.map(Seconds::get));
     match (run, query.run) {
         (Some(run), _) if query.leader == Some(true) => note_run(&agent, run),
@@ -192,7 +222,7 @@ pub struct MembersWait {
     version: Option<u32>,
 }
 
-/// For `muster`: the fleet as this agent knows it. Needs no key from loopback.
+/// For `muster`: the fleet as this agent knows it. A token opens it, and from loopback it needs none.
 async fn members(
     State(Context { agent, waiters }): State<Context>,
     query: Result<Query<MembersWait>, QueryRejection>,
@@ -208,7 +238,7 @@ async fn members(
     agent.members(None).await.map(Json).map_err(refused)
 }
 
-/// This process's record of events. Needs no key from loopback.
+/// This process's record of events. A token opens it, and from loopback it needs none.
 async fn events(
     State(Context { agent, waiters }): State<Context>,
     query: Result<Query<EventsQuery>, QueryRejection>,
@@ -235,7 +265,7 @@ async fn yield_lead(
 
 /// For `muster`: change this agent's priority. Needs no key from loopback.
 ///
-/// It is a PUT, which a browser sends for no page of another site.
+/// Without a key, the `Host` must be an IP address, `localhost` or this machine's host name.
 async fn set_priority(
     State(context): State<Context>,
     Body(request): Body<Priority>,

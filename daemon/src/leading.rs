@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use rollcall_api::HandOverRequest;
-use rollcall_net::{Key, Role};
+use rollcall_net::Key;
 use tokio::sync::watch;
 
 use crate::{
@@ -136,7 +136,7 @@ impl Agent {
     /// It takes the operator's key. In a fleet with a scheduler, ask that instead.
     pub async fn hand_over(&self, key: &Key, to: Option<&str>) -> Result<String, RequestError> {
         let refuse = |advice: &str| Err(RequestError::NotHandedOver(advice.into()));
-        if key.role() != Role::Operator || key.fleet_id() != self.fleet_id {
+        if self.keys.operator_from(&key.reveal()).is_none() {
             return refuse("a hand-over needs the fleet's own operator.key");
         } else if self.has_scheduler {
             return refuse("this agent has a scheduler; send the hand-over to that one's HTTP API");

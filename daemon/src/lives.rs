@@ -32,7 +32,7 @@ impl Body {
         let life = Life::new(host.clone());
         let runtime = life.runtime();
         let endpoint =
-            Endpoint::bind_on(runtime.clone(), config.listen, &config.key, config.name.as_str())?;
+            Endpoint::bind_on(runtime.clone(), config.listen, config.keys(), config.name.as_str())?;
         warn_if_unchosen(&endpoint);
         let extras = prepare_mode(config, &endpoint)?;
         let rng = SmallRng::from_rng(&mut runtime.rng());
@@ -105,14 +105,14 @@ fn prepare_mode(config: &Config, endpoint: &Endpoint) -> Result<Extras, StartErr
         let is_named = || runtime.interfaces().iter().any(|it| it.ip == ip && it.is_chosen);
         extras.beacons =
             if ip.is_ipv4() && ip.is_loopback() && !config.interfaces.is_empty() && is_named() {
-                vec![BeaconSocket::bind_on_loopback(runtime, &config.key)?]
+                vec![BeaconSocket::bind_on_loopback(runtime, &config.keys())?]
             } else {
-                BeaconSocket::bind(runtime, &config.key, ip)?
+                BeaconSocket::bind(runtime, &config.keys(), ip)?
             };
         let open = |path| ContactLog::open(path, mobility.contact_log_bytes);
         extras.contact_log = mobility.contact_log.as_deref().map(open).transpose()?;
     } else if config.has_mdns() {
-        let mdns = runtime.start_mdns(&config.key)?;
+        let mdns = runtime.start_mdns(&config.keys())?;
         mdns.announce(Role::Agent, endpoint.addr())?;
         extras.mdns = Some(mdns);
     }

@@ -2,13 +2,13 @@
 
 use axum::{Extension, Router, http::HeaderMap, routing::get};
 use rollcall_api::Metrics;
-use rollcall_net::{Endpoint, Key, http::Caller, message::Totals};
+use rollcall_net::{Endpoint, Keyring, http::Caller, message::Totals};
 
 use crate::{Standing, core::Counts, handle::Handle};
 
-pub fn route(key: Key, agent: Handle) -> Router {
+pub fn route(keys: Keyring, agent: Handle) -> Router {
     let scrape = move |Extension(caller): Extension<Caller>, headers: HeaderMap| async move {
-        let admitted = caller.require_local_or_operator(&key, &headers);
+        let admitted = caller.admit_to_read(&keys, &headers);
         admitted
             .map(|()| metrics(&agent.counts.borrow(), &agent.standing.borrow(), agent.endpoint()))
     };

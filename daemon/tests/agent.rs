@@ -85,7 +85,7 @@ impl Member {
     async fn hear(&mut self) -> ToScheduler {
         loop {
             match soon(self.heard.recv()).await {
-                Some(LinkEvent::Message(ToScheduler::Size(_))) => {}
+                Some(LinkEvent::Message(ToScheduler::Size(_) | ToScheduler::Keys(_))) => {}
                 Some(LinkEvent::Message(message)) => return message,
                 other => panic!("the link ended: {other:?}"),
             }

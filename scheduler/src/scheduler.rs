@@ -6,7 +6,8 @@ use rand::RngExt;
 use rollcall_api::{Operator, Queries};
 use rollcall_contacts::ContactsError;
 use rollcall_net::{
-    BindError, Endpoint, Key, Mdns, MdnsError, Role, Runtime, Task, http::Server, message::Session,
+    BindError, Endpoint, Keyring, Mdns, MdnsError, Role, Runtime, Task, http::Server,
+    message::Session,
 };
 use rollcall_proto::{FleetSize, Rules, SpecError};
 use tokio::sync::{mpsc, oneshot};
@@ -35,7 +36,7 @@ pub enum StartError {
 #[derive(Debug)]
 pub struct Scheduler {
     endpoint: Endpoint,
-    key: Key,
+    keys: Keyring,
     operator: Operator,
     events: mpsc::Sender<Event>,
     tasks: Vec<Task>,
@@ -47,7 +48,7 @@ impl Scheduler {
     pub fn start(
         runtime: Runtime,
         mut config: Config,
-        key: Key,
+        keys: Keyring,
         listen: SocketAddr,
         mdns: bool,
     ) -> Result<Self, StartError> {
@@ -63,27 +64,28 @@ impl Scheduler {
             Some(n) => drop(Rules::new(&config.spec, n)?),
             None => config.spec.check_for_some_size()?,
         }
-        let endpoint = Endpoint::bind_on(runtime.clone(), listen, &key, "")?;
-        let mdns = mdns.then(|| runtime.start_mdns(&key)).transpose()?;
+        let endpoint = Endpoint::bind_on(runtime.clone(), listen, keys.clone(), "")?;
+        let mdns = mdns.then(|| runtime.start_mdns(&keys)).transpose()?;
         if let Some(mdns) = &mdns {
             mdns.announce(Role::Scheduler, endpoint.addr())?;
         }
 
         let ((queries, fleet), (events, inbound)) = (Queries::new(), mpsc::channel(EVENTS_LIMIT));
-        let core = Core::new(config, Session(runtime.rng().random()), runtime.now());
+        let mut core = Core::new(config, Session(runtime.rng().random()), runtime.now());
+        core.keys = Some(keys.ids());
         let event_loop =
             event_loop::run(core, endpoint.clone(), queries, (events.clone(), inbound));
         let tasks = vec![runtime.spawn_owned(event_loop)];
         let operator = Operator::new(fleet, runtime);
-        Ok(Self { endpoint, key, operator, events, tasks, _mdns: mdns })
+        Ok(Self { endpoint, keys, operator, events, tasks, _mdns: mdns })
     }
 
     /// Takes operators on the TCP address `addr`, and returns it with its port.
     pub async fn serve_http(&mut self, addr: SocketAddr) -> Result<SocketAddr, BindError> {
         let server = Server::bind(addr).await?;
         let addr = server.addr();
-        let routes = rollcall_api::routes(self.key.clone(), self.operator.clone())
-            .merge(rollcall_api::process_routes(self.key.clone(), self.operator.fleet.clone()));
+        let routes = rollcall_api::routes(self.keys.clone(), self.operator.clone())
+            .merge(rollcall_api::process_routes(self.keys.clone(), self.operator.fleet.clone()));
         self.tasks.push(self.endpoint.runtime().spawn_owned(server.serve(routes)));
         Ok(addr)
     }

@@ -2,24 +2,39 @@
 
 use crate::support::Sandbox;
 
+/// The commands in the groups of `--help`, which end where the options begin.
+fn commands(sandbox: &Sandbox) -> Vec<String> {
+    let overview = sandbox.run("--help").succeeds();
+    let rows = overview.lines().take_while(|&line| line != "Options:");
+    let names = rows.filter_map(|row| row.strip_prefix("  ")?.split(' ').next());
+    let commands = Vec::from_iter(names.filter(|name| !name.is_empty()).map(String::from));
+    for command in ["demo", "up", "init", "scheduler", "agent", "status", "inject", "dump"] {
+        assert!(commands.contains(&command.into()), "no {command} in {overview}");
+    }
+    commands
+}
+
 #[test]
 fn every_command_has_an_example() {
     let sandbox = Sandbox::new();
-    let overview = sandbox.run("--help").succeeds();
-    let rows = overview.lines().skip_while(|&line| line != "Commands:").skip(1);
-    // A description that wraps is indented further than a command.
-    let commands: Vec<_> = rows
-        .map_while(|row| row.strip_prefix("  ")?.split(' ').next())
-        .filter(|&command| !matches!(command, "" | "help"))
-        .collect();
-    for command in ["demo", "up", "keygen", "scheduler", "agent", "status", "inject", "dump"] {
-        assert!(commands.contains(&command), "no {command} in {overview}");
+    for command in commands(&sandbox) {
+        for flag in ["-h", "--help"] {
+            let help = sandbox.run(&format!("{command} {flag}")).succeeds();
+            let examples = help.split_once("Example").map_or("", |(_, examples)| examples);
+            assert!(examples.contains(&format!("rollcall {command}")), "no example in {help}");
+        }
     }
-    for command in commands {
-        let help = sandbox.run(&format!("{command} --help")).succeeds();
-        let examples = help.split_once("Example").map_or("", |(_, examples)| examples);
-        assert!(examples.contains(&format!("rollcall {command}")), "no example in {help}");
+}
+
+#[test]
+fn short_help_fits_a_screen_and_long_help_has_the_rest() {
+    let sandbox = Sandbox::new();
+    for command in commands(&sandbox).into_iter().chain([String::new()]) {
+        let help = sandbox.run(&format!("{command} -h")).succeeds();
+        assert!(help.lines().count() <= 24, "{help}");
     }
+    assert!(!sandbox.run("agent -h").succeeds().contains("--coins"));
+    assert!(sandbox.run("agent --help").succeeds().contains("--coins"));
 }
 
 #[test]

@@ -5,6 +5,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod access;
 #[cfg(target_os = "linux")]
 mod applications;
 mod campaign;
@@ -27,6 +28,7 @@ mod help;
 #[cfg(target_os = "linux")]
 mod host;
 mod impair;
+mod init;
 mod keys;
 mod lead;
 mod membership;

@@ -10,16 +10,19 @@ mod beacons;
 mod clocks;
 mod deaths;
 mod detached;
+mod first_steps;
 mod floating_address;
 mod harness;
 mod interfaces;
 mod kept_ranks;
+mod key_change;
 mod link_local;
 mod links;
 mod mdns;
 mod member_addresses;
 mod mobile;
 mod partitions;
+mod python_example;
 mod quorum;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]

@@ -2,7 +2,7 @@
 
 use std::{
     env,
-    ffi::OsStr,
+    ffi::{OsStr, OsString},
     net::SocketAddr,
     path::PathBuf,
     process::{Command, Stdio},
@@ -13,6 +13,18 @@ use rollcall_net::zone_of;
 
 /// Where the C library looks if there is no PATH.
 const USUAL_PATH: &str = "/usr/local/bin:/bin:/usr/bin";
+
+/// These tell a command of the standing, and are also the variables of `-n` and `--name`. What they
+/// held for the agent is kept under the second name.
+const TWO_MEANINGS: [(&str, &str); 2] =
+    [("ROLLCALL_N", "ROLLCALL_GIVEN_N"), ("ROLLCALL_NAME", "ROLLCALL_GIVEN_NAME")];
+
+/// A variable as the operator has set it, even inside a hook or a command under `run`.
+pub fn variable_as_given(name: &str) -> Option<OsString> {
+    let has_standing = env::var_os("ROLLCALL_RANK").is_some();
+    let kept = TWO_MEANINGS.iter().find(|(told, _)| has_standing && *told == name);
+    env::var_os(kept.map_or(name, |(_, kept)| kept))
+}
 
 pub fn find_program(program: &OsStr) -> which::Result<PathBuf> {
     let (path, here) = (env::var_os("PATH"), env::current_dir().unwrap_or_default());
@@ -29,7 +41,10 @@ pub fn shell(script: &str) -> Command {
 /// Hands `command` the standing in its environment. Nothing is ever spliced into its words.
 pub fn with_standing<'a>(command: &'a mut Command, standing: &Standing) -> &'a mut Command {
     let or_empty = |number: Option<u16>| number.map(|n| n.to_string()).unwrap_or_default();
+    let given =
+        TWO_MEANINGS.iter().filter_map(|(told, kept)| Some((kept, variable_as_given(told)?)));
     command
+        .envs(given)
         .env("ROLLCALL_NAME", &standing.name)
         .env("ROLLCALL_N", or_empty(standing.n))
         .env("ROLLCALL_RANK", or_empty(standing.rank))

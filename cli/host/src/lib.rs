@@ -21,5 +21,6 @@ pub mod systemd;
 
 pub use applications::Applications;
 pub use check::Check;
+pub use environment::variable_as_given;
 pub use hook::Hook;
 pub use run::{Job, LeaderCommand, RunError, keep};

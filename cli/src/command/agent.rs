@@ -5,14 +5,16 @@ use std::{
 
 use rollcall_daemon::{Agent, Bandwidth, Config, Rendezvous};
 use rollcall_host::job_control::JobControl;
-use rollcall_net::{AgentName, HostPort, InterfaceChoice, Key, Role, parse_listen_addr};
+use rollcall_net::{
+    AGENT_PORTS, AgentName, HostPort, InterfaceChoice, Key, Role, parse_listen_addr,
+};
 
 use crate::{
     Failure,
     flags::{ApplicationFlags, DaemonFlags, LeadFlags, MobileFlags, PaceFlags, ProtocolFlags},
 };
 
-const JOIN_PORT: u16 = 7400;
+const JOIN_PORT: u16 = AGENT_PORTS[0];
 
 /// Run one agent: with a scheduler, without one, or on the move
 #[derive(Debug, clap::Args)]
@@ -20,7 +22,8 @@ const JOIN_PORT: u16 = 7400;
 With a scheduler, an agent takes the protocol and the pace from there.
 
 Examples:
-  rollcall agent --key agent.key --protocol muster --join pi-1.local:7400 pi-2.local:7400
+  rollcall agent --config agent.toml --join pi-1 pi-2      # with the files of `rollcall init`
+  rollcall agent --key agent.key --protocol muster --join pi-1 pi-2 --http 127.0.0.1:7481
   rollcall agent --key agent.key --mobile --http 127.0.0.1:7481
   rollcall agent --key agent.key --scheduler pi-1.local:7400 --http 127.0.0.1:7481
   curl http://127.0.0.1:7481/v1/self")]
@@ -29,12 +32,21 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     key: PathBuf,
 
+    /// While keys are changed: the other agent.key, whose fleet is admitted too
+    ///
+    /// Restart every agent with the new key here, then with the two swapped, and then without this.
+    #[arg(long, value_name = "FILE")]
+    also_accept: Option<PathBuf>,
+
     /// Where the scheduler listens
     #[arg(long, value_name = "HOST:PORT", required_unless_present_any = ["mdns", "join", "no_scheduler", "mobile"], conflicts_with_all = ["join", "no_scheduler"])]
     scheduler: Option<HostPort>,
 
-    /// Run without a scheduler, and join through any of these agents. The list may name this one
-    #[arg(long, value_name = "HOST:PORT", num_args = 1.., value_delimiter = ',')]
+    /// Run without a scheduler, and join through any of these agents
+    ///
+    /// The list may name this one. A host without a port is tried at 7400 and 7401.
+    #[arg(long, value_name = "HOST[:PORT]", num_args = 1.., value_delimiter = ',')]
+    #[arg(value_parser = HostPort::of_agent)]
     join: Vec<HostPort>,
 
     /// Run without a scheduler, even with nobody to join or with one on the local network
@@ -69,7 +81,9 @@ pub struct Args {
     #[arg(long, value_name = "RATE")]
     send_limit: Option<Bandwidth>,
 
-    /// Serve /v1/self, /v1/members and /metrics here, and without a scheduler the fleet's API and page
+    /// Serve HTTP here. Commands on this host look at 127.0.0.1:7481
+    ///
+    /// That is /v1/self, /v1/members and /metrics, and without a scheduler the fleet's API and page.
     #[arg(long, value_name = "ADDR", value_parser = parse_listen_addr)]
     http: Option<SocketAddr>,
 
@@ -116,6 +130,8 @@ impl Args {
             _ => (Rendezvous::Agents { seeds: self.join.clone(), mdns: self.mdns }, JOIN_PORT),
         };
         let mut config = Config::new(key()?, name, rendezvous);
+        let also_accepted = self.also_accept.as_ref().map(|path| Key::load(path, Role::Agent));
+        config.also_accept = also_accepted.transpose()?;
         config.rules = self.pace.rules(spec);
         config.seed = self.protocol.tuning.seed();
         config.listen = self.listen.unwrap_or((Ipv6Addr::UNSPECIFIED, port).into());

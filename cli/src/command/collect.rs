@@ -11,7 +11,7 @@ use crate::{
     summary::tables,
 };
 
-/// Turn the contact logs of a mobile fleet into a trace, and into the recoveries from its faults
+/// Turn a mobile fleet's contact logs into a trace, and into its recoveries from faults
 ///
 /// The agents' clocks need not agree. A log that a power cut has damaged is read as far as it can be.
 #[derive(Debug, clap::Args)]

@@ -22,7 +22,7 @@ const SAME_EVENT_SECONDS: f64 = 2.0;
 Examples:
   rollcall events --follow
   rollcall events --fleet --dir fleet
-  rollcall events --fleet --api http://127.0.0.1:7481 --key operator.key | grep lead")]
+  rollcall events --fleet --key operator.key | grep lead")]
 pub struct Args {
     /// Go on with each new event, also across the agent's restarts. With --json, one on each line
     #[arg(long, conflicts_with = "fleet")]
@@ -41,7 +41,7 @@ pub struct Args {
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     if args.fleet {
-        return show_fleet(&args.agent.fleet().client()?, args.format).await;
+        return show_fleet(&args.agent.fleet()?.client()?, args.format).await;
     }
     let asked = args.agent.ask(async |client| Ok((client.events(0, 0).await?, client)));
     let (record, client) = asked.await?;

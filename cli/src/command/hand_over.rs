@@ -10,7 +10,7 @@ use crate::{Failure, flags::FleetFlags, output::Format};
 #[command(after_help = "\
 Examples:
   rollcall hand-over --dir fleet
-  rollcall hand-over --to pi-2 --api http://127.0.0.1:7481 --key operator.key")]
+  rollcall hand-over --to pi-2 --key operator.key")]
 pub struct Args {
     /// The new leader [default: of the greatest priority, the one with the last rank]
     #[arg(long, value_name = "NAME")]

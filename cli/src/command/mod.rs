@@ -11,6 +11,7 @@ mod experiment;
 mod hand_over;
 mod health;
 mod impair;
+mod init;
 mod inject;
 mod keep;
 mod keygen;
@@ -26,6 +27,7 @@ mod scheduler;
 mod search;
 mod simulate;
 mod status;
+mod token;
 mod up;
 mod watch;
 
@@ -35,7 +37,9 @@ use crate::{Failure, flags::LogFlags};
 pub enum Command {
     Demo(demo::Args),
     Up(up::Args),
+    Init(init::Args),
     Keygen(keygen::Args),
+    Token(token::Args),
     Scheduler(scheduler::Args),
     Agent(agent::Args),
     Run(run::Args),
@@ -70,7 +74,9 @@ impl Command {
         match self {
             Self::Demo(args) => demo::run(args, log).await,
             Self::Up(args) => up::run(args, log).await,
+            Self::Init(args) => init::run(&args),
             Self::Keygen(args) => keygen::run(&args),
+            Self::Token(args) => token::run(&args),
             Self::Scheduler(args) => scheduler::run(args).await,
             Self::Agent(args) => agent::run(args).await,
             Self::Run(args) => run::run(args, log).await,

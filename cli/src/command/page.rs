@@ -7,7 +7,7 @@ use crate::{Failure, flags::FleetFlags, output::Format};
 #[command(after_help = "\
 Examples:
   rollcall page --dir fleet
-  xdg-open \"$(rollcall page --api http://127.0.0.1:7480 --key operator.key)\"")]
+  xdg-open \"$(rollcall page --key operator.key)\"")]
 pub struct Args {
     #[command(flatten)]
     format: Format,

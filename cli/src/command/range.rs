@@ -34,7 +34,7 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         return Ok(());
     };
     let (mut stop, seed) = (Stop::catch()?, args.seed.unwrap_or_else(random_seed));
-    args.fleet.client()?;
+    args.fleet.check()?;
     tracing::info!(%seed, "keeping the agents in range by {}", contacts.describe());
     // A fleet that has gone is one with no agents.
     let way = async || args.fleet.way().await.unwrap_or_else(|_| OverHttp::to_each(Vec::new()));

@@ -11,7 +11,7 @@ use crate::{
     output::Format,
 };
 
-/// Turn results into one HTML page of charts and tables, and print how the times grow with n
+/// Turn results into one HTML page of charts and tables. It prints how the times grow with n
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:

@@ -1,12 +1,13 @@
 use std::{ffi::OsString, num::NonZeroU32, time::Duration};
 
-use rollcall_client::ApiUrl;
+use rollcall_client::{ApiUrl, Client};
+use rollcall_daemon::Standing;
 use rollcall_host::{Job, LeaderCommand, job_control::JobControl, signals::Stop};
 use tracing::level_filters::LevelFilter;
 
 use crate::{
     Failure,
-    flags::{LogFlags, duration},
+    flags::{LocalApi, LogFlags, duration},
 };
 
 /// Keep a command running only while the agent on this host leads
@@ -17,10 +18,9 @@ Examples:
   rollcall run --agent http://127.0.0.1:7481 --grace 1s -- sh -c 'exec ./collect >> readings'
   rollcall run --yield-after 3 --on-stop './modem off' -- ./uplink")]
 pub struct Args {
-    /// The agent's --http
-    #[arg(long, value_name = "URL", env = "ROLLCALL_AGENT")]
-    #[arg(default_value = "http://127.0.0.1:7481")]
-    agent: ApiUrl,
+    /// The agent's --http [default: this host's]
+    #[arg(long, visible_alias = "api", value_name = "URL", env = "ROLLCALL_AGENT")]
+    agent: Option<ApiUrl>,
 
     /// An agent that gives no answer for this long is lost
     #[arg(long, value_name = "DURATION", default_value = "2s", value_parser = duration)]
@@ -60,8 +60,25 @@ pub async fn run(args: Args, log: &LogFlags) -> Result<(), Failure> {
             "no agent answers that fast; give a --patience of 50ms or more",
         ));
     }
+    let agent = match agent {
+        Some(url) => url,
+        None => local_agent(patience).await,
+    };
     let job = Job { program, arguments, grace, on_stop };
     let keeper_arguments = [vec!["keep".into()], log.passed_on(LevelFilter::INFO)].concat();
     let command = LeaderCommand { agent, patience, job, yield_after, keeper_arguments };
     Ok(command.run(Stop::catch()?, JobControl::catch()?).await?)
+}
+
+/// With none running, this is the usual address, where `run` then waits for one.
+async fn local_agent(patience: Duration) -> ApiUrl {
+    let usual = ApiUrl::from(LocalApi::Agent.usual_addr());
+    for url in LocalApi::Agent.listening().take_while(|url| *url != usual) {
+        let standing = Client::without_key(url.clone()).get::<Standing>("/v1/self", patience).await;
+        if let Ok(Standing { name, .. }) = standing {
+            tracing::info!(agent = name, "following the agent at {url}");
+            return url;
+        }
+    }
+    usual
 }

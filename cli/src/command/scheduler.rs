@@ -1,7 +1,7 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use rollcall_api::Happening;
-use rollcall_net::{InterfaceChoice, Key, Role, Runtime, parse_listen_addr};
+use rollcall_net::{InterfaceChoice, Key, Keyring, Role, Runtime, parse_listen_addr};
 use rollcall_proto::FleetSize;
 use rollcall_scheduler::{Config, Scheduler};
 
@@ -20,6 +20,10 @@ pub struct Args {
     /// The fleet's scheduler.key
     #[arg(long, value_name = "FILE")]
     key: PathBuf,
+
+    /// While keys are changed: the other scheduler.key, whose fleet is admitted too
+    #[arg(long, value_name = "FILE")]
+    also_accept: Option<PathBuf>,
 
     /// If --key does not exist, make a new fleet's three keys in its directory
     #[arg(long)]
@@ -81,6 +85,13 @@ impl Args {
         })
     }
 
+    /// Only the public part of the other key is used, and the keys of all roles have the same.
+    pub fn keys_with(&self, own: Key) -> Result<Keyring, Failure> {
+        let also_accepted = self.also_accept.as_deref().map(Key::load_any).transpose()?;
+        let keys = Keyring { own, also_accepted };
+        keys.check().map(|()| keys).map_err(Failure::usage)
+    }
+
     /// Does at the start what a container without a shell has no script for.
     fn prepare_keys(&self) -> Result<Key, Failure> {
         let dir = self.key.parent().unwrap_or(&self.key);
@@ -103,11 +114,11 @@ impl Args {
 
 pub async fn run(args: Args) -> Result<(), Failure> {
     let mut stop = args.daemon.begin(false)?;
-    let key = args.prepare_keys()?;
+    let keys = args.keys_with(args.prepare_keys()?)?;
     let config = args.config()?;
     let (protocol, seed) = (config.spec.protocol, config.seed);
     let runtime = Runtime::os_on(&args.interface);
-    let mut scheduler = Scheduler::start(runtime, config, key, args.listen, args.mdns)?;
+    let mut scheduler = Scheduler::start(runtime, config, keys, args.listen, args.mdns)?;
     let http = scheduler.serve_http(args.http).await?;
     tracing::info!(%protocol, %seed, "scheduling");
     args.daemon.announce(scheduler.addr(), Some(http))?;

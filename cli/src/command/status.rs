@@ -1,7 +1,10 @@
-use std::time::{Duration, Instant};
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
 
 use console::{Alignment, measure_text_width, pad_str};
-use rollcall_api::{AgentStatus, Counters, Seconds, Status};
+use rollcall_api::{AgentStatus, Counters, KeysInUse, Seconds, Status};
 use rollcall_client::Client;
 use rollcall_text::printable;
 
@@ -18,9 +21,9 @@ const LEAST_PAUSE: Duration = Duration::from_millis(100);
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
-  rollcall status --dir fleet
-  rollcall status --api http://127.0.0.1:7480 --key operator.key --wait 30 --json
-  rollcall status --api http://127.0.0.1:7481 --key operator.key --wait 60 --until spare")]
+  rollcall status --key operator.key
+  rollcall status --dir fleet --wait 30 --json
+  rollcall status --api http://pi-1:7481 --key operator.key --wait 60 --until spare")]
 pub struct Args {
     /// Wait for the fleet to be ranked, and fail if it is not after this long
     #[arg(long, value_name = "SECONDS")]
@@ -84,7 +87,8 @@ pub async fn run(args: Args) -> Result<(), Failure> {
         Some(wait) => look_until(goal, wait.get(), &client).await?,
         None => client.status().await?,
     };
-    args.format.print(&status, lines(&status).join("\n"))?;
+    args.format
+        .print(&status, lines(&status, &client.fleet_id().unwrap_or_default()).join("\n"))?;
     match args.wait.zip(goal.shortfall(&status)) {
         Some((wait, (problem, advice))) => {
             Err(Failure::failed(format!("{problem} after {wait} s; {advice}")))
@@ -106,9 +110,14 @@ async fn look_until(goal: Goal, limit: Duration, client: &Client) -> Result<Stat
     }
 }
 
-fn lines(status: &Status) -> Vec<String> {
+/// `own_fleet` is the id of the operator's key.
+fn lines(status: &Status, own_fleet: &str) -> Vec<String> {
     let Counters { meetings, torn, skipped, .. } = status.counters;
-    let counts = format!("{}, {torn} torn, {skipped} skipped", counted(meetings, "meeting"));
+    let mut counts = counted(meetings, "meeting");
+    // Some meetings fail at every start and stop, and no harm comes of it.
+    if !status.is_healthy() {
+        counts += &format!(", {torn} torn, {skipped} skipped");
+    }
     let mut lines = vec![headline(status), format!("{}; {counts}", status.setup)];
     let contacts = status.contacts.as_ref().map(|contacts| printable(&contacts.to_string()));
     lines.extend(contacts.map(|contacts| format!("contacts: {contacts}")));
@@ -129,6 +138,7 @@ fn lines(status: &Status) -> Vec<String> {
     if !status.dropped.is_empty() {
         lines.push(format!("dropped after a silence: {}", listed(&status.dropped)));
     }
+    lines.extend(key_change(status, own_fleet));
 
     let names = status.agents.iter().map(|agent| measure_text_width(agent.name.as_str()));
     let Some(width) = names.max().map(|width| width.max("NAME".len())) else { return lines };
@@ -147,6 +157,33 @@ fn lines(status: &Status) -> Vec<String> {
         row(agent.name.as_str(), &rank, agent.phase.as_str(), &round_trip, &remark)
     }));
     lines
+}
+
+/// Who has which keys. It is empty unless they differ, or some process accepts two.
+fn key_change(status: &Status, own_fleet: &str) -> Vec<String> {
+    let scheduler = status.scheduler_keys.as_ref().map(|keys| ("the scheduler", Some(keys)));
+    let agents = status.agents.iter().map(|agent| (agent.name.as_str(), agent.keys.as_ref()));
+    let mut holders: BTreeMap<Option<&KeysInUse>, Vec<&str>> = BTreeMap::new();
+    for (name, keys) in scheduler.into_iter().chain(agents) {
+        holders.entry(keys).or_default().push(name);
+    }
+    if holders.keys().flatten().all(|keys| keys.also_accepts.is_none())
+        && holders.keys().flatten().count() <= 1
+    {
+        return Vec::new();
+    }
+    let line = |(keys, names): (Option<&KeysInUse>, Vec<&str>)| {
+        let what = match keys {
+            Some(KeysInUse { uses, also_accepts: Some(other) }) => {
+                format!("key {uses}, and also accepts {other}")
+            }
+            Some(KeysInUse { uses, also_accepts: None }) => format!("key {uses} alone"),
+            None => "not known".into(),
+        };
+        printable(&format!("{what}: {}", listed(&names)))
+    };
+    let lines = holders.into_iter().map(line).map(|line| format!("  {line}"));
+    [format!("keys are being changed, and yours is {own_fleet}")].into_iter().chain(lines).collect()
 }
 
 fn remark(agent: &AgentStatus, status: &Status) -> String {

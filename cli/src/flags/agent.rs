@@ -5,16 +5,15 @@ use std::path::PathBuf;
 use rollcall_client::{ApiUrl, Client, ClientError};
 use rollcall_net::{Key, Role};
 
-use super::FleetFlags;
+use super::{FleetFlags, LocalApi, url_in};
 use crate::Failure;
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Running agent")]
 pub struct AgentFlags {
-    /// The agent's --http
+    /// The agent's --http [default: this host's]
     #[arg(long, visible_alias = "api", value_name = "URL", env = "ROLLCALL_AGENT")]
-    #[arg(default_value = "http://127.0.0.1:7481")]
-    agent: ApiUrl,
+    agent: Option<ApiUrl>,
 
     /// The fleet's operator.key, if the agent is on another host
     #[arg(long, value_name = "FILE", env = "ROLLCALL_OPERATOR_KEY")]
@@ -31,8 +30,9 @@ pub struct AgentFlags {
 
 impl AgentFlags {
     /// The same flags, as the way to the whole fleet.
-    pub fn fleet(&self) -> FleetFlags {
-        FleetFlags { dir: self.dir.clone(), api: self.agent.clone(), key: self.key.clone() }
+    pub fn fleet(&self) -> Result<FleetFlags, Failure> {
+        let api = self.agent.clone().map_or_else(|| url_in("ROLLCALL_API"), |it| Ok(Some(it)))?;
+        Ok(FleetFlags { dir: self.dir.clone(), api, key: self.key.clone() })
     }
 
     pub async fn ask<T>(
@@ -61,9 +61,11 @@ impl AgentFlags {
 
     fn clients(&self) -> Result<Vec<Client>, Failure> {
         let Some(dir) = &self.dir else {
-            return Ok(vec![match &self.key {
-                Some(key) => Client::new(self.agent.clone(), Key::load(key, Role::Operator)?),
-                None => Client::without_key(self.agent.clone()),
+            let key = self.key.as_ref().map(|key| Key::load(key, Role::Operator)).transpose()?;
+            let url = LocalApi::Agent.find(self.agent.as_ref())?;
+            return Ok(vec![match key {
+                Some(key) => Client::new(url, key),
+                None => Client::without_key(url),
             }]);
         };
         let agents = FleetFlags::read_fleet_file(dir)?.agents.into_iter();

@@ -13,10 +13,10 @@ use crate::{Failure, output::announce};
 
 #[derive(Debug, clap::Args)]
 pub struct DaemonFlags {
-    /// Read further settings from this TOML file, whose keys are the flags' names
+    /// Read further settings from this TOML file
     ///
-    /// Each flag is also a variable, as in ROLLCALL_ALLOW_FAULTS=true. A flag beats a variable,
-    /// and a variable beats the file.
+    /// Its keys are the flags' names. Each flag is also a variable, as in ROLLCALL_ALLOW_FAULTS=true.
+    /// A flag beats a variable, and a variable beats the file.
     #[arg(long, value_name = "FILE.toml")]
     config: Option<PathBuf>,
 

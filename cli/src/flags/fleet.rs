@@ -6,9 +6,9 @@ use rollcall_client::{ApiUrl, Client};
 use rollcall_lab::{FleetFile, experiment::OverHttp};
 use rollcall_net::{Key, Role};
 
+use super::LocalApi;
 use crate::Failure;
 
-const USUAL_API: &str = "http://127.0.0.1:7480";
 const FLEET_FILE_LIMIT_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, clap::Args)]
@@ -18,9 +18,9 @@ pub struct FleetFlags {
     #[arg(long)]
     pub(super) dir: Option<PathBuf>,
 
-    /// The fleet's HTTP API
-    #[arg(long, value_name = "URL", env = "ROLLCALL_API", default_value = USUAL_API)]
-    pub(super) api: ApiUrl,
+    /// The --http of the scheduler, or else of any agent [default: this host's]
+    #[arg(long, visible_alias = "agent", value_name = "URL", env = "ROLLCALL_API")]
+    pub(super) api: Option<ApiUrl>,
 
     /// The fleet's operator.key
     #[arg(long, value_name = "FILE", env = "ROLLCALL_OPERATOR_KEY")]
@@ -42,25 +42,36 @@ impl FleetFlags {
 
     /// Whether the user has a running fleet in mind, even if its key is still missing.
     pub fn is_meant(&self) -> bool {
-        self.names_a_fleet() || self.names_an_api()
+        self.names_a_fleet() || self.api.is_some()
     }
 
     pub fn names_an_api(&self) -> bool {
-        self.dir.is_some() || self.api.to_string() != USUAL_API
+        let usual = ApiUrl::from(LocalApi::Scheduler.usual_addr());
+        self.dir.is_some() || self.api.as_ref().is_some_and(|api| *api != usual)
     }
 
     pub fn client(&self) -> Result<Client, Failure> {
-        let (url, key) = match (&self.dir, &self.key) {
-            (Some(dir), _) => (api_of(dir)?, Role::Operator.file_in(&Self::keys_in(dir))),
-            (None, Some(key)) => (self.api.clone(), key.clone()),
-            (None, None) => {
-                return Err(Failure::usage(
-                    "name a fleet: --dir DIR for one that `rollcall up` started, \
-                     or --api URL --key operator.key",
-                ));
-            }
-        };
-        Ok(Client::new(url, Key::load(&key, Role::Operator)?))
+        if let Some(dir) = &self.dir {
+            return Ok(Client::new(api_of(dir)?, self.operator_key()?));
+        }
+        let key = self.operator_key()?;
+        Ok(Client::new(LocalApi::Scheduler.find(self.api.as_ref())?, key))
+    }
+
+    /// Fails if the flags are wrong, but not if no daemon listens on this host just now.
+    pub fn check(&self) -> Result<(), Failure> {
+        if self.dir.is_some() { self.client().map(drop) } else { self.operator_key().map(drop) }
+    }
+
+    pub fn operator_key(&self) -> Result<Key, Failure> {
+        let in_dir = self.dir.as_ref().map(|dir| Role::Operator.file_in(&Self::keys_in(dir)));
+        let path = in_dir.or(self.key.clone()).ok_or_else(|| {
+            Failure::usage(
+                "this needs the operator's key; give --key operator.key or ROLLCALL_OPERATOR_KEY, \
+                 or --dir DIR for a fleet that `rollcall up` started",
+            )
+        })?;
+        Ok(Key::load(&path, Role::Operator)?)
     }
 
     /// For requests about plans.
@@ -74,9 +85,12 @@ impl FleetFlags {
 
     pub fn read_fleet_file(dir: &Path) -> Result<FleetFile, Failure> {
         let (path, advice) = (Self::fleet_file_in(dir), advice(dir));
+        let key = Role::Operator.file_in(dir);
         let text = rollcall_text::read(&path, FLEET_FILE_LIMIT_BYTES).map_err(|error| {
             if Self::keys_in(dir).is_dir() && !path.exists() {
                 Failure::failed(format!("no fleet is running in {dir:?}; {advice}"))
+            } else if key.exists() {
+                Failure::usage(format!("--dir is for a fleet of `rollcall up`; give --key {key:?}"))
             } else {
                 Failure::usage(format!("cannot read {path:?}: {error}; {advice}"))
             }

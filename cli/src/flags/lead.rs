@@ -32,9 +32,10 @@ pub struct LeadFlags {
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     keep_rank_for: Option<Duration>,
 
-    /// Say `leader` only with a lease from K agents, this one included. With --join or --mdns
+    /// Say `leader` only with a lease from K agents, this one included
     ///
-    /// If every agent has the same K, and that is more than half of them, no two lead at once.
+    /// If every agent has the same K, and that is more than half of them, no two lead at once. It
+    /// needs --join or --mdns.
     #[arg(long, value_name = "K")]
     quorum: Option<NonZeroU16>,
 

@@ -7,7 +7,9 @@ use rollcall_daemon::{HostPort, Mobility};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Moving")]
 pub struct MobileFlags {
-    /// Meet whoever is in range, and those in --join whenever they answer. This runs muster
+    /// For machines that move: meet whoever is in range. This runs muster
+    ///
+    /// Those in --join are met whenever they answer.
     #[arg(long, conflicts_with_all = ["scheduler", "mdns", "advertise", "drop_after"])]
     mobile: bool,
 

@@ -7,6 +7,7 @@ mod contacts;
 mod daemon;
 mod fleet;
 mod lead;
+mod local_api;
 mod log;
 mod mobile;
 mod network;
@@ -30,6 +31,7 @@ pub use self::{
     daemon::DaemonFlags,
     fleet::FleetFlags,
     lead::LeadFlags,
+    local_api::{LocalApi, url_in},
     log::LogFlags,
     mobile::MobileFlags,
     network::NetworkFlags,

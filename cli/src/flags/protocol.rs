@@ -10,7 +10,7 @@ use crate::{Failure, output::named};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Protocol")]
 pub struct ProtocolFlags {
-    /// The ranking protocol; muster is the one for real work [default: optimal-silent, and census without a scheduler]
+    /// Take muster for real work [default: optimal-silent, and census without a scheduler]
     #[arg(long, value_parser = one_of(ProtocolName::ALL))]
     pub protocol: Option<ProtocolName>,
 

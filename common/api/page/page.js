@@ -74,8 +74,10 @@ function drawStatus(status) {
   const pace = typeof rate === "number" ? `${Number(rate.toPrecision(2))} / agent / s` : "full speed";
   // To the next 10 ms, so that a local network's jitter does not make the line flicker.
   const roundTrip = 10 * Math.ceil(Math.max(0, ...agents.map((agent) => agent.round_trip_ms || 0)) / 10);
+  const isHealthy = ranked && agents.every((agent) => agent.reachable && agent.cannot_reach.length === 0);
   byId("facts").textContent = [
-    protocol, `n = ${n}`, `${meetings.toLocaleString()} meetings`, `${torn} torn`, `${skipped} skipped`,
+    protocol, `n = ${n}`, `${meetings.toLocaleString()} meetings`,
+    !isHealthy && `${torn} torn · ${skipped} skipped`,
     isPaused ? "paused, so nothing is repaired" : pace,
     roundTrip > 0 && `round trips up to ${roundTrip} ms`,
     status.seen_by && `as ${status.seen_by} knows it, with when it last heard of each`,

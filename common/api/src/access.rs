@@ -10,7 +10,7 @@ use std::{
 
 use axum::http::HeaderMap;
 use rollcall_net::{
-    Key,
+    Key, Keyring,
     http::{Problem, bearer, require_operator},
     lock,
 };
@@ -29,25 +29,25 @@ pub struct Ticket {
 }
 
 pub struct Access {
-    own_key: Key,
+    keys: Keyring,
     /// With the operator's key that each stands for, and when it was issued.
     tickets: Mutex<HashMap<String, (Key, Instant)>>,
 }
 
 impl Access {
-    pub fn new(own_key: Key) -> Self {
-        Self { own_key, tickets: Mutex::default() }
+    pub fn new(keys: Keyring) -> Self {
+        Self { keys, tickets: Mutex::default() }
     }
 
     /// The operator's key, if the request carries it or a ticket.
     pub fn admit(&self, headers: &HeaderMap, now: Instant) -> Result<Key, Problem> {
         let ticketed = bearer(headers).and_then(|token| self.tickets(now).get(token).cloned());
-        ticketed.map_or_else(|| require_operator(&self.own_key, headers), |(key, _)| Ok(key))
+        ticketed.map_or_else(|| require_operator(&self.keys, headers), |(key, _)| Ok(key))
     }
 
     /// Takes the key itself: a ticket that could buy another would never lapse.
     pub fn issue(&self, headers: &HeaderMap, now: Instant) -> Result<Ticket, Problem> {
-        let key = require_operator(&self.own_key, headers)?;
+        let key = require_operator(&self.keys, headers)?;
         let mut tickets = self.tickets(now);
         if tickets.len() >= TICKETS_LIMIT
             && let Some((oldest, _)) = tickets.iter().min_by_key(|(_, (_, issued))| *issued)
@@ -81,7 +81,8 @@ mod tests {
     #[test]
     fn a_ticket_lapses_with_age_and_when_crowded_out() {
         let [_, scheduler, operator] = Key::generate();
-        let (access, key, start) = (Access::new(scheduler), operator.reveal(), Instant::now());
+        let (access, key, start) =
+            (Access::new((&scheduler).into()), operator.reveal(), Instant::now());
         let issue = |second: usize| {
             let at = start + Duration::from_secs(second as u64);
             showing(&access.issue(&showing(&key), at).unwrap().ticket)

@@ -50,5 +50,5 @@ pub use request::{
 };
 pub use routes::{Body, process_routes, routes};
 pub use seat::Seat;
-pub use status::{AgentStatus, Lead, Setup, Status};
+pub use status::{AgentStatus, KeysInUse, Lead, Setup, Status};
 pub use unanswered::Unanswered;

@@ -1,11 +1,11 @@
 //! Lets a request run code inside the event loop that owns the fleet, which so needs no lock.
 
 use std::{
-    sync::{Arc, OnceLock},
+    sync::{Arc, Mutex},
     time::Instant,
 };
 
-use rollcall_net::Key;
+use rollcall_net::{Key, lock};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{ApiError, Fleet};
@@ -19,19 +19,19 @@ type Query = Box<dyn FnMut(&mut dyn Fleet, Instant) -> bool + Send>;
 #[derive(Clone, Debug)]
 pub struct Handle {
     queries: mpsc::Sender<Query>,
-    operator: Arc<OnceLock<Key>>,
+    operator: Arc<Mutex<Option<Key>>>,
 }
 
 /// The loop's end. At most one query waits per request, and requests are bounded.
 pub struct Queries {
     arriving: mpsc::Receiver<Query>,
     waiting: Vec<Query>,
-    operator: Arc<OnceLock<Key>>,
+    operator: Arc<Mutex<Option<Key>>>,
 }
 
 impl Handle {
     pub fn act_for(&self, operator: Key) {
-        _ = self.operator.set(operator);
+        *lock(&self.operator) = Some(operator);
     }
 
     pub async fn once<T: Send + 'static>(
@@ -69,9 +69,9 @@ impl Queries {
         (Self { arriving, waiting: Vec::new(), operator }, handle)
     }
 
-    /// The operator's key, once a request has shown it.
-    pub fn operator(&self) -> Option<&Key> {
-        self.operator.get()
+    /// The operator's key that a request has shown last. While keys are changed, there are two.
+    pub fn operator(&self) -> Option<Key> {
+        lock(&self.operator).clone()
     }
 
     pub fn are_waiting(&self) -> bool {

@@ -20,7 +20,7 @@ use axum::{
     routing::{get, post},
 };
 use rollcall_net::{
-    Key,
+    Keyring,
     http::{Caller, Health, Problem},
 };
 use rollcall_proto::StateDump;
@@ -42,9 +42,9 @@ use crate::{
 const BODY_TIMEOUT: Duration = Duration::from_secs(400);
 
 /// The operator's routes, and the page that uses them.
-pub fn routes(key: Key, operator: Operator) -> Router {
+pub fn routes(keys: Keyring, operator: Operator) -> Router {
     let with_state = DefaultBodyLimit::max(StateDump::LIMIT_BYTES);
-    let access = Arc::new(Access::new(key));
+    let access = Arc::new(Access::new(keys));
     Router::new()
         .route("/v1/status", get(status))
         .route("/v1/history", get(history))
@@ -66,12 +66,12 @@ pub fn routes(key: Key, operator: Operator) -> Router {
 }
 
 /// For a process that has no other job than the fleet. An agent answers these for itself.
-pub fn process_routes(key: Key, fleet: Handle) -> Router {
+pub fn process_routes(keys: Keyring, fleet: Handle) -> Router {
     Router::new()
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))
         .route("/v1/events", get(events))
-        .with_state((key, fleet))
+        .with_state((keys, fleet))
 }
 
 async fn operators_only(
@@ -91,24 +91,24 @@ async fn ticket(
     access.issue(&headers, Instant::now()).map(Json)
 }
 
-/// Prometheus metrics. Needs no key from loopback.
+/// Prometheus metrics. A token opens it, and from loopback it needs none.
 async fn metrics(
-    State((key, fleet)): State<(Key, Handle)>,
+    State((keys, fleet)): State<(Keyring, Handle)>,
     Extension(caller): Extension<Caller>,
     headers: HeaderMap,
 ) -> Result<Result<Metrics, ApiError>, Problem> {
-    caller.require_local_or_operator(&key, &headers)?;
+    caller.admit_to_read(&keys, &headers)?;
     Ok(fleet.once(Metrics::of_fleet).await)
 }
 
-/// This process's record of events. Needs no key from loopback.
+/// This process's record of events. A token opens it, and from loopback it needs none.
 async fn events(
-    State((key, fleet)): State<(Key, Handle)>,
+    State((keys, fleet)): State<(Keyring, Handle)>,
     Extension(caller): Extension<Caller>,
     headers: HeaderMap,
     query: Result<Query<EventsQuery>, QueryRejection>,
 ) -> Result<Result<Json<Events>, ApiError>, Problem> {
-    caller.require_local_or_operator(&key, &headers)?;
+    caller.admit_to_read(&keys, &headers)?;
     Ok(read_journal(&fleet, query).await.map(Json))
 }
 
@@ -134,7 +134,7 @@ async fn fleet_events(State(operator): State<Operator>) -> Result<Json<FleetEven
 }
 
 /// Whether the process runs. Needs no key.
-async fn health(State((_, fleet)): State<(Key, Handle)>) -> Result<Json<Health>, ApiError> {
+async fn health(State((_, fleet)): State<(Keyring, Handle)>) -> Result<Json<Health>, ApiError> {
     // The answer comes from inside the event loop, and so shows that it turns.
     fleet.once(|_, _| Json(Health::Ok)).await
 }

@@ -1,7 +1,7 @@
 //! One member, as an operator sees it.
 
 use rollcall_net::{
-    AgentName,
+    AgentName, KeyIds,
     message::{AgentId, LeadReport},
 };
 use rollcall_proto::{Output, Rank};
@@ -18,6 +18,8 @@ pub struct Seat {
     pub lead: LeadReport,
     /// Whether it leads, and its lease would outlast any one follower. None unless it has said.
     pub has_spare: Option<bool>,
+    /// None until it has said, which earlier releases never do.
+    pub keys: Option<KeyIds>,
 }
 
 impl Seat {
@@ -32,6 +34,7 @@ impl Seat {
             allows_faults: true,
             lead: LeadReport::default(),
             has_spare: None,
+            keys: None,
         }
     }
 

@@ -1,7 +1,7 @@
 //! `GET /v1/status`.
 
 use rollcall_contacts::Description;
-use rollcall_net::{AgentName, message::Obstacle};
+use rollcall_net::{AgentName, KeyIds, message::Obstacle};
 use rollcall_proto::{Coins, Constants, Phase, Preset, ProtocolName, Rank, Rules, Spec};
 use serde::{Deserialize, Serialize};
 
@@ -41,10 +41,33 @@ pub struct Status {
     /// Agents that lost their seats through silence in the last minutes, and are not back.
     pub dropped: Vec<AgentName>,
     pub last_recovery: Option<Recovered>,
+    /// None without a scheduler.
+    pub scheduler_keys: Option<KeysInUse>,
     pub agents: Vec<AgentStatus>,
 }
 
+/// A process's keys, each by the id of its fleet, as `rollcall doctor` shows it for a key file.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(schemars::JsonSchema))]
+pub struct KeysInUse {
+    /// Of its `--key`.
+    pub uses: String,
+    /// Of its `--also-accept`.
+    pub also_accepts: Option<String>,
+}
+
+impl From<KeyIds> for KeysInUse {
+    fn from(KeyIds { key, also_accepts }: KeyIds) -> Self {
+        Self { uses: key.to_string(), also_accepts: also_accepts.map(|id| id.to_string()) }
+    }
+}
+
 impl Status {
+    /// Whether the fleet is ranked, and nobody is missing or out of another's reach.
+    pub fn is_healthy(&self) -> bool {
+        self.ranked && self.agents.iter().all(|it| it.reachable && it.cannot_reach.is_empty())
+    }
+
     /// None if no round trip is known.
     pub fn longest_round_trip_ms(&self) -> Option<f64> {
         self.agents.iter().filter_map(|agent| agent.round_trip_ms).reduce(f64::max)
@@ -108,6 +131,8 @@ pub struct AgentStatus {
     pub heard_seconds_ago: Option<f64>,
     /// From the process that was asked to this agent and back. None while there is no link.
     pub round_trip_ms: Option<f64>,
+    /// None until they have been heard of, and for an agent of an older release.
+    pub keys: Option<KeysInUse>,
 }
 
 impl AgentStatus {
@@ -121,6 +146,7 @@ impl AgentStatus {
             in_range: seat.in_range,
             heard_seconds_ago: None,
             round_trip_ms: None,
+            keys: seat.keys.map(Into::into),
         }
     }
 }

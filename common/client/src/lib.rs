@@ -78,6 +78,11 @@ impl Client {
         Self { key: self.key.clone(), ..Self::without_key(url) }
     }
 
+    /// That of its key, if it has one.
+    pub fn fleet_id(&self) -> Option<String> {
+        self.key.as_ref().map(Key::fleet_id)
+    }
+
     /// Looks the host up anew, so that the next requests need not.
     pub async fn resolve(&self) -> Result<Vec<SocketAddr>, LinkError> {
         self.transport.resolve().await
@@ -143,7 +148,14 @@ impl Client {
     }
 
     pub async fn set_priority(&self, priority: Priority) -> Result<Priority> {
-        self.send(Request::put("/v1/priority"), &priority, QUICK).await
+        // Without a key, the agent refuses a name that might be a web site's, so give the address.
+        let head = match self.resolve().await.as_deref() {
+            Ok([addr, ..]) if addr.ip().is_loopback() => {
+                Request::put("/v1/priority").header(header::HOST, addr.to_string())
+            }
+            _ => Request::put("/v1/priority"),
+        };
+        self.send(head, &priority, QUICK).await
     }
 
     pub async fn yield_lead(&self) -> Result<Yielded> {
@@ -211,9 +223,10 @@ impl Client {
 
     /// The body of a success.
     async fn fetch(&self, head: Builder, body: Bytes, patience: Duration) -> Result<Vec<u8>> {
-        let mut request = head
-            .header(header::HOST, self.url.host().to_string())
-            .header(header::CONTENT_TYPE, "application/json");
+        let mut request = head.header(header::CONTENT_TYPE, "application/json");
+        if request.headers_ref().is_some_and(|given| !given.contains_key(header::HOST)) {
+            request = request.header(header::HOST, self.url.host().to_string());
+        }
         if let Some(key) = &self.key {
             request = request.header(header::AUTHORIZATION, format!("Bearer {}", key.reveal()));
         }

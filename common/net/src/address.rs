@@ -14,6 +14,9 @@ use crate::{
     resolver,
 };
 
+/// Where agents listen: by default, and as the package sets them up.
+pub const AGENT_PORTS: [u16; 2] = [7400, 7401];
+
 /// `HOST:PORT`, kept as text so that it is resolved anew for every attempt. The interface in
 /// `[fe80::1%eth0]:7400` is looked up anew too, since it may come up late, or come back under
 /// another number.
@@ -21,16 +24,31 @@ use crate::{
 pub struct HostPort(String);
 
 impl HostPort {
+    /// Another agent's address. With no port, it stands for both of the usual ones.
+    #[doc(hidden)]
+    pub fn of_agent(text: &str) -> Result<Self, &'static str> {
+        let is_port_alone = text.bytes().all(|byte| byte.is_ascii_digit());
+        let is_host_alone = host(text).is_some() && !is_port_alone;
+        if is_host_alone { Ok(Self(text.into())) } else { text.parse() }
+    }
+
     /// A wildcard, as in the address that a daemon says it listens on, stands for this host.
     pub async fn resolve(&self) -> Result<Vec<SocketAddr>, LinkError> {
-        let addrs = match split(&self.0) {
-            Some((Host::Name(name), port)) => resolver::resolve(name, port).await,
-            Some((Host::Ip(ip, zone), port)) => with_zone(ip, zone, port)
+        let port = self.port().unwrap_or(AGENT_PORTS[0]);
+        let mut addrs = match self.host() {
+            Some(Host::Name(name)) => resolver::resolve(name, port).await,
+            Some(Host::Ip(ip, zone)) => with_zone(ip, zone, port)
                 .map(canonical)
                 .map(instead_of_wildcard)
                 .unwrap_or_default(),
             None => Vec::new(),
         };
+        if self.port().is_none() {
+            for mut addr in addrs.clone() {
+                addr.set_port(AGENT_PORTS[1]);
+                addrs.push(addr);
+            }
+        }
         if addrs.is_empty() { Err(LinkError::Unresolved(self.0.clone())) } else { Ok(addrs) }
     }
 
@@ -39,17 +57,26 @@ impl HostPort {
     pub fn means_loopback(&self) -> bool {
         let is_localhost =
             |host| matches!(host, Host::Name(name) if name.eq_ignore_ascii_case("localhost"));
-        self.ip().is_some_and(|ip| ip.is_loopback())
-            || split(&self.0).is_some_and(|it| is_localhost(it.0))
+        self.ip().is_some_and(|ip| ip.is_loopback()) || self.host().is_some_and(is_localhost)
     }
 
     /// None if the host is a name.
     #[doc(hidden)]
     pub fn ip(&self) -> Option<IpAddr> {
-        match split(&self.0)?.0 {
+        match self.host()? {
             Host::Ip(ip, _) => Some(ip.to_canonical()),
             Host::Name(_) => None,
         }
+    }
+
+    /// None only for what [`Self::of_agent`] has made.
+    #[doc(hidden)]
+    pub fn port(&self) -> Option<u16> {
+        split(&self.0).map(|(_, port)| port)
+    }
+
+    fn host(&self) -> Option<Host<'_>> {
+        split(&self.0).map(|(host, _)| host).or_else(|| host(&self.0))
     }
 }
 
@@ -114,17 +141,20 @@ enum Host<'a> {
 }
 
 fn split(text: &str) -> Option<(Host<'_>, u16)> {
-    let (host, port) = text.rsplit_once(':')?;
-    let host = if let Some(inner) = host.strip_prefix('[') {
+    let (before, port) = text.rsplit_once(':')?;
+    Some((host(before)?, port.parse().ok()?))
+}
+
+fn host(text: &str) -> Option<Host<'_>> {
+    if let Some(inner) = text.strip_prefix('[') {
         let (ip, zone) = split_zone(inner.strip_suffix(']')?);
         let is_zone = |zone: &str| is_word_of(zone, "-._@+");
-        zone.is_none_or(is_zone).then_some(Host::Ip(IpAddr::V6(ip.parse().ok()?), zone))?
-    } else if let Ok(ip) = host.parse() {
-        Host::Ip(IpAddr::V4(ip), None)
+        zone.is_none_or(is_zone).then_some(Host::Ip(IpAddr::V6(ip.parse().ok()?), zone))
+    } else if let Ok(ip) = text.parse() {
+        Some(Host::Ip(IpAddr::V4(ip), None))
     } else {
-        is_word_of(host, "-._").then_some(Host::Name(host))?
-    };
-    Some((host, port.parse().ok()?))
+        is_word_of(text, "-._").then_some(Host::Name(text))
+    }
 }
 
 fn is_word_of(text: &str, marks: &str) -> bool {

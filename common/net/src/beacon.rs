@@ -18,7 +18,7 @@ use quinn::{
 use ring::hmac;
 
 use crate::{
-    Endpoint, HostSocket, InterfaceAddr, Key, Runtime, address::has_family, canonical,
+    Endpoint, HostSocket, InterfaceAddr, Key, Keyring, Runtime, address::has_family, canonical,
     is_link_local_v6, message::AgentId,
 };
 
@@ -79,7 +79,7 @@ impl BeaconKey {
 impl Endpoint {
     /// Tells every host on each of this one's chosen links that the agent `id` is at this socket.
     pub fn send_beacons(&self, id: AgentId) {
-        let key = BeaconKey::new(&self.key);
+        let key = BeaconKey::new(&self.keys.own);
         send(&*self.socket, self.addr(), self.runtime.interfaces(), |from| key.sign(id, from));
     }
 }
@@ -146,26 +146,35 @@ pub struct BeaconError(io::Error);
 pub struct BeaconSocket {
     socket: Arc<dyn AsyncUdpSocket>,
     runtime: Runtime,
-    key: BeaconKey,
+    /// One for each fleet that is admitted.
+    keys: Vec<BeaconKey>,
 }
 
 impl BeaconSocket {
     /// Binds a socket for each address family in which a QUIC socket at `bound` can dial other
     /// hosts.
-    pub fn bind(runtime: &Runtime, key: &Key, bound: IpAddr) -> Result<Vec<Self>, BeaconError> {
+    pub fn bind(
+        runtime: &Runtime,
+        keys: &Keyring,
+        bound: IpAddr,
+    ) -> Result<Vec<Self>, BeaconError> {
         let wildcards: [IpAddr; 2] = [Ipv4Addr::UNSPECIFIED.into(), Ipv6Addr::UNSPECIFIED.into()];
         let usable = |ip: &IpAddr| !bound.is_loopback() && has_family(bound, *ip);
-        wildcards.into_iter().filter(usable).map(|ip| Self::bind_at(runtime, key, ip)).collect()
+        wildcards.into_iter().filter(usable).map(|ip| Self::bind_at(runtime, keys, ip)).collect()
     }
 
     /// For a fleet whose agents all listen on this host's loopback.
-    pub fn bind_on_loopback(runtime: &Runtime, key: &Key) -> Result<Self, BeaconError> {
-        Self::bind_at(runtime, key, ALL_ON_LOOPBACK.into())
+    pub fn bind_on_loopback(runtime: &Runtime, keys: &Keyring) -> Result<Self, BeaconError> {
+        Self::bind_at(runtime, keys, ALL_ON_LOOPBACK.into())
     }
 
-    fn bind_at(runtime: &Runtime, key: &Key, ip: IpAddr) -> Result<Self, BeaconError> {
+    fn bind_at(runtime: &Runtime, keys: &Keyring, ip: IpAddr) -> Result<Self, BeaconError> {
         let socket = runtime.bind_shared(SocketAddr::new(ip, BEACON_PORT)).map_err(BeaconError)?;
-        Ok(Self { socket, runtime: runtime.clone(), key: BeaconKey::new(key) })
+        Ok(Self {
+            socket,
+            runtime: runtime.clone(),
+            keys: keys.iter().map(BeaconKey::new).collect(),
+        })
     }
 
     /// Tells `hear` of each agent of this fleet, and where it is. It returns only if the socket fails.
@@ -181,9 +190,9 @@ impl BeaconSocket {
                 if let Err(error) = received.await {
                     return error;
                 }
-                let length = meta[0].len;
+                let beacon = buffer.get(..meta[0].len).unwrap_or_default();
                 let source = canonical(meta[0].addr);
-                if let Some(id) = buffer.get(..length).and_then(|it| self.key.check(it, source)) {
+                if let Some(id) = self.keys.iter().find_map(|key| key.check(beacon, source)) {
                     hear(id, source);
                 }
             }

@@ -17,8 +17,8 @@ use ring::hmac;
 use rollcall_pace::{Bandwidth, Timing};
 
 use crate::{
-    BindError, Channel, Closing, HostSocket, Impairment, Key, LinkError, PacketFilter, Revision,
-    Role, Runtime, Throttle, WIRE_VERSION,
+    BindError, Channel, Closing, HostSocket, Impairment, Key, Keyring, LinkError, PacketFilter,
+    Revision, Role, Runtime, Throttle, WIRE_VERSION,
     address::has_family,
     handshakes::{HANDSHAKE_TIMEOUT, PENDING_HANDSHAKES_LIMIT},
     interface::with_zones,
@@ -35,7 +35,7 @@ const GOODBYE_TIME: Duration = Duration::from_millis(100);
 pub struct Endpoint {
     pub(crate) quic: quinn::Endpoint,
     pub(crate) socket: Arc<Socket>,
-    pub(crate) key: Arc<Key>,
+    pub(crate) keys: Arc<Keyring>,
     client: ClientConfig,
     pub(crate) server: ServerConfig,
     pub(crate) callers: Arc<AtomicUsize>,
@@ -47,8 +47,8 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    pub fn bind(addr: SocketAddr, key: &Key) -> Result<Self, BindError> {
-        Self::bind_on(Runtime::os(), addr, key, "")
+    pub fn bind(addr: SocketAddr, keys: impl Into<Keyring>) -> Result<Self, BindError> {
+        Self::bind_on(Runtime::os(), addr, keys.into(), "")
     }
 
     /// `name` should be the same after a restart, since the secrets for stateless resets are
@@ -56,16 +56,16 @@ impl Endpoint {
     pub fn bind_on(
         runtime: Runtime,
         addr: SocketAddr,
-        key: &Key,
+        keys: Keyring,
         name: &str,
     ) -> Result<Self, BindError> {
         let failed = |cause| BindError { addr, flag: "--listen", cause };
-        let mut server = ServerConfig::with_crypto(Arc::new(tls::configs(key).0));
+        let mut server = ServerConfig::with_crypto(Arc::new(tls::configs(&keys).0));
         server.max_incoming(PENDING_HANDSHAKES_LIMIT).incoming_buffer_size(16 << 10);
 
         let socket = Arc::new(Socket::bind(runtime.clone(), addr).map_err(failed)?);
         let addr = socket.local_addr().map_err(failed)?;
-        let mut config = config_across_restarts(key, name, addr.port());
+        let mut config = config_across_restarts(&keys.own, name, addr.port());
         config.rng_seed(Some(runtime.rng().random()));
         let system = runtime.system();
         let quic = quinn::Endpoint::new_with_abstract_socket(
@@ -75,11 +75,11 @@ impl Endpoint {
             system,
         )
         .map_err(failed)?;
-        let (client, key) = (client_config(key), Arc::new(key.clone()));
+        let (client, keys) = (client_config(&keys), Arc::new(keys));
         Ok(Self {
             quic,
             socket,
-            key,
+            keys,
             client,
             server,
             callers: Arc::default(),
@@ -91,9 +91,11 @@ impl Endpoint {
         })
     }
 
-    /// The same socket, but dialling with `key`.
+    /// The same socket, but dialling with `key`, which is of a fleet that it admits.
     pub fn dialling_as(&self, key: &Key) -> Self {
-        Self { client: client_config(key), ..self.clone() }
+        let other = self.keys.iter().find(|it| it.id() != key.id());
+        let keys = Keyring { own: key.clone(), also_accepted: other.cloned() };
+        Self { client: client_config(&keys), ..self.clone() }
     }
 
     /// Listens as a rollcall of another wire version would, so that a mismatch can be tested.
@@ -216,7 +218,7 @@ impl Endpoint {
         let connection = self.runtime.timeout(HANDSHAKE_TIMEOUT, connecting).await;
         let connection = connection.ok_or(LinkError::NoAnswer)??;
         lock(&self.socket.handshakes).note(connection.rtt());
-        match tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)? {
+        match tls::peer_role(&self.keys, &connection).ok_or(LinkError::OtherFleet)? {
             found if found == needed => Ok(connection),
             found => Err(LinkError::WrongRole { found, needed }),
         }
@@ -257,6 +259,6 @@ fn config_across_restarts(key: &Key, name: &str, port: u16) -> EndpointConfig {
     config
 }
 
-fn client_config(key: &Key) -> ClientConfig {
-    ClientConfig::new(Arc::new(tls::configs(key).1))
+fn client_config(keys: &Keyring) -> ClientConfig {
+    ClientConfig::new(Arc::new(tls::configs(keys).1))
 }

@@ -45,7 +45,10 @@ pub enum LinkError {
     Unannounced,
     #[error("no answer; check that it is running, and that UDP to that port is not blocked")]
     NoAnswer,
-    #[error("the two ends hold no keys of one fleet; take all keys from one `rollcall keygen`")]
+    #[error(
+        "the two ends hold no keys of one fleet; take all keys from one `rollcall keygen`, or \
+         while keys are changed give each end the other's with --also-accept"
+    )]
     OtherFleet,
     #[error("it holds the {found}'s key, not the {needed}'s; check the address")]
     WrongRole { found: Role, needed: Role },

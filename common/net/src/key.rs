@@ -17,6 +17,7 @@ use ring::{
     digest::{SHA256, digest},
     signature::{Ed25519KeyPair, KeyPair},
 };
+use serde::{Deserialize, Serialize};
 
 const FORMAT: &str = "rollcall1";
 const CHECKSUM_BYTES: usize = 4;
@@ -51,7 +52,9 @@ impl fmt::Display for Role {
 
 #[derive(Debug, thiserror::Error)]
 pub enum KeyError {
-    #[error("there is no key at {0:?}; make a fleet's keys with `rollcall keygen DIR`")]
+    #[error(
+        "there is no key at {0:?}; make a fleet's keys with `rollcall init DIR` or `rollcall keygen DIR`"
+    )]
     Missing(PathBuf),
     #[error("a key itself stands where the path of its file belongs; save it, and give the path")]
     NotAPath,
@@ -67,6 +70,16 @@ pub enum KeyError {
     Exists(PathBuf),
     #[error("cannot write {0:?}: {1}; choose a directory that this user may write to")]
     Unwritable(PathBuf, io::Error),
+}
+
+/// A hash of a fleet's three public keys, which tells the keys of one `keygen` from another's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FleetId([u8; 4]);
+
+impl fmt::Display for FleetId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:08x}", u32::from_be_bytes(self.0))
+    }
 }
 
 #[derive(Clone)]
@@ -189,8 +202,12 @@ impl Key {
 
     /// A short public name that the three keys of one fleet share.
     pub fn fleet_id(&self) -> String {
+        self.id().to_string()
+    }
+
+    pub(crate) fn id(&self) -> FleetId {
         let hash = digest(&SHA256, self.fleet.as_flattened());
-        hash.as_ref()[..4].iter().map(|byte| format!("{byte:02x}")).collect()
+        FleetId(std::array::from_fn(|at| hash.as_ref()[at]))
     }
 
     /// `token` as a key, if it is the operator's key of this fleet. It is compared with ours only
@@ -204,7 +221,11 @@ impl Key {
     }
 
     pub(crate) fn public(&self) -> PublicKey {
-        self.fleet[self.role as usize]
+        self.public_of(self.role)
+    }
+
+    pub(crate) fn public_of(&self, role: Role) -> PublicKey {
+        self.fleet[role as usize]
     }
 
     pub(crate) fn secret(&self) -> &Secret {
@@ -220,6 +241,10 @@ impl Key {
 }
 
 fn public_key(secret: &Secret) -> PublicKey {
-    let pair = Ed25519KeyPair::from_seed_unchecked(secret).expect("any 32 bytes are a seed");
+    let pair = key_pair(secret);
     pair.public_key().as_ref().try_into().expect("an Ed25519 public key has 32 bytes")
+}
+
+pub(crate) fn key_pair(secret: &Secret) -> Ed25519KeyPair {
+    Ed25519KeyPair::from_seed_unchecked(secret).expect("any 32 bytes are a seed")
 }

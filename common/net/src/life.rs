@@ -16,7 +16,7 @@ use quinn::{AsyncTimer, AsyncUdpSocket};
 use rand::rngs::StdRng;
 
 use crate::{
-    HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System, lock,
+    HostPort, HostSocket, InterfaceAddr, Keyring, LinkError, Mdns, MdnsError, Runtime, System, lock,
 };
 
 /// Has power over every task that is spawned on its [runtime](Self::runtime). Dropping it thaws them.
@@ -150,8 +150,8 @@ impl System for Mortal {
         self.host.interfaces()
     }
 
-    fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
-        self.host.start_mdns(key)
+    fn start_mdns(&self, keys: &Keyring) -> Result<Mdns, MdnsError> {
+        self.host.start_mdns(keys)
     }
 
     fn suspended(&self) -> Duration {

@@ -117,7 +117,7 @@ impl Endpoint {
         let mut server = self.server.clone();
         server.transport_config(transport::config(self.expected_round_trip()));
         let connection = incoming.accept_with(Arc::new(server))?.await?;
-        let role = tls::peer_role(&self.key, &connection).ok_or(LinkError::OtherFleet)?;
+        let role = tls::peer_role(&self.keys, &connection).ok_or(LinkError::OtherFleet)?;
         lock(&self.socket.handshakes).note(transport::path_of(&connection).round_trip);
         let (mut channel, hello) =
             Channel::hear(connection, self.accepted_version, self.runtime.clone()).await?;

@@ -18,9 +18,9 @@ use socket2::{Domain, Type};
 use tokio::{io::Interest, net::UdpSocket};
 
 use crate::{
-    HostPort, HostSocket, InterfaceAddr, InterfaceChoice, Key, LinkError, Mdns, MdnsError, Runtime,
-    System, host_networks::HostNetworks, mdns, send_buffer::Guarded, shared_socket::SharedSocket,
-    udp::QuicSocket,
+    HostPort, HostSocket, InterfaceAddr, InterfaceChoice, Keyring, LinkError, Mdns, MdnsError,
+    Runtime, System, host_networks::HostNetworks, mdns, send_buffer::Guarded,
+    shared_socket::SharedSocket, udp::QuicSocket,
 };
 
 /// Asked of the kernel, which may grant less: room for a whole fleet to speak at once.
@@ -83,8 +83,8 @@ impl System for Os {
         Box::pin(async move { name.resolve().await })
     }
 
-    fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError> {
-        mdns::start(key, self.networks.clone())
+    fn start_mdns(&self, keys: &Keyring) -> Result<Mdns, MdnsError> {
+        mdns::start(keys, self.networks.clone())
     }
 
     fn rng(&self) -> StdRng {

@@ -13,7 +13,8 @@ pub enum Revision {
     /// Adds `muster`, agents that move, seniority, leases, hand-overs and shared history trees.
     Sixth,
     /// Adds narrow impairments, the fault `extremes`, word of followers that are gone, what an agent
-    /// with a limit on sending asks of its peers, kept ranks, the record of events, and plans.
+    /// with a limit on sending asks of its peers, kept ranks, the record of events, plans, and
+    /// which keys an agent has.
     Seventh,
 }
 

@@ -18,7 +18,7 @@ use quinn::{AsyncTimer, AsyncUdpSocket, udp::Transmit};
 use rand::rngs::StdRng;
 use tokio::sync::oneshot;
 
-use crate::{HostPort, InterfaceAddr, Key, LinkError, Mdns, MdnsError};
+use crate::{HostPort, InterfaceAddr, Keyring, LinkError, Mdns, MdnsError};
 
 /// The socket under QUIC, with what rollcall needs of it beyond datagrams.
 pub trait HostSocket: AsyncUdpSocket {
@@ -48,7 +48,7 @@ pub trait System: quinn::Runtime {
     fn interfaces(&self) -> Vec<InterfaceAddr>;
 
     /// Starts to listen for the announcements of `key`'s fleet.
-    fn start_mdns(&self, key: &Key) -> Result<Mdns, MdnsError>;
+    fn start_mdns(&self, keys: &Keyring) -> Result<Mdns, MdnsError>;
 
     /// For how long the host has been suspended since it booted. Its clock leaves that out.
     fn suspended(&self) -> Duration;

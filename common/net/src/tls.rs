@@ -1,5 +1,5 @@
 //! Mutual TLS 1.3 with raw public keys (RFC 7250): a peer is admitted if it proves one of the
-//! fleet's three keys. Nothing expires, so a host whose clock says 1970 is as welcome as any.
+//! keys on the [`Keyring`]. Nothing expires, so a host whose clock says 1970 is as welcome as any.
 
 use std::sync::Arc;
 
@@ -24,27 +24,27 @@ use rustls::{
     version::TLS13,
 };
 
-use crate::{Key, Revision, Role};
+use crate::{Keyring, Revision, Role};
 
 /// The DER that precedes an Ed25519 seed in PKCS #8, and a public key in an SPKI (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 
-pub fn configs(key: &Key) -> (QuicServerConfig, QuicClientConfig) {
-    try_configs(key).expect("ring supports TLS 1.3 for QUIC with any Ed25519 seed")
+pub fn configs(keys: &Keyring) -> (QuicServerConfig, QuicClientConfig) {
+    try_configs(keys).expect("ring supports TLS 1.3 for QUIC with any Ed25519 seed")
 }
 
 fn try_configs(
-    key: &Key,
+    keys: &Keyring,
 ) -> Result<(QuicServerConfig, QuicClientConfig), Box<dyn std::error::Error>> {
     let provider = Arc::new(provider());
-    let secret = PrivateKeyDer::Pkcs8([PKCS8_PREFIX, key.secret()].concat().into());
+    let secret = PrivateKeyDer::Pkcs8([PKCS8_PREFIX, keys.own.secret()].concat().into());
     let identity = Arc::new(CertifiedKey::new(
-        vec![[SPKI_PREFIX, &key.public()].concat().into()],
+        vec![[SPKI_PREFIX, &keys.own.public()].concat().into()],
         provider.key_provider.load_private_key(secret)?,
     ));
     let algorithms = provider.signature_verification_algorithms;
-    let verifier = Arc::new(FleetVerifier { key: key.clone(), algorithms });
+    let verifier = Arc::new(FleetVerifier { keys: keys.clone(), algorithms });
 
     let mut server = rustls::ServerConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&TLS13])?
@@ -77,24 +77,24 @@ fn provider() -> CryptoProvider {
 }
 
 /// The role whose key the other end of `connection` has proved.
-pub fn peer_role(key: &Key, connection: &quinn::Connection) -> Option<Role> {
+pub fn peer_role(keys: &Keyring, connection: &quinn::Connection) -> Option<Role> {
     let presented = connection.peer_identity()?.downcast::<Vec<CertificateDer>>().ok()?;
-    role_of(key, presented.first()?)
+    role_of(keys, presented.first()?)
 }
 
-fn role_of(key: &Key, spki: &CertificateDer) -> Option<Role> {
-    key.role_of(spki.strip_prefix(SPKI_PREFIX)?)
+fn role_of(keys: &Keyring, spki: &CertificateDer) -> Option<Role> {
+    keys.role_of(spki.strip_prefix(SPKI_PREFIX)?)
 }
 
 #[derive(Debug)]
 struct FleetVerifier {
-    key: Key,
+    keys: Keyring,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
 impl FleetVerifier {
     fn admit(&self, spki: &CertificateDer) -> Result<Role, Error> {
-        role_of(&self.key, spki).ok_or(CertificateError::UnknownIssuer.into())
+        role_of(&self.keys, spki).ok_or(CertificateError::UnknownIssuer.into())
     }
 }
 

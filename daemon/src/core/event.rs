@@ -198,7 +198,7 @@ impl Message {
             Self::Observed(FromOperator::Control { control, .. }) => control.revision(),
             Self::Neighbour(message) => message.revision(),
             Self::Operator(ToOperator::Lead(_)) => Revision::Sixth,
-            Self::Operator(ToOperator::Spare(_)) => Revision::Seventh,
+            Self::Operator(ToOperator::Spare(_) | ToOperator::Keys(_)) => Revision::Seventh,
             Self::Observed(_) | Self::Operator(_) | Self::Stranger(_) => Revision::First,
         }
     }

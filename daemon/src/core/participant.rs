@@ -22,7 +22,7 @@ use super::{
     operator::Operators,
     timers::Due,
 };
-use crate::Config;
+use crate::{Config, Rendezvous};
 
 pub struct Participant {
     pub name: AgentName,
@@ -50,6 +50,8 @@ impl Participant {
         links.actions.extend(config.send_limit.map(Action::LimitSending));
         let mut meetings = Meetings::new(agenda, now);
         meetings.directory.own.tags = config.tags.clone();
+        let is_mobile = matches!(config.rendezvous, Rendezvous::Mobile(_));
+        meetings.directory.own.keys = is_mobile.then(|| config.keys().ids());
         Self {
             name: config.name.clone(),
             journal: Journal::new(config.name.clone(), links.me.0 as u32, now),
@@ -57,7 +59,7 @@ impl Participant {
             links,
             meetings,
             candidacy: Candidacy::new(config),
-            operators: Operators::new(config.allow_faults),
+            operators: Operators::new(config.allow_faults, config.keys().ids()),
             suspended: Duration::ZERO,
             is_struck: false,
             membership_fault: None,
@@ -70,7 +72,7 @@ impl Participant {
         let budget = std::mem::take(&mut self.links.budget);
         (self.links, self.meetings.agenda) = new_member(&self.name, &self.own, &mut self.rng);
         self.links.budget = budget;
-        self.operators = Operators::new(self.operators.allows_faults);
+        self.operators = Operators::new(self.operators.allows_faults, self.operators.keys);
         self.meetings.done.clear();
         self.links.act(Action::ReleaseAll);
     }

@@ -36,8 +36,8 @@ type Handshake = BoxFuture<'static, Result<Connection, LinkError>>;
 pub struct Dials {
     endpoint: Endpoint,
     /// Dials with the operator's key. It uses the same socket, so that it passes every firewall and
-    /// NAT that the agent's own links do.
-    as_operator: Option<Endpoint>,
+    /// NAT that the agent's own links do. It is kept with the id of that key's fleet.
+    as_operator: Option<(String, Endpoint)>,
     /// For each purpose, the right to greet. It is closed by the first dial that gets through.
     turns: BTreeMap<Purpose, Arc<Semaphore>>,
     silent: BTreeMap<(Purpose, SocketAddr), Silent>,
@@ -77,7 +77,11 @@ impl Dials {
         now: Instant,
     ) -> impl Future<Output = Dialled> + use<F> {
         let endpoint = match operator {
-            Some(key) => self.as_operator.get_or_insert_with(|| self.endpoint.dialling_as(key)),
+            Some(key) => {
+                self.as_operator.take_if(|(fleet, _)| *fleet != key.fleet_id());
+                let anew = || (key.fleet_id(), self.endpoint.dialling_as(key));
+                &self.as_operator.get_or_insert_with(anew).1
+            }
             None => &self.endpoint,
         };
         let (endpoint, Dial { purpose, addr, hello, timeout, .. }) = (endpoint.clone(), dial);

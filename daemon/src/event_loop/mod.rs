@@ -314,14 +314,14 @@ impl<'a> EventLoop<'a> {
                 let beside = dial.beside.and_then(|link| self.links.remote_addr(link));
                 dial.addr = beside.unwrap_or(dial.addr);
                 let is_for_operator = matches!(dial.purpose, Purpose::Observed(_));
-                let (operator, inputs) = (self.desk.queries.operator(), self.desk.inputs.clone());
+                let operator = self.desk.queries.operator().filter(|_| is_for_operator);
+                let inputs = self.desk.inputs.clone();
                 let on_answer = move |path| {
                     if !is_for_operator {
                         _ = inputs.try_send(Event::Answered(path).into());
                     }
                 };
-                let dial =
-                    self.dials.begin(*dial, operator.filter(|_| is_for_operator), on_answer, now);
+                let dial = self.dials.begin(*dial, operator.as_ref(), on_answer, now);
                 self.spawn(async { Input::Dialled(Box::new(dial.await)) });
             }
             Action::Resolve(name) => {

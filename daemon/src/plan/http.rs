@@ -13,28 +13,28 @@ use rollcall_api::{
     plan::{Outage, PlanOrder, PlanReplies, REQUEST_LIMIT_BYTES},
 };
 use rollcall_net::{
-    Key,
+    Keyring,
     http::{Problem, require_operator},
 };
 
 use super::plans::Plans;
 
 /// Has the agent's `routes` fail while it is crashed, and stand still while it is frozen.
-pub fn guard(routes: Router, key: Key, plans: Plans) -> Router {
+pub fn guard(routes: Router, keys: Keyring, plans: Plans) -> Router {
     // Within JSON, each quotation mark of the request takes two bytes.
     let own = Router::new()
         .route("/v1/plan", post(plan).layer(DefaultBodyLimit::max(2 * REQUEST_LIMIT_BYTES)))
-        .route_layer(middleware::from_fn_with_state(key, operators_only))
+        .route_layer(middleware::from_fn_with_state(keys, operators_only))
         .with_state(plans.clone());
     routes.route_layer(middleware::from_fn_with_state(plans, unless_down)).merge(own)
 }
 
 async fn operators_only(
-    State(key): State<Key>,
+    State(keys): State<Keyring>,
     request: Request,
     next: Next,
 ) -> Result<Response, Problem> {
-    require_operator(&key, request.headers())?;
+    require_operator(&keys, request.headers())?;
     Ok(next.run(request).await)
 }
 

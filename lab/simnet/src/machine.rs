@@ -13,7 +13,7 @@ use futures_util::future::BoxFuture;
 use quinn::{AsyncTimer, AsyncUdpSocket};
 use rand::{SeedableRng, rngs::StdRng};
 use rollcall_net::{
-    HostPort, HostSocket, InterfaceAddr, Key, LinkError, Mdns, MdnsError, Runtime, System,
+    HostPort, HostSocket, InterfaceAddr, Keyring, LinkError, Mdns, MdnsError, Runtime, System,
 };
 
 use crate::{
@@ -82,7 +82,7 @@ impl System for Machine {
         ips.zip(1..).map(|(ip, index)| InterfaceAddr::new(ip.into(), index)).collect()
     }
 
-    fn start_mdns(&self, _: &Key) -> Result<Mdns, MdnsError> {
+    fn start_mdns(&self, _: &Keyring) -> Result<Mdns, MdnsError> {
         Ok(mdns::start(&self.runtime(), self.network.clone(), self.host))
     }
 

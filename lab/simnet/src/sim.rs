@@ -149,7 +149,7 @@ impl Sim {
         let config = config(Seed(self.rng.random()));
         let (key, listen) = (self.keys[1].clone(), (Ipv4Addr::UNSPECIFIED, PORT).into());
         let mdns = matches!(self.settings.way_in, WayIn::Mdns);
-        let scheduler = Scheduler::start(machine.runtime(), config, key, listen, mdns);
+        let scheduler = Scheduler::start(machine.runtime(), config, (&key).into(), listen, mdns);
         let program = Program::Scheduler(Arc::new(scheduler.expect("its port is free")));
         self.processes.insert(host, Process { machine, program });
     }

@@ -16,7 +16,7 @@ use std::{
 
 use rollcall_api::{Ending, Journal, Monitor, Unanswered};
 use rollcall_net::{
-    AgentName, Revision,
+    AgentName, KeyIds, Revision,
     message::{AgentId, Order, Outcome, Session, Step, Task, ToAgent, ToScheduler},
 };
 use rollcall_pace::{Crashes, Path, Timing};
@@ -36,6 +36,8 @@ use crate::{
 const CHANGES_LIMIT: Step = 1 << 16;
 
 pub struct Core {
+    /// The scheduler's own, for `status` to show.
+    pub keys: Option<KeyIds>,
     config: Config,
     session: Session,
     members: Members,
@@ -84,6 +86,7 @@ enum Gate {
 impl Core {
     pub fn new(config: Config, session: Session, now: Instant) -> Self {
         Self {
+            keys: None,
             session,
             members: Members::default(),
             gathering: Gathering::NotBegun,
@@ -155,6 +158,11 @@ impl Core {
             ToScheduler::Spacing(spacing) => {
                 if let Some(member) = self.members.get_mut(agent) {
                     member.spacing = spacing.bounded();
+                }
+            }
+            ToScheduler::Keys(keys) => {
+                if let Some(member) = self.members.get_mut(agent) {
+                    member.seat.keys = Some(keys);
                 }
             }
             ToScheduler::Size(n) => self.check_size(agent, n),

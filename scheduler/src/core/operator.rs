@@ -60,6 +60,7 @@ impl Fleet for Core {
             absent: self.size() - self.members.len(),
             dropped: self.members.dropped(now),
             last_recovery: self.monitor.last_recovery(),
+            scheduler_keys: self.keys.map(Into::into),
             agents: self.members.statuses(),
         }
     }

@@ -33,6 +33,11 @@ pub fn generate() -> Value {
                     "scheme": "bearer",
                     "description": "The text of operator.key, or a ticket",
                 },
+                "token": {
+                    "type": "http",
+                    "scheme": "bearer",
+                    "description": "What `rollcall token` prints",
+                },
             },
             "responses": {"Problem": {"description": "Refused or failed", "content": problem}},
             "schemas": schemas.into_components(),
@@ -73,6 +78,8 @@ fn security(summary: &str) -> Value {
         json!([])
     } else if summary.ends_with("Needs no key from loopback.") {
         json!([{}, {"operator": []}])
+    } else if summary.ends_with("A token opens it, and from loopback it needs none.") {
+        json!([{}, {"operator": []}, {"token": []}])
     } else {
         json!([{"operator": []}])
     }

@@ -1,10 +1,12 @@
 //! A scheduler and its agents, each on a host.
 
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use super::Host;
 use crate::support::{
-    Process, Sandbox, assert_ranked, assert_recovered, eventually, items, only_trial, parse, seed,
+    Process, Sandbox, assert_ranked, assert_recovered, eventually, items, only_trial, or, parse,
+    seed,
 };
 
 /// A scheduler or an agent that is listening.
@@ -73,11 +75,16 @@ impl Fleet {
     }
 
     /// Unless `flags` say otherwise, it is patient enough that load does not look like a death.
+    /// It takes the place of any scheduler that runs.
     #[track_caller]
     pub fn start_scheduler(&mut self, host: &Host, flags: &str) {
         let patience = if flags.contains("--patience") { "" } else { "--patience 1500ms" };
-        let line =
-            format!("scheduler --key keys/scheduler.key --seed {} {patience} {flags}", seed());
+        let flags = or(flags, "--key keys/scheduler.key");
+        let line = format!("scheduler --seed {} {patience} {flags}", seed());
+        if let Some(earlier) = self.scheduler.take() {
+            earlier.process.signal(Signal::TERM);
+            earlier.process.finish().succeeds();
+        }
         self.scheduler = Some(Daemon::start(host, &self.sandbox, &line));
     }
 
@@ -120,10 +127,8 @@ impl Fleet {
 
     #[track_caller]
     fn start_agent(&self, host: &Host, index: usize, http: &str, flags: &str) -> Daemon {
-        let line = format!(
-            "agent --key keys/agent.key --name agent-{} --http {http} --allow-faults {flags}",
-            index + 1
-        );
+        let flags = or(flags, "--key keys/agent.key");
+        let line = format!("agent --name agent-{} --http {http} --allow-faults {flags}", index + 1);
         Daemon::start(host, &self.sandbox, &line)
     }
 

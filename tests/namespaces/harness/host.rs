@@ -3,6 +3,7 @@
 use std::{
     cell::Cell,
     fs,
+    path::Path,
     rc::Rc,
     time::{SystemTime, UNIX_EPOCH},
 };
@@ -135,6 +136,25 @@ impl Host {
         command.current_dir(sandbox.path(".")).args(["env", "-i", "PATH=/usr/sbin:/usr/bin"]);
         command.args([concat!("ROLLCALL=", env!("CARGO_BIN_EXE_rollcall")), "sh", "-ec", script]);
         Process::spawn(script, command)
+    }
+
+    /// As [`Self::spawn_script`], for a user who has `rollcall` on the PATH of a host of this `name`.
+    /// Whatever the script leaves running ends with the process that is returned.
+    pub fn spawn_as_user(&self, name: &str, sandbox: &Sandbox, script: &str) -> Process {
+        let bin = Path::new(env!("CARGO_BIN_EXE_rollcall")).parent().unwrap().display();
+        let mut command = self.namespace().enter();
+        let home = sandbox.path(".");
+        command
+            .args(["env", "-i", &format!("PATH={bin}:/usr/sbin:/usr/bin")])
+            .args(["unshare", "--uts", "--pid", "--mount-proc", "--kill-child", "sh", "-ec"])
+            .arg(format!("echo {name} >/proc/sys/kernel/hostname; cd {home:?}\n{script}\nwait"));
+        Process::spawn(script, command)
+    }
+
+    /// Adds to the hosts file.
+    pub fn learn_name(&self, name: &str, host: &Self) {
+        let files = &self.0.files;
+        files.write("hosts", format!("{}{} {name}\n", files.read("hosts"), host.ipv4()));
     }
 
     /// A command that runs its arguments on this host, from any other.

@@ -33,10 +33,7 @@ impl Prober<'_> {
                     }
                 }
                 (None, Some(path)) if is_running => read_state_file(path, agent, &mut running),
-                (None, _) if is_running => {
-                    running
-                        .skip("agent", "give the agent --http, so that it can be asked how it is");
-                }
+                (None, _) if is_running => _ = checks.look_for_running_agent(&mut running).await,
                 (None, _) => {}
             }
         };

@@ -2,22 +2,25 @@
 
 use std::io::ErrorKind;
 
+use rollcall_api::Status;
 use rollcall_client::{ApiUrl, Client, ClientError};
 use rollcall_net::LinkError;
 use rollcall_text::{counted, listed};
 
-use super::{Findings, Prober, Problem};
+use super::{Findings, Prober, Problem, finding::Outcome};
 
 impl Prober<'_> {
     pub async fn api(&self, url: ApiUrl, findings: &mut Findings) -> Option<()> {
-        let client = Client::new(url.clone(), self.key.clone());
+        let client = Client::new(url.clone(), self.keys.own.clone());
         let addrs = self.patience.wait_for(client.resolve()).await;
         let addrs = addrs.unwrap_or_else(|| Err(LinkError::Unresolved(url.host().to_string())));
         let addrs = findings.require("name", addrs.map_err(Into::into))?;
         findings.pass("name", format!("{} is {}", url.host(), listed(&addrs)));
         let silence = || ClientError::Unreachable(url.clone(), ErrorKind::TimedOut.into());
         let status = self.patience.wait_for(client.status()).await;
-        let outcome = match status.unwrap_or_else(|| Err(silence())) {
+        let status = status.unwrap_or_else(|| Err(silence()));
+        let quorum = status.as_ref().ok().and_then(judge_quorum);
+        let outcome = match status {
             Ok(status) => {
                 let state = if status.ranked { "ranked" } else { "not ranked" };
                 Ok(format!("{url} admits this key: {}, {state}", counted(status.n, "agent")))
@@ -37,6 +40,19 @@ impl Prober<'_> {
                 .with(format!("{url} serves no fleet's status ({why}); check --api"))),
             Err(error) => Err(Problem::Refused.with(error)),
         };
-        findings.note("api", outcome)
+        findings.note("api", outcome)?;
+        findings.note("quorum", quorum?)
     }
+}
+
+/// None if no agent asks for a quorum.
+fn judge_quorum(status: &Status) -> Option<Outcome> {
+    let quorum = status.lead.quorum?;
+    let living = status.agents.iter().filter(|agent| agent.reachable).count();
+    let count = format!("{} can be reached, and --quorum is {quorum}", counted(living, "agent"));
+    Some(if living >= quorum.into() {
+        Ok(count)
+    } else {
+        Err(Problem::NoQuorum.with(format!("only {count}, so none may lead; start more of them")))
+    })
 }

@@ -34,6 +34,7 @@ pub enum Problem {
     OnlyItself,
     Stale,
     UnreachableMembers,
+    NoQuorum,
 }
 
 impl Problem {
@@ -76,8 +77,10 @@ impl From<LinkError> for Trouble {
             LinkError::OtherFleet => Problem::KeyOtherFleet,
             LinkError::WrongRole { .. } => Problem::WrongPeer,
             LinkError::Version(_) => Problem::Version,
-            // The wire has one code for every refusal, and only this one's advice names the flag.
-            LinkError::Refused(ref why) if why.contains("--protocol") => Problem::OtherProtocol,
+            // The wire has one code for every refusal, so this one is known by its words.
+            LinkError::Refused(ref why) if why.starts_with("the caller runs") => {
+                Problem::OtherProtocol
+            }
             _ => Problem::Refused,
         };
         problem.with(error)

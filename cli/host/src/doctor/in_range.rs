@@ -43,7 +43,7 @@ impl AgentProber<'_> {
     async fn hear_beacons(&self, time: Duration) -> Result<Vec<SocketAddr>, Trouble> {
         let sockets = BeaconSocket::bind(
             &Runtime::os_on(&self.agent.interfaces),
-            self.prober.key,
+            self.prober.keys,
             self.agent.listen.ip(),
         )
         .map_err(|error| Problem::CannotListen.with(error))?;

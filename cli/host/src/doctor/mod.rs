@@ -17,4 +17,5 @@ pub use self::{
     key::check_permissions,
     patience::Patience,
     probe::{AgentSettings, Prober},
+    running::RunningAgent,
 };

@@ -35,7 +35,7 @@ impl Prober<'_> {
 
     /// The address must be free, or held by this fleet's daemon of that `role`.
     pub(super) async fn udp_port(&self, listen: SocketAddr, role: Role) -> Result<Port, Trouble> {
-        let Err(error) = Endpoint::bind(listen, self.key) else { return Ok(Port::Free) };
+        let Err(error) = Endpoint::bind(listen, self.keys.clone()) else { return Ok(Port::Free) };
         if !is_in_use(&error) {
             return Err(Problem::CannotListen.with(error));
         }

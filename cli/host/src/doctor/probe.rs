@@ -8,7 +8,7 @@ use std::{
 };
 
 use rollcall_net::{
-    AgentName, Endpoint, HostPort, InterfaceChoice, Key, LinkError, Role, WIRE_VERSION,
+    AgentName, Endpoint, HostPort, InterfaceChoice, Keyring, LinkError, Role, WIRE_VERSION,
     message::Hello, provoke_error,
 };
 use rollcall_pace::Timing;
@@ -28,6 +28,8 @@ pub struct AgentSettings {
     pub advertise: Option<HostPort>,
     pub interfaces: Vec<InterfaceChoice>,
     pub http: Option<SocketAddr>,
+    /// Where an agent most likely serves HTTP, if `http` does not say.
+    pub usual_http: SocketAddr,
     pub state_file: Option<PathBuf>,
     pub scheduler: Option<HostPort>,
     pub seeds: Vec<HostPort>,
@@ -39,8 +41,14 @@ pub struct AgentSettings {
     pub spec: Spec,
 }
 
+impl AgentSettings {
+    pub fn is_mobile(&self) -> bool {
+        self.beacon_interval.is_some()
+    }
+}
+
 pub struct Prober<'a> {
-    pub key: &'a Key,
+    pub keys: &'a Keyring,
     pub patience: Patience,
 }
 
@@ -86,8 +94,8 @@ impl Prober<'_> {
         patience: Duration,
     ) -> Result<Admission, Trouble> {
         let local = source_for(addr);
-        let endpoint =
-            Endpoint::bind(local, self.key).map_err(|error| no_route(addr, &error.cause))?;
+        let endpoint = Endpoint::bind(local, self.keys.clone())
+            .map_err(|error| no_route(addr, &error.cause))?;
         // Nothing is known of the path, so the handshake is as sparing as on a narrow one.
         endpoint.set_timing(Timing::FIELD);
         let start = Instant::now();

@@ -50,13 +50,13 @@ impl AgentProber<'_> {
             let outcomes = note_names(&self.agent.seeds, attempts, findings);
             if has_others {
                 return conclude("join", outcomes, findings);
-            } else if !self.agent.mdns && self.agent.beacon_interval.is_none() {
+            } else if !self.agent.mdns && !self.agent.is_mobile() {
                 let advice = "every seed is this agent itself, so it can find no fleet when it \
                               starts; add another host to --join";
                 return findings.note("join", Err(Problem::OnlyItself.with(advice)));
             }
         }
-        if self.agent.beacon_interval.is_some() {
+        if self.agent.is_mobile() {
             return Some(());
         } else if !self.agent.mdns {
             return findings.skip("join", "this agent waits for others to join it");
@@ -71,7 +71,7 @@ impl AgentProber<'_> {
     async fn browse(&self) -> Result<(Role, Vec<SocketAddr>), Trouble> {
         let Self { prober, agent } = *self;
         let mdns = Runtime::os_on(&self.agent.interfaces)
-            .start_mdns(prober.key)
+            .start_mdns(prober.keys)
             .map_err(|e| Problem::Unresolved.with(e))?;
         let wants_scheduler = !agent.no_scheduler && agent.seeds.is_empty();
         let start = Instant::now();
@@ -173,7 +173,7 @@ fn greeting(agent: &AgentSettings, role: Role, dialled: SocketAddr) -> Hello {
     let (spec, id) = (agent.spec.clone(), AgentId(rand::random()));
     if role == Role::Scheduler {
         Hello::Check
-    } else if agent.beacon_interval.is_some() {
+    } else if agent.is_mobile() {
         let caller = Neighbour { id, name: AgentName::unknown(), allows_faults: false };
         Hello::Approach(Box::new(Approach { spec, caller }))
     } else {

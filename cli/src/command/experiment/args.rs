@@ -8,7 +8,7 @@ use crate::{
     output::Format,
 };
 
-/// Run a plan of faults on the simulated network, on local processes or on a running fleet
+/// Run a plan of faults: simulated, on local processes or on a running fleet
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 The exit code is 1 if an expectation is missed, or a record is missing.

@@ -15,7 +15,7 @@ use mdns_sd::{
 use tokio::sync::{Notify, watch};
 
 use super::{Mdns, Responder, Sightings};
-use crate::{Key, Role, host_networks::HostNetworks, is_link_local};
+use crate::{Key, Keyring, Role, host_networks::HostNetworks, is_link_local};
 
 const SERVICE: &str = "_rollcall._udp.local.";
 
@@ -31,14 +31,15 @@ struct Service {
     questions: Arc<Notify>,
 }
 
-pub fn start(key: &Key, networks: Arc<HostNetworks>) -> Result<Mdns, MdnsError> {
-    let (daemon, fleet) = (ServiceDaemon::new()?, key.fleet_id());
+pub fn start(keys: &Keyring, networks: Arc<HostNetworks>) -> Result<Mdns, MdnsError> {
+    let (daemon, fleet) = (ServiceDaemon::new()?, keys.own.fleet_id());
+    let admitted = keys.iter().map(Key::fleet_id).collect();
     let chosen = networks.clone();
     let not_chosen = IfPredicate::new(move |it| !chosen.is_chosen(&it.name, it.ip()));
     daemon.disable_interface(IfKind::Predicate(not_chosen))?;
     let (seen, sightings) = watch::channel(Sightings::default());
     let questions = Arc::new(Notify::new());
-    tokio::spawn(browse(daemon.clone(), fleet.clone(), networks, questions.clone(), seen));
+    tokio::spawn(browse(daemon.clone(), admitted, networks, questions.clone(), seen));
     Ok(Mdns::new(Arc::new(Service { daemon, fleet, questions }), sightings))
 }
 
@@ -73,7 +74,7 @@ impl fmt::Debug for Service {
 
 async fn browse(
     daemon: ServiceDaemon,
-    fleet: String,
+    fleets: Vec<String>,
     networks: Arc<HostNetworks>,
     questions: Arc<Notify>,
     seen: watch::Sender<Sightings>,
@@ -82,7 +83,7 @@ async fn browse(
         let listening = async {
             if let Ok(events) = daemon.browse(SERVICE) {
                 while let Ok(event) = events.recv_async().await {
-                    seen.send_modify(|sightings| note(event, &fleet, &networks, sightings));
+                    seen.send_modify(|sightings| note(event, &fleets, &networks, sightings));
                 }
             }
             // mdns-sd ends a subscription that falls behind, so the loop subscribes again.
@@ -99,10 +100,15 @@ async fn browse(
     }
 }
 
-fn note(event: ServiceEvent, fleet: &str, networks: &HostNetworks, sightings: &mut Sightings) {
+fn note(
+    event: ServiceEvent,
+    fleets: &[String],
+    networks: &HostNetworks,
+    sightings: &mut Sightings,
+) {
     match event {
         ServiceEvent::ServiceResolved(service) => {
-            if let Some((role, mut addrs)) = read(&service, fleet) {
+            if let Some((role, mut addrs)) = read(&service, fleets) {
                 // Only a few are kept. One that this host has too, as on a bridge for containers,
                 // can lead only to a process here, so those come last.
                 addrs.sort_by_cached_key(|addr| {
@@ -117,8 +123,9 @@ fn note(event: ServiceEvent, fleet: &str, networks: &HostNetworks, sightings: &m
     }
 }
 
-fn read(service: &ResolvedService, fleet: &str) -> Option<(Role, Vec<SocketAddr>)> {
-    if service.get_property_val_str("fleet") != Some(fleet) {
+fn read(service: &ResolvedService, fleets: &[String]) -> Option<(Role, Vec<SocketAddr>)> {
+    let fleet = service.get_property_val_str("fleet")?;
+    if fleets.iter().all(|admitted| admitted != fleet) {
         return None;
     }
     let role = service.get_property_val_str("role")?;

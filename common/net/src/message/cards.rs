@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 
 use super::batch;
-use crate::Tags;
+use crate::{KeyIds, Tags};
 
 /// What an agent tells all members beside its entry in the protocol's state.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +23,9 @@ pub struct Details {
     pub addr: Option<SocketAddr>,
     /// The agent's own priority, while it runs with a greater one that came with a hand-over.
     pub priority: Option<u8>,
+    /// Only in a fleet that moves. It travels in [`ToNeighbour::Keys`](super::ToNeighbour::Keys).
+    #[serde(skip)]
+    pub keys: Option<KeyIds>,
 }
 
 /// A card's serial and a hash of it. Of two cards of one owner, that with the greater is kept.

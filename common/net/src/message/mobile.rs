@@ -7,8 +7,8 @@ use rollcall_pace::Spacing;
 use rollcall_proto::Spec;
 use serde::{Deserialize, Serialize};
 
-use super::{AgentId, CardSync};
-use crate::{AgentName, Revision};
+use super::{AgentId, CardSync, batch};
+use crate::{AgentName, KeyIds, Revision};
 
 /// Who is at one end of a link.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,12 +37,14 @@ pub enum ToNeighbour {
     /// As [`ToPeer::Spacing`](super::ToPeer::Spacing).
     Spacing(Spacing),
     Lead(Box<super::LeadNews>),
+    /// Follows cards, with each owner's keys. The cards themselves keep the form of earlier releases.
+    Keys(#[serde(deserialize_with = "batch")] Vec<(u64, KeyIds)>),
 }
 
 impl ToNeighbour {
     pub fn revision(&self) -> Revision {
         match self {
-            Self::Spacing(_) | Self::Lead(_) => Revision::Seventh,
+            Self::Spacing(_) | Self::Lead(_) | Self::Keys(_) => Revision::Seventh,
             _ => Revision::Sixth,
         }
     }

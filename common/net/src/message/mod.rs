@@ -23,7 +23,7 @@ pub use self::unscheduled::{
     Call, Condition, FromOperator, Introduction, IntroductionReply, KeptSeat, Seniority, Steering,
     ToOperator, Totals,
 };
-use crate::{AgentName, Impairment, Revision, Role};
+use crate::{AgentName, Impairment, KeyIds, Revision, Role};
 use rollcall_pace::{Bandwidth, Spacing, Timing};
 
 /// The most tasks or reports in one message: twice what an agent's agenda holds. Decoded, each
@@ -218,6 +218,7 @@ pub enum ToScheduler {
     Changed(Option<Output>, LeadReport),
     /// The agent has a limit on what it sends, and can afford only so many meetings and heartbeats.
     Spacing(Spacing),
+    Keys(KeyIds),
 }
 
 impl ToScheduler {
@@ -225,7 +226,7 @@ impl ToScheduler {
         match self {
             Self::Reports(_) | Self::Answer { .. } => Revision::First,
             Self::Size(_) | Self::Changed(..) => Revision::Sixth,
-            Self::Spacing(_) => Revision::Seventh,
+            Self::Spacing(_) | Self::Keys(_) => Revision::Seventh,
         }
     }
 }

@@ -6,7 +6,7 @@ use rollcall_proto::{Coin, FleetSize, Output, Spec};
 use serde::{Deserialize, Serialize};
 
 use super::{AgentId, Answer, Control, Identity, LeadReport, MeetingId, batch};
-use crate::AgentName;
+use crate::{AgentName, KeyIds};
 
 /// The greeting to whoever lives at an address. It is answered with an [`IntroductionReply`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -95,6 +95,7 @@ pub enum ToOperator {
     Lead(LeadReport),
     /// With a quorum: whether the agent leads, and would keep its lease if any one follower stopped.
     Spare(bool),
+    Keys(KeyIds),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

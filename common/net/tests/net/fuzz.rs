@@ -126,7 +126,7 @@ fn greetings_and_words_between_agents() {
 fn messages_about_members_and_the_lead() {
     let (id, addr, mut tags) = (AgentId(7), "[::1]:7400".parse().unwrap(), Tags::default());
     tags.insert("uplink", "lte").unwrap();
-    let details = Details { tags, addr: Some(addr), priority: Some(1) };
+    let details = Details { tags, addr: Some(addr), priority: Some(1), keys: None };
     let cards = vec![Card { owner: 5, serial: u64::MAX, details }];
     let (length, quorum) = (Duration::MAX, 3.try_into().ok());
     let leader = Identity { name: "pi-1".parse().unwrap(), id, addr, life: 1 };

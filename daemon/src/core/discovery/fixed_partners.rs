@@ -1,7 +1,7 @@
 //! A mobile agent's `--join`: each partner is searched for whenever there is no link to it.
 
 use std::{
-    mem::{Discriminant, discriminant},
+    mem::discriminant,
     net::SocketAddr,
     time::{Duration, Instant},
 };
@@ -27,8 +27,8 @@ struct Partner {
     link: Option<LinkId>,
     /// Who last answered there. It may be a neighbour by another link, or this agent itself.
     id: Option<AgentId>,
-    /// The kind of error that was last warned of.
-    complaint: Option<Discriminant<LinkError>>,
+    /// The error that was last warned of.
+    complaint: Option<LinkError>,
 }
 
 impl FixedPartners {
@@ -93,8 +93,9 @@ impl FixedPartners {
             }
             // A dial to another of its addresses got through first.
             Err(LinkError::Finished) => {}
-            Err(error @ LinkError::Refused(_)) => partner.complain(error),
-            Err(error) if partner.search.dials_under_way() == 0 => partner.complain(error),
+            Err(error) if !is_absence(error) || partner.search.dials_under_way() == 0 => {
+                partner.complain(error);
+            }
             Err(_) => {}
         }
     }
@@ -120,17 +121,24 @@ impl FixedPartners {
 }
 
 impl Partner {
-    /// A partner that has answered before is merely out of reach, which is worth no warning.
+    /// A partner that has answered before, if only to refuse, is merely out of reach or silent at
+    /// another of its addresses. That is worth no warning.
     fn complain(&mut self, error: &LinkError) {
-        let is_absence = matches!(
-            error,
-            LinkError::NoAnswer | LinkError::Unresolved(_) | LinkError::Lost(_) | LinkError::Full
-        );
-        let (partner, kind) = (&self.name, discriminant(error));
-        if is_absence && self.id.is_some() || self.complaint.replace(kind) == Some(kind) {
+        let (partner, last) = (&self.name, self.complaint.as_ref());
+        let has_answered = self.id.is_some() || last.is_some_and(|last| !is_absence(last));
+        let is_repeated = last.map(discriminant) == Some(discriminant(error));
+        if is_absence(error) && has_answered || is_repeated {
             tracing::debug!(%partner, "cannot meet a partner: {error}");
         } else {
             tracing::warn!(%partner, "cannot meet a partner, and will keep trying: {error}");
+            self.complaint = Some(error.clone());
         }
     }
+}
+
+fn is_absence(error: &LinkError) -> bool {
+    matches!(
+        error,
+        LinkError::NoAnswer | LinkError::Unresolved(_) | LinkError::Lost(_) | LinkError::Full
+    )
 }

@@ -184,7 +184,9 @@ impl Search {
             |addr: &SocketAddr| self.tried.get(addr).is_some_and(|it| it.host == Some(host));
         // A host's own name may also give loopback, in a family that it does not listen on.
         self.names.iter().all(|Name { addrs, .. }| {
-            addrs.iter().any(is_its) && addrs.iter().all(|it| is_its(it) || it.ip().is_loopback())
+            let is_its_twin = |addr: &SocketAddr| self.twin_of(*addr).is_some_and(|it| is_its(&it));
+            addrs.iter().any(is_its)
+                && addrs.iter().all(|it| is_its(it) || is_its_twin(it) || it.ip().is_loopback())
         })
     }
 
@@ -223,7 +225,9 @@ impl Search {
             candidates = self.begin_round(effort, links, now);
         }
         candidates.retain(|&(_, addr)| {
-            let is_found = is_found(addr, self.host_at(addr));
+            let is_found_at = |addr| is_found(addr, self.host_at(addr));
+            let is_found = is_found_at(addr)
+                || !effort.is_eager && self.twin_of(addr).is_some_and(is_found_at);
             // If its host falls silent, this address is the first to be tried.
             if let Some(tried) = self.tried.get_mut(&addr).filter(|_| is_found) {
                 tried.round = 0;
@@ -301,6 +305,13 @@ impl Search {
     /// By half to one and a half times `pause`, so that agents do not stay in step.
     fn put_off_round(&mut self, pause: Duration, now: Instant) {
         self.next_round = now + pause.mul_f64(self.rng.random_range(0.5..1.5));
+    }
+
+    /// A name without a port has two addresses on each host, and an agent listens at only one.
+    fn twin_of(&self, addr: SocketAddr) -> Option<SocketAddr> {
+        let mut names = self.names.iter().filter(|it| it.name.port().is_none());
+        let addrs = &names.find(|it| it.addrs.contains(&addr))?.addrs;
+        addrs.iter().copied().find(|it| it.ip() == addr.ip() && it.port() != addr.port())
     }
 
     fn host_at(&self, addr: SocketAddr) -> Option<AgentId> {

@@ -6,7 +6,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rand::{Rng, RngExt, seq::IndexedRandom};
-use rollcall_net::message::{AgentId, Card, CardStamp, CardSync, Details};
+use rollcall_net::{
+    KeyIds,
+    message::{AgentId, Card, CardStamp, CardSync, Details},
+};
 use rollcall_proto::{RosterEntry, Seed, codec};
 
 /// Cards beyond this many follow after the next meeting.
@@ -84,6 +87,15 @@ impl Directory {
                 }
                 self.follow(roster);
                 self.offer(wanted.into_iter(), Vec::new())
+            }
+        }
+    }
+
+    /// Adds to the cards that have just come. Our own is put right at the next meeting.
+    pub fn note_keys(&mut self, keys: Vec<(u64, KeyIds)>) {
+        for (owner, keys) in keys {
+            if let Some((card, _)) = self.cards.get_mut(&owner) {
+                card.details.keys = Some(keys);
             }
         }
     }

@@ -19,6 +19,7 @@ pub use self::{
     agenda::{Agenda, Done, Stance},
     calls::{Calls, Orders},
     counts::Counts,
+    directory::Directory,
     exchanges::{Exchanges, Place},
     meetings::Meetings,
     recorder::Recorder,

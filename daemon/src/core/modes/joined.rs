@@ -10,7 +10,10 @@ use rollcall_net::{
 };
 use rollcall_proto::{FleetSize, Parting, Phase, Rank, Rules, Spec};
 
-use super::mode::{Mode, other_spec, warn_of_wait};
+use super::{
+    mismatch::Mismatch,
+    mode::{Mode, warn_of_wait},
+};
 use crate::{
     Config,
     core::{
@@ -90,8 +93,9 @@ impl Joined {
     fn welcome(&mut self, agent: &mut Participant, link: NewLink, theirs: Introduction) {
         let Participant { links, own, .. } = agent;
         if theirs.spec != self.spec {
-            let flags = "--protocol, --depth, --constants, --constant and --coins";
-            return links.refuse(link, &other_spec(&theirs.spec, &self.spec, flags));
+            let specs = Mismatch { caller: &theirs.spec, listener: &self.spec };
+            let is_alone = self.membership.view.others.is_empty();
+            return links.refuse(link, &specs.between_joined_agents(is_alone));
         } else if self.membership.view.n() >= MEMBERS_LIMIT {
             return links.refuse(link, "the fleet has reached its limit of agents");
         }

@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use rollcall_api::{Queries, contact_log as log};
 use rollcall_net::{
-    LinkError, LinkId, WRONG_AGENT,
-    message::{AgentId, Approach, Exchange, Hello, Neighbour, ToNeighbour},
+    KeyIds, LinkError, LinkId, WRONG_AGENT,
+    message::{AgentId, Approach, CardSync, Exchange, Hello, Neighbour, ToNeighbour},
 };
 use rollcall_proto::Side;
 
-use super::mode::{Mode, other_spec};
+use super::{mismatch::Mismatch, mode::Mode};
 use crate::{
     Config, Mobility,
     core::{
@@ -76,8 +76,8 @@ impl Mobile {
     fn welcome(&mut self, agent: &mut Participant, link: NewLink, theirs: Approach, now: Instant) {
         let Participant { links, .. } = agent;
         if theirs.spec != self.approach.spec {
-            let flags = "--profile, --forget-after, -n and --constant";
-            return links.refuse(link, &other_spec(&theirs.spec, &self.approach.spec, flags));
+            let specs = Mismatch { caller: &theirs.spec, listener: &self.approach.spec };
+            return links.refuse(link, &specs.between_mobile_agents());
         }
         links.act(Action::Accept(link.id, Purpose::Neighbour(theirs.caller.id)));
         links.send_on(link.id, ToNeighbour::Welcome(self.approach.caller.clone()).into());
@@ -140,9 +140,14 @@ impl Mobile {
             }
             (ToNeighbour::Cards(message), Some(id)) => {
                 if let Some(reply) = agent.meetings.hear_cards(id, message) {
+                    let keys = keys_on(&reply);
                     agent.links.tell(id, ToNeighbour::Cards(reply));
+                    if !keys.is_empty() {
+                        agent.links.tell(id, ToNeighbour::Keys(keys));
+                    }
                 }
             }
+            (ToNeighbour::Keys(keys), Some(_)) => agent.meetings.directory.note_keys(keys),
             (ToNeighbour::Spacing(spacing), Some(id)) => agent.links.hear_spacing(id, spacing),
             (ToNeighbour::Lead(_), _) | (_, None) => {}
         }
@@ -285,10 +290,9 @@ impl Mode for Mobile {
         }
 
         let Self { recollection, exchanges, neighbours, crowd, .. } = self;
-        let totals = agent.meetings.counts.totals;
         recollection.serve(
             queries,
-            totals,
+            &agent.meetings,
             exchanges,
             Nearby { neighbours, crowd },
             &mut agent.links,
@@ -328,4 +332,10 @@ impl Mode for Mobile {
         ];
         [own, self.recollection.observer.sizes()].concat()
     }
+}
+
+/// The keys of those whose cards are in `message`, as far as they are known.
+fn keys_on(message: &CardSync) -> Vec<(u64, KeyIds)> {
+    let CardSync::Cards { cards, .. } = message else { return Vec::new() };
+    cards.iter().filter_map(|card| Some((card.owner, card.details.keys?))).collect()
 }

@@ -1,6 +1,7 @@
 //! The ways in which an agent finds its partners. Each wires the same parts together differently.
 
 mod joined;
+mod mismatch;
 mod mobile;
 mod mode;
 mod scheduled;

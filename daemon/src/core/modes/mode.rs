@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use rollcall_api::{Queries, Setup};
-use rollcall_proto::{RosterEntry, Spec};
+use rollcall_api::Queries;
+use rollcall_proto::RosterEntry;
 
 use crate::core::{
     event::{Event, Sizes},
@@ -49,17 +49,6 @@ pub trait Mode: Send {
     fn stop(&mut self, _: &mut Participant, _: Instant) {}
 
     fn sizes(&self) -> Sizes;
-}
-
-/// The refusal for a caller that runs another protocol. It names the `flags` that decide that.
-pub fn other_spec(theirs: &Spec, ours: &Spec, flags: &str) -> String {
-    let [theirs, ours] = [theirs, ours].map(|spec| {
-        let overrides = spec.overrides.iter().map(|(letter, value)| format!(", {letter}={value}"));
-        format!("({}{})", Setup::new(spec, None), String::from_iter(overrides))
-    });
-    format!(
-        "the caller runs {theirs} and the listener {ours}; start every agent with the same {flags}"
-    )
 }
 
 /// The fleet has told this agent to wait before it is taken in.

@@ -196,6 +196,7 @@ impl Scheduled {
                 self.session = Some(session);
                 agent.links.set_timing(timing.bounded());
                 (self.told.lead, self.told.spacing) = Default::default();
+                self.tell(agent, ToScheduler::Keys(agent.operators.keys));
             }
             (ToAgent::Tasks(tasks), Some(session)) => {
                 let push = |(step, task)| agenda.push(MeetingId { session, step }, task);

@@ -218,6 +218,7 @@ impl Fleet for FleetView {
             absent: 0,
             dropped: recent.map(|(name, _)| name.clone()).collect(),
             last_recovery: self.monitor.last_recovery(),
+            scheduler_keys: None,
             agents: self.rows.iter().map(|row| self.agent_status(row, now)).collect(),
         };
         let Some(Onlooker { name, totals, is_alone }) = &self.onlooker else { return whole };

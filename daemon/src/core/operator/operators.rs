@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use rollcall_net::{
-    LinkId, Revision,
+    KeyIds, LinkId, Revision,
     message::{Answer, Condition, Control, FromOperator, LeadReport, Steering, ToOperator, Totals},
 };
 use rollcall_pace::{Path, Rate};
@@ -19,9 +19,9 @@ use crate::core::{
 /// Past this many, the oldest is let go.
 const OPERATORS_LIMIT: usize = 16;
 
-#[derive(Default)]
 pub struct Operators {
     pub allows_faults: bool,
+    pub keys: KeyIds,
     operators: Vec<Operator>,
     orders: Orders,
     /// Answers are sent after the readings, so that an operator has the new output by then.
@@ -39,8 +39,9 @@ struct Operator {
 }
 
 impl Operators {
-    pub fn new(allows_faults: bool) -> Self {
-        Self { allows_faults, ..Self::default() }
+    pub fn new(allows_faults: bool, keys: KeyIds) -> Self {
+        let (operators, orders, answers) = Default::default();
+        Self { allows_faults, keys, operators, orders, answers }
     }
 
     pub fn count(&self) -> usize {
@@ -61,6 +62,7 @@ impl Operators {
             told_of_lead: None,
         });
         links.act(Action::Accept(link, Purpose::Operator));
+        links.send_on(link, Message::Operator(ToOperator::Keys(self.keys)));
         // A silent operator is let go, so that no pause outlives the one who ordered it.
         links.watch(link, links.timing.patience);
     }

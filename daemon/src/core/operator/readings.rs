@@ -83,6 +83,11 @@ impl Readings {
                     row.seat.has_spare = Some(has_spare);
                 }
             }
+            Event::FromObserved(id, _, ToOperator::Keys(keys)) => {
+                if let Some(row) = fleet.row_mut(id) {
+                    row.seat.keys = Some(keys);
+                }
+            }
             Event::Closed(Purpose::Observed(id), ..) => self.update(id, None, now),
             _ => {}
         }

@@ -24,7 +24,7 @@ use super::{
 use crate::core::{
     discovery::Crowd,
     links::{Links, Neighbours},
-    meeting::Exchanges,
+    meeting::{Directory, Exchanges, Meetings},
 };
 
 /// Those in range. In a crowd, the agent has links to only a few of them.
@@ -52,7 +52,7 @@ impl Recollection {
     pub fn serve(
         &mut self,
         queries: &mut Queries,
-        totals: Totals,
+        meetings: &Meetings,
         exchanges: &Exchanges,
         nearby: Nearby,
         links: &mut Links,
@@ -61,10 +61,10 @@ impl Recollection {
         if !self.observer.is_awake(queries, links, now) {
             return;
         }
-        let totals = Totals { rate: exchanges.timer.rate(now).get(), ..totals };
+        let totals = Totals { rate: exchanges.timer.rate(now).get(), ..meetings.counts.totals };
         let (name, is_alone) = (self.me.name.clone(), nearby.neighbours.in_range.is_empty());
         self.observer.fleet.onlooker = Some(Onlooker { name, totals, is_alone });
-        self.follow_memory(exchanges, nearby, now);
+        self.follow_memory(exchanges, &meetings.directory, nearby, now);
         self.observer.fleet.note_round_trips(links);
         self.observer.fleet.conclude(now);
         queries.run(&mut self.observer.fleet, now);
@@ -96,14 +96,20 @@ impl Recollection {
         has_any
     }
 
-    fn follow_memory(&mut self, exchanges: &Exchanges, nearby: Nearby, now: Instant) {
+    fn follow_memory(
+        &mut self,
+        exchanges: &Exchanges,
+        cards: &Directory,
+        nearby: Nearby,
+        now: Instant,
+    ) {
         let version =
             (exchanges.readings, nearby.neighbours.in_range.len() + nearby.crowd.size(now));
         let before = self.shown.replace(version);
         if before == Some(version) {
             return;
         }
-        let rows = self.rows(exchanges, nearby, now);
+        let rows = self.rows(exchanges, cards, nearby, now);
         let fleet = &mut self.observer.fleet;
         let old_rows = fleet.set_rows(rows);
         // Every agent is taken to meet as often as this one. A review alone counts as a meeting
@@ -119,7 +125,13 @@ impl Recollection {
     }
 
     /// Of several members under one label, the one heard of last is taken for the agent of that name.
-    fn rows(&self, exchanges: &Exchanges, nearby: Nearby, now: Instant) -> Vec<Row> {
+    fn rows(
+        &self,
+        exchanges: &Exchanges,
+        cards: &Directory,
+        nearby: Nearby,
+        now: Instant,
+    ) -> Vec<Row> {
         let near = nearby.neighbours.in_range.values().map(|it| &it.who).chain([&self.me]);
         let near = BTreeMap::from_iter(near.map(|who| (&who.name, who)));
         let mut members = Vec::from_iter(exchanges.members(now));
@@ -139,6 +151,7 @@ impl Recollection {
                 in_range: Some(id.is_some()),
                 allows_faults: who.is_none_or(|who| who.allows_faults),
                 lead: LeadReport { quorum: None, obstacle },
+                keys: cards.details(member).and_then(|details| details.keys),
                 ..Seat::new(name, id.unwrap_or(AgentId(member.id)))
             };
             rows.push(Row { age: Some((age, now)), ..Row::new(seat) });

@@ -54,10 +54,11 @@ const AGENT_SETTINGS: [&str; 9] = [
     "send-limit",
 ];
 
-const COMMANDS_KEYS_AND_FILES: [&str; 8] = [
+const COMMANDS_KEYS_AND_FILES: [&str; 9] = [
     "on-change",
     "check",
     "key",
+    "also-accept",
     "keygen",
     "share-agent-key",
     "config",

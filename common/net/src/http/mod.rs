@@ -1,4 +1,6 @@
-//! An HTTP server with bounds, and the check of the operator's key.
+//! An HTTP server with bounds.
+
+mod caller;
 
 use std::{
     convert::Infallible,
@@ -12,7 +14,7 @@ use std::{
 
 use axum::{
     Json, Router,
-    http::{HeaderMap, Request, StatusCode, header},
+    http::{Request, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use hyper::{
@@ -31,7 +33,8 @@ use tokio::{
     task::{AbortHandle, JoinSet},
 };
 
-use crate::{BindError, Key, Throttle, address::canonical};
+pub use self::caller::{Admitted, Caller, bearer, names_this_host, require_operator, shows_token};
+use crate::{BindError, Throttle, address::canonical};
 
 /// Clients know this answer by its words, which are the same in every release.
 pub const NO_SUCH_ROUTE: &str = "no such route";
@@ -43,10 +46,6 @@ const BODY_LIMIT_BYTES: u64 = StateDump::LIMIT_BYTES as u64;
 /// On a narrow link, a request may spend most of this in a queue. It also ends a connection that
 /// stays idle between requests.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(60);
-
-/// The address that a request came from, as a request extension.
-#[derive(Clone, Copy, Debug)]
-pub struct Caller(pub SocketAddr);
 
 /// The body of `GET /healthz`. The route needs no key, so it tells nothing about the fleet.
 #[derive(Debug, Serialize, Deserialize)]
@@ -159,7 +158,7 @@ impl Visit {
             && let Ok(mut refusals) = self.refusals.lock()
             && let Some(suppressed) = refusals.admit(Instant::now())
         {
-            tracing::warn!(from = %self.from, suppressed, "refused a request without operator.key");
+            tracing::warn!(from = %self.from, suppressed, "refused a request without operator.key, or a token that fits");
         }
         Ok(response)
     }
@@ -186,24 +185,5 @@ impl IntoResponse for Problem {
         let challenge = (self.status == StatusCode::UNAUTHORIZED)
             .then_some([(header::WWW_AUTHENTICATE, "Bearer")]);
         (self.status, challenge, Json(self)).into_response()
-    }
-}
-
-pub fn bearer(headers: &HeaderMap) -> Option<&str> {
-    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then_some(token)
-}
-
-/// The operator's key of `key`'s fleet, if the request carries it.
-pub fn require_operator(key: &Key, headers: &HeaderMap) -> Result<Key, Problem> {
-    let advice = "this needs the fleet's own operator.key, sent as `Authorization: Bearer <key>`";
-    let operator = bearer(headers).and_then(|token| key.operator_from(token));
-    operator.ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, advice))
-}
-
-impl Caller {
-    /// For routes that programs on the same host may use with no key.
-    pub fn require_local_or_operator(self, key: &Key, headers: &HeaderMap) -> Result<(), Problem> {
-        if self.0.ip().is_loopback() { Ok(()) } else { require_operator(key, headers).map(drop) }
     }
 }
