@@ -4,9 +4,31 @@
     deb: /var/cache/rollcall.deb
   register: installed
 
+- name: While keys are changed, give it those that it also accepts
+  ansible.builtin.copy:
+    src: "{{ also_dir }}/{{ item }}.key"
+    dest: /etc/rollcall/{{ item }}-also.key
+    owner: root
+    group: root
+    mode: "0600"
+  diff: false
+  loop: "{{ roles_here }}"
+  when: also_dir | length > 0
+  register: also_copied
+  notify: Restart what changed
+
+- name: Have systemd hand those to the services
+  ansible.builtin.command:
+    cmd: >-
+      install -D -m 644 /usr/share/rollcall/{{ item }}-also-accept.conf
+      /etc/systemd/system/rollcall-{{ item }}.service.d/also-accept.conf
+    creates: /etc/systemd/system/rollcall-{{ item }}.service.d/also-accept.conf
+  loop: "{{ roles_here }}"
+  when: also_dir | length > 0
+
 - name: Give each machine the keys of its roles
   ansible.builtin.copy:
-    src: "{{ key_dir }}/{{ item }}.key"
+    src: "{{ own_dir }}/{{ item }}.key"
     dest: /etc/rollcall/{{ item }}.key
     owner: root
     group: root
@@ -26,6 +48,14 @@
     loop_var: role
   register: written
   notify: Restart what changed
+
+- name: At other times, take away the keys that it also accepted
+  ansible.builtin.file:
+    path: "{{ item.1 | format(item.0) }}"
+    state: absent
+  loop: "{{ (other_roles + ([] if also_dir else roles_here)) | product(paths) | list }}"
+  vars:
+    paths: [/etc/systemd/system/rollcall-%s.service.d/also-accept.conf, /etc/rollcall/%s-also.key]
 
 - name: Stop the roles that a machine does not have
   ansible.builtin.systemd:

@@ -15,16 +15,15 @@ all:
     ansible_host: "{{ inventory_hostname }}.local"
 
     # Further lines of agent.toml and scheduler.toml. `measure` needs allow-faults.
+    # With no `protocol`, a new fleet runs muster, and one that is set up keeps what it has.
     rollcall_agent:
-      protocol: muster
       allow-faults: true
       # profile: field
       # contact-log: /var/lib/rollcall/contacts.log    # with rollcall_mobile
-    rollcall_scheduler:
-      protocol: muster
+    rollcall_scheduler: {}
 
     # Where multicast does not pass, give some agents' addresses, or else the scheduler's:
-    # rollcall_join: ["192.0.2.11:7401", "192.0.2.12:7401"]
+    # rollcall_join: [192.0.2.11, 192.0.2.12]
     # rollcall_scheduler_address: 192.0.2.10:7400
 
     # For machines that move, or that are not all in range of each other:

@@ -1,4 +1,4 @@
-# Takes the machines of an inventory to a running fleet. See docs/field-test.md.
+# Takes the machines of an inventory to a running fleet. See docs/guides/field-test.md.
 #
 # An agent that stops gives up its rank. With the leader last, the lead moves only once.
 - name: Prepare, and restart nothing
@@ -19,6 +19,14 @@
         that: not (is_mobile and groups.scheduler | default([]))
         fail_msg: Leave the group "scheduler" empty, or take rollcall_mobile out.
         quiet: true
+
+    - name: Check that no change of keys is half done
+      ansible.builtin.assert:
+        that: key_round is defined or new_key_dir is not exists
+        fail_msg: There is a {{ new_key_dir }}, so finish the change of keys first. Run change-keys.yml again.
+        quiet: true
+
+    - ansible.builtin.import_tasks: round.yml
 
     - name: Make the fleet's keys on this machine, unless it has some
       ansible.builtin.command:
@@ -41,6 +49,7 @@
         dest: /var/cache/rollcall.deb
         mode: "0644"
 
+    - ansible.builtin.import_tasks: survey.yml
     - ansible.builtin.import_tasks: turn.yml
 
 - name: Update the machines that have no place to keep, all at once
@@ -88,3 +97,12 @@
       when: turn != 'leader'
     - ansible.builtin.import_tasks: host.yml
     - ansible.builtin.import_tasks: rejoin.yml
+
+- name: Note who has come this far
+  hosts: scheduler:agents
+  gather_facts: false
+  tasks:
+    - name: Count the round as finished
+      ansible.builtin.set_fact:
+        finished_round: "{{ key_round }}"
+      when: key_round is defined

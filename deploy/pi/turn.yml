@@ -1,22 +1,4 @@
 # Sets `turn`, which says when a machine is updated: first, follower or leader.
-- name: Read the agent's present settings
-  ansible.builtin.slurp:
-    src: /etc/rollcall/agent.toml
-  register: old_file
-  failed_when: false
-
-- name: Look at its present key
-  ansible.builtin.stat:
-    path: /etc/rollcall/agent.key
-  register: old_key
-
-# Ansible reads no TOML, so values are compared as text, without their quotes and spaces.
-- name: Take the settings apart
-  ansible.builtin.set_fact:
-    old_agent: >-
-      {{ dict(old_file.content | default('') | b64decode | regex_replace('[\x22\x27 \t\r]', '')
-              | regex_findall('(?m)^([a-z_-]+)=([^#\n]*)')) }}
-
 - name: Ask the agent whether it leads
   ansible.builtin.uri:
     url: "{{ old_url }}/v1/leader"
@@ -44,7 +26,7 @@
   vars:
     is_member: "{{ old_lead.status in [200, 503] and not old_standing.json.stale | default(false) }}"
     keeps_key: >-
-      {{ old_key.stat.checksum | default('') ==
+      {{ key_round is defined or key_sums.agent ==
          lookup('ansible.builtin.file', key_dir ~ '/agent.key', rstrip=false, errors='ignore')
          | default('', true) | checksum }}
     keeps_mode: >-

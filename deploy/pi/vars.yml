@@ -1,6 +1,7 @@
 # What the inventory means for one machine.
 packages: "{{ rollcall_packages | default(playbook_dir ~ '/../../dist') }}"
-key_dir: "{{ rollcall_keys | default(inventory_dir ~ '/keys') }}"
+key_dir: "{{ rollcall_keys | default(inventory_dir ~ '/keys') | regex_replace('/+$', '') }}"
+machines: "{{ groups.agents | default([]) | union(groups.scheduler | default([])) }}"
 plays:
   scheduler: "{{ 'scheduler' in group_names }}"
   agent: "{{ 'agents' in group_names }}"
@@ -27,8 +28,32 @@ usual_scheduler:
   key: scheduler.key
   mdns: "{{ rollcall_scheduler_address is not defined }}"
 settings:
-  agent: "{{ usual_agent | combine(way_in, rollcall_agent | default({})) }}"
-  scheduler: "{{ usual_scheduler | combine(rollcall_scheduler | default({})) }}"
+  agent: >-
+    {{ usual_agent | combine(way_in, {} if is_mobile else protocols.agent,
+       {'also-accept': 'agent-also.key'} if also_dir else {}, rollcall_agent | default({})) }}
+  scheduler: >-
+    {{ usual_scheduler | combine(protocols.scheduler,
+       {'also-accept': 'scheduler-also.key'} if also_dir else {}, rollcall_scheduler | default({})) }}
+
+# Unless the inventory names a protocol, a machine keeps its own, a new one takes that of the others,
+# and a new fleet runs muster.
+me_and_others: "{{ [inventory_hostname] + machines }}"
+protocols:
+  agent: >-
+    {{ me_and_others | map('extract', hostvars, 'agent_protocol') | select('defined') | first
+       | default({'protocol': 'muster'}) }}
+  scheduler: >-
+    {{ me_and_others | map('extract', hostvars, 'scheduler_protocol') | select('defined') | first
+       | default({'protocol': 'muster'}) }}
+
+# The keys for this round of change-keys.yml. When that is run again, no machine goes back a round.
+new_key_dir: "{{ key_dir }}.new"
+round_here: "{{ [key_round | default(0), round_reached | int] | max }}"
+own_dir: "{{ new_key_dir if round_here | int >= 2 else key_dir }}"
+also_dir: "{{ ['', new_key_dir, key_dir, ''][round_here | int] }}"
+latest_round: >-
+  {{ ([key_round | default(0)]
+      + machines | map('extract', hostvars, 'round_reached') | select('defined') | map('int') | list) | max }}
 
 # Where the agent answers on its own machine, by the settings that it has now and by the new ones.
 wildcard: '^(0\.0\.0\.0|\[::\]):'
@@ -40,12 +65,13 @@ staying: >-
   {{ groups.agents | map('extract', hostvars) | selectattr('turn', 'defined')
      | rejectattr('turn', '==', 'first') | list | length }}
 size: "{{ [staying | int, old_standing.json.n | default(1, true)] | min }}"
-has_restarted: "{{ installed is changed or copied is changed or written is changed }}"
+has_restarted: "{{ installed is changed or copied is changed or also_copied is changed or written is changed }}"
 
 # A fleet that is no larger than its quorum never has a grant to spare.
 needs_spare: "{{ has_restarted and size | int > settings.agent.quorum | default(size) | int }}"
 operator_key: >-
-  {{ lookup('ansible.builtin.file', key_dir ~ '/operator.key', errors='ignore') | default('', true) }}
+  {{ lookup('ansible.builtin.file', (new_key_dir if latest_round | int >= 2 else key_dir) ~ '/operator.key',
+            errors='ignore') | default('', true) }}
 
 # Agents that differ in one of these cannot be in one fleet.
 shared_settings: >-
