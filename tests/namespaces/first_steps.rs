@@ -118,7 +118,8 @@ fn doctor_fails_without_a_quorum_however_it_is_called() {
     let find = |expected: &[&str]| {
         let as_agent = format!("--key keys/agent.key {flags}");
         let with_http = format!("{as_agent} --http 127.0.0.1:7481");
-        for flags in [&with_http, &as_agent, "--key keys/operator.key", ""] {
+        for flags in [&with_http, &as_agent, "--key keys/agent.key", "--key keys/operator.key", ""]
+        {
             eventually(&format!("doctor {flags} finds {expected:?}"), || {
                 let doctor = run(&hosts[0], &sandbox, &format!("doctor --json {flags}"));
                 let code = Some(i32::from(!expected.is_empty()));

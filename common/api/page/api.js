@@ -1,7 +1,7 @@
 // The way to the fleet's API, and the shapes that it answers with.
 
 /**
- * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean,
+ * @typedef {{name: string, rank: number | null, phase: string, reachable: boolean, cannot_reach: string[],
  *   in_range?: boolean | null, heard_seconds_ago?: number | null, round_trip_ms?: number | null}} Agent
  * @typedef {{protocol: string, n: number, ranked: boolean, leader: string | null,
  *   held_back: string | null, meetings: number,

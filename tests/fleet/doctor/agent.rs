@@ -185,9 +185,10 @@ fn a_lease_that_is_too_short_for_the_round_trip_is_found() {
     };
     assert_finds(&check("quorum = 2\nlease = '150ms'"), 2, "lease-too-short", "--lease");
     let report = check("quorum = 2\nprofile = 'field'").json();
-    let [.., round_trip, _, lease] = items(&report["checks"]) else { panic!("{report}") };
+    let [.., round_trip, _, lease, quorum] = items(&report["checks"]) else { panic!("{report}") };
     assert!(round_trip["detail"].as_str().unwrap().contains(&format!(" ms to {seed}")), "{report}");
     assert_eq!((&lease["check"], &lease["result"]), (&json!("lease"), &json!("ok")));
+    assert_eq!((&quorum["check"], &quorum["result"]), (&json!("quorum"), &json!("skipped")));
 }
 
 #[test]

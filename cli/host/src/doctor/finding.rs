@@ -145,6 +145,10 @@ impl Findings {
         self.round_trips.extend(later.round_trips);
     }
 
+    pub fn has(&self, check: &str) -> bool {
+        self.checks.iter().any(|finding| finding.check == check)
+    }
+
     pub fn first_failure(&self) -> Option<(Problem, &str)> {
         self.checks.iter().find_map(|finding| Some((finding.problem?, finding.detail.as_str())))
     }

@@ -111,7 +111,8 @@ async fn examine(args: &Args, patience: Patience, findings: &mut Findings) -> Op
         };
     } else if role == Role::Agent && !wishes.has_settings {
         let advice = "give the agent's own flags, or --config, to check the way to the fleet";
-        return findings.skip("scheduler", advice);
+        findings.skip("scheduler", advice);
+        return local_agent(args, patience).await?.examine(false, findings).await;
     }
 
     let settings = findings.require("configuration", daemon_settings(role, &path, args))?;
@@ -130,6 +131,9 @@ async fn examine(args: &Args, patience: Patience, findings: &mut Findings) -> Op
         Prober { keys: &config.keys(), patience }.agent(&agent, findings).await;
         check_send_limit(&config, &agent.spec, &pace, findings);
         check_lease(&config, &pace, findings);
+        if config.quorum.is_some() && !findings.has("quorum") {
+            findings.skip("quorum", "only a running agent with --http or --state-file can tell");
+        }
     }
     Some(())
 }
@@ -141,17 +145,18 @@ async fn examine_without_key(
     patience: Patience,
     findings: &mut Findings,
 ) -> Option<()> {
-    let given = args.api.clone().or(url_in("ROLLCALL_AGENT").ok().flatten());
-    let running = match given.or_else(|| LocalApi::Agent.listening().next()) {
-        Some(url) if !has_settings => RunningAgent::at(url, patience).await.ok(),
-        _ => None,
-    };
+    let running = if has_settings { None } else { local_agent(args, patience).await };
     let no_key =
         Problem::KeyMissing.with("no key is named; give --key FILE, or --config FILE.toml");
     let running = findings.require("key", running.ok_or(no_key))?;
     findings
         .skip("key", "give --key FILE or --config FILE.toml to check more than the running agent");
     running.examine(false, findings).await
+}
+
+async fn local_agent(args: &Args, patience: Patience) -> Option<RunningAgent> {
+    let given = args.api.clone().or(url_in("ROLLCALL_AGENT").ok().flatten());
+    RunningAgent::at(given.or_else(|| LocalApi::Agent.listening().next())?, patience).await.ok()
 }
 
 fn note_second_key(settings: &ArgMatches, keys: &Keyring, findings: &mut Findings) -> Option<()> {
