@@ -6,24 +6,11 @@ use rollcall_net::Key;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::{
-    harness::{Fleet, Host, Network},
-    support::{eventually, items},
-};
+use crate::harness::{Fleet, Host, Network};
 
 /// For each round, the directory of `--key`, and that of `--also-accept`.
 const ROUNDS: [(&str, Option<&str>); 3] =
     [("old", Some("new")), ("new", Some("old")), ("new", None)];
-
-/// The kernel's lock shows any overlap, and the times show the gaps.
-const JOB: &str = r#"
-PATH=/usr/bin:/bin
-exec 9>lock
-flock --nonblock 9 || echo "$ROLLCALL_NAME" >>overlaps
-trap 'echo "end $(date +%s%3N)" >>times; exit' TERM
-echo "start $(date +%s%3N)" >>times
-sleep 1000 9>&- & wait
-"#;
 
 /// The old keys are those in `keys/`, which is also where the operator's is taken from.
 fn fleet_with_two_sets_of_keys() -> Fleet {
@@ -48,13 +35,6 @@ fn as_status_shows(fleet: &Fleet, (own, other): (&str, Option<&str>)) -> Value {
     json!({"uses": id(own), "also_accepts": other.map(id)})
 }
 
-fn leader(fleet: &Fleet) -> usize {
-    eventually("an agent leads", || {
-        let said = fleet.agents_say("leader");
-        items(&said).iter().position(|it| *it == true).ok_or(said.clone())
-    })
-}
-
 /// After each restart, the fleet must be whole again, and `status` must show who has which keys.
 fn change_keys(fleet: &mut Fleet, flags: &str, mut before_round: impl FnMut(&mut Fleet, usize)) {
     let n = fleet.agents.len();
@@ -64,14 +44,13 @@ fn change_keys(fleet: &mut Fleet, flags: &str, mut before_round: impl FnMut(&mut
             fleet.sandbox.write("keys/operator.key", fleet.sandbox.read("new/operator.key"));
         }
         before_round(fleet, number);
-        let last = leader(fleet);
+        let last = fleet.wait_for_leader();
         for at in (1..=n).map(|step| (last + step) % n) {
             fleet.agents[at].process.signal(Signal::TERM);
             fleet.restart_agent(at, &format!("{flags} {}", key_flags("agent", round)));
             shown[at] = as_status_shows(fleet, round);
             fleet.wait_until_status_shows("keys", shown.clone().into());
-            fleet.wait_until_agents_say("n", json!(vec![n; n]));
-            fleet.operate("status --wait 60 --until spare").finish().succeeds();
+            fleet.wait_for_spare_grant();
         }
     }
 }
@@ -85,17 +64,6 @@ fn assert_shuts_out_old_keys(fleet: &Fleet, thief: &Host, way_in: &str) {
     fleet.operate("status").finish().is_refused(&["the fleet's own operator.key"]);
 }
 
-/// For how many milliseconds no command ran, before each start but the first.
-fn gaps(fleet: &Fleet) -> Vec<u64> {
-    let text = fleet.sandbox.read("times");
-    let times = Vec::from_iter(text.lines().map(|line| line.split_once(' ').unwrap()));
-    let gap = |pair: &[(&str, &str)]| {
-        assert_eq!((pair[0].0, pair[1].0), ("end", "start"), "{text}");
-        pair[1].1.parse::<u64>().unwrap() - pair[0].1.parse::<u64>().unwrap()
-    };
-    times[1..].chunks_exact(2).map(gap).collect()
-}
-
 #[test]
 fn five_hosts_under_a_quorum_never_have_two_leaders_nor_none_for_as_long_as_a_failover() {
     let network = Network::new();
@@ -104,28 +72,20 @@ fn five_hosts_under_a_quorum_never_have_two_leaders_nor_none_for_as_long_as_a_fa
     let flags = format!("--protocol muster --quorum 3 --patience 1s --lease 3s --join {seeds}");
     hosts.iter().for_each(|host| fleet.add_agent_with(host, &flags));
     fleet.wait_until_ranked();
-    fleet.operate("status --wait 60 --until spare").finish().succeeds();
-    fleet.sandbox.write("job", JOB);
-    let _runs = Vec::from_iter(fleet.agents.iter().map(|it| it.run(&fleet.sandbox, "/bin/sh job")));
-    let wait_for_gaps = |fleet: &Fleet, count: usize| {
-        eventually("the next command has started", || {
-            let lines = fs::read_to_string(fleet.sandbox.path("times")).unwrap_or_default();
-            if lines.lines().count() > 2 * count { Ok(gaps(fleet)) } else { Err(lines) }
-        })
-    };
-    wait_for_gaps(&fleet, 0);
+    fleet.wait_for_spare_grant();
+    let _runs = [0, 1, 2, 3, 4].map(|at| fleet.run_job_beside(at));
+    fleet.wait_for_moves_of_job(0);
 
     change_keys(&mut fleet, &flags, |_, _| {});
-    let during_change = wait_for_gaps(&fleet, ROUNDS.len());
+    let during_change = fleet.wait_for_moves_of_job(ROUNDS.len());
     assert_eq!(during_change.len(), ROUNDS.len(), "the lead moves once in a round");
     assert_shuts_out_old_keys(&fleet, &network.host(), &flags);
 
-    let at = leader(&fleet);
+    let at = fleet.wait_for_leader();
     fleet.agents[at].process.kill();
-    let failover = wait_for_gaps(&fleet, ROUNDS.len() + 1)[ROUNDS.len()];
+    let failover = fleet.wait_for_moves_of_job(ROUNDS.len() + 1)[ROUNDS.len()];
     println!("no leader for {during_change:?} ms, and for {failover} ms after a crash");
     assert!(during_change.iter().all(|&gap| gap < failover));
-    assert!(!fleet.sandbox.path("overlaps").exists(), "{}", fleet.sandbox.read("overlaps"));
 }
 
 #[test]

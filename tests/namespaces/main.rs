@@ -24,7 +24,9 @@ mod mobile;
 mod partitions;
 mod python_example;
 mod quorum;
+mod readme;
 #[allow(dead_code, unused_imports, reason = "the fleet suite uses the rest")]
 #[path = "../fleet/support/mod.rs"]
 mod support;
+mod tasks;
 mod unscheduled;

@@ -203,6 +203,22 @@ impl Fleet {
         ranks
     }
 
+    /// The index of an agent that says that it leads, once one does.
+    #[track_caller]
+    pub fn wait_for_leader(&self) -> usize {
+        eventually("an agent leads", || {
+            let said = self.agents_say("leader");
+            items(&said).iter().position(|it| *it == true).ok_or(said.clone())
+        })
+    }
+
+    /// Waits as an operator does before each restart.
+    #[track_caller]
+    pub fn wait_for_spare_grant(&self) {
+        self.wait_until_agents_say("n", json!(vec![self.agents.len(); self.agents.len()]));
+        self.operate("status --wait 60 --until spare").finish().succeeds();
+    }
+
     /// Lets `count` more meetings be applied, and returns the status after them.
     #[track_caller]
     pub fn meet(&self, count: u64) -> Value {

@@ -6,6 +6,7 @@
 mod faults;
 mod fleet;
 mod host;
+mod leaders_job;
 mod namespace;
 mod network;
 
