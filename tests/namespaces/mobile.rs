@@ -98,8 +98,13 @@ fn groups_that_never_see_each_other_are_ranked_through_one_that_travels() {
         }
         ranks(&fleet)
     };
-    let ranked = eventually("they are ranked", go_round);
     let logged = || Vec::from_iter(fleet.agents.iter().map(|agent| agent.process.log()));
+    // The ranks can be 1..n while the first groups still lack the last one's news, and act on what
+    // is out of date. The next round brings it to them.
+    let ranked = eventually("they are ranked for a whole round", || {
+        let first = go_round()?;
+        go_round().and_then(|second| if second == first { Ok(second) } else { Err(second.into()) })
+    });
     let before = logged();
     assert_eq!([go_round(), go_round()], [Ok(ranked.clone()), Ok(ranked)]);
     assert_eq!(logged(), before, "neither a rank nor a parting is logged");
