@@ -41,7 +41,7 @@ impl LocalApi {
         } else if is_listening(self.usual_addr()) {
             return Ok(self.usual_addr().into());
         }
-        let found = url_in(others_variable)?.or_else(|| self.listening().next());
+        let found = url_in(others_variable)?.or_else(|| self.listening_elsewhere().next());
         found.ok_or_else(|| {
             Failure::failed(format!(
                 "no agent or scheduler answers on this host, at {} or {}; start one, an agent \
@@ -52,15 +52,20 @@ impl LocalApi {
         })
     }
 
-    /// The addresses on this host at which something listens, the likeliest first. A command in a
-    /// container has its daemon's ROLLCALL_HTTP.
+    /// The addresses on this host at which something listens, the likeliest first.
     pub fn listening(self) -> impl Iterator<Item = ApiUrl> {
+        let usual = is_listening(self.usual_addr()).then(|| self.usual_addr().into());
+        usual.into_iter().chain(self.listening_elsewhere())
+    }
+
+    /// A command in a container has its daemon's ROLLCALL_HTTP.
+    fn listening_elsewhere(self) -> impl Iterator<Item = ApiUrl> {
         let other = match self {
             Self::Scheduler => Self::Agent,
             Self::Agent => Self::Scheduler,
         };
         let in_container = env::var("ROLLCALL_HTTP").ok().and_then(|it| it.trim().parse().ok());
-        let addrs = [Some(self.usual_addr()), in_container, Some(other.usual_addr())];
+        let addrs = [in_container, Some(other.usual_addr())];
         addrs.into_iter().flatten().filter(|&addr| is_listening(addr)).map(ApiUrl::from)
     }
 }

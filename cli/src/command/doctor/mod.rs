@@ -126,9 +126,10 @@ async fn examine(args: &Args, patience: Patience, findings: &mut Findings) -> Op
     } else {
         let (config, pace) = findings.require("configuration", agent_config(&settings))?;
         findings.pass("configuration", accepted);
-        note_second_key(&settings, &config.keys(), findings);
+        let keys = config.keys();
+        note_second_key(&settings, &keys, findings);
         let agent = agent_settings(&settings, &config, &pace);
-        Prober { keys: &config.keys(), patience }.agent(&agent, findings).await;
+        Prober { keys: &keys, patience }.agent(&agent, findings).await;
         check_send_limit(&config, &agent.spec, &pace, findings);
         check_lease(&config, &pace, findings);
         if config.quorum.is_some() && !findings.has("quorum") {
