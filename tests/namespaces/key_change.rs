@@ -76,7 +76,12 @@ fn five_hosts_under_a_quorum_never_have_two_leaders_nor_none_for_as_long_as_a_fa
     let _runs = [0, 1, 2, 3, 4].map(|at| fleet.run_job_beside(at));
     fleet.wait_for_moves_of_job(0);
 
-    change_keys(&mut fleet, &flags, |_, _| {});
+    change_keys(&mut fleet, &flags, |fleet, number| {
+        let line = format!("status --api {} --key keys/operator.key", fleet.agents[0].http);
+        let text = hosts[0].spawn(&fleet.sandbox, &line).finish().succeeds();
+        let names_all = text.contains(": agent-1, agent-2, agent-3, agent-4, agent-5\n");
+        assert_eq!(names_all, number > 0, "{text}");
+    });
     let during_change = fleet.wait_for_moves_of_job(ROUNDS.len());
     assert_eq!(during_change.len(), ROUNDS.len(), "the lead moves once in a round");
     assert_shuts_out_old_keys(&fleet, &network.host(), &flags);

@@ -12,7 +12,7 @@ use crate::{
     Failure,
     board::{headline, last_heard},
     flags::FleetFlags,
-    output::{Format, counted, listed, or_dash},
+    output::{Format, counted, listed, named, or_dash},
 };
 
 const LEAST_PAUSE: Duration = Duration::from_millis(100);
@@ -180,7 +180,7 @@ fn key_change(status: &Status, own_fleet: &str) -> Vec<String> {
             Some(KeysInUse { uses, also_accepts: None }) => format!("key {uses} alone"),
             None => "not known".into(),
         };
-        printable(&format!("{what}: {}", listed(&names)))
+        printable(&format!("{what}: {}", named(&names)))
     };
     let lines = holders.into_iter().map(line).map(|line| format!("  {line}"));
     [format!("keys are being changed, and yours is {own_fleet}")].into_iter().chain(lines).collect()
