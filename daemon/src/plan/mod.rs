@@ -3,6 +3,7 @@
 //! `stage` and `run` decide, and are handed the time. The `player` carries out what they say.
 
 mod http;
+mod loans;
 mod plans;
 mod player;
 mod reach;

@@ -163,7 +163,7 @@ impl Player {
             }
             Order::Lend(event) => {
                 if let Ok(Answer::State(state)) = obey(Control::Dump).await {
-                    lock(&shared.stage).lent = Some((event, state.into()));
+                    lock(&shared.stage).loans.put_by(event, state.into());
                 }
             }
             Order::Outage(outage, _) => tracing::info!("the plan orders an outage: {outage:?}"),

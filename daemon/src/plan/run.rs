@@ -6,7 +6,10 @@ use rollcall_api::plan::{Cast, Change, Cue, Deed, Lane, Link, Outage, Role, RunP
 use rollcall_net::PacketFilter;
 use rollcall_proto::Overwrite;
 
-use super::reach::{Range, narrow};
+use super::{
+    loans::Loans,
+    reach::{Range, narrow},
+};
 
 /// A host that was suspended passes over the cues that it has missed by more than this.
 const LATEST_CUE: Duration = Duration::from_secs(10);
@@ -46,8 +49,6 @@ pub struct Run {
     /// The cues that have changed the network, and last.
     lasting: Vec<Cue>,
     range: Range,
-    /// The event for which a state is awaited, and that state once it has come.
-    borrowing: Option<(u32, Option<Vec<u8>>)>,
     pub has_network_changed: bool,
 }
 
@@ -59,7 +60,6 @@ impl Run {
             next_cue: 0,
             lasting: Vec::new(),
             range: Range::default(),
-            borrowing: None,
             has_network_changed: true,
         }
     }
@@ -71,6 +71,7 @@ impl Run {
         sight: Sight,
         time: Duration,
         room: &mut usize,
+        loans: &mut Loans,
     ) -> Vec<Order> {
         self.has_network_changed |=
             self.range.advance(part.range.as_deref().unwrap_or_default(), time);
@@ -80,19 +81,17 @@ impl Run {
         self.note(Sight { is_alone, ..sight }, time, room);
 
         let (mut orders, mut is_up) = (Vec::new(), sight.role != Role::Down);
-        if let Some((event, Some(state))) = self.borrowing.take_if(|(_, state)| state.is_some())
-            && is_up
-        {
-            self.lane.struck.push((event, seconds(time)));
-            orders.push(Order::Overwrite(Overwrite::Bytes(state)));
-        }
         while let Some(cue) = part.cues.get(self.next_cue)
             && let Some(late) = time.checked_sub(Duration::from_millis(cue.at_ms))
         {
             self.next_cue += 1;
             if late <= LATEST_CUE && self.is_meant(cue.who, sight, time) {
-                orders.extend(self.take(cue, &mut is_up, time));
+                orders.extend(self.take(cue, &mut is_up, time, loans));
             }
+        }
+        for (event, state) in loans.take_due().into_iter().filter(|_| is_up) {
+            self.lane.struck.push((event, seconds(time)));
+            orders.push(Order::Overwrite(Overwrite::Bytes(state)));
         }
         orders
     }
@@ -118,12 +117,6 @@ impl Run {
         range_due.map_or(due, |it| it.min(due))
     }
 
-    pub fn bring_state(&mut self, event: u32, state: Vec<u8>) {
-        if let Some((_, slot)) = self.borrowing.as_mut().filter(|(awaited, _)| *awaited == event) {
-            *slot = Some(state);
-        }
-    }
-
     /// Narrows the `filter`. Returns the link, and whether it is cut.
     pub fn network(&self, part: &RunPart, cast: &Cast, filter: &mut PacketFilter) -> (Link, bool) {
         if part.range.is_some() {
@@ -142,7 +135,13 @@ impl Run {
         (link, is_cut)
     }
 
-    fn take(&mut self, cue: &Cue, is_up: &mut bool, time: Duration) -> Option<Order> {
+    fn take(
+        &mut self,
+        cue: &Cue,
+        is_up: &mut bool,
+        time: Duration,
+        loans: &mut Loans,
+    ) -> Option<Order> {
         let (order, is_struck) = match &cue.deed {
             deed @ (Deed::Cut | Deed::Split { .. } | Deed::Link(_)) => {
                 self.lasting.push(cue.clone());
@@ -153,7 +152,7 @@ impl Run {
             Deed::Overwrite(overwrite) => (Some(Order::Overwrite(overwrite.clone())), true),
             Deed::Lend => (Some(Order::Lend(cue.event)), false),
             Deed::Borrow => {
-                self.borrowing = Some((cue.event, None));
+                loans.ask_for(cue.event);
                 (None, false)
             }
             Deed::Outage(outage) => {
@@ -223,7 +222,8 @@ mod tests {
             |rank| Sight { role: Role::Follower, rank, n: None, is_alone: false, sent_bytes: 0 };
         let (mut run, mut room) = (Run::new(sight(None)), 3);
         for second in 1..=9 {
-            run.advance(&part, sight(Some(second)), Duration::from_secs(second.into()), &mut room);
+            let time = Duration::from_secs(second.into());
+            run.advance(&part, sight(Some(second)), time, &mut room, &mut Loans::default());
         }
         let lane = run.finish(sight(None), Duration::from_secs(10));
         assert_eq!((lane.overflowed, lane.seconds, lane.changes.len()), (true, 4.0, 4));

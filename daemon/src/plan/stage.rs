@@ -10,6 +10,7 @@ use rollcall_api::plan::{
 use rollcall_net::{Impairment, PacketFilter};
 
 use super::{
+    loans::Loans,
     reach::{Range, narrow},
     run::{Order, Run, Sight},
 };
@@ -28,8 +29,7 @@ pub struct Stage {
     roaming: Option<Roaming>,
     /// It lasts until the instant, and at least until the agent has been seen to be down.
     outage: Option<(Outage, Instant)>,
-    /// The state that was put by for an event.
-    pub lent: Option<(u32, Vec<u8>)>,
+    pub loans: Loans,
     has_network_changed: bool,
 }
 
@@ -91,6 +91,7 @@ impl Stage {
                 let start = after(now, Duration::from_micros(in_micros));
                 tracing::info!("an operator's plan starts in {:.1?}", start - now);
                 self.show = Some(Show::new(part, start, note));
+                self.loans = Loans::default();
             }
             Request::Cancel(id) => self.cancel(id, now),
             Request::Collect => {
@@ -99,14 +100,8 @@ impl Stage {
                     show.record(now)
                 });
             }
-            Request::Lend(event) => {
-                reply.state = self.lent.take_if(|it| it.0 == event).map(|it| it.1)
-            }
-            Request::Copy(event, state) => {
-                if let Some(run) = self.show.as_mut().and_then(|show| show.run.as_mut()) {
-                    run.bring_state(event, state);
-                }
-            }
+            Request::Lend(event) => reply.state = self.loans.hand_out(event),
+            Request::Copy(event, state) => self.loans.bring(event, state),
             Request::Roam { cast, range: cues, lasts_ms } => {
                 let until =
                     after(now, Duration::from_millis(lasts_ms).min(Impairment::DURATION_LIMIT));
@@ -187,10 +182,11 @@ impl Stage {
         if now >= ends {
             tracing::info!("a run of the plan is over");
             show.lanes.push(run.finish(sight, ends - begins));
+            self.loans = Loans::default();
             self.has_network_changed = true;
             return Some((Vec::new(), now));
         }
-        let orders = run.advance(part, sight, now - begins, &mut show.room);
+        let orders = run.advance(part, sight, now - begins, &mut show.room, &mut self.loans);
         for order in &orders {
             if let Order::Outage(outage, until) = order {
                 self.outage = self.outage.or(Some((*outage, after(begins, *until).min(ends))));

@@ -41,8 +41,11 @@ const LEAST_NOTICE: Duration = Duration::from_millis(200);
 /// After a run, agents that its faults had cut off have so long to be back and give their records.
 const RETURN_TIME: (Duration, Duration) = (Duration::from_secs(30), Duration::from_secs(300));
 
-/// The source of a copy has put its state by within this time, if there is one.
+/// The source of a copy, if there is one, has put its state by within this time on its own clock.
 const LENDING_TIME: Duration = Duration::from_secs(1);
+
+/// An agent's clock lags by the time that the start took to reach it. It is awaited for so long.
+const LONGEST_LAG: Duration = Duration::from_secs(10);
 
 /// Shared with whoever shows the progress, and may interrupt.
 #[derive(Debug, Default)]
@@ -282,21 +285,26 @@ impl<W: Way> Conductor<W> {
                 .then_some((event, it.at_ms))
         });
         for (event, at_ms) in Vec::from_iter(copies) {
-            wait_until(Duration::from_millis(at_ms)).await?;
-            self.carry_state(event).await?;
+            let at = Duration::from_millis(at_ms);
+            wait_until(at).await?;
+            self.carry_state(event, at).await?;
         }
         wait_until(self.experiment.plan.duration).await
     }
 
-    /// If no agent has the source's role, the event strikes nobody.
-    async fn carry_state(&self, event: u32) -> Result<()> {
+    /// For the `event` that is due `at` that time of the run. If no agent has the source's role, it
+    /// strikes nobody.
+    async fn carry_state(&self, event: u32, at: Duration) -> Result<()> {
         let began = self.runtime.now();
         loop {
-            let has_time = self.pause_to_retry(began, LENDING_TIME).await?;
+            let has_time = self.pause_to_retry(began, LONGEST_LAG).await?;
             let answers = self.way.ask(None, &|| Request::Lend(event)).await.unwrap_or_default();
+            let clocks = answers.replies.iter().filter_map(|reply| Some(reply.clock?.seconds));
+            let may_yet_lend =
+                clocks.reduce(f64::min).is_none_or(|it| it < (at + LENDING_TIME).as_secs_f64());
             if let Some(state) = answers.replies.into_iter().find_map(|reply| reply.state) {
                 _ = self.way.ask(None, &|| Request::Copy(event, state.clone())).await;
-            } else if has_time {
+            } else if has_time && may_yet_lend {
                 continue;
             }
             return Ok(());

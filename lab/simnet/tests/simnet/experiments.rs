@@ -8,8 +8,8 @@ use rollcall_proto::{ProtocolName, Seed};
 use rollcall_simnet::{Host, Outcome, Sim};
 
 use crate::{
-    fleets::{Fleet, Mode},
-    seed,
+    fleets::{Fleet, Mode, expect_leader, start_fleet},
+    new_sim, seed,
 };
 
 const EVERY_FAULT: &str = r#"
@@ -123,6 +123,38 @@ fn changes_are_counted_and_a_recovery_that_is_cut_short_has_no_time() -> Outcome
     let (Run { figures, events, .. }, _) = play(&mut sim, plan);
     assert_eq!((events[0].recovery_seconds, figures.unrecovered), (None, 1));
     assert!((5.0..20.0).contains(&events[1].recovery_seconds.unwrap()), "{events:?}");
+    Ok(())
+}
+
+#[test]
+fn a_copied_state_reaches_every_target_whichever_clock_lags() -> Outcome {
+    let mut sim = new_sim();
+    sim.settings.protocol = ProtocolName::Muster;
+    let hosts = sim.hosts::<3>();
+    // It is 2 s behind when the fault is due.
+    sim.set_clock_rate(hosts[0], 0.9);
+    start_fleet(&mut sim, Mode::Join, Profile::Lan, &hosts, hosts[0]);
+    for (priority, leader) in [(1, hosts[1]), (255, hosts[0])] {
+        sim.expect_ranked_within(30.0)?;
+        sim.set_priority(hosts[0], priority).unwrap();
+        sim.set_priority(hosts[1], 200).unwrap();
+        expect_leader(&sim, leader, 60.0)?;
+        let plan = "duration = 30\nevent = { at = 20, inject = 'all-leaders' }";
+        let (Run { events, .. }, _) = play(&mut sim, plan);
+        sim.expect(&format!("{events:?} strikes all"), events[0].agents.len() == 3)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn two_states_are_copied_at_one_moment() -> Outcome {
+    let Fleet { mut sim, .. } = ranked(Mode::Join, ProtocolName::Muster)?;
+    let plan = "duration = 10\nevent = [
+        { at = 0, inject = 'all-leaders', agents = ['pi-1', 'pi-2'] },
+        { at = 0, inject = 'all-leaders', agents = ['pi-2', 'pi-3', 'pi-4'] },
+    ]";
+    let (Run { events, .. }, _) = play(&mut sim, plan);
+    assert_eq!(Vec::from_iter(events.iter().map(|event| event.agents.len())), [2, 3]);
     Ok(())
 }
 
