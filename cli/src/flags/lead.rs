@@ -29,6 +29,7 @@ pub struct LeadFlags {
     /// For muster: on a planned stop, have the fleet keep this agent's rank for so long
     ///
     /// The lead passes all the same. n stays as it is, so a restart in time moves no other rank.
+    /// The rank is not kept if no other agent leads within 3 s on `lan`, or 10 s on `field`.
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     keep_rank_for: Option<Duration>,
 

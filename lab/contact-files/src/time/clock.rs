@@ -186,7 +186,7 @@ fn date(cell: &str, orders: &[Order]) -> Result<Date, RowError> {
     match readings.next() {
         None => fatal(format!("some dates begin with the day and some with the month; {ADVICE}")),
         Some(first) if readings.any(|other| other != first) => fatal(format!(
-            "{} does not say whether day{} comes first, nor do the first 50,000 rows; {ADVICE}",
+            "{} does not say whether day{} comes first, nor do the rows at the top of the file; {ADVICE}",
             shown(),
             if orders.contains(&Order::Year) { ", month or year" } else { " or month" },
         )),
