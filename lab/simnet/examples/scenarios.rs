@@ -15,8 +15,8 @@ use rollcall_simnet::{
     Comparison, Cost, Outcome, Sim, WayIn, random_quorum_scenario, random_scenario,
 };
 
-const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed | large N
-       | wandering N TRIALS | trace FILE TRIALS
+const USAGE: &str = "usage: bench/scenarios random COUNT [FIRST_SEED] | seed SEED | speed
+       | large N [SEED] | wandering N TRIALS | trace FILE TRIALS
 With QUORUM=1, `random` and `seed` run fleets with --quorum. QUORUM=no-wait, no-margin and no-way
 each take a safeguard out, and scenarios should then fail.";
 
@@ -32,10 +32,8 @@ fn main() -> ExitCode {
             report(scenario(seed).map(|sim| println!("{:?}", sim.failure("passed"))))
         }
         (Some("speed"), Ok([])) => report(measure_speed()),
-        (Some("large"), Ok(&[n])) => thread::scope(|scope| {
-            let census = scope.spawn(move || report(large(n, ProtocolName::Census)));
-            report(large(n, ProtocolName::Muster)) & census.join().unwrap_or(false)
-        }),
+        (Some("large"), Ok(&[n])) => large_under_both_protocols(n, 1),
+        (Some("large"), Ok(&[n, seed])) => large_under_both_protocols(n, seed),
         (Some("wandering"), Ok(&[n, trials])) => compare(wandering(n), trials),
         (Some("trace"), Ok(&[trials])) => compare(trace(&file.unwrap_or_default()), trials),
         _ => {
@@ -103,8 +101,15 @@ fn measure_speed() -> Outcome {
     Ok(())
 }
 
+fn large_under_both_protocols(n: u64, seed: u64) -> bool {
+    thread::scope(|scope| {
+        let census = scope.spawn(move || report(large(n, ProtocolName::Census, seed)));
+        report(large(n, ProtocolName::Muster, seed)) & census.join().unwrap_or(false)
+    })
+}
+
 /// What it costs each of `n` agents to be ranked, to idle, and to replace a dead leader.
-fn large(n: u64, protocol: ProtocolName) -> Outcome {
+fn large(n: u64, protocol: ProtocolName, seed: u64) -> Outcome {
     let print = |what: &str, Cost { seconds, bytes, dials }| {
         println!(
             "{n} simulated agents, {protocol}: {what} {seconds:.2} s; each sent {:.0} kB, and began \
@@ -112,7 +117,7 @@ fn large(n: u64, protocol: ProtocolName) -> Outcome {
             bytes / 1e3
         );
     };
-    let mut sim = Sim::new(1);
+    let mut sim = Sim::new(seed);
     print("ranked in", sim.start_large_fleet(n.max(3) as usize, protocol)?);
     sim.run(15.0);
     print("idle for", sim.cost_of(|sim| sim.expect_no_change_for(10.0))?);

@@ -87,9 +87,10 @@ impl Calls {
         let agenda = &mut meetings.agenda;
         let may_meet =
             seniority.is_none_or(|theirs| self.compare(from, theirs, agenda, links, now));
-        if membership.view.agreeing(agenda.n()) != Some(call.n) {
-            membership.compare_with(from, now);
-        } else if agenda.awaited().is_some() {
+        if !membership.agrees_on_n(from, call.n, agenda.n(), now) {
+            return;
+        }
+        if agenda.awaited().is_some() {
             meetings.counts.totals.busy += 1;
         } else if let Some(caller) = membership.view.get(from).filter(|_| may_meet) {
             let order =

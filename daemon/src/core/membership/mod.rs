@@ -1,5 +1,6 @@
 //! Who is in a fleet without a scheduler. Agents come and go, and n follows them.
 
+mod comparisons;
 mod corruption;
 mod detector;
 mod kept_seats;
@@ -22,11 +23,11 @@ use rollcall_net::{
     without_zone,
 };
 use rollcall_pace::{Crashes, Path, Timing};
-use rollcall_proto::Seed;
+use rollcall_proto::{FleetSize, Seed};
 
 use self::{
-    detector::Detector, kept_seats::KeptSeats, swim::Swim, table::Departure, timeouts::Timeouts,
-    vetting::Vetting,
+    comparisons::Comparisons, detector::Detector, kept_seats::KeptSeats, swim::Swim,
+    table::Departure, timeouts::Timeouts, vetting::Vetting,
 };
 pub use self::{table::MEMBERS_LIMIT, view::View};
 use super::{
@@ -38,11 +39,6 @@ use crate::FleetRules;
 
 /// No member can put off another's founding of a fleet by more.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
-
-/// Lists of members are compared after so many probes for each member, even if nothing shows a
-/// difference. In a large fleet no agent probes all, so only this finds a false member that has
-/// taken the place of a true one.
-const PROBES_PER_COMPARISON: u32 = 32;
 
 pub struct Membership {
     swim: Swim,
@@ -56,9 +52,7 @@ pub struct Membership {
     founds_at: Option<Instant>,
     /// How the last member went, if any has.
     last_departure: Option<Departure>,
-    /// When our list of members was last compared with another's, and when it may be again.
-    compared_at: Instant,
-    next_comparison: Instant,
+    comparisons: Comparisons,
     rng: SmallRng,
 }
 
@@ -93,8 +87,7 @@ impl Membership {
             namesakes: Vec::new(),
             founds_at: Some(if searches { now + search_time(timing) } else { now }),
             last_departure: None,
-            compared_at: now,
-            next_comparison: now,
+            comparisons: Comparisons::new(now),
             rng,
         }
     }
@@ -210,13 +203,23 @@ impl Membership {
         }
     }
 
-    /// Asks a member whom it knows, since gossip may have missed one of us.
-    pub fn compare_with(&mut self, id: AgentId, now: Instant) {
-        if let Some(member) = self.view.get(id).filter(|_| now >= self.next_comparison) {
-            self.swim.announce(member.clone());
-            self.compared_at = now;
-            self.next_comparison = now + self.detector.timeouts.comparison_spacing();
+    /// Says whether a `caller` and our memory run with this fleet's n. If not, gossip may have
+    /// missed one of us.
+    pub fn agrees_on_n(
+        &mut self,
+        caller: AgentId,
+        theirs: FleetSize,
+        ours: Option<FleetSize>,
+        now: Instant,
+    ) -> bool {
+        let agrees = self.view.agreeing(ours) == Some(theirs);
+        if agrees {
+            self.comparisons.note_agreement();
+        } else {
+            self.comparisons.note_dissent(theirs, self.detector.timeouts, now);
+            self.compare_with(caller, now);
         }
+        agrees
     }
 
     /// The fault `membership`.
@@ -294,9 +297,17 @@ impl Membership {
         true
     }
 
+    /// Asks a member whom it knows, unless it is too soon for that.
+    fn compare_with(&mut self, id: AgentId, now: Instant) {
+        if let Some(member) = self.view.get(id)
+            && self.comparisons.admit(self.detector.timeouts, now)
+        {
+            self.swim.announce(member.clone());
+        }
+    }
+
     fn compare_now_and_then(&mut self, now: Instant) {
-        let probes = PROBES_PER_COMPARISON * self.view.n() as u32;
-        if now >= self.compared_at + probes * self.detector.timeouts.probe_period()
+        if self.comparisons.is_overdue(self.detector.timeouts, now)
             && self.view.neighbours().len() < self.view.others.len()
             && let Some(neighbour) = self.view.neighbours().choose(&mut self.rng)
         {

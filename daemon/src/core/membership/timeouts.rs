@@ -43,10 +43,9 @@ impl Timeouts {
         self.factor * self.usual.hurried().patience
     }
 
-    /// The least time between two comparisons of all members, which take work in proportion to n.
+    /// The least time between two comparisons of all members.
     pub fn comparison_spacing(self) -> Duration {
-        let spacing = self.factor * self.usual.patience.min(Duration::from_secs(2));
-        spacing * self.n.div_ceil(64) as u32
+        self.factor * self.usual.patience.min(Duration::from_secs(2))
     }
 }
 
